@@ -1,0 +1,16 @@
+//! The generated messages, and the engine as seen through them.
+
+mod problem;
+mod query;
+
+pub use problem::{Problem, plan_id};
+pub use query::{Cores, Failure, Fault, Query, Resources, Response, check_risk_bound};
+
+/// The messages and the client of the gRPC API.
+#[allow(clippy::all)]
+pub mod v1 {
+    tonic::include_proto!("ptpn.v1");
+}
+
+/// The encoded `FileDescriptorSet` of the API, for reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));

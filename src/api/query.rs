@@ -1,0 +1,121 @@
+//! What can be asked of a plan, and what comes back.
+
+use super::v1;
+use crate::stop::{Halt, Stop};
+
+/// One thing that is wrong with a request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    /// A path of proto field names within the plan or policy, such as `episodes[2].start`.
+    pub field: String,
+    pub message: String,
+}
+
+/// Why there is no response.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Failure {
+    /// Every fault found in the plan, or in the policy to evaluate.
+    Invalid(Vec<Fault>),
+    /// The plan is past one of its `Limits`, which the message names.
+    OverLimit(Fault),
+    /// Validation was stopped. A stopped query is a response, not a failure.
+    Halted(Halt),
+    /// The engine contradicted itself.
+    Internal(String),
+}
+
+#[derive(Clone, Debug)]
+pub enum Query {
+    Strong { risk_bound: f64 },
+    Weak { risk_bound: f64 },
+    Sweep { max_risk: f64 },
+    Evaluate { policy: v1::Policy },
+}
+
+/// A message of a query's stream. The engine sets the job's status and counts, and the warnings
+/// of the final message; ids and times are the caller's.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Response {
+    Strong(v1::CheckStrongResponse),
+    Weak(v1::CheckWeakResponse),
+    Sweep(v1::SweepRiskResponse),
+    Evaluate(v1::EvaluatePolicyResponse),
+}
+
+impl Response {
+    /// A response to `query` that has only a status.
+    pub fn empty(query: &Query, status: v1::Status) -> Self {
+        let mut response = match query {
+            Query::Strong { .. } => Self::Strong(Default::default()),
+            Query::Weak { .. } => Self::Weak(Default::default()),
+            Query::Sweep { .. } => Self::Sweep(Default::default()),
+            Query::Evaluate { .. } => Self::Evaluate(Default::default()),
+        };
+        response.job_mut().set_status(status);
+        response
+    }
+
+    pub fn job_mut(&mut self) -> &mut v1::Job {
+        match self {
+            Self::Strong(message) => &mut message.job,
+            Self::Weak(message) => &mut message.job,
+            Self::Sweep(message) => &mut message.job,
+            Self::Evaluate(message) => &mut message.job,
+        }
+        .get_or_insert_default()
+    }
+
+    /// Becomes one message that says all that this one and a later one said.
+    pub fn absorb(&mut self, mut later: Self) {
+        match (&mut *self, &mut later) {
+            (Self::Strong(old), Self::Strong(new)) if new.policy.is_none() => {
+                new.policy = old.policy.take();
+            }
+            (Self::Weak(old), Self::Weak(new)) => {
+                old.rules.append(&mut new.rules);
+                new.rules = std::mem::take(&mut old.rules);
+            }
+            (Self::Sweep(old), Self::Sweep(new)) => {
+                old.policies.append(&mut new.policies);
+                new.policies = std::mem::take(&mut old.policies);
+            }
+            _ => {}
+        }
+        *self = later;
+    }
+}
+
+/// Idle cores that a query may borrow for extra threads.
+pub trait Cores: Sync {
+    /// Takes an idle core, if there is one. Asked again now and then while the query runs.
+    fn try_borrow(&self) -> bool;
+    /// Whether other work waits for a borrowed core. Polled every few milliseconds.
+    fn wanted_back(&self) -> bool;
+    fn give_back(&self);
+}
+
+/// What a query may use.
+#[derive(Clone, Copy)]
+pub struct Resources<'a> {
+    pub stop: &'a Stop,
+    pub memory_bytes: usize,
+    /// The most threads, the caller's included. With 1, a query is repeatable.
+    pub threads: usize,
+    /// Where threads past the first come from. `None`: they are there for the taking.
+    pub cores: Option<&'a dyn Cores>,
+    /// Whether anybody reads intermediate messages. They cost time to build.
+    pub progress: bool,
+}
+
+/// The bound, or what is wrong with it.
+pub fn check_risk_bound(bound: Option<f64>) -> Result<f64, String> {
+    match bound {
+        None => Err("a risk bound is required: a probability from 0 to 1".into()),
+        Some(bound) if (0.0..=1.0).contains(&bound) => Ok(bound.abs()),
+        Some(bound) if bound > 1.0 && bound <= 100.0 => Err(format!(
+            "{bound} is not a probability from 0 to 1; {bound}% is {}",
+            (bound * 1e10).round() / 1e12
+        )),
+        Some(bound) => Err(format!("{bound} is not a probability from 0 to 1")),
+    }
+}

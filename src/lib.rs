@@ -1,0 +1,9 @@
+//! Finds the most rewarding way to run a temporal plan within a bound on the risk of failure.
+//!
+//! The supported interfaces are the gRPC API in [`v1`] and the `ptpn` command line.
+
+mod api;
+mod plan;
+mod stop;
+
+pub use api::v1;

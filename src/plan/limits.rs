@@ -1,0 +1,31 @@
+//! How large a plan may be.
+
+/// Limits on a plan's size. The defaults hold ten weeks of the Deep Space Network many times over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// Events.
+    pub max_events: usize,
+    /// Decisions and contingencies together.
+    pub max_choices: usize,
+    /// Episodes and constraints together.
+    pub max_constraints: usize,
+    /// Options or outcomes of one choice.
+    pub max_values: usize,
+    /// The longest chain of guards, of cases, or of uncontrollable episodes.
+    pub max_depth: usize,
+    /// Terms of one guard once it is expanded.
+    pub max_guard_terms: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_events: 1_000_000,
+            max_choices: 1_000_000,
+            max_constraints: 4_000_000,
+            max_values: 10_000,
+            max_depth: 1_000,
+            max_guard_terms: 100_000,
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The validated network.
+
+mod limits;
+
+pub use limits::Limits;
