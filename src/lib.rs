@@ -3,7 +3,9 @@
 //! The supported interfaces are the gRPC API in [`v1`] and the `ptpn` command line.
 
 mod api;
+mod cli;
 mod plan;
 mod stop;
 
 pub use api::v1;
+pub use cli::run_command_line;
