@@ -4,7 +4,9 @@
 
 mod api;
 mod cli;
+mod formats;
 mod plan;
+mod report;
 mod stop;
 
 pub use api::v1;

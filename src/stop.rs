@@ -28,6 +28,11 @@ impl Stop {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
+    /// The flag that `cancel` sets, for a signal handler to set.
+    pub fn flag(&self) -> Arc<AtomicBool> {
+        Arc::clone(&self.cancelled)
+    }
+
     /// Fails once the work should end.
     pub fn check(&self) -> Result<(), Halt> {
         if self.cancelled.load(Ordering::Relaxed) {

@@ -1,0 +1,171 @@
+//! The files that a command is given.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use encoding_rs::Encoding;
+
+use super::error::{Error, Exit};
+use super::limits::LimitArgs;
+use super::{output, values};
+use crate::api::{Failure, Fault, Problem, v1};
+use crate::formats::{self, Diagnostic, Source};
+use crate::stop::Stop;
+
+const DEFAULT_SIGMAS: f64 = 4.0;
+
+#[derive(clap::Args)]
+pub struct PlanArgs {
+    /// A file in JSON, YAML, binary protobuf, TPN XML or CCTP, or - for standard input
+    pub plan: PathBuf,
+    /// Plan for normal durations in a TPN file to within K standard deviations [default: 4]
+    #[arg(long, value_name = "K", value_parser = values::sigmas, help_heading = "Reading")]
+    sigmas: Option<f64>,
+    /// Treat uncontrollable episodes as ordinary ones
+    #[arg(long, help_heading = "Reading")]
+    controllable_durations: bool,
+    /// The encoding of a file that is not UTF-8 and does not say what it is
+    #[arg(long, value_name = "NAME", value_parser = values::encoding, help_heading = "Reading")]
+    encoding: Option<&'static Encoding>,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+}
+
+/// A message, and the file that it came from.
+pub struct Input<T> {
+    pub message: T,
+    pub warnings: Vec<String>,
+    pub origin: Origin,
+}
+
+pub struct Origin {
+    pub name: String,
+    source: Source,
+}
+
+impl PlanArgs {
+    /// Reads the plan and prints the reader's warnings. Does not validate it.
+    pub fn read(&self) -> Result<Input<v1::Plan>, Error> {
+        let (name, bytes) = self.read_bytes(&self.plan)?;
+        let file =
+            formats::read_plan(bytes, &self.options()).map_err(|faults| refusal(&name, faults))?;
+        let mut plan = file.plan;
+        if self.controllable_durations {
+            plan.episodes.iter_mut().for_each(|episode| episode.uncontrollable = false);
+        }
+        output::warn(&file.warnings);
+        Ok(Input {
+            message: plan,
+            warnings: file.warnings,
+            origin: Origin { name, source: file.source },
+        })
+    }
+
+    /// Reads and validates the plan, and prints all warnings.
+    pub fn read_valid(&self) -> Result<(Input<v1::Plan>, Problem), Error> {
+        let input = self.read()?;
+        let problem = Problem::new(&input.message, &self.limits.plan_limits(), &Stop::default())
+            .map_err(|failure| input.origin.blame(failure))?;
+        output::warn(problem.warnings());
+        Ok((input, problem))
+    }
+
+    pub fn read_policy(&self, path: &Path) -> Result<Input<v1::Policy>, Error> {
+        if path == "-" && self.plan == Path::new("-") {
+            return Err(Error::input("the plan and the policy cannot both be standard input"));
+        }
+        let (name, bytes) = self.read_bytes(path)?;
+        let (policy, source) = formats::read_policy(bytes, &self.options())
+            .map_err(|faults| refusal(&name, faults))?;
+        Ok(Input { message: policy, warnings: Vec::new(), origin: Origin { name, source } })
+    }
+
+    /// The argument as a plan id, if it could be one and no file has that name.
+    pub fn plan_id(&self) -> Result<Option<&str>, Error> {
+        let Some(id) = self.plan.to_str().filter(|id| could_be_id(id) && !self.plan.exists())
+        else {
+            return Ok(None);
+        };
+        let flags = [
+            (self.controllable_durations, "--controllable-durations"),
+            (self.sigmas.is_some(), "--sigmas"),
+        ];
+        match flags.iter().find(|(is_given, _)| *is_given) {
+            Some((_, flag)) => {
+                Err(Error::input(format!("{flag} applies to a file, not to a plan id")))
+            }
+            None => Ok(Some(id)),
+        }
+    }
+
+    fn options(&self) -> formats::Options {
+        formats::Options {
+            limits: self.limits.plan_limits(),
+            max_bytes: self.limits.max_message_bytes,
+            sigmas: self.sigmas.unwrap_or(DEFAULT_SIGMAS),
+            encoding: self.encoding,
+        }
+    }
+
+    /// A file's name for messages, and its content.
+    fn read_bytes(&self, path: &Path) -> Result<(String, Vec<u8>), Error> {
+        let name = if path == "-" { "<stdin>".into() } else { path.display().to_string() };
+        let limit = self.limits.max_message_bytes;
+        let bytes = read_at_most(path, limit.saturating_add(1)).map_err(|error| {
+            let is_id = name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+            let hint = if is_id { "; a plan id needs --server" } else { "" };
+            Error::input(format!("cannot read {name}: {error}{hint}"))
+        })?;
+        if bytes.len() > limit {
+            return Err(Error::input(format!(
+                "{name}: larger than {limit} bytes (--max-message-bytes)"
+            )));
+        }
+        Ok((name, bytes))
+    }
+}
+
+fn could_be_id(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+}
+
+fn read_at_most(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if path == "-" {
+        io::stdin().take(limit as u64).read_to_end(&mut bytes)?;
+    } else {
+        let file = File::open(path)?;
+        bytes.try_reserve_exact(file.metadata()?.len().min(limit as u64) as usize)?;
+        file.take(limit as u64).read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
+}
+
+impl Origin {
+    /// The faults, each with its line in this file.
+    pub fn refuse(&self, faults: &[Fault]) -> Error {
+        refusal(&self.name, self.source.locate(faults))
+    }
+
+    /// The error for a failure of the engine on this file's message.
+    pub fn blame(&self, failure: Failure) -> Error {
+        match failure {
+            Failure::Invalid(faults) => self.refuse(&faults),
+            Failure::OverLimit(fault) => self.refuse(&[fault]),
+            Failure::Halted(halt) => {
+                Error::failure(format!("{}: stopped early ({halt:?})", self.name))
+            }
+            Failure::Internal(cause) => Error::failure(format!("internal error: {cause}")),
+        }
+    }
+}
+
+fn refusal(name: &str, diagnostics: Vec<Diagnostic>) -> Error {
+    let line = |Diagnostic { position, message }| match position {
+        Some(at) => format!("{name}:{}:{}: {message}", at.line, at.column),
+        None => format!("{name}: {message}"),
+    };
+    Error { exit: Exit::BadInput, lines: diagnostics.into_iter().map(line).collect() }
+}

@@ -1,0 +1,198 @@
+//! `check`, `sweep` and `evaluate`.
+
+use std::mem::ManuallyDrop;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::client::{Client, Credentials};
+use super::error::{Error, Exit};
+use super::input::{Input, Origin, PlanArgs};
+use super::local::{self, EngineArgs};
+use super::output::{self, Destination};
+use super::progress::Progress;
+use super::{remote, values};
+use crate::api::v1::{self, Status};
+use crate::api::{Query, Response, plan_id};
+use crate::report::{self, Answer, Style};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  ptpn check plan.yaml --risk 2%
+  ptpn check plan.tpn --risk 0.05 --time-limit 10s --report answer.html
+  ptpn check plan.json --risk 1% --weak --json
+  ptpn check PLAN_ID --risk 6% --server 127.0.0.1:50051")]
+pub struct CheckArgs {
+    /// The highest acceptable probability of failure: 0.02, 2e-2 or 2%
+    #[arg(long, value_name = "R", value_parser = values::risk, allow_hyphen_values = true)]
+    risk: f64,
+    /// Assume that outcomes are known before the plan starts, and find a rule for each
+    #[arg(long)]
+    weak: bool,
+    #[command(flatten)]
+    common: QueryArgs,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  ptpn sweep plan.yaml --max-risk 10% --report curve.html")]
+pub struct SweepArgs {
+    /// The highest risk of interest: 0.1, 1e-1 or 10%
+    #[arg(long, value_name = "R", value_parser = values::risk, allow_hyphen_values = true)]
+    max_risk: f64,
+    #[command(flatten)]
+    common: QueryArgs,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  ptpn evaluate plan.yaml my-policy.yaml
+  ptpn check plan.yaml --risk 2% --json | ptpn evaluate stormier-plan.yaml -")]
+pub struct EvaluateArgs {
+    #[command(flatten)]
+    common: QueryArgs,
+    /// `decisions` and a `schedule` in JSON or YAML, or the output of `check --json`
+    #[arg(help_heading = None)]
+    policy: PathBuf,
+}
+
+#[derive(clap::Args)]
+struct QueryArgs {
+    /// Stop after this long, with the best answer so far: 500ms, 10s, 2m
+    #[arg(long, value_name = "TIME", value_parser = values::time_limit)]
+    time_limit: Option<Duration>,
+    /// Print the final message as proto3 JSON
+    #[arg(long)]
+    json: bool,
+    /// Print long tables and lists in full
+    #[arg(long, conflicts_with = "json")]
+    full: bool,
+    /// Also write the answer as a self-contained page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    engine: EngineArgs,
+    /// Ask this server instead of searching in this process; PLAN may then be a plan id
+    #[arg(long, value_name = "URL", help_heading = "Server")]
+    server: Option<String>,
+    #[command(flatten)]
+    credentials: Credentials,
+    #[command(flatten)]
+    input: PlanArgs,
+}
+
+/// A query on its way to the engine, here or on a server.
+pub struct Task<'a> {
+    pub query: &'a Query,
+    pub plan_id: String,
+    /// `None` if the plan is on the server already.
+    pub plan: Option<&'a Input<v1::Plan>>,
+    /// The file of the policy to evaluate.
+    pub policy: Option<&'a Origin>,
+    pub deadline: Option<Instant>,
+    pub progress: Progress,
+}
+
+pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
+    let risk_bound = args.risk;
+    let query = if args.weak { Query::Weak { risk_bound } } else { Query::Strong { risk_bound } };
+    ask(&args.common, &query, None, started)
+}
+
+pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
+    ask(&args.common, &Query::Sweep { max_risk: args.max_risk }, None, started)
+}
+
+pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
+    let Input { message: policy, origin, .. } = args.common.input.read_policy(&args.policy)?;
+    ask(&args.common, &Query::Evaluate { policy }, Some(&origin), started)
+}
+
+fn ask(
+    args: &QueryArgs,
+    query: &Query,
+    policy: Option<&Origin>,
+    started: Instant,
+) -> Result<Exit, Error> {
+    let inputs = [&args.input.plan, Path::new(policy.map_or("-", |origin| &origin.name))];
+    let page = args.report.as_deref().map(|path| Destination::new(path, &inputs)).transpose()?;
+    let stored_id = if args.server.is_some() { args.input.plan_id()? } else { None };
+    // The process is about to end, and freeing a large plan would take longer than printing.
+    let file = ManuallyDrop::new(stored_id.is_none().then(|| args.input.read()).transpose()?);
+    let client = connect(args)?;
+    let id =
+        file.as_ref().map_or(stored_id.unwrap_or_default().into(), |file| plan_id(&file.message));
+    let fetched = match &client {
+        Some(client) if file.is_none() && (!args.json || page.is_some()) => client.get_plan(&id)?,
+        _ => v1::Plan::default(),
+    };
+
+    let deadline = args.time_limit.and_then(|limit| started.checked_add(limit));
+    let task = Task {
+        query,
+        plan_id: id,
+        plan: file.as_ref(),
+        policy,
+        deadline,
+        progress: Progress::new(),
+    };
+    let mut response = ManuallyDrop::new(match (&client, &*file) {
+        (Some(client), _) => remote::run(task, client)?,
+        (None, Some(file)) => local::run(task, file, &args.engine, &args.input.limits)?,
+        (None, None) => unreachable!("without a server, the plan is read from a file"),
+    });
+    finish(&mut response, file.as_ref().map_or(&[], |file| &file.warnings));
+
+    let plan = file.as_ref().map_or(&fetched, |file| &file.message);
+    let answer = Answer { plan, query, response: &response };
+    if args.json {
+        output::print_json(answer.response)?;
+    } else {
+        output::print(report::to_text(
+            answer,
+            Style { colour: output::wants_colour(), full: args.full },
+        ))?;
+    }
+    if let Some(page) = page {
+        page.write(report::to_html(answer).as_bytes())?;
+    }
+    Ok(exit_status(answer))
+}
+
+fn connect(args: &QueryArgs) -> Result<Option<Client>, Error> {
+    let Some(server) = &args.server else {
+        return match args.credentials.are_given() {
+            true => Err(Error::input("TLS and token flags need --server")),
+            false => Ok(None),
+        };
+    };
+    if args.engine.are_given() {
+        output::tell("warning", "--threads and --memory do not apply with --server");
+    }
+    Client::connect(server, &args.credentials, args.input.limits.max_message_bytes).map(Some)
+}
+
+/// Puts a sweep in order, prints the engine's warnings, and adds the reader's to the message.
+fn finish(response: &mut Response, from_reader: &[String]) {
+    let warnings = match response {
+        Response::Strong(message) => &mut message.warnings,
+        Response::Weak(message) => &mut message.warnings,
+        Response::Evaluate(message) => &mut message.warnings,
+        Response::Sweep(message) => {
+            message.policies.sort_by(|a, b| a.risk.total_cmp(&b.risk));
+            &mut message.warnings
+        }
+    };
+    output::warn(warnings);
+    warnings.splice(..0, from_reader.iter().cloned());
+}
+
+fn exit_status(answer: Answer) -> Exit {
+    let has_steps = matches!(answer.response, Response::Sweep(sweep) if !sweep.policies.is_empty());
+    match answer.status() {
+        Status::Optimal => Exit::Success,
+        Status::Infeasible => Exit::Infeasible,
+        _ if answer.policy().is_some() || has_steps => Exit::Success,
+        _ => Exit::NoAnswer,
+    }
+}

@@ -1,0 +1,80 @@
+//! Parsers for the values of flags.
+
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+
+use crate::api::check_risk_bound;
+use crate::formats::{encoding_named, number};
+
+pub fn risk(text: &str) -> Result<f64, String> {
+    let text = text.trim();
+    match number::percentage(text) {
+        Some(share) if (0.0..=1.0).contains(&share) => Ok(share.abs()),
+        Some(_) => Err("a percentage must be from 0% to 100%".into()),
+        None => {
+            check_risk_bound(Some(number::parse(text.trim_end_matches('%'))?)).and_then(|bound| {
+                if text.ends_with('%') { Err("write 0.02 or 2%".into()) } else { Ok(bound) }
+            })
+        }
+    }
+}
+
+/// A number alone is seconds.
+pub fn time_limit(text: &str) -> Result<Duration, String> {
+    let limit = match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => humantime::parse_duration(text).ok(),
+    };
+    limit.ok_or_else(|| "expected a duration such as 500ms, 10s or 2m".into())
+}
+
+pub fn sigmas(text: &str) -> Result<f64, String> {
+    let sigmas = number::parse(text)?;
+    if sigmas > 0.0 && sigmas.is_finite() {
+        Ok(sigmas)
+    } else {
+        Err("expected a number above 0".into())
+    }
+}
+
+pub fn encoding(label: &str) -> Result<&'static Encoding, String> {
+    encoding_named(label).ok_or_else(|| "expected a name such as windows-1252 or shift_jis".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_risk_is_the_same_however_it_is_written() {
+        for text in ["0.051", "5.1e-2", "5.1%", "5.1 %", "51e-1%", ".051"] {
+            assert_eq!(risk(text), Ok(0.051), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_wrong_risk_says_what_is_wrong() {
+        let cases = [
+            ("2", "2% is 0.02"),
+            ("150%", "from 0% to 100%"),
+            ("-0.1", "not a probability"),
+            ("NaN", "not a probability"),
+            ("0,02", "decimal comma"),
+            ("2,5%", "decimal comma"),
+            ("0.5%%", "write 0.02 or 2%"),
+            ("", "not a number"),
+        ];
+        for (text, cause) in cases {
+            assert!(risk(text).is_err_and(|message| message.contains(cause)), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_time_limit_takes_units_and_fractions() {
+        for text in ["1500ms", "1.5s", "1.5", "1s 500ms"] {
+            assert_eq!(time_limit(text), Ok(Duration::from_millis(1500)), "{text}");
+        }
+        assert!(["-1", "soon", "inf", "NaN"].iter().all(|text| time_limit(text).is_err()));
+    }
+}

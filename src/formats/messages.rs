@@ -1,0 +1,172 @@
+//! The fields of each message that is read or written as text.
+//!
+//! Each list is matched against its struct in full, so a field added to a `.proto` file does not
+//! compile until it is added here.
+
+use super::decode::{Decode, Decoder, Ignored, Step};
+use super::encode::{self, Encode, Value};
+use super::token::Token;
+use crate::api::{Response, v1};
+
+/// A field's name in JSON: the one given, or else its own.
+macro_rules! json_name {
+    ($field:ident) => {
+        stringify!($field)
+    };
+    ($field:ident $json:literal) => {
+        $json
+    };
+}
+
+macro_rules! written {
+    ($($type:ty { $($field:ident $(as $json:literal)?),* })*) => {$(
+        impl Encode for $type {
+            fn to_value(&self) -> Value<'_> {
+                let Self { $($field),* } = self;
+                encode::message(&[$((json_name!($field $($json)?), $field)),*])
+            }
+        }
+    )*};
+}
+
+macro_rules! read_and_written {
+    ($($type:ty { $($field:ident $(as $json:literal)?),* })*) => {$(
+        written! { $type { $($field $(as $json)?),* } }
+
+        impl Decode for $type {
+            fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
+                let Self { $($field),* } = self;
+                let names = &[$((json_name!($field $($json)?), stringify!($field))),*];
+                decoder.message(first, names, &mut [$($field),*])
+            }
+        }
+    )*};
+}
+
+read_and_written! {
+    v1::Plan {
+        name, time_unit as "timeUnit", events, decisions, contingencies, episodes, constraints,
+        chance_constraints as "chanceConstraints"
+    }
+    v1::Event { id, name }
+    v1::Term { all, none }
+    v1::Assignment { choice, value }
+    v1::Decision { id, name, when, options }
+    v1::decision::Option { value, reward }
+    v1::Contingency { id, name, when, outcomes, cases }
+    v1::contingency::Outcome { value, probability }
+    v1::contingency::Case { given, probabilities }
+    v1::Episode {
+        id, name, start, end, min, max, when, uncontrollable, activity,
+        state_constraints as "stateConstraints"
+    }
+    v1::Constraint { id, name, start, end, min, max, when }
+    v1::ChanceConstraint { id, name, scope, risk_bound as "riskBound" }
+    v1::Policy {
+        decisions, reward, risk, schedule, enforced, dropped, scoped_risks as "scopedRisks"
+    }
+    v1::Exposure { id, probability }
+}
+
+written! {
+    v1::policy::Slot { time, earliest, latest }
+    v1::Conflict {
+        decisions, min_risk as "minRisk", cycles, chance_constraints as "chanceConstraints",
+        forgone_reward as "forgoneReward"
+    }
+    v1::conflict::Cycle { bounds, shortfall, causes }
+    v1::CheckStrongResponse {
+        job, policy, reward_bound as "rewardBound", conflicts, warnings, least_risk as "leastRisk",
+        infeasible_at_any_risk as "infeasibleAtAnyRisk"
+    }
+    v1::CheckWeakResponse { job, rules, covered, hopeless, warnings }
+    v1::check_weak_response::Rule { outcomes, probability, policy }
+    v1::SweepRiskResponse { job, policies, warnings }
+    v1::EvaluatePolicyResponse { job, policy, warnings }
+    v1::SubmitPlanResponse { plan_id as "planId", warnings }
+    v1::ListPlansResponse { plans, next_page_token as "nextPageToken" }
+    v1::list_plans_response::Entry { plan_id as "planId", name, submit_time as "submitTime" }
+    v1::ListJobsResponse { jobs }
+}
+
+impl Decode for v1::policy::Slot {
+    /// A person may give the time alone.
+    fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
+        let Self { time, earliest, latest } = self;
+        if matches!(first, Token::Text(_)) {
+            return time.decode(first, decoder);
+        }
+        let names = ["time", "earliest", "latest"].map(|name| (name, name));
+        decoder.message(first, &names, &mut [time, earliest, latest])
+    }
+}
+
+/// The policy within the output of `check --json` or `evaluate --json`.
+#[derive(Default)]
+pub struct Answer(pub Option<v1::Policy>);
+
+impl Decode for Answer {
+    fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
+        let names = [
+            ("policy", "policy"),
+            ("job", "job"),
+            ("rewardBound", "reward_bound"),
+            ("conflicts", "conflicts"),
+            ("warnings", "warnings"),
+        ];
+        let fields: &mut [&mut dyn Decode] =
+            &mut [&mut self.0, &mut Ignored, &mut Ignored, &mut Ignored, &mut Ignored];
+        decoder.message(first, &names, fields)
+    }
+}
+
+impl Encode for v1::conflict::Bound {
+    fn to_value(&self) -> Value<'_> {
+        use v1::conflict::bound::Side;
+        let Self { id, side } = self;
+        let side = side.map(|side| match side {
+            Side::Min(min) => ("min", Value::Number(min)),
+            Side::Max(max) => ("max", Value::Number(max)),
+        });
+        Value::Map([("id", id.to_value())].into_iter().chain(side).collect())
+    }
+}
+
+impl Encode for v1::Job {
+    fn to_value(&self) -> Value<'_> {
+        let Self {
+            id,
+            plan_id,
+            status: _,
+            elapsed,
+            queued,
+            nodes,
+            conflicts_learned,
+            conflicts_reused,
+        } = self;
+        let mut job = encode::message(&[
+            ("id", id),
+            ("planId", plan_id),
+            ("elapsed", elapsed),
+            ("queued", queued),
+            ("nodes", nodes),
+            ("conflictsLearned", conflicts_learned),
+            ("conflictsReused", conflicts_reused),
+        ]);
+        if let Value::Map(fields) = &mut job {
+            fields.insert(0, ("status", Value::Text(self.status().as_str_name().into())));
+        }
+        job
+    }
+}
+
+impl Encode for Response {
+    fn to_value(&self) -> Value<'_> {
+        match self {
+            Self::Strong(message) => message.to_value(),
+            Self::Weak(message) => message.to_value(),
+            Self::Sweep(message) => message.to_value(),
+            Self::Evaluate(message) => message.to_value(),
+        }
+    }
+}

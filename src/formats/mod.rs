@@ -1,0 +1,143 @@
+//! People's files into messages, and messages into files.
+
+mod binary;
+mod decode;
+mod diagnostic;
+mod encode;
+mod json;
+mod locate;
+mod messages;
+pub mod number;
+#[cfg(test)]
+mod tests;
+mod text;
+mod token;
+mod xml;
+mod yaml;
+mod yaml_writer;
+
+use encoding_rs::Encoding;
+
+pub use diagnostic::Diagnostic;
+pub use encode::{Encode, write_json};
+pub use text::encoding_named;
+pub use yaml_writer::to_yaml;
+
+use crate::api::{Fault, v1};
+use crate::plan::Limits;
+use locate::Outline;
+use token::Tokens;
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    pub limits: Limits,
+    /// The size that a file may expand to.
+    pub max_bytes: usize,
+    /// How many standard deviations of a normal duration to plan for.
+    pub sigmas: f64,
+    /// The encoding of a text file that does not tell its own.
+    pub encoding: Option<&'static Encoding>,
+}
+
+pub struct PlanFile {
+    pub plan: v1::Plan,
+    /// What was assumed or left out.
+    pub warnings: Vec<String>,
+    pub source: Source,
+}
+
+/// What is kept of a file in order to say, later, on which line a field was.
+pub struct Source(Kept);
+
+enum Kept {
+    Nothing,
+    /// JSON or YAML, and the key under which the message lies if it is not the whole file.
+    Text(String, Option<&'static str>),
+    Outline(Outline),
+}
+
+/// Reads a plan in any format, which it tells by content.
+pub fn read_plan(bytes: Vec<u8>, options: &Options) -> Result<PlanFile, Vec<Diagnostic>> {
+    let file = |plan, warnings, kept| PlanFile { plan, warnings, source: Source(kept) };
+    if binary::is_binary(&bytes) {
+        return Ok(file(binary::read(&bytes)?, Vec::new(), Kept::Nothing));
+    }
+    let text = text::decode(bytes, options.encoding)?;
+    if text.trim_start().starts_with('<') {
+        let (plan, warnings, outline) = xml::read(&text, options)?;
+        return Ok(file(plan, warnings, Kept::Outline(outline)));
+    }
+    let plan = decode::decode(&mut *tokens(&text, options.max_bytes)?)?;
+    Ok(file(plan, Vec::new(), Kept::Text(text, None)))
+}
+
+/// Reads a policy in JSON or YAML: alone, or within the output of `check --json`.
+pub fn read_policy(
+    bytes: Vec<u8>,
+    options: &Options,
+) -> Result<(v1::Policy, Source), Vec<Diagnostic>> {
+    let text = text::decode(bytes, options.encoding)?;
+    let outline = Outline::of(&mut *tokens(&text, options.max_bytes)?);
+    let has = |key| outline.part(key).is_some();
+    let no_policy = || {
+        let message = "this answer has no `policy`; of a sweep or a weak check, pass one policy";
+        Diagnostic::whole_file(message)
+    };
+    let (policy, key) = if has("policy") {
+        let answer: messages::Answer = decode::decode(&mut *tokens(&text, options.max_bytes)?)?;
+        (answer.0.ok_or_else(no_policy)?, Some("policy"))
+    } else if has("job") {
+        return Err(no_policy().into());
+    } else {
+        (decode::decode(&mut *tokens(&text, options.max_bytes)?)?, None)
+    };
+    Ok((policy, Source(Kept::Text(text, key))))
+}
+
+/// YAML may open with a brace as well, but then its first key is not in double quotes.
+fn tokens<'a>(text: &'a str, max_bytes: usize) -> Result<Box<dyn Tokens<'a> + 'a>, Diagnostic> {
+    let start = text.trim_start();
+    let is_json = match start.strip_prefix('{').map(str::trim_start) {
+        Some(inside) => inside.is_empty() || inside.starts_with(['"', '}', '/']),
+        None => start.starts_with('/'),
+    };
+    Ok(if is_json {
+        Box::new(json::Json::new(text))
+    } else {
+        Box::new(yaml::Yaml::new(text, max_bytes)?)
+    })
+}
+
+impl Source {
+    /// Gives faults that were found in the message their places in the file, in the file's order.
+    pub fn locate(&self, faults: &[Fault]) -> Vec<Diagnostic> {
+        let mut read = Outline::default();
+        let outline = match &self.0 {
+            Kept::Nothing => &read,
+            Kept::Outline(outline) => outline,
+            Kept::Text(text, key) => {
+                if let Ok(mut tokens) = tokens(text, usize::MAX) {
+                    read = Outline::of(&mut *tokens);
+                }
+                key.and_then(|key| read.part(key)).unwrap_or(&read)
+            }
+        };
+        let place = |fault: &Fault| Diagnostic {
+            position: outline.find(&fault.field),
+            message: describe(fault),
+        };
+        let mut diagnostics: Vec<_> = faults.iter().map(place).collect();
+        diagnostics.sort_by_key(|diagnostic| diagnostic.position);
+        diagnostics
+    }
+}
+
+pub fn describe(Fault { field, message }: &Fault) -> String {
+    if field.is_empty() { message.clone() } else { format!("{field}: {message}") }
+}
+
+/// What to call a part of a plan. Some exporters name what has no name after its id.
+pub fn display_name<'a>(id: &'a str, name: &'a str, activity: &'a str) -> &'a str {
+    let is_telling = |text: &&str| !text.trim().is_empty() && text.trim_start_matches('_') != id;
+    [name, activity].into_iter().find(is_telling).unwrap_or(id)
+}

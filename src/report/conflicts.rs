@@ -1,0 +1,113 @@
+//! Conflicts as sentences.
+
+use super::document::{Block, abridge, and_list};
+use super::glossary::{Glossary, Kind};
+use super::numbers::{count, decimal, percent_down};
+use crate::api::v1;
+use crate::api::v1::conflict::{Cycle, bound::Side};
+
+/// `most` is how many items a list within a sentence may name.
+pub fn explain(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary, most: usize) -> Block {
+    let decided = conflict.decisions.iter().flat_map(|term| words.tests(term, |_, _| true));
+    let decided = abridge(decided.collect(), most);
+    let subject = match conflict.forgone_reward {
+        _ if decided.is_empty() => "Whatever is decided, the plan".into(),
+        Some(reward) => {
+            format!("Choosing {} would earn {} but", and_list(&decided), decimal(reward))
+        }
+        None => format!("Choosing {}", and_list(&decided)),
+    };
+    let kept = conflict.chance_constraints.iter().map(|id| words.chance_constraints.of(id).into());
+    let kept = and_list(&kept.collect::<Vec<_>>());
+    let risk = percent_down(conflict.min_risk, risk_bound);
+    let outcome = match (conflict.min_risk >= 1.0, kept.is_empty()) {
+        (true, true) => "has no schedule that can succeed".into(),
+        (true, false) => format!("has no schedule that keeps the risk bound of {kept}"),
+        (false, true) => format!("fails with probability at least {risk}"),
+        (false, false) => {
+            format!("fails with probability at least {risk} if it keeps the risk bound of {kept}")
+        }
+    };
+    let mut reasons: Vec<_> = conflict
+        .cycles
+        .iter()
+        .take(most)
+        .map(|cycle| overrun(cycle, conflict, words, most))
+        .collect();
+    if conflict.cycles.len() > most {
+        reasons.push(format!("And {}.", count(conflict.cycles.len() - most, "more overrun")));
+    }
+    Block::Point(
+        format!("{subject} {outcome}{}", if reasons.is_empty() { '.' } else { ':' }),
+        reasons,
+    )
+}
+
+/// "When Slip = yes, Ride (at least 15) and Change (at least 20) overrun Trip (at most 30) by 5."
+fn overrun(cycle: &Cycle, conflict: &v1::Conflict, words: &Glossary, most: usize) -> String {
+    let (mut needed, mut allowed) = (Vec::new(), Vec::new());
+    for bound in &cycle.bounds {
+        let by_nature = words.span(&bound.id).is_some_and(|span| span.kind == Kind::Uncontrollable);
+        // Nature plays against the schedule: its maximum takes time, and its minimum gives it.
+        let (side, qualifier, value) = match (bound.side, by_nature) {
+            (Some(Side::Min(min)), false) => (&mut needed, "at least", min),
+            (Some(Side::Max(max)), true) => (&mut needed, "may take up to", max),
+            (Some(Side::Max(max)), false) => (&mut allowed, "at most", max),
+            (Some(Side::Min(min)), true) => (&mut allowed, "may take only", min),
+            (None, _) => continue,
+        };
+        let label = words.bounds.of(&bound.id);
+        side.push((value, format!("{label} ({qualifier} {})", words.amount(value))));
+    }
+    let shortfall = words.amount(cycle.shortfall);
+    let clash = match (needed.len(), allowed.len()) {
+        (1, 0) if words.span(&cycle.bounds[0].id).is_some_and(|span| span.start == span.end) => {
+            format!("\"{}\" is not met", words.bounds.of(&cycle.bounds[0].id))
+        }
+        (0, _) | (_, 0) => {
+            needed.append(&mut allowed);
+            let together = if needed.len() > 1 { " together" } else { "" };
+            format!("{} cannot be met{together}, by {shortfall}", phrase(needed, words, most))
+        }
+        _ => {
+            let needed = phrase(needed, words, most);
+            format!("{needed} would overrun {} by {shortfall}", phrase(allowed, words, most))
+        }
+    };
+    let decided = conflict.decisions.as_ref().map(|term| &term.all);
+    let causes = cycle
+        .causes
+        .iter()
+        .filter(|it| decided.and_then(|all| all.get(&it.choice)) != Some(&it.value));
+    let causes = abridge(causes.map(|it| words.test(&it.choice, &it.value, true)).collect(), most);
+    if causes.is_empty() {
+        format!("{clash}.")
+    } else {
+        format!("When {}, {clash}.", and_list(&causes))
+    }
+}
+
+/// One side of a cycle. Bounds of zero only put events in order, so they are the first to go unnamed.
+fn phrase(bounds: Vec<(f64, String)>, words: &Glossary, most: usize) -> String {
+    let mut by_size: Vec<_> = (0..bounds.len()).collect();
+    by_size.sort_by(|a, b| bounds[*b].0.abs().total_cmp(&bounds[*a].0.abs()));
+    let telling = bounds.iter().filter(|(value, _)| *value != 0.0).count();
+    let named = match most {
+        usize::MAX => bounds.len(),
+        _ if telling == 0 => bounds.len().min(most),
+        _ => telling.min(most),
+    };
+    let rest: f64 = by_size.split_off(named).iter().map(|index| bounds[*index].0).sum();
+    by_size.sort();
+    let mut items: Vec<_> = by_size.iter().map(|index| bounds[*index].1.clone()).collect();
+    if telling > named {
+        items.push(format!(
+            "{} ({} in all)",
+            count(telling - named, "smaller bound"),
+            words.amount(rest)
+        ));
+    } else if telling == 0 && bounds.len() > named {
+        items.push(format!("{} more", bounds.len() - named));
+    }
+    and_list(&items)
+}

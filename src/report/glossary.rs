@@ -1,0 +1,141 @@
+//! A plan's own words: the names of its parts, and its unit of time.
+
+use std::collections::HashMap;
+
+use super::numbers::decimal;
+use crate::api::v1;
+use crate::formats::display_name;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Episode,
+    Uncontrollable,
+    Constraint,
+}
+
+/// An episode or a constraint.
+pub struct Span<'p> {
+    pub id: &'p str,
+    pub kind: Kind,
+    pub start: &'p str,
+    pub end: &'p str,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    pub when: &'p [v1::Term],
+}
+
+/// A label for each id.
+pub struct Labels<'p>(HashMap<&'p str, String>);
+
+impl<'p> Labels<'p> {
+    /// Names may repeat, so one that does is followed by the start of its id.
+    fn new(parts: impl Iterator<Item = (&'p String, &'p String, &'p str)>) -> Self {
+        let names: Vec<_> = parts
+            .map(|(id, name, activity)| (id.as_str(), display_name(id, name, activity)))
+            .collect();
+        let mut uses = HashMap::new();
+        names.iter().for_each(|(_, name)| *uses.entry(*name).or_insert(0) += 1);
+        let label = |id: &str, name: &str| {
+            let is_uuid = id.len() >= 36 && id.matches('-').count() >= 4 && id.is_ascii();
+            match uses[name] {
+                1 => name.to_string(),
+                _ if is_uuid => format!("{name} [{}]", &id[..id.len() - 28]),
+                _ => format!("{name} [{id}]"),
+            }
+        };
+        Self(names.iter().map(|&(id, name)| (id, label(id, name))).collect())
+    }
+
+    pub fn of<'a>(&'a self, id: &'a str) -> &'a str {
+        self.0.get(id).map_or(id, String::as_str)
+    }
+}
+
+pub struct Glossary<'p> {
+    pub plan: &'p v1::Plan,
+    pub spans: Vec<Span<'p>>,
+    span_indices: HashMap<&'p str, usize>,
+    pub events: Labels<'p>,
+    pub choices: Labels<'p>,
+    pub bounds: Labels<'p>,
+    pub chance_constraints: Labels<'p>,
+}
+
+impl<'p> Glossary<'p> {
+    pub fn new(plan: &'p v1::Plan) -> Self {
+        let episodes = plan.episodes.iter().map(|episode| {
+            let v1::Episode { id, start, end, max, when, .. } = episode;
+            let kind = if episode.uncontrollable { Kind::Uncontrollable } else { Kind::Episode };
+            Span { id, kind, start, end, min: episode.min.or(Some(0.0)), max: *max, when }
+        });
+        let constraints = plan.constraints.iter().map(|constraint| {
+            let v1::Constraint { id, start, end, min, max, when, .. } = constraint;
+            Span { id, kind: Kind::Constraint, start, end, min: *min, max: *max, when }
+        });
+        let finite = |bound: Option<f64>| bound.filter(|bound| bound.is_finite());
+        let spans: Vec<_> = episodes
+            .chain(constraints)
+            .map(|span| Span { min: finite(span.min), max: finite(span.max), ..span })
+            .collect();
+        let decisions = plan.decisions.iter().map(|it| (&it.id, &it.name, ""));
+        let contingencies = plan.contingencies.iter().map(|it| (&it.id, &it.name, ""));
+        let activities = plan.episodes.iter().map(|it| (&it.id, &it.name, &*it.activity));
+        let requirements = plan.constraints.iter().map(|it| (&it.id, &it.name, ""));
+        Self {
+            plan,
+            span_indices: spans.iter().enumerate().map(|(index, span)| (span.id, index)).collect(),
+            spans,
+            events: Labels::new(plan.events.iter().map(|it| (&it.id, &it.name, ""))),
+            choices: Labels::new(decisions.chain(contingencies)),
+            bounds: Labels::new(activities.chain(requirements)),
+            chance_constraints: Labels::new(
+                plan.chance_constraints.iter().map(|it| (&it.id, &it.name, "")),
+            ),
+        }
+    }
+
+    pub fn span(&self, id: &str) -> Option<&Span<'p>> {
+        self.span_indices.get(id).map(|index| &self.spans[*index])
+    }
+
+    /// "Weather = rain", or with `≠`.
+    pub fn test(&self, choice: &str, value: &str, holds: bool) -> String {
+        format!("{} {} {value}", self.choices.of(choice), if holds { '=' } else { '≠' })
+    }
+
+    /// Those tests of a term that `keep` accepts, given a choice and a value.
+    pub fn tests(&self, term: &v1::Term, keep: impl Fn(&str, &str) -> bool) -> Vec<String> {
+        let all = term.all.iter().map(|(choice, value)| (choice, value, true));
+        all.chain(term.none.iter().map(|it| (&it.choice, &it.value, false)))
+            .filter(|(choice, value, _)| keep(choice, value))
+            .map(|(choice, value, holds)| self.test(choice, value, holds))
+            .collect()
+    }
+
+    /// "15 min".
+    pub fn amount(&self, value: f64) -> String {
+        const COUNTABLE: [&str; 6] = ["millisecond", "second", "minute", "hour", "day", "week"];
+        let unit = self.plan.time_unit.as_str();
+        let plural = if value != 1.0 && COUNTABLE.contains(&unit) { "s" } else { "" };
+        format!("{} {unit}{plural}", decimal(value)).trim_end().into()
+    }
+
+    /// "15 to 25 min", "at most 30 min".
+    pub fn range(&self, span: &Span) -> String {
+        match (span.min, span.max) {
+            (Some(min), Some(max)) if min == max => format!("exactly {}", self.amount(max)),
+            (Some(min), Some(max)) => format!("{} to {}", decimal(min), self.amount(max)),
+            (Some(min), None) => format!("at least {}", self.amount(min)),
+            (None, Some(max)) => format!("at most {}", self.amount(max)),
+            (None, None) => "unbounded".into(),
+        }
+    }
+
+    /// A title, with the unit of the times below it.
+    pub fn with_unit(&self, title: &str) -> String {
+        match self.plan.time_unit.as_str() {
+            "" => title.into(),
+            unit => format!("{title} ({unit})"),
+        }
+    }
+}

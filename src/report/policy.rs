@@ -1,0 +1,122 @@
+//! The tables that describe one policy.
+
+use std::collections::BTreeMap;
+
+use super::document::{Block, Section, Table};
+use super::glossary::{Glossary, Span};
+use super::numbers::{decimal, exact_percent, percent, percent_up};
+use super::presence::Situation;
+use crate::api::v1;
+
+pub static NOTHING_KNOWN: BTreeMap<String, String> = BTreeMap::new();
+
+pub struct PolicyView<'a> {
+    pub words: &'a Glossary<'a>,
+    pub policy: &'a v1::Policy,
+    pub situation: Situation<'a>,
+}
+
+impl<'a> PolicyView<'a> {
+    /// `known` holds the outcomes that a rule of weak consistency is for.
+    pub fn new(
+        words: &'a Glossary,
+        policy: &'a v1::Policy,
+        known: &'a BTreeMap<String, String>,
+    ) -> Self {
+        Self { words, policy, situation: Situation::new(words.plan, policy, known) }
+    }
+
+    pub fn decisions(&self) -> Option<Section> {
+        let rows = self.words.plan.decisions.iter().filter_map(|decision| {
+            let value = self.policy.decisions.get(&decision.id)?;
+            let option = decision.options.iter().find(|option| option.value == *value)?;
+            let label = self.words.choices.of(&decision.id).into();
+            let condition = self.situation.condition(&decision.when, self.words);
+            Some(vec![label, value.clone(), decimal(option.reward), condition])
+        });
+        table("Decisions", &["Decision", "Choice", ">Reward", "Only when"], rows.collect())
+    }
+
+    /// The scheduled events, in order of time and then in the plan's order.
+    pub fn slots(&self) -> Vec<(&'a str, &'a v1::policy::Slot)> {
+        let events = self.words.plan.events.iter();
+        let mut slots: Vec<_> = events
+            .filter_map(|event| Some((&*event.id, self.policy.schedule.get(&event.id)?)))
+            .collect();
+        slots.sort_by(|a, b| a.1.time().total_cmp(&b.1.time()));
+        slots
+    }
+
+    pub fn schedule(&self) -> Option<Section> {
+        let rows = self.slots().into_iter().map(|(event, slot)| {
+            vec![self.words.events.of(event).into(), decimal(slot.time()), window(slot)]
+        });
+        table(&self.words.with_unit("Schedule"), &["Event", ">Time", "Window"], rows.collect())
+    }
+
+    pub fn failures(&self) -> Section {
+        const TITLE: &str = "How it can fail";
+        let rows = self.policy.dropped.iter().map(|exposure| {
+            let span = self.words.span(&exposure.id);
+            let condition = |span: &Span| self.situation.condition(span.when, self.words);
+            vec![
+                percent(exposure.probability),
+                self.words.bounds.of(&exposure.id).into(),
+                span.map(|span| self.words.range(span)).unwrap_or_default(),
+                span.map(condition).unwrap_or_default(),
+            ]
+        });
+        let Some(mut section) =
+            table(TITLE, &[">Chance", "Missed", "Bound", "When"], rows.collect())
+        else {
+            let safe = "It cannot: the schedule meets every bound, whatever happens.";
+            return Section::new(TITLE, vec![Block::Text(safe.into())]);
+        };
+        let sum: f64 = self.policy.dropped.iter().map(|exposure| exposure.probability).sum();
+        if sum > self.policy.risk * 1.001 {
+            let overlap = "Some of these happen together, so they add up to more than the risk.";
+            section.blocks.push(Block::Text(overlap.into()));
+        }
+        section
+    }
+
+    pub fn chance_constraints(&self) -> Option<Section> {
+        let rows = self.words.plan.chance_constraints.iter().filter_map(|chance| {
+            let (risk, bound) = (*self.policy.scoped_risks.get(&chance.id)?, chance.risk_bound());
+            let is_kept = is_within(risk, bound);
+            Some(vec![
+                self.words.chance_constraints.of(&chance.id).into(),
+                percent_up(risk, if is_kept { bound } else { 1.0 }),
+                exact_percent(bound),
+                if is_kept { "yes" } else { "NO" }.into(),
+            ])
+        });
+        table("Chance constraints", &["Constraint", ">Risk", ">Bound", "Kept"], rows.collect())
+    }
+}
+
+/// The tolerance is the one with which a policy is admissible.
+pub fn is_within(risk: f64, bound: f64) -> bool {
+    risk <= bound * (1.0 + 1e-9)
+}
+
+pub fn window(slot: &v1::policy::Slot) -> String {
+    match (slot.earliest, slot.latest) {
+        (Some(earliest), Some(latest)) if earliest == latest => "fixed".into(),
+        (Some(earliest), Some(latest)) => format!("{} to {}", decimal(earliest), decimal(latest)),
+        (Some(earliest), None) => format!("{} or later", decimal(earliest)),
+        (None, Some(latest)) => format!("{} or earlier", decimal(latest)),
+        (None, None) => "any time".into(),
+    }
+}
+
+/// A section of one table, unless that has no rows.
+pub fn table(
+    title: &str,
+    headings: &'static [&'static str],
+    rows: Vec<Vec<String>>,
+) -> Option<Section> {
+    let unused = rows.iter().all(|row| row.last().is_some_and(String::is_empty));
+    let headings = &headings[..headings.len() - usize::from(unused)];
+    (!rows.is_empty()).then(|| Section::new(title, vec![Block::Table(Table { headings, rows })]))
+}
