@@ -7,7 +7,9 @@ mod cli;
 mod formats;
 mod plan;
 mod report;
+mod service;
 mod stop;
+mod store;
 
 pub use api::v1;
 pub use cli::run_command_line;

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod client;
+mod copy_store;
 mod error;
 mod files;
 mod input;
@@ -11,6 +12,8 @@ mod output;
 mod progress;
 mod query;
 mod remote;
+mod serve;
+mod store_flags;
 mod values;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -55,6 +58,14 @@ enum Command {
     Convert(files::ConvertArgs),
     /// Write a plan as a Graphviz graph
     Graph(files::GraphArgs),
+    /// Run the gRPC service
+    #[command(
+        after_help = "Example:\n  ptpn serve --store plans.db --metrics-listen 127.0.0.1:9464"
+    )]
+    Serve(Box<serve::ServeArgs>),
+    /// Copy a SQLite store into PostgreSQL
+    #[command(after_help = "Example:\n  ptpn copy-store ptpn.db postgres://ptpn@db.example/ptpn")]
+    CopyStore(copy_store::CopyStoreArgs),
     /// Store a plan on a server and print its id
     Submit(manage::SubmitArgs),
     /// List the plans on a server
@@ -97,6 +108,8 @@ fn run(command: Command, started: Instant) -> Result<Exit, Error> {
         Command::Validate(args) => files::validate(args),
         Command::Convert(args) => files::convert(args),
         Command::Graph(args) => files::graph(args),
+        Command::Serve(args) => serve::run(*args),
+        Command::CopyStore(args) => copy_store::run(args),
         Command::Submit(args) => manage::submit(args),
         Command::Plans(args) => manage::plans(args),
         Command::Show(args) => manage::show(args),

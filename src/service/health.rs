@@ -1,0 +1,28 @@
+//! What the standard health service says.
+
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
+
+use crate::api::v1::planner_service_server::SERVICE_NAME;
+
+/// Serving while the store is away too, since a restart would not bring it back.
+const LIVENESS: &str = "liveness";
+
+#[derive(Clone)]
+pub struct Health(HealthReporter);
+
+impl Health {
+    pub async fn new(reporter: HealthReporter) -> Self {
+        reporter.set_service_status(LIVENESS, ServingStatus::Serving).await;
+        let health = Self(reporter);
+        health.set_ready(true).await;
+        health
+    }
+
+    pub async fn set_ready(&self, is_ready: bool) {
+        let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+        for service in ["", SERVICE_NAME] {
+            self.0.set_service_status(service, status).await;
+        }
+    }
+}

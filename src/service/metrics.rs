@@ -1,0 +1,159 @@
+//! Prometheus metrics, and the page that shows them.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::{Request, Response, StatusCode, header};
+use prometheus_client::encoding::text;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::{Metric, Registry};
+use tokio::net::TcpListener;
+use tonic::Code;
+use tonic::body::Body;
+use tonic::transport::Server;
+
+use super::Config;
+use super::connections::{self, Peer};
+use super::planner::Planner;
+use super::plans::Plans;
+use crate::api::v1;
+
+const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const MAX_SCRAPERS: usize = 16;
+
+type Labels<const N: usize> = [(&'static str, String); N];
+
+pub struct Metrics {
+    pub queue_wait: Histogram,
+    pub first_policy: Histogram,
+    pub stop_delay: Histogram,
+    pub cache_hits: Counter,
+    pub cache_misses: Counter,
+    pub settled: Counter,
+    pub connections: Gauge,
+    pub store_up: Gauge,
+    rpcs: Family<Labels<2>, Counter>,
+    rpc_durations: Family<Labels<1>, Histogram>,
+    jobs: Family<Labels<2>, Counter>,
+    queue_depth: Gauge,
+    busy_workers: Gauge,
+    cache_plans: Gauge,
+    cache_bytes: Gauge,
+    registry: Registry,
+}
+
+fn seconds() -> Histogram {
+    Histogram::new([
+        0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0,
+        300.0,
+    ])
+}
+
+struct Registrar(Registry);
+
+impl Registrar {
+    fn add<M: Metric + Clone>(&mut self, name: &str, help: &str, metric: M) -> M {
+        self.0.register(name, help, metric.clone());
+        metric
+    }
+
+    fn gauge(&mut self, name: &str, help: &str, value: usize) -> Gauge {
+        let gauge = self.add(name, help, Gauge::default());
+        gauge.set(value as i64);
+        gauge
+    }
+
+    fn counter(&mut self, name: &str, help: &str) -> Counter {
+        self.add(name, help, Counter::default())
+    }
+}
+
+impl Metrics {
+    pub fn new(config: &Config, plans: &Plans) -> Self {
+        let mut all = Registrar(Registry::with_prefix("ptpn"));
+        let store = plans.store.vitals();
+        all.add("store_reads", "Reads from the store, heartbeats apart", store.reads.clone());
+        all.add("store_writes", "Writes to the store, heartbeats apart", store.writes.clone());
+        all.add("store_errors", "Store operations that failed", store.errors.clone());
+        all.add("cache_evictions", "Plans dropped from memory", plans.cache.evictions.clone());
+        all.gauge("workers", "The value of --workers", config.workers);
+        all.gauge("queue_capacity", "The value of --queue", config.queue);
+        let durations = Family::new_with_constructor(seconds as fn() -> Histogram);
+        Self {
+            rpcs: all.add("rpcs", "Calls that have ended", Family::default()),
+            rpc_durations: all.add("rpc_duration_seconds", "Time to a call's end", durations),
+            jobs: all.add("jobs", "Queries by their final status", Family::default()),
+            queue_wait: all.add("queue_wait_seconds", "Time to the start of a search", seconds()),
+            first_policy: all.add("first_policy_seconds", "Time to a first policy", seconds()),
+            stop_delay: all.add(
+                "stop_delay_seconds",
+                "Time from a stop to a free worker",
+                seconds(),
+            ),
+            cache_hits: all.counter("cache_hits", "Queries whose plan was in memory"),
+            cache_misses: all.counter("cache_misses", "Queries whose plan was not in memory"),
+            settled: all.counter("settled_answers", "Queries that earlier proofs answered"),
+            connections: all.gauge("connections", "Open gRPC connections", 0),
+            store_up: all.gauge("store_up", "1 while the store answers", 1),
+            queue_depth: all.gauge("queue_depth", "Queries waiting for a worker", 0),
+            busy_workers: all.gauge("busy_workers", "Workers that are searching", 0),
+            cache_plans: all.gauge("cache_plans", "Plans in memory", 0),
+            cache_bytes: all.gauge("cache_bytes", "Estimated size of the plans in memory", 0),
+            registry: all.0,
+        }
+    }
+
+    pub fn rpc_ended(&self, method: &str, code: Code, duration: Duration) {
+        let method = ("method", method.to_owned());
+        self.rpcs.get_or_create(&[method.clone(), ("code", format!("{code:?}"))]).inc();
+        self.rpc_durations.get_or_create(&[method]).observe(duration.as_secs_f64());
+    }
+
+    pub fn job_ended(&self, query: &str, status: v1::Status) {
+        let status = status.as_str_name().trim_start_matches("STATUS_").to_lowercase();
+        self.jobs.get_or_create(&[("query", query.to_owned()), ("status", status)]).inc();
+    }
+}
+
+fn page(planner: &Planner) -> String {
+    let metrics = &planner.metrics;
+    let ((busy, queued), (plans, bytes)) = (planner.searchers.load(), planner.plans.cache.size());
+    metrics.busy_workers.set(busy as i64);
+    metrics.queue_depth.set(queued as i64);
+    metrics.cache_plans.set(plans as i64);
+    metrics.cache_bytes.set(bytes as i64);
+    let mut page = String::new();
+    text::encode(&mut page, &metrics.registry).expect("writing to a string cannot fail");
+    page
+}
+
+fn respond(planner: &Planner, request: &Request<Body>) -> Response<String> {
+    request.extensions().get().inspect(|peer: &&Peer| peer.note_call());
+    if request.uri().path() != "/metrics" {
+        let mut response = Response::new("the metrics are at /metrics\n".to_owned());
+        *response.status_mut() = StatusCode::NOT_FOUND;
+        return response;
+    }
+    let mut response = Response::new(page(planner));
+    response
+        .headers_mut()
+        .insert(header::CONTENT_TYPE, header::HeaderValue::from_static(CONTENT_TYPE));
+    response
+}
+
+/// Answers `GET /metrics` for ever.
+pub async fn serve(listener: TcpListener, planner: Arc<Planner>) {
+    let silence = 2 * planner.config.keepalive;
+    let incoming = connections::accept(listener, MAX_SCRAPERS, silence, Gauge::default());
+    let service = tower::service_fn(move |request| {
+        std::future::ready(Ok::<_, Infallible>(respond(&planner, &request)))
+    });
+    let served = Server::builder().accept_http1(true).serve_with_incoming(service, incoming);
+    if let Err(error) = served.await {
+        tracing::error!(%error, "cannot serve metrics");
+    }
+}

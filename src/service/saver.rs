@@ -1,0 +1,160 @@
+//! Keeps what the cache has learned and what the store holds merged.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+
+use super::cache::{Cache, Entry};
+use super::{blocking, lock};
+use crate::api::Problem;
+use crate::store::{Learned, Store};
+
+/// The least time between rounds. However many queries a plan gets, it is written once a round.
+const ROUND_GAP: Duration = Duration::from_millis(200);
+const RETRY_GAP: Duration = Duration::from_secs(1);
+const SAVES_AT_ONCE: usize = 4;
+/// How often a save may find that another replica wrote first, before it waits for the next round.
+const ATTEMPTS: usize = 4;
+
+pub struct Saver {
+    store: Arc<Store>,
+    cache: Arc<Cache>,
+    wake: Notify,
+}
+
+impl Saver {
+    pub fn new(store: Arc<Store>, cache: Arc<Cache>) -> Self {
+        Self { store, cache, wake: Notify::new() }
+    }
+
+    /// To be called when a query on `entry` has ended well.
+    pub fn query_ended(&self, entry: &Entry) {
+        entry.touch();
+        if entry.has_unsaved() {
+            entry.wants_saving.store(true, Ordering::SeqCst);
+            entry.learned.notify_waiters();
+            self.wake.notify_one();
+            self.cache.changed.notify_one();
+        }
+    }
+
+    /// Forgets what was learned about a plan, in the store too: it may be what led to the bug.
+    pub async fn discard(&self, entry: &Entry) {
+        entry.taint();
+        let _turn = entry.sync_turn.lock().await;
+        if let Err(error) = self.store.drop_learned(&entry.key.id).await {
+            tracing::warn!(error = ?error.to_string(), "cannot discard what was learned");
+        }
+    }
+
+    /// Saves in the background until `closing`, and then once more.
+    pub async fn run(self: Arc<Self>, closing: CancellationToken) {
+        while closing.run_until_cancelled(self.wake.notified()).await.is_some() {
+            let wanted =
+                self.cache.select(|entry| entry.wants_saving.swap(false, Ordering::SeqCst));
+            let gap = if self.save_all(wanted).await { ROUND_GAP } else { RETRY_GAP };
+            closing.run_until_cancelled(tokio::time::sleep(gap)).await;
+        }
+        self.save_all(self.cache.select(Entry::has_unsaved)).await;
+    }
+
+    /// Says whether all were saved. Those that were not are left for the next round.
+    async fn save_all(self: &Arc<Self>, mut entries: Vec<Arc<Entry>>) -> bool {
+        // Small plans first, so that a large one does not use up the time allowed for shutdown.
+        entries.sort_by_cached_key(|entry| entry.problem.memory_bytes());
+        let mut errors = Vec::new();
+        for batch in entries.chunks(SAVES_AT_ONCE) {
+            let saves = batch.iter().cloned().map(|entry| {
+                let saver = self.clone();
+                async move {
+                    let saved = saver.save(&entry).await;
+                    entry.wants_saving.fetch_or(saved.is_err(), Ordering::SeqCst);
+                    saved
+                }
+            });
+            let results = JoinSet::from_iter(saves).join_all().await;
+            errors.extend(results.into_iter().filter_map(Result::err));
+        }
+        if let Some(first) = errors.first() {
+            let (plans, error) = (errors.len(), first.message());
+            tracing::warn!(plans, ?error, "cannot save what was learned; will try again");
+            self.wake.notify_one();
+        }
+        errors.is_empty()
+    }
+
+    async fn save(&self, entry: &Arc<Entry>) -> tonic::Result<()> {
+        let _turn = entry.sync_turn.lock().await;
+        for _ in 0..ATTEMPTS {
+            if !entry.has_unsaved() || entry.deleted.is_cancelled() {
+                return Ok(());
+            }
+            let revision = entry.problem.revision();
+            let learned = guarded(entry, |entry| {
+                let body = entry.problem.export_learned();
+                Learned::seal(&entry.key.id, Problem::LEARNED_VERSION, body)
+            });
+            let learned = learned.await?;
+            let replaces = lock(&entry.synced).checksum.clone();
+            if self.store.swap_learned(&entry.key, replaces.as_deref(), &learned).await? {
+                let mut synced = lock(&entry.synced);
+                (synced.checksum, synced.revision) = (Some(learned.checksum), revision);
+                return Ok(());
+            }
+            match self.store.stamp(&entry.key.id).await? {
+                Some(stamp) if stamp.key == entry.key => self.merge_stored(entry).await?,
+                _ => self.cache.retire(&entry.key.id, Some(entry.key.submitted)),
+            }
+        }
+        Err(Status::aborted("other replicas keep writing first"))
+    }
+
+    /// Merges in the stored row with this checksum, unless the entry has it already.
+    pub async fn catch_up(&self, entry: &Arc<Entry>, checksum: Option<&[u8]>) -> tonic::Result<()> {
+        let is_current =
+            || checksum.is_none() || checksum == lock(&entry.synced).checksum.as_deref();
+        if is_current() {
+            return Ok(());
+        }
+        let _turn = entry.sync_turn.lock().await;
+        if is_current() { Ok(()) } else { self.merge_stored(entry).await }
+    }
+
+    /// The caller holds the entry's turn.
+    async fn merge_stored(&self, entry: &Arc<Entry>) -> tonic::Result<()> {
+        let plan_id = entry.key.id.as_str();
+        let Some(learned) = self.store.learned(plan_id).await? else { return Ok(()) };
+        let checksum = learned.checksum.clone();
+        let imported = guarded(entry, move |entry| {
+            entry.problem.import_learned(learned.unseal(&entry.key.id, Problem::LEARNED_VERSION)?)
+        });
+        match imported.await {
+            Ok(Ok(())) => entry.learned.notify_waiters(),
+            Ok(Err(cause)) => {
+                tracing::warn!(plan_id, ?cause, "dropping what was learned about a plan");
+                // If this fails, the next save replaces the row.
+                self.store.drop_learned(plan_id).await.ok();
+            }
+            Err(panic) => {
+                self.store.drop_learned(plan_id).await.ok();
+                return Err(panic);
+            }
+        }
+        lock(&entry.synced).checksum = Some(checksum);
+        Ok(())
+    }
+}
+
+/// Runs `work` off the async threads. If it panics, the entry is no longer trusted.
+async fn guarded<T: Send + 'static>(
+    entry: &Arc<Entry>,
+    work: impl FnOnce(&Entry) -> T + Send + 'static,
+) -> tonic::Result<T> {
+    let shared = entry.clone();
+    blocking(move || work(&shared)).await.inspect_err(|_| entry.taint())
+}
