@@ -13,20 +13,21 @@ use super::error::Error;
 use super::input::Input;
 use super::limits::LimitArgs;
 use super::query::Task;
+use super::values;
 use crate::api::v1::{self, Status};
 use crate::api::{Failure, Problem, Resources, Response};
 use crate::stop::{Halt, Stop};
 
-const DEFAULT_MEMORY_MIB: usize = 768;
+const DEFAULT_MEMORY_BYTES: usize = 768 << 20;
 
 #[derive(Default, clap::Args)]
 pub struct EngineArgs {
     /// The most threads to search with; with 1, the answer is repeatable [default: the cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// The search's memory budget, in MiB [default: 768]
-    #[arg(long, value_name = "MIB")]
-    memory: Option<NonZeroUsize>,
+    /// The search's memory budget [default: 768MiB]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory)]
+    memory: Option<usize>,
 }
 
 impl EngineArgs {
@@ -36,10 +37,10 @@ impl EngineArgs {
 
     pub fn resources<'a>(&self, stop: &'a Stop, progress: bool) -> Resources<'a> {
         let threads = self.threads.or_else(|| std::thread::available_parallelism().ok());
-        let memory = self.memory.map_or(DEFAULT_MEMORY_MIB, NonZeroUsize::get);
+
         Resources {
             stop,
-            memory_bytes: memory.saturating_mul(1 << 20),
+            memory_bytes: self.memory.unwrap_or(DEFAULT_MEMORY_BYTES),
             threads: threads.map_or(1, NonZeroUsize::get),
             cores: None,
             progress,

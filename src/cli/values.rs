@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use encoding_rs::Encoding;
 
 use crate::api::check_risk_bound;
@@ -27,6 +28,13 @@ pub fn time_limit(text: &str) -> Result<Duration, String> {
         Err(_) => humantime::parse_duration(text).ok(),
     };
     limit.ok_or_else(|| "expected a duration such as 500ms, 10s or 2m".into())
+}
+
+/// Needs a unit, as 512 is more likely to mean megabytes than bytes.
+pub fn memory(text: &str) -> Result<usize, String> {
+    let size = text.parse::<ByteSize>().ok().filter(|_| text.ends_with(char::is_alphabetic));
+    size.and_then(|size| size.as_u64().try_into().ok())
+        .ok_or_else(|| "expected a size such as 512MiB or 2GiB".into())
 }
 
 pub fn sigmas(text: &str) -> Result<f64, String> {

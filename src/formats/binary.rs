@@ -18,7 +18,7 @@ pub fn is_binary(bytes: &[u8]) -> bool {
     bytes.first().is_some_and(|tag| tag & 7 == 2 && (1..=8).contains(&(tag >> 3)))
         && marked_encoding(bytes).is_none()
         && bytes[..bytes.len() - 1].iter().any(is_control)
-        && (!could_be_text || bytes.iter().filter(|byte| is_control(byte)).count() > 1)
+        && (!could_be_text || v1::Plan::decode(bytes).is_ok())
 }
 
 pub fn read(bytes: &[u8]) -> Result<v1::Plan, Diagnostic> {

@@ -57,14 +57,14 @@ pub fn quote(text: &str) -> String {
 /// The candidate that `word` is most likely a misspelling of, if any is close.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     const LONGEST: usize = 100;
-    let word = word.to_lowercase();
+    let lower = word.to_lowercase();
     let tolerance = if word.len() < 5 { 1 } else { 2 };
     let comparable = |name: &&str| word.len() <= LONGEST && name.len().abs_diff(word.len()) <= 2;
     candidates
         .into_iter()
         .filter(comparable)
-        .map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name))
+        .map(|name| (strsim::osa_distance(&lower, &name.to_lowercase()), name))
         .filter(|(distance, _)| *distance <= tolerance)
-        .min()
+        .min_by_key(|(distance, name)| (*distance, strsim::osa_distance(word, name), *name))
         .map(|(_, name)| name)
 }

@@ -128,7 +128,8 @@ impl Encode for v1::conflict::Bound {
             Side::Min(min) => ("min", Value::Number(min)),
             Side::Max(max) => ("max", Value::Number(max)),
         });
-        Value::Map([("id", id.to_value())].into_iter().chain(side).collect())
+        let id = (!id.is_default()).then(|| ("id", id.to_value()));
+        Value::Map(id.into_iter().chain(side).collect())
     }
 }
 
@@ -153,7 +154,9 @@ impl Encode for v1::Job {
             ("conflictsLearned", conflicts_learned),
             ("conflictsReused", conflicts_reused),
         ]);
-        if let Value::Map(fields) = &mut job {
+        if let Value::Map(fields) = &mut job
+            && self.status() != v1::Status::Unspecified
+        {
             fields.insert(0, ("status", Value::Text(self.status().as_str_name().into())));
         }
         job

@@ -27,9 +27,10 @@ pub fn decode(bytes: Vec<u8>, fallback: Option<&'static Encoding>) -> Result<Str
 
 /// The encoding shown by a byte-order mark, or by the zero bytes of ASCII in UTF-16.
 pub fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
-    match bytes {
-        [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
-        [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
+    let is_text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+    match *bytes {
+        [first, 0, second, 0, ..] if is_text(first) && is_text(second) => Some(UTF_16LE),
+        [0, first, 0, second, ..] if is_text(first) && is_text(second) => Some(UTF_16BE),
         _ => Encoding::for_bom(bytes).map(|(encoding, _)| encoding),
     }
 }

@@ -11,7 +11,8 @@ use crate::api::{Query, Response, v1};
 use crate::formats::{Options, read_plan};
 
 fn plan(text: &str) -> v1::Plan {
-    let options = Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: 4.0, encoding: None };
+    let options =
+        Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: 4.0, encoding: None };
     read_plan(text.into(), &options).unwrap().plan
 }
 
@@ -34,9 +35,13 @@ fn sentences(plan: &v1::Plan, conflict: &v1::Conflict, most: usize) -> String {
 
 #[test]
 fn a_conflict_is_told_in_the_plans_words() {
-    let bounds = [("ride", Min(15.0)), ("change", Min(20.0)), ("hurry", Min(0.0)), ("on-time", Max(30.0))];
+    let bounds =
+        [("ride", Min(15.0)), ("change", Min(20.0)), ("hurry", Min(0.0)), ("on-time", Max(30.0))];
     let conflict = v1::Conflict {
-        decisions: Some(v1::Term { all: [("transport".into(), "bike".into())].into(), none: vec![] }),
+        decisions: Some(v1::Term {
+            all: [("transport".into(), "bike".into())].into(),
+            none: vec![],
+        }),
         min_risk: 0.051,
         cycles: vec![cycle(&bounds, 5.0, &[("transport", "bike"), ("slip", "yes")])],
         forgone_reward: Some(100.0),
@@ -66,7 +71,10 @@ fn natures_maximum_takes_time_and_its_minimum_gives_it() {
 #[test]
 fn numbers_are_short_and_never_mislead() {
     assert_eq!([0.1 + 0.2, -0.0, 4e9, 2e-8].map(decimal), ["0.3", "0", "4000000000", "2.000e-8"]);
-    assert_eq!([0.0, 0.013, 1e-12, 0.999_999_9, 1.0].map(percent), ["0%", "1.3%", "1e-10%", "99.99999%", "100%"]);
+    assert_eq!(
+        [0.0, 0.013, 1e-12, 0.999_999_9, 1.0].map(percent),
+        ["0%", "1.3%", "1e-10%", "99.99999%", "100%"]
+    );
     assert_eq!(percent_up(0.013_000_000_000_000_012, 0.02), "1.3%");
     assert_eq!(percent_up(0.013_062_5, 0.02), "1.307%");
     assert_eq!(percent_up(0.013_062_5, 0.013_063), "1.3063%");
@@ -86,7 +94,10 @@ fn a_risk_as_shown_is_a_bound_that_admits_it() {
 #[test]
 fn a_guard_reads_only_active_choices() {
     let plan = commute();
-    let policy = v1::Policy { decisions: [("transport".into(), "bike".into())].into(), ..Default::default() };
+    let policy = v1::Policy {
+        decisions: [("transport".into(), "bike".into())].into(),
+        ..Default::default()
+    };
     let words = Glossary::new(&plan);
     let when = |id| words.span(id).unwrap().when;
     let unknown = Situation::new(&plan, &policy, &NOTHING_KNOWN);
@@ -109,11 +120,20 @@ fn repeated_names_are_told_apart() {
 fn a_stopped_search_is_never_called_optimal_or_infeasible() {
     let (plan, query) = (commute(), Query::Strong { risk_bound: 0.02 });
     for status in [v1::Status::TimeLimit, v1::Status::MemoryLimit, v1::Status::Cancelled] {
-        for (policy, caveat) in [(None, "one may exist"), (Some(v1::Policy::default()), "not proven best")] {
-            let mut response = Response::Strong(v1::CheckStrongResponse { policy, ..Default::default() });
+        for (policy, caveat) in
+            [(None, "one may exist"), (Some(v1::Policy::default()), "not proven best")]
+        {
+            let mut response =
+                Response::Strong(v1::CheckStrongResponse { policy, ..Default::default() });
             response.job_mut().set_status(status);
-            let text = to_text(Answer { plan: &plan, query: &query, response: &response }, Style::default());
-            assert!(text.contains(caveat) && !text.contains("Optimal") && !text.contains("Infeasible"), "{text}");
+            let text = to_text(
+                Answer { plan: &plan, query: &query, response: &response },
+                Style::default(),
+            );
+            assert!(
+                text.contains(caveat) && !text.contains("Optimal") && !text.contains("Infeasible"),
+                "{text}"
+            );
         }
     }
 }
@@ -130,11 +150,24 @@ fn users_text_stays_text() {
         dropped: vec![v1::Exposure { id: nasty.into(), probability: 0.5 }],
         ..Default::default()
     };
-    let conflicts = vec![v1::Conflict { cycles: vec![cycle(&[(nasty, Min(1.0))], 1.0, &[(nasty, nasty)])], ..Default::default() }];
-    let message = v1::CheckStrongResponse { policy: Some(policy.clone()), conflicts, warnings: vec![nasty.into()], ..Default::default() };
-    let answer = Answer { plan: &plan, query: &Query::Strong { risk_bound: 1.0 }, response: &Response::Strong(message) };
+    let conflicts = vec![v1::Conflict {
+        cycles: vec![cycle(&[(nasty, Min(1.0))], 1.0, &[(nasty, nasty)])],
+        ..Default::default()
+    }];
+    let message = v1::CheckStrongResponse {
+        policy: Some(policy.clone()),
+        conflicts,
+        warnings: vec![nasty.into()],
+        ..Default::default()
+    };
+    let answer = Answer {
+        plan: &plan,
+        query: &Query::Strong { risk_bound: 1.0 },
+        response: &Response::Strong(message),
+    };
 
-    let (text, html, dot) = (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));
+    let (text, html, dot) =
+        (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));
     assert!([&text, &html, &dot].iter().all(|out| !out.contains(['\u{1b}', '\u{202e}'])));
     assert!(text.contains(r"\u{1b}[2J\n\u{202e}"));
     assert!(!html.contains("<img") && html.contains("&lt;img src=x&gt;&amp;amp;"));

@@ -4,14 +4,19 @@ use std::collections::{BTreeSet, HashMap};
 
 use fastrand::Rng;
 use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage, FieldDescriptor, Kind, MapKey, MessageDescriptor, Value};
+use prost_reflect::{
+    DescriptorPool, DynamicMessage, FieldDescriptor, Kind, MapKey, MessageDescriptor, Value,
+};
 
 use super::*;
 use crate::api::DESCRIPTORS;
 use crate::formats::{Encode, to_yaml};
 
 fn descriptor(name: &str) -> MessageDescriptor {
-    DescriptorPool::decode(DESCRIPTORS).unwrap().get_message_by_name(&format!("ptpn.v1.{name}")).unwrap()
+    DescriptorPool::decode(DESCRIPTORS)
+        .unwrap()
+        .get_message_by_name(&format!("ptpn.v1.{name}"))
+        .unwrap()
 }
 
 fn random_text(rng: &mut Rng) -> String {
@@ -45,10 +50,17 @@ fn random_message(descriptor: &MessageDescriptor, rng: &mut Rng) -> DynamicMessa
         let count = rng.usize(..3);
         let value = match field.kind() {
             Kind::Message(entry) if field.is_map() => {
-                let entry = |_| (MapKey::String(random_text(rng)), random_value(&entry.map_entry_value_field(), rng));
+                let entry = |_| {
+                    (
+                        MapKey::String(random_text(rng)),
+                        random_value(&entry.map_entry_value_field(), rng),
+                    )
+                };
                 Value::Map((0..count).map(entry).collect::<HashMap<_, _>>())
             }
-            _ if field.is_list() => Value::List((0..count).map(|_| random_value(&field, rng)).collect()),
+            _ if field.is_list() => {
+                Value::List((0..count).map(|_| random_value(&field, rng)).collect())
+            }
             _ if count == 0 => continue,
             _ => random_value(&field, rng),
         };
@@ -63,7 +75,9 @@ fn canonical(text: &str) -> Vec<String> {
     fn value<'a>(first: Token<'a>, tokens: &mut impl Tokens<'a>) -> Vec<String> {
         let mut parts = Vec::new();
         match first {
-            Token::Text(text) => return vec![text.parse().map_or(text.into(), |it: f64| it.to_bits().to_string())],
+            Token::Text(text) => {
+                return vec![text.parse().map_or(text.into(), |it: f64| it.to_bits().to_string())];
+            }
             Token::Map => {
                 while let Token::Text(key) = tokens.next().unwrap() {
                     parts.push([vec![key.into()], value(tokens.next().unwrap(), tokens)].concat());
@@ -87,7 +101,11 @@ fn assert_written_as_by_the_reference<T: Message + Default + Encode>(name: &str)
     for seed in 0..100 {
         let reference = random_message(&descriptor, &mut Rng::with_seed(seed));
         let ours = json(&reference.transcode_to::<T>().unwrap());
-        assert_eq!(canonical(&ours), canonical(&serde_json::to_string(&reference).unwrap()), "{name} {seed}");
+        assert_eq!(
+            canonical(&ours),
+            canonical(&serde_json::to_string(&reference).unwrap()),
+            "{name} {seed}"
+        );
     }
 }
 
@@ -124,10 +142,15 @@ fn the_json_schema_has_the_fields_and_types_of_the_proto() {
     assert_describes(&schema, &descriptor("Plan"), &schema);
 }
 
-fn assert_describes(schema: &serde_json::Value, message: &MessageDescriptor, root: &serde_json::Value) {
+fn assert_describes(
+    schema: &serde_json::Value,
+    message: &MessageDescriptor,
+    root: &serde_json::Value,
+) {
     let properties = schema["properties"].as_object().unwrap();
     let listed: BTreeSet<_> = properties.keys().filter(|key| *key != "$schema").cloned().collect();
-    let names = message.fields().flat_map(|field| [field.name().to_string(), field.json_name().into()]);
+    let names =
+        message.fields().flat_map(|field| [field.name().to_string(), field.json_name().into()]);
     assert_eq!(listed, names.collect(), "{}", message.name());
     assert_eq!(schema["additionalProperties"], false);
     for (key, property) in properties.iter().filter(|(key, _)| listed.contains(*key)) {
@@ -150,7 +173,10 @@ fn assert_describes(schema: &serde_json::Value, message: &MessageDescriptor, roo
     }
 }
 
-fn resolve<'a>(schema: &'a serde_json::Value, root: &'a serde_json::Value) -> &'a serde_json::Value {
+fn resolve<'a>(
+    schema: &'a serde_json::Value,
+    root: &'a serde_json::Value,
+) -> &'a serde_json::Value {
     match schema["$ref"].as_str().or(schema["allOf"][0]["$ref"].as_str()) {
         Some(pointer) => resolve(root.pointer(&pointer[1..]).unwrap(), root),
         None => schema,

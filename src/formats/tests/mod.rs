@@ -35,12 +35,16 @@ fn json(message: &dyn super::Encode) -> String {
 /// Each fault as "line: message", with line 0 for the whole file.
 fn faults(content: impl AsRef<[u8]>) -> Vec<String> {
     let faults = read_plan(content.as_ref().into(), &options()).err().unwrap_or_default();
-    faults.iter().map(|it| format!("{}: {}", it.position.map_or(0, |at| at.line), it.message)).collect()
+    faults
+        .iter()
+        .map(|it| format!("{}: {}", it.position.map_or(0, |at| at.line), it.message))
+        .collect()
 }
 
 #[track_caller]
 fn assert_refused(content: impl AsRef<[u8]>, line: usize, cause: &str) {
     let faults = faults(content);
-    let is_expected = |fault: &String| fault.starts_with(&format!("{line}: ")) && fault.contains(cause);
+    let is_expected =
+        |fault: &String| fault.starts_with(&format!("{line}: ")) && fault.contains(cause);
     assert!(faults.iter().any(is_expected), "expected {line}: {cause}, got {faults:?}");
 }

@@ -40,13 +40,21 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
 #[test]
 fn a_mutated_file_is_refused_with_a_reason_or_read_consistently() {
     let rounds = std::env::var("PTPN_FUZZ_ROUNDS").map_or(3_000, |rounds| rounds.parse().unwrap());
-    let samples = [json(&plan(TPN)).into_bytes(), plan(YAML).encode_to_vec(), YAML.into(), TPN.into(), CCTP.into()];
+    let samples = [
+        json(&plan(TPN)).into_bytes(),
+        plan(YAML).encode_to_vec(),
+        YAML.into(),
+        TPN.into(),
+        CCTP.into(),
+    ];
     let mut accepted = [0; 5];
     for seed in 0..rounds {
         let (mut rng, sample) = (Rng::with_seed(seed), seed as usize % samples.len());
         let mut bytes = samples[sample].clone();
         (0..rng.usize(1..4)).for_each(|_| mutate(&mut bytes, &mut rng));
-        assert!(read_policy(bytes.clone(), &options()).err().is_none_or(|faults| !faults.is_empty()));
+        assert!(
+            read_policy(bytes.clone(), &options()).err().is_none_or(|faults| !faults.is_empty())
+        );
         match read_plan(bytes.clone(), &options()) {
             Err(faults) => assert!(!faults.is_empty(), "seed {seed}"),
             Ok(read) => {

@@ -67,8 +67,12 @@ fn infinity_has_many_spellings() {
 
 #[test]
 fn yaml_values_are_the_text_that_was_typed() {
-    for typed in ["yes", "no", "true", "False", "1", "1.0", "007", "1e3", "null", "~", "12:30", "0x1F"] {
-        let text = format!("decisions:\n- options:\n  - value: {typed}\n  when:\n  - all:\n      {typed}: {typed}\n");
+    for typed in
+        ["yes", "no", "true", "False", "1", "1.0", "007", "1e3", "null", "~", "12:30", "0x1F"]
+    {
+        let text = format!(
+            "decisions:\n- options:\n  - value: {typed}\n  when:\n  - all:\n      {typed}: {typed}\n"
+        );
         let decision = &plan(text).decisions[0];
         assert_eq!(decision.options[0].value, typed);
         assert_eq!(decision.when[0].all[typed], typed);

@@ -108,7 +108,10 @@ fn binary_loses_nothing_silently() {
 fn binary_is_told_from_text_that_starts_with_a_newline() {
     // After the tag, which is a newline, these lengths read as `#`, `<` and `{`.
     for length in [35, 60, 123] {
-        let events = vec![v1::Event { id: "an event with a long id, of over 32 bytes".into(), name: "".into() }];
+        let events = vec![v1::Event {
+            id: "an event with a long id, of over 32 bytes".into(),
+            name: "".into(),
+        }];
         let named = v1::Plan { name: "n".repeat(length), events, ..Default::default() };
         assert_eq!(plan(named.encode_to_vec()), named);
     }
@@ -138,7 +141,11 @@ fn a_policy_may_be_typed_or_taken_from_an_answer() {
     assert_eq!((&*typed.decisions["slip"], typed.schedule["a"].time), ("no", Some(0.0)));
 
     let job = Some(v1::Job::default());
-    let answer = v1::CheckStrongResponse { job: job.clone(), policy: Some(typed.clone()), ..Default::default() };
+    let answer = v1::CheckStrongResponse {
+        job: job.clone(),
+        policy: Some(typed.clone()),
+        ..Default::default()
+    };
     assert_eq!(read(&json(&answer)), Ok(typed));
     let infeasible = v1::CheckStrongResponse { job, ..Default::default() };
     assert!(read(&json(&infeasible)).unwrap_err()[0].message.contains("no `policy`"));

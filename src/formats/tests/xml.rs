@@ -5,7 +5,9 @@ use fastrand::Rng;
 use super::*;
 
 fn equals(variable: &str, value: &str) -> String {
-    format!("<guard><decision-variable-equals><variable>{variable}</variable><value>{value}</value></decision-variable-equals></guard>")
+    format!(
+        "<guard><decision-variable-equals><variable>{variable}</variable><value>{value}</value></decision-variable-equals></guard>"
+    )
 }
 
 fn apply(operator: &str, guards: &[String]) -> String {
@@ -13,8 +15,11 @@ fn apply(operator: &str, guards: &[String]) -> String {
 }
 
 fn variable(id: &str, kind: &str, guard: &str) -> String {
-    let values = ["a", "b", "c"].map(|it| format!("<domainval><value>{it}</value></domainval>")).concat();
-    format!("<decision-variable><id>{id}</id><type>{kind}</type>{guard}<domain>{values}</domain></decision-variable>")
+    let values =
+        ["a", "b", "c"].map(|it| format!("<domainval><value>{it}</value></domainval>")).concat();
+    format!(
+        "<decision-variable><id>{id}</id><type>{kind}</type>{guard}<domain>{values}</domain></decision-variable>"
+    )
 }
 
 /// A file on one line, whose only constraint has this guard.
@@ -36,7 +41,10 @@ fn when(yaml: &str) -> Vec<v1::Term> {
 fn a_tpn_has_its_origin_first_and_its_events_guards_on_each_episode() {
     let plan = plan(TPN);
     assert_eq!(plan.events[0].id, "depot");
-    assert_eq!(plan.decisions[0].options.iter().map(|it| it.reward).collect::<Vec<_>>(), [12.5, 0.0]);
+    assert_eq!(
+        plan.decisions[0].options.iter().map(|it| it.reward).collect::<Vec<_>>(),
+        [12.5, 0.0]
+    );
     let [fly, drive, unload, _, drop] = &plan.episodes[..] else { panic!("five episodes") };
     assert_eq!((&*fly.activity, &*fly.state_constraints[0]), ("(fly)", "hatch = closed"));
     assert_eq!((drive.min, drive.max, drive.uncontrollable), (Some(15.0), Some(25.0), true));
@@ -49,7 +57,9 @@ fn a_tpn_has_its_origin_first_and_its_events_guards_on_each_episode() {
 #[test]
 fn the_tails_of_a_normal_duration_fail_the_plan_and_every_chance_constraint() {
     // The mean is 10 and the variance 4, so the lower tail goes at 5 sigmas.
-    for (sigmas, range, tails) in [(2.0, (6.0, 14.0), 0.045_500_263_896_358_4), (5.0, (0.0, 20.0), 2.866_515_718_791_9e-7)] {
+    for (sigmas, range, tails) in
+        [(2.0, (6.0, 14.0), 0.045_500_263_896_358_4), (5.0, (0.0, 20.0), 2.866_515_718_791_9e-7)]
+    {
         let read = read_plan(TPN.into(), &Options { sigmas, ..options() }).unwrap();
         let (fly, tail) = (&read.plan.episodes[0], &read.plan.contingencies[1]);
         assert_eq!((fly.min(), fly.max()), range);
@@ -91,13 +101,18 @@ fn what_depends_on_a_variable_that_is_never_active_follows_it() {
     let read = file(guarded(&variables, &equals("z", "a")));
     assert_eq!((read.plan.decisions.len(), read.plan.constraints.len()), (1, 0));
     assert!(read.warnings[0].contains("\"z\", \"y\", \"c\""));
-    assert_eq!(plan(guarded(&variables, &apply("not", &[equals("z", "a")]))).constraints[0].when, []);
+    assert_eq!(
+        plan(guarded(&variables, &apply("not", &[equals("z", "a")]))).constraints[0].when,
+        []
+    );
 }
 
 /// A guard over three variables, and its truth for each of the 64 ways that they can be: with one
 /// of three values, or inactive.
 fn random_guard(rng: &mut Rng, depth: usize) -> (String, u64) {
-    let parts = |rng: &mut Rng| -> (Vec<_>, Vec<_>) { (0..rng.usize(..4)).map(|_| random_guard(rng, depth - 1)).unzip() };
+    let parts = |rng: &mut Rng| -> (Vec<_>, Vec<_>) {
+        (0..rng.usize(..4)).map(|_| random_guard(rng, depth - 1)).unzip()
+    };
     match if depth == 0 { rng.u8(3..12) } else { rng.u8(..4) } {
         0 => {
             let (guards, truths) = parts(rng);
@@ -131,7 +146,8 @@ fn an_expanded_guard_holds_exactly_where_the_nested_one_does() {
         let (guard, expected) = random_guard(&mut Rng::with_seed(seed), 4);
         let term = |term: &v1::Term| {
             let all = term.all.iter().map(|(id, value)| truth_of(id, value));
-            all.chain(term.none.iter().map(|it| !truth_of(&it.choice, &it.value))).fold(!0, |a, b| a & b)
+            all.chain(term.none.iter().map(|it| !truth_of(&it.choice, &it.value)))
+                .fold(!0, |a, b| a & b)
         };
         let actual = match plan(guarded(&variables, &guard)).constraints.first() {
             Some(constraint) => constraint.when.iter().map(term).reduce(|a, b| a | b).unwrap_or(!0),
@@ -145,14 +161,17 @@ fn an_expanded_guard_holds_exactly_where_the_nested_one_does() {
 fn guards_are_bounded_in_depth_and_in_size() {
     let ids: Vec<_> = (0..40).map(|index| format!("v{index}")).collect();
     let variables: String = ids.iter().map(|id| variable(id, "controllable", "")).collect();
-    let clauses: Vec<_> = ids.iter().map(|id| apply("or", &[equals(id, "a"), equals(id, "b")])).collect();
+    let clauses: Vec<_> =
+        ids.iter().map(|id| apply("or", &[equals(id, "a"), equals(id, "b")])).collect();
     let wide = guarded(&variables, &apply("and", &clauses));
-    let few = Options { limits: Limits { max_guard_terms: 1_000, ..Limits::default() }, ..options() };
+    let few =
+        Options { limits: Limits { max_guard_terms: 1_000, ..Limits::default() }, ..options() };
     let small = Options { max_bytes: 100_000, ..options() };
     for (options, flag) in [(few, "--max-guard-terms"), (small, "--max-message-bytes")] {
         assert!(read_plan(wide.clone().into(), &options).err().unwrap()[0].message.contains(flag));
     }
-    let deep = "<guard><not>".repeat(20_000) + &equals("v0", "a") + &"</not></guard>".repeat(20_000);
+    let deep =
+        "<guard><not>".repeat(20_000) + &equals("v0", "a") + &"</not></guard>".repeat(20_000);
     assert_refused(guarded(&variables, &deep), 1, "--max-depth");
 }
 
@@ -160,8 +179,14 @@ fn guards_are_bounded_in_depth_and_in_size() {
 fn a_cctp_finds_variables_by_id_or_name_and_reports_what_is_unused() {
     let PlanFile { plan, warnings, .. } = file(CCTP);
     assert_eq!((&*plan.events[0].id, &*plan.time_unit), ("e0", "minute"));
-    assert_eq!((&*plan.decisions[1].id, &plan.decisions[1].when), ("Dessert", &when("[{all: {v1: Café}}]")));
-    assert_eq!(plan.episodes.iter().map(|it| it.uncontrollable).collect::<Vec<_>>(), [true, false, false]);
+    assert_eq!(
+        (&*plan.decisions[1].id, &plan.decisions[1].when),
+        ("Dessert", &when("[{all: {v1: Café}}]"))
+    );
+    assert_eq!(
+        plan.episodes.iter().map(|it| it.uncontrollable).collect::<Vec<_>>(),
+        [true, false, false]
+    );
     assert_eq!(plan.episodes[2].when, when("[{all: {v1: Café, Dessert: cake}}]"));
     assert_eq!(plan.constraints[0].max, Some(60.0));
     assert_eq!(warnings, ["these parts of the file are not used: COST, EARLIEST-TIME, RISK-BOUND"]);
@@ -204,7 +229,13 @@ fn faults_name_the_line_and_the_cause() {
 
 #[test]
 fn entities_are_refused() {
-    for entity in ["<!ENTITY a SYSTEM \"secret.txt\">", "<!ENTITY b \"x\"><!ENTITY a \"&b;&b;&b;\">"] {
-        assert_refused(format!("<!DOCTYPE CCTP [\n{entity}]><CCTP><NAME>&a;</NAME></CCTP>"), 2, "entity");
+    for entity in
+        ["<!ENTITY a SYSTEM \"secret.txt\">", "<!ENTITY b \"x\"><!ENTITY a \"&b;&b;&b;\">"]
+    {
+        assert_refused(
+            format!("<!DOCTYPE CCTP [\n{entity}]><CCTP><NAME>&a;</NAME></CCTP>"),
+            2,
+            "entity",
+        );
     }
 }
