@@ -4,12 +4,19 @@
 
 mod api;
 mod cli;
+mod evaluate;
 mod formats;
+mod lists;
 mod plan;
 mod report;
+mod risk;
+mod search;
 mod service;
 mod stop;
 mod store;
+mod temporal;
+#[cfg(test)]
+mod testing;
 
 pub use api::v1;
 pub use cli::run_command_line;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Why work ended before it had a proof.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,12 +16,14 @@ pub enum Halt {
 #[derive(Clone, Debug, Default)]
 pub struct Stop {
     cancelled: Arc<AtomicBool>,
+    /// The flags of those that it is a child of.
+    inherited: Vec<Arc<AtomicBool>>,
     deadline: Option<Instant>,
 }
 
 impl Stop {
     pub fn new(deadline: Option<Instant>) -> Self {
-        Self { cancelled: Arc::default(), deadline }
+        Self { deadline, ..Self::default() }
     }
 
     pub fn cancel(&self) {
@@ -33,14 +35,55 @@ impl Stop {
         Arc::clone(&self.cancelled)
     }
 
+    /// Can be cancelled as this one can, but has no deadline.
+    pub fn without_deadline(&self) -> Self {
+        Self { deadline: None, ..self.clone() }
+    }
+
+    pub fn later_by(&self, delay: Duration) -> Self {
+        Self { deadline: self.deadline.and_then(|at| at.checked_add(delay)), ..self.clone() }
+    }
+
+    /// Fires when this one does, and can also be cancelled by itself.
+    pub fn child(&self) -> Self {
+        let inherited = self.inherited.iter().chain([&self.cancelled]).cloned().collect();
+        Self { inherited, ..Self::new(self.deadline) }
+    }
+
     /// Fails once the work should end.
     pub fn check(&self) -> Result<(), Halt> {
-        if self.cancelled.load(Ordering::Relaxed) {
+        if self.inherited.iter().chain([&self.cancelled]).any(|flag| flag.load(Ordering::Relaxed)) {
             Err(Halt::Cancelled)
         } else if self.deadline.is_some_and(|at| Instant::now() >= at) {
             Err(Halt::TimeLimit)
         } else {
             Ok(())
         }
+    }
+}
+
+/// Looks at a `Stop` once per so much work, as reading the clock costs more than a step of it.
+#[derive(Clone, Debug)]
+pub struct Pace<'a> {
+    stop: &'a Stop,
+    until_check: usize,
+}
+
+impl<'a> Pace<'a> {
+    const STEPS_PER_CHECK: usize = 4096;
+
+    pub fn new(stop: &'a Stop) -> Self {
+        Self { stop, until_check: Self::STEPS_PER_CHECK }
+    }
+
+    #[inline]
+    pub fn spend(&mut self, steps: usize) -> Result<(), Halt> {
+        if let Some(left) = self.until_check.checked_sub(steps) {
+            self.until_check = left;
+            return Ok(());
+        }
+        self.stop.check()?;
+        self.until_check = Self::STEPS_PER_CHECK;
+        Ok(())
     }
 }

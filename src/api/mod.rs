@@ -1,10 +1,18 @@
 //! The generated messages, and the engine as seen through them.
 
+mod admit;
+mod answer;
+mod certify;
+mod messages;
+mod names;
 mod problem;
 mod query;
+mod validate;
 
 pub use problem::{Problem, plan_id};
-pub use query::{Cores, Failure, Fault, Query, Resources, Response, check_risk_bound};
+pub use query::{Failure, Fault, Query, Resources, Response, check_risk_bound};
+
+pub use crate::search::Cores;
 
 /// The messages and the client of the gRPC API.
 #[allow(clippy::all)]

@@ -1,6 +1,7 @@
 //! What can be asked of a plan, and what comes back.
 
 use super::v1;
+use crate::search::Cores;
 use crate::stop::{Halt, Stop};
 
 /// One thing that is wrong with a request.
@@ -83,15 +84,6 @@ impl Response {
         }
         *self = later;
     }
-}
-
-/// Idle cores that a query may borrow for extra threads.
-pub trait Cores: Sync {
-    /// Takes an idle core, if there is one. Asked again now and then while the query runs.
-    fn try_borrow(&self) -> bool;
-    /// Whether other work waits for a borrowed core. Polled every few milliseconds.
-    fn wanted_back(&self) -> bool;
-    fn give_back(&self);
 }
 
 /// What a query may use.

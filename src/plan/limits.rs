@@ -11,7 +11,7 @@ pub struct Limits {
     pub max_constraints: usize,
     /// Options or outcomes of one choice.
     pub max_values: usize,
-    /// The longest chain of guards, of cases, or of uncontrollable episodes.
+    /// The longest chain of nested guards, or of uncontrollable episodes.
     pub max_depth: usize,
     /// Terms of one guard once it is expanded.
     pub max_guard_terms: usize,

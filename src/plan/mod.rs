@@ -1,5 +1,17 @@
-//! The validated network.
+//! The validated network: indices in place of names, labels in place of guards, ticks for times.
 
+mod expand;
+mod label;
 mod limits;
+mod network;
+mod structure;
+mod ticks;
 
+pub use expand::{Plan, Requirement, Unexpandable};
+pub use label::{Atom, Cube, IDLE, satisfied};
 pub use limits::Limits;
+pub use network::{
+    Case, ChanceConstraint, Choice, ChoiceKind, Distribution, Item, Network, ORIGIN, Term,
+};
+pub use structure::{Dependency, Flaw};
+pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, ticks_down, ticks_up, to_time};

@@ -1,0 +1,136 @@
+//! `CheckStrong`: the best policy so far, its bound, and in the end why there is no better one.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::{Answer, halted, status_of, verdict};
+use crate::api::certify::Claim;
+use crate::api::problem::lock;
+use crate::api::{Failure, Response, messages, v1};
+use crate::risk::risk_of;
+use crate::search::{Explanation, Mode, Policy, Scope, Standing, cap_of, explain};
+use crate::stop::Stop;
+
+/// Recent explanations, each with the answer and the cap that it was made for.
+#[derive(Default)]
+pub struct Explained(Vec<(Option<Arc<Policy>>, f64, Explanation)>);
+
+impl Explained {
+    const MOST: usize = 32;
+
+    /// What rules something out under one cap does so under any lower one, and up to its own risk.
+    fn find(&self, best: Option<&Arc<Policy>>, cap: f64) -> Option<Explanation> {
+        let applies =
+            |(answer, made_for, explanation): &&(Option<Arc<Policy>>, f64, Explanation)| {
+                let still_too_risky =
+                    explanation.conflicts.iter().all(|c| c.min_risk > risk_of(cap));
+                answer.as_ref().map(Arc::as_ptr) == best.map(Arc::as_ptr)
+                    && (cap <= *made_for || still_too_risky)
+            };
+        self.0.iter().rfind(applies).map(|(_, _, explanation)| explanation.clone())
+    }
+
+    fn keep(&mut self, best: Option<Arc<Policy>>, cap: f64, explanation: &Explanation) {
+        if self.0.len() == Self::MOST {
+            self.0.remove(0);
+        }
+        self.0.push((best, cap, explanation.clone()));
+    }
+}
+
+/// The latest that was checked, and so can be sent.
+#[derive(Default)]
+struct Latest {
+    source: Option<Arc<Policy>>,
+    policy: Option<v1::Policy>,
+    reward_bound: Option<f64>,
+}
+
+impl Answer<'_> {
+    pub(super) fn best(&mut self, risk_bound: f64) -> Result<v1::CheckStrongResponse, Failure> {
+        let (problem, cap, mut latest) = (self.problem, cap_of(risk_bound), Latest::default());
+        let standing = || lock(&problem.knowledge).standing(cap);
+        let mut searched = Ok(());
+        if !standing().settled {
+            searched = halted(self.search(risk_bound, Scope::Best, |answer| {
+                let (standing, stop) = (standing(), answer.resources.stop);
+                let news = answer.catch_up(&mut latest, &standing, risk_bound, stop)?;
+                if news && answer.resources.progress && !standing.settled {
+                    let (job, policy) = (answer.job(v1::Status::Searching), latest.policy.clone());
+                    let reward_bound = latest.reward_bound;
+                    (answer.emit)(Response::Strong(v1::CheckStrongResponse {
+                        job,
+                        policy,
+                        reward_bound,
+                        ..Default::default()
+                    }));
+                }
+                Ok(news && latest.policy.is_some())
+            }))?;
+        }
+        let standing = standing();
+        let checked =
+            halted(self.catch_up(&mut latest, &standing, risk_bound, &self.last_chance()))?;
+        let mut response =
+            v1::CheckStrongResponse { reward_bound: latest.reward_bound, ..Default::default() };
+        let status = match searched.and(checked) {
+            Err(halt) => status_of(halt),
+            Ok(_) if !standing.settled => {
+                return Err(Failure::Internal("the search ended without a proof".into()));
+            }
+            Ok(_) => {
+                response.reward_bound = latest.policy.as_ref().map(|policy| policy.reward);
+                self.explain(standing.best, cap, &mut response);
+                verdict(latest.policy.is_some())
+            }
+        };
+        let (job, warnings) = (self.job(status), std::mem::take(&mut self.warnings));
+        Ok(v1::CheckStrongResponse { job, policy: latest.policy, warnings, ..response })
+    }
+
+    /// True if there is a better policy or a lower bound.
+    fn catch_up(
+        &mut self,
+        latest: &mut Latest,
+        now: &Standing,
+        risk_bound: f64,
+        stop: &Stop,
+    ) -> Result<bool, Failure> {
+        let mut news = false;
+        // The margin keeps a bound above the evaluator's sum of the same rewards.
+        let bound = now
+            .reward_bound
+            .map(|b| if b.fract() == 0.0 { b } else { b + 1e-12 * b.abs().max(1.0) });
+        if bound.is_some_and(|bound| latest.reward_bound.is_none_or(|sent| bound < sent)) {
+            (latest.reward_bound, news) = (bound, true);
+        }
+        if let Some(best) = &now.best
+            && latest.source.as_ref().is_none_or(|source| !Arc::ptr_eq(source, best))
+        {
+            latest.policy = Some(self.certify(best, Claim::Strong { risk_bound }, stop)?);
+            (latest.source, news) = (Some(Arc::clone(best)), true);
+        }
+        Ok(news)
+    }
+
+    fn explain(&self, best: Option<Arc<Policy>>, cap: f64, response: &mut v1::CheckStrongResponse) {
+        let (problem, stop, memory_bytes) =
+            (self.problem, self.resources.stop, self.resources.memory_bytes);
+        let known = lock(&problem.explained).find(best.as_ref(), cap);
+        let explanation = known.unwrap_or_else(|| {
+            let Ok(model) = problem.model(Mode::Strong, stop, memory_bytes) else {
+                return Explanation::default();
+            };
+            let work = self.counts.work.load(Ordering::Relaxed) as usize;
+            let explanation = explain(model, (cap, best.as_deref()), work, stop, memory_bytes);
+            if stop.check().is_ok() {
+                lock(&problem.explained).keep(best, cap, &explanation);
+            }
+            explanation
+        });
+        response.conflicts =
+            explanation.conflicts.iter().map(|c| messages::conflict(&problem.plan, c)).collect();
+        response.least_risk = explanation.least_cost.filter(|cost| cost.is_finite()).map(risk_of);
+        response.infeasible_at_any_risk = explanation.least_cost == Some(f64::INFINITY);
+    }
+}

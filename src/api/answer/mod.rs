@@ -1,0 +1,183 @@
+//! Runs one query and words its messages.
+
+mod best;
+mod curve;
+mod rules;
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+pub use best::Explained;
+
+use super::certify::{Claim, certify};
+use super::messages;
+use super::{Failure, Problem, Query, Resources, Response, v1};
+use crate::evaluate::{Evaluator, Unevaluable};
+use crate::plan::{nearest_tick, to_time};
+use crate::search::{Allowance, Counts, Mode, Policy, Scope, cap_of, search};
+use crate::stop::{Halt, Stop};
+
+/// How long a stopped query may take to check what it found last.
+const GRACE: Duration = Duration::from_millis(40);
+
+pub struct Answer<'a> {
+    problem: &'a Problem,
+    resources: Resources<'a>,
+    emit: &'a mut (dyn FnMut(Response) + Send),
+    counts: &'a Counts,
+    /// Reports are spaced out, so that they take a small share of the time.
+    next_report: Instant,
+    learning: u64,
+    warnings: Vec<String>,
+}
+
+/// The final message of a query.
+pub fn answer(
+    problem: &Problem,
+    query: &Query,
+    resources: Resources<'_>,
+    emit: &mut (dyn FnMut(Response) + Send),
+) -> Result<Response, Failure> {
+    // With no reader, policies are still checked now and then, so that a stop finds one ready.
+    let next_report = Instant::now() + if resources.progress { Duration::ZERO } else { 5 * GRACE };
+    let (counts, learning, warnings) = (&Counts::default(), problem.learning(), Vec::new());
+    let mut answer = Answer { problem, resources, emit, counts, next_report, learning, warnings };
+    let response = match query {
+        Query::Strong { risk_bound } => answer.best(*risk_bound).map(Response::Strong),
+        Query::Sweep { max_risk } => answer.curve(*max_risk).map(Response::Sweep),
+        Query::Weak { risk_bound } => answer.rules(*risk_bound).map(Response::Weak),
+        Query::Evaluate { policy } => answer.evaluation(policy).map(Response::Evaluate),
+    };
+    problem.note_learning(answer.learning);
+    response
+}
+
+fn status_of(halt: Halt) -> v1::Status {
+    match halt {
+        Halt::Cancelled => v1::Status::Cancelled,
+        Halt::TimeLimit => v1::Status::TimeLimit,
+        Halt::MemoryLimit => v1::Status::MemoryLimit,
+    }
+}
+
+fn verdict(feasible: bool) -> v1::Status {
+    if feasible { v1::Status::Optimal } else { v1::Status::Infeasible }
+}
+
+/// Tells a halt, which is a status, from a failure.
+fn halted<T>(result: Result<T, Failure>) -> Result<Result<T, Halt>, Failure> {
+    match result {
+        Err(Failure::Halted(halt)) => Ok(Err(halt)),
+        other => other.map(Ok),
+    }
+}
+
+impl Answer<'_> {
+    fn job(&self, status: v1::Status) -> Option<v1::Job> {
+        Some(v1::Job {
+            status: status.into(),
+            nodes: self.counts.nodes.load(Ordering::Relaxed),
+            conflicts_learned: self.counts.conflicts_learned.load(Ordering::Relaxed),
+            conflicts_reused: self.counts.conflicts_reused.load(Ordering::Relaxed),
+            ..v1::Job::default()
+        })
+    }
+
+    fn certify(
+        &mut self,
+        policy: &Policy,
+        claim: Claim<'_>,
+        stop: &Stop,
+    ) -> Result<v1::Policy, Failure> {
+        const TOO_FAR: &str = "some times are too far from the origin to be written to a millionth, \
+                               and are rounded";
+        let exact = policy.times.iter().all(|&time| nearest_tick(to_time(time)) == time);
+        if !exact && !self.warnings.iter().any(|warning| warning == TOO_FAR) {
+            self.warnings.push(TOO_FAR.into());
+        }
+        certify(&self.problem.plan, policy, claim, stop, self.resources.memory_bytes)
+    }
+
+    /// The signal under which to check what was found: the query's own, until that has fired.
+    fn last_chance(&self) -> Stop {
+        match self.resources.stop.check() {
+            Ok(()) => self.resources.stop.later_by(GRACE),
+            Err(_) => Stop::new(Some(Instant::now() + GRACE)),
+        }
+    }
+
+    /// Calls `report`, which says whether it had anything to say, unless it is too soon for that.
+    fn now_and_then(
+        &mut self,
+        report: impl FnOnce(&mut Self) -> Result<bool, Failure>,
+    ) -> Result<(), Failure> {
+        let start = Instant::now();
+        if start >= self.next_report && report(self)? {
+            self.next_report = start + (20 * start.elapsed()).max(Duration::from_millis(25));
+            let learning = self.problem.learning();
+            self.problem.note_learning(std::mem::replace(&mut self.learning, learning));
+        }
+        Ok(())
+    }
+
+    /// Searches until what is known settles the query, reporting on the way.
+    fn search(
+        &mut self,
+        risk_bound: f64,
+        scope: Scope,
+        mut report: impl FnMut(&mut Self) -> Result<bool, Failure>,
+    ) -> Result<(), Failure> {
+        let (problem, counts) = (self.problem, self.counts);
+        let Resources { stop, memory_bytes, threads, cores, .. } = self.resources;
+        stop.check().map_err(Failure::Halted)?;
+        let model = problem.model(Mode::Strong, stop, memory_bytes).map_err(Failure::Halted)?;
+        let (stop, mut failure) = (&stop.child(), None);
+        let mut progress = || {
+            if let Err(error) = self.now_and_then(&mut report) {
+                failure.get_or_insert(error);
+                stop.cancel();
+            }
+        };
+        let allowance = Allowance { stop, memory_bytes, threads, cores };
+        let asked = (cap_of(risk_bound), scope);
+        let outcome = search(model, &problem.knowledge, asked, allowance, counts, &mut progress);
+        failure.map_or(outcome.map_err(Failure::Halted), Err)
+    }
+
+    fn evaluation(&mut self, policy: &v1::Policy) -> Result<v1::EvaluatePolicyResponse, Failure> {
+        let (plan, Resources { stop, memory_bytes, .. }) = (&self.problem.plan, self.resources);
+        let (chosen, times, mut faults) = messages::read_policy(&plan.network, policy);
+        let evaluated = Evaluator::new(plan, &[], stop, memory_bytes).evaluate(&chosen, &times);
+        if let Err(Unevaluable::Missing { decisions, events }) = &evaluated {
+            let mut missing = messages::missing(&plan.network, decisions, events);
+            let named: rustc_hash::FxHashSet<&str> =
+                faults.iter().map(|f| f.field.as_str()).collect();
+            missing.retain(|fault| !named.contains(fault.field.as_str()));
+            faults.append(&mut missing);
+        }
+        let (status, policy) = match evaluated {
+            Ok(truth) if faults.is_empty() => {
+                (v1::Status::Optimal, Some(messages::policy(&plan.network, &truth)))
+            }
+            Err(Unevaluable::Halted(halt)) if faults.is_empty() => (status_of(halt), None),
+            _ => return Err(Failure::Invalid(faults)),
+        };
+        let scoped = policy.iter().flat_map(|policy| &policy.scoped_risks);
+        let bounds: rustc_hash::FxHashMap<&String, f64> = plan
+            .network
+            .chance_constraints
+            .iter()
+            .map(|chance| (&chance.id, chance.risk_bound))
+            .collect();
+        let broken =
+            scoped.filter(|(id, risk)| **risk > bounds[id] * (1.0 + crate::search::RISK_TOLERANCE));
+        let warn = |(id, risk): (&String, &f64)| {
+            let (bound, id) = (bounds[id], super::names::quoted(id));
+            format!(
+                "the policy breaks the chance constraint {id}: its risk there is {risk}, over {bound}"
+            )
+        };
+        let warnings = broken.map(warn).collect();
+        Ok(v1::EvaluatePolicyResponse { job: self.job(status), policy, warnings })
+    }
+}

@@ -1,0 +1,160 @@
+//! Policies and conflicts between the engine's indices and the plan's own ids.
+
+use super::names::{Names, Suggester, quoted};
+use super::{Fault, v1};
+use crate::evaluate::Evaluation;
+use crate::plan::{Atom, IDLE, Network, ORIGIN, Plan, Ticks, nearest_tick, to_time};
+use crate::search::{Conflict, Cycle};
+
+pub fn named(network: &Network, choice: u32, value: u32) -> (String, String) {
+    let choice = network.choice(choice);
+    (choice.id.clone(), choice.values[value as usize].clone())
+}
+
+fn assignment(network: &Network, atom: &Atom) -> v1::Assignment {
+    let (choice, value) = named(network, atom.choice, atom.value);
+    v1::Assignment { choice, value }
+}
+
+pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
+    let item = |item: u32| network.items[item as usize].id.clone();
+    let slots = evaluation.schedule.iter().map(|(event, time, window)| {
+        let [time, earliest, latest] =
+            [*time, window.earliest, window.latest].map(|t| t.map(to_time));
+        (network.events[*event as usize].clone(), v1::policy::Slot { time, earliest, latest })
+    });
+    let exposure =
+        |&(missed, probability): &(u32, f64)| v1::Exposure { id: item(missed), probability };
+    let scopes = network.chance_constraints.iter().map(|chance| chance.id.clone());
+    v1::Policy {
+        decisions: evaluation
+            .decisions
+            .iter()
+            .map(|&(d, value)| named(network, d, value))
+            .collect(),
+        reward: evaluation.reward,
+        risk: evaluation.failure.yes,
+        schedule: slots.collect(),
+        enforced: evaluation.enforced.iter().copied().map(item).collect(),
+        dropped: evaluation.dropped.iter().map(exposure).collect(),
+        scoped_risks: scopes.zip(evaluation.scoped_risks.iter().copied()).collect(),
+    }
+}
+
+pub fn conflict(plan: &Plan, conflict: &Conflict) -> v1::Conflict {
+    let network = &plan.network;
+    let (all, none): (Vec<&Atom>, Vec<&Atom>) =
+        conflict.decisions.iter().partition(|atom| atom.holds);
+    let chance = |&at: &u32| network.chance_constraints[at as usize].id.clone();
+    v1::Conflict {
+        decisions: Some(v1::Term {
+            all: all.iter().map(|atom| named(network, atom.choice, atom.value)).collect(),
+            none: none.iter().map(|atom| assignment(network, atom)).collect(),
+        }),
+        min_risk: conflict.min_risk,
+        cycles: conflict.cycles.iter().map(|found| cycle(plan, found)).collect(),
+        chance_constraints: conflict.chance_constraints.iter().map(chance).collect(),
+        forgone_reward: conflict.forgone_reward,
+    }
+}
+
+fn cycle(plan: &Plan, cycle: &Cycle) -> v1::conflict::Cycle {
+    use v1::conflict::bound::Side;
+    let (mut sides, mut causes) = (Vec::new(), Vec::new());
+    for &(requirement, is_max) in &cycle.bounds {
+        let requirement = &plan.requirements[requirement as usize];
+        // A `max` is strained by long durations before its end and short ones before its start.
+        let durations = requirement.durations.iter().rev();
+        sides.extend(durations.map(|&(episode, leads_to_end)| (episode, leads_to_end == is_max)));
+        sides.push((requirement.item, is_max));
+        causes.extend(requirement.when.iter().filter(|atom| atom.holds));
+    }
+    let mut seen = rustc_hash::FxHashSet::default();
+    sides.retain(|side| seen.insert(*side));
+    causes.sort_unstable();
+    causes.dedup();
+    let bound = |(item, is_max): (u32, bool)| {
+        let item = &plan.network.items[item as usize];
+        let side = if is_max {
+            item.max.map(to_time).map(Side::Max)
+        } else {
+            item.min.map(to_time).map(Side::Min)
+        };
+        v1::conflict::Bound { id: item.id.clone(), side }
+    };
+    v1::conflict::Cycle {
+        bounds: sides.into_iter().map(bound).collect(),
+        shortfall: to_time(cycle.shortfall),
+        causes: causes.into_iter().map(|atom| assignment(&plan.network, atom)).collect(),
+    }
+}
+
+/// A policy's decisions and times by index, and what is wrong with those that it gives.
+pub fn read_policy(
+    network: &Network,
+    policy: &v1::Policy,
+) -> (Vec<u32>, Vec<Option<Ticks>>, Vec<Fault>) {
+    const LARGEST_TIME: f64 = 1e20;
+    let (mut faults, suggester) = (Vec::new(), Suggester::default());
+    let mut chosen = vec![IDLE; network.decision_count];
+    let decisions = Names::new(network.decisions().iter().map(|decision| &decision.id));
+    for (id, value) in &policy.decisions {
+        let mut fault = |message| faults.push(Fault { field: decision_field(id), message });
+        let Some(decision) = decisions.find(id) else {
+            fault(suggester.unknown("decision", id, &decisions));
+            continue;
+        };
+        let values = Names::new(&network.choice(decision).values);
+        match values.find(value) {
+            Some(value) => chosen[decision as usize] = value,
+            None => fault(format!(
+                "decision {} has an {}",
+                quoted(id),
+                suggester.unknown("value", value, &values)
+            )),
+        }
+    }
+    let mut times = vec![None; network.events.len()];
+    times[ORIGIN as usize] = Some(0);
+    let events = Names::new(&network.events);
+    for (id, slot) in &policy.schedule {
+        let mut fault = |message| faults.push(Fault { field: time_field(id), message });
+        match (events.find(id), slot.time) {
+            (None, _) => fault(suggester.unknown("event", id, &events)),
+            (_, None) => {}
+            (_, Some(time)) if !(-LARGEST_TIME..=LARGEST_TIME).contains(&time) => {
+                fault(format!(
+                    "{}: a time is a number up to 1e20 in size, not {time:e}",
+                    quoted(id)
+                ));
+            }
+            (Some(ORIGIN), Some(time)) if nearest_tick(time) != 0 => {
+                fault(format!("{} is the origin and happens at 0, not at {time}", quoted(id)));
+            }
+            (Some(event), Some(time)) => times[event as usize] = Some(nearest_tick(time)),
+        }
+    }
+    (chosen, times, faults)
+}
+
+fn decision_field(id: &str) -> String {
+    format!("decisions[{}]", quoted(id))
+}
+
+fn time_field(id: &str) -> String {
+    format!("schedule[{}].time", quoted(id))
+}
+
+/// Faults for the decisions and times that a policy lacks.
+pub fn missing(network: &Network, decisions: &[u32], events: &[u32]) -> Vec<Fault> {
+    let undecided =
+        decisions.iter().map(|&decision| &network.choice(decision).id).map(|id| Fault {
+            field: decision_field(id),
+            message: format!("decision {} can be reached and has no value", quoted(id)),
+        });
+    let untimed = events.iter().map(|&event| &network.events[event as usize]).map(|id| Fault {
+        field: time_field(id),
+        message: format!("event {} needs a time", quoted(id)),
+    });
+    undecided.chain(untimed).collect()
+}

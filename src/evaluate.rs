@@ -1,0 +1,202 @@
+//! What given decisions and times really earn and risk. It reads the plan alone, never a search,
+//! and so serves as the check on every policy that a search claims.
+
+use crate::plan::{Atom, Cube, IDLE, ORIGIN, Plan, Requirement, Ticks, satisfied};
+use crate::risk::{Chance, Odds};
+use crate::stop::{Halt, Pace, Stop};
+use crate::temporal::{Edge, Window, windows};
+
+#[derive(Clone, Debug)]
+pub struct Evaluation {
+    /// Each decision that can be reached, with its value.
+    pub decisions: Vec<(u32, u32)>,
+    pub reward: f64,
+    /// The sum of the sizes of the reward's parts, which its rounding error is in proportion to.
+    pub reward_scale: f64,
+    pub failure: Chance,
+    pub schedule: Vec<(u32, Option<Ticks>, Window)>,
+    pub enforced: Vec<u32>,
+    /// Items with the probability that they are active and missed, likeliest first.
+    pub dropped: Vec<(u32, f64)>,
+    /// By chance constraint.
+    pub scoped_risks: Vec<f64>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Unevaluable {
+    /// Decisions that can be reached and have no value, and events that need a time and have none.
+    Missing {
+        decisions: Vec<u32>,
+        events: Vec<u32>,
+    },
+    Halted(Halt),
+}
+
+impl From<Halt> for Unevaluable {
+    fn from(halt: Halt) -> Self {
+        Self::Halted(halt)
+    }
+}
+
+pub struct Evaluator<'a> {
+    plan: &'a Plan,
+    odds: Odds<'a>,
+    pace: Pace<'a>,
+    /// Outcomes that are taken as known, sorted.
+    given: &'a [Atom],
+    /// Those of them that can tell anything about the others.
+    evidence: Cube,
+}
+
+impl<'a> Evaluator<'a> {
+    /// `given` must have a positive probability.
+    pub fn new(plan: &'a Plan, given: &'a [Atom], stop: &'a Stop, memory_bytes: usize) -> Self {
+        let evidence =
+            given.iter().filter(|atom| plan.dependent[atom.choice as usize]).copied().collect();
+        Self {
+            plan,
+            odds: Odds::new(plan, stop, memory_bytes),
+            pace: Pace::new(stop),
+            given,
+            evidence,
+        }
+    }
+
+    /// `chosen` has `IDLE` for a decision with no value.
+    pub fn evaluate(
+        &mut self,
+        chosen: &[u32],
+        times: &[Option<Ticks>],
+    ) -> Result<Evaluation, Unevaluable> {
+        let (plan, network) = (self.plan, &self.plan.network);
+        let mut result = Evaluation {
+            decisions: Vec::new(),
+            reward: 0.0,
+            reward_scale: 0.0,
+            failure: Chance::NEVER,
+            schedule: Vec::new(),
+            enforced: Vec::new(),
+            dropped: Vec::new(),
+            scoped_risks: Vec::new(),
+        };
+        let (values, undecided) = self.decide(chosen, &mut result)?;
+        let mut touched = vec![false; times.len()];
+        touched[ORIGIN as usize] = true;
+        let schedule: Vec<Ticks> = times.iter().map(|time| time.unwrap_or(0)).collect();
+        let (mut met, mut untimed) = (Vec::new(), Vec::new());
+        let mut missed: Vec<(u32, Cube)> = Vec::new();
+        for requirements in plan.requirements.chunk_by(|a, b| a.item == b.item) {
+            let (item, first_missed, mut active) = (requirements[0].item, missed.len(), false);
+            for &Requirement { ref when, start, end, min, max, .. } in requirements {
+                let Some(drawn) = self.outcomes(when, &values)? else { continue };
+                active = true;
+                (touched[start as usize], touched[end as usize]) = (true, true);
+                let edges = Edge::sides(start, end, min, max).into_iter().flatten();
+                if start != end && (min.is_some() || max.is_some()) {
+                    untimed
+                        .extend([start, end].into_iter().filter(|&e| times[e as usize].is_none()));
+                }
+                if edges.clone().all(|edge| edge.is_met(&schedule)) {
+                    met.extend(edges);
+                } else {
+                    missed.push((item, drawn));
+                }
+            }
+            if missed.len() > first_missed {
+                let exposure = self.chance(missed[first_missed..].iter().map(|(_, cube)| cube))?;
+                result.dropped.push((item, exposure.yes));
+            } else if active {
+                result.enforced.push(item);
+            }
+        }
+        if !(undecided.is_empty() && untimed.is_empty()) {
+            untimed.sort_unstable();
+            untimed.dedup();
+            return Err(Unevaluable::Missing { decisions: undecided, events: untimed });
+        }
+        result.dropped.sort_by(|a, b| b.1.total_cmp(&a.1));
+        result.failure = self.chance(missed.iter().map(|(_, cube)| cube))?;
+        for chance in &network.chance_constraints {
+            self.pace.spend(missed.len())?;
+            let in_scope =
+                missed.iter().filter(|(item, _)| chance.scope.binary_search(item).is_ok());
+            result.scoped_risks.push(self.chance(in_scope.map(|(_, cube)| cube))?.yes);
+        }
+        let slots = windows(&met, &schedule, &mut self.pace)?.into_iter().enumerate();
+        let slots = slots.filter(|(event, _)| touched[*event]);
+        result.schedule =
+            slots.map(|(event, window)| (event as u32, times[event], window)).collect();
+        Ok(result)
+    }
+
+    /// The value that labels see for each decision, and the decisions that lack one.
+    fn decide(
+        &mut self,
+        chosen: &[u32],
+        result: &mut Evaluation,
+    ) -> Result<(Vec<u32>, Vec<u32>), Halt> {
+        let plan = self.plan;
+        let (mut values, mut undecided) = (vec![IDLE; chosen.len()], Vec::new());
+        for &decision in &plan.decision_order {
+            let (at, mut ways) = (decision as usize, smallvec::SmallVec::<[Cube; 1]>::new());
+            for cube in &plan.reached[at] {
+                ways.extend(self.outcomes(cube, &values)?);
+            }
+            if ways.is_empty() {
+                // Labels spell out the guard of such a decision, so any value will do.
+                values[at] = if plan.left_to_chance[at] { 0 } else { IDLE };
+            } else if let Some(&reward) =
+                plan.network.choices[at].rewards().get(chosen[at] as usize)
+            {
+                values[at] = chosen[at];
+                result.decisions.push((decision, chosen[at]));
+                let earned =
+                    if reward == 0.0 { 0.0 } else { reward * self.chance(ways.iter())?.yes };
+                result.reward += earned;
+                result.reward_scale += earned.abs();
+            } else {
+                undecided.push(decision);
+            }
+        }
+        Ok((values, undecided))
+    }
+
+    /// What must still be drawn for a cube to hold. `None` if it cannot.
+    fn outcomes(&mut self, cube: &[Atom], values: &[u32]) -> Result<Option<Cube>, Halt> {
+        self.pace.spend(1)?;
+        let (decided, drawn) = self.plan.network.split(cube);
+        if !satisfied(decided, values) {
+            return Ok(None);
+        }
+        let mut open = Cube::new();
+        for atom in drawn {
+            match self.given.binary_search_by_key(&atom.choice, |known| known.choice) {
+                Ok(at) if !atom.allows(self.given[at].value) => return Ok(None),
+                Ok(_) => {}
+                Err(_) => open.push(*atom),
+            }
+        }
+        let possible = open.is_empty() || self.odds.possible(&self.with_evidence(&open))?;
+        Ok(possible.then_some(open))
+    }
+
+    fn with_evidence(&self, cube: &Cube) -> Cube {
+        let mut joined: Cube = cube.iter().chain(&self.evidence).copied().collect();
+        joined.sort_unstable();
+        joined
+    }
+
+    fn chance<'c>(&mut self, cubes: impl Iterator<Item = &'c Cube>) -> Result<Chance, Halt> {
+        let mut cubes: Vec<&[Atom]> = cubes.map(Cube::as_slice).collect();
+        cubes.sort_unstable();
+        cubes.dedup();
+        if self.evidence.is_empty() || cubes.first().is_none_or(|cube| cube.is_empty()) {
+            return self.odds.any(&cubes);
+        }
+        let joined: Vec<Cube> =
+            cubes.iter().map(|c| self.with_evidence(&Cube::from_slice(c))).collect();
+        let together = self.odds.any(&joined.iter().map(Cube::as_slice).collect::<Vec<_>>())?.yes;
+        let yes = (together / self.odds.any(&[&self.evidence])?.yes).min(1.0);
+        Ok(Chance { yes, no: 1.0 - yes })
+    }
+}

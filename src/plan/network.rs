@@ -1,0 +1,127 @@
+//! A plan as it was written, with indices in place of names.
+
+use smallvec::SmallVec;
+
+use super::{Atom, Ticks};
+
+/// The event that happens at time 0.
+pub const ORIGIN: u32 = 0;
+
+/// One alternative of a guard: all of its atoms hold.
+pub type Term = SmallVec<[Atom; 2]>;
+
+#[derive(Clone, Debug, Default)]
+pub struct Network {
+    pub events: Vec<String>,
+    /// The decisions, then the contingencies.
+    pub choices: Vec<Choice>,
+    pub decision_count: usize,
+    /// The episodes, then the constraints.
+    pub items: Vec<Item>,
+    pub episode_count: usize,
+    pub chance_constraints: Vec<ChanceConstraint>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Choice {
+    pub id: String,
+    /// Empty: always.
+    pub guard: Vec<Term>,
+    pub values: Vec<String>,
+    pub kind: ChoiceKind,
+}
+
+#[derive(Clone, Debug)]
+pub enum ChoiceKind {
+    Decision { rewards: Vec<f64> },
+    Contingency(Distribution),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Distribution {
+    /// The first that matches applies.
+    pub cases: Vec<Case>,
+    pub otherwise: Vec<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub given: Term,
+    pub probabilities: Vec<f64>,
+}
+
+/// An episode or a constraint.
+#[derive(Clone, Debug)]
+pub struct Item {
+    pub id: String,
+    pub start: u32,
+    pub end: u32,
+    pub min: Option<Ticks>,
+    pub max: Option<Ticks>,
+    pub guard: Vec<Term>,
+    pub uncontrollable: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct ChanceConstraint {
+    pub id: String,
+    /// Items, sorted.
+    pub scope: Vec<u32>,
+    pub risk_bound: f64,
+}
+
+impl Network {
+    pub fn choice(&self, index: u32) -> &Choice {
+        &self.choices[index as usize]
+    }
+
+    pub fn decisions(&self) -> &[Choice] {
+        &self.choices[..self.decision_count]
+    }
+
+    pub fn is_decision(&self, choice: u32) -> bool {
+        (choice as usize) < self.decision_count
+    }
+
+    /// The atoms of a sorted cube that read decisions, and those that read contingencies.
+    pub fn split<'a>(&self, cube: &'a [Atom]) -> (&'a [Atom], &'a [Atom]) {
+        cube.split_at(cube.partition_point(|atom| self.is_decision(atom.choice)))
+    }
+}
+
+impl Choice {
+    /// Empty for a contingency.
+    pub fn rewards(&self) -> &[f64] {
+        match &self.kind {
+            ChoiceKind::Decision { rewards } => rewards,
+            ChoiceKind::Contingency(_) => &[],
+        }
+    }
+
+    /// Empty for a decision.
+    pub fn cases(&self) -> &[Case] {
+        match &self.kind {
+            ChoiceKind::Decision { .. } => &[],
+            ChoiceKind::Contingency(distribution) => &distribution.cases,
+        }
+    }
+
+    /// The probability of each value under a case, or where none matches. Empty for a decision.
+    pub fn probabilities(&self, case: Option<usize>) -> &[f64] {
+        match (&self.kind, case) {
+            (ChoiceKind::Decision { .. }, _) => &[],
+            (ChoiceKind::Contingency(table), None) => &table.otherwise,
+            (ChoiceKind::Contingency(table), Some(case)) => &table.cases[case].probabilities,
+        }
+    }
+
+    /// The contingencies that its cases read, with repeats.
+    pub fn parents(&self) -> impl Iterator<Item = u32> {
+        self.cases().iter().flat_map(|case| &case.given).map(|atom| atom.choice)
+    }
+
+    /// The choices that its guard reads, with repeats.
+    pub fn guarded_by(&self) -> impl Iterator<Item = u32> {
+        self.guard.iter().flatten().map(|atom| atom.choice)
+    }
+}

@@ -1,0 +1,11 @@
+//! The exact probability of a set of cubes over contingencies, without listing scenarios.
+
+mod chance;
+mod hazards;
+mod odds;
+mod order;
+mod unroll;
+
+pub use chance::{Chance, cost_of, risk_of};
+pub use hazards::{Hazards, Ledger};
+pub use odds::Odds;

@@ -1,0 +1,169 @@
+//! Exact probabilities: independent groups apart, and each group in one forward pass.
+
+use rustc_hash::FxHashMap;
+
+use super::Chance;
+use super::chance::times;
+use super::unroll::{Firing, Step, unroll};
+use crate::plan::{Atom, Plan};
+use crate::stop::{Halt, Pace, Stop};
+
+/// Cubes that neither share a contingency nor an ancestor of one with any other group.
+#[derive(Clone, Debug, Default)]
+pub struct Group {
+    /// Positions in the list that was grouped.
+    pub cubes: Vec<u32>,
+    /// All that the cubes depend on, parents first.
+    pub contingencies: Vec<u32>,
+}
+
+/// Computes probabilities for one plan within limits of time and memory.
+#[derive(Clone)]
+pub struct Odds<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) pace: Pace<'a>,
+    pub(super) memory_bytes: usize,
+}
+
+impl<'a> Odds<'a> {
+    pub fn new(plan: &'a Plan, stop: &'a Stop, memory_bytes: usize) -> Self {
+        Self { plan, pace: Pace::new(stop), memory_bytes }
+    }
+
+    /// The chance that any of the cubes holds. They are sorted and read drawn values.
+    pub fn any(&mut self, cubes: &[&[Atom]]) -> Result<Chance, Halt> {
+        self.pace.spend(1 + cubes.len())?;
+        match cubes {
+            [] => Ok(Chance::NEVER),
+            _ if cubes.iter().any(|cube| cube.is_empty()) => Ok(Chance::ALWAYS),
+            [cube] if cube.iter().all(|atom| self.is_root(atom.choice)) => Ok(self.product(cube)),
+            _ => self.groups(cubes)?.iter().try_fold(Chance::NEVER, |total, group| {
+                let members: Vec<_> = group.cubes.iter().map(|&at| cubes[at as usize]).collect();
+                Ok(total.or(self.within_group(&members, &group.contingencies)?))
+            }),
+        }
+    }
+
+    /// Whether a cube holds in some scenario of positive probability.
+    pub fn possible(&mut self, cube: &[Atom]) -> Result<bool, Halt> {
+        let always_possible = |run: &[Atom]| {
+            let choice = self.plan.network.choice(run[0].choice);
+            let mut tables = (0..choice.cases().len()).map(Some).chain([None]);
+            tables.all(|case| share(choice.probabilities(case), &[run]).yes > 0.0)
+        };
+        self.pace.spend(1 + cube.len())?;
+        Ok(cube.chunk_by(|a, b| a.choice == b.choice).all(always_possible)
+            || self.any(&[cube])?.yes > 0.0)
+    }
+
+    fn is_root(&self, contingency: u32) -> bool {
+        self.plan.network.choice(contingency).cases().is_empty()
+    }
+
+    fn product(&self, cube: &[Atom]) -> Chance {
+        let fails = cube.chunk_by(|a, b| a.choice == b.choice).map(|run| {
+            share(self.plan.network.choice(run[0].choice).probabilities(None), &[run]).complement()
+        });
+        let misses = fails.fold(Chance::NEVER, Chance::or);
+        misses.complement()
+    }
+
+    fn within_group(&mut self, cubes: &[&[Atom]], contingencies: &[u32]) -> Result<Chance, Halt> {
+        if let [only] = contingencies
+            && self.is_root(*only)
+        {
+            let probabilities = self.plan.network.choice(*only).probabilities(None);
+            self.pace.spend(probabilities.len() * cubes.len())?;
+            return Ok(share(probabilities, cubes));
+        }
+        let (mut mass, mut yes) = (vec![1.0], 0.0);
+        let on_step = |step: Step<'_>| {
+            let flow = times(mass[step.from as usize], step.probability);
+            match step.to {
+                None => yes += flow,
+                Some(to) if to as usize == mass.len() => mass.push(flow),
+                Some(to) => mass[to as usize] += flow,
+            }
+        };
+        let last = unroll(self, cubes, contingencies, Firing::Ends, usize::MAX, on_step)?;
+        Ok(Chance { yes, no: last.map_or(0.0, |state| mass[state as usize]) })
+    }
+
+    /// The cubes must not be empty.
+    pub fn groups(&mut self, cubes: &[&[Atom]]) -> Result<Vec<Group>, Halt> {
+        let mut sets = DisjointSets::default();
+        let mut unexplored = Vec::new();
+        for cube in cubes {
+            self.pace.spend(cube.len())?;
+            let first = sets.find_or_add(cube[0].choice, &mut unexplored);
+            cube.iter().for_each(|atom| sets.join(first, atom.choice, &mut unexplored));
+        }
+        while let Some((member, contingency)) = unexplored.pop() {
+            for parent in self.plan.network.choice(contingency).parents() {
+                self.pace.spend(1)?;
+                sets.join(member, parent, &mut unexplored);
+            }
+        }
+        let mut groups: Vec<Group> = Vec::new();
+        let mut group_of = vec![None; sets.members.len()];
+        for member in 0..sets.members.len() {
+            let at = *group_of[sets.root(member)].get_or_insert_with(|| {
+                groups.push(Group::default());
+                groups.len() - 1
+            });
+            group_of[member] = Some(at);
+            groups[at].contingencies.push(sets.members[member].0);
+        }
+        for (index, cube) in cubes.iter().enumerate() {
+            if let Some(at) = group_of[sets.index[&cube[0].choice]] {
+                groups[at].cubes.push(index as u32);
+            }
+        }
+        for group in &mut groups {
+            group.contingencies.sort_unstable_by_key(|&c| self.plan.rank[c as usize]);
+        }
+        Ok(groups)
+    }
+}
+
+/// The chance that one draw satisfies any of `cubes`, which read only that contingency.
+fn share(probabilities: &[f64], cubes: &[&[Atom]]) -> Chance {
+    let mut chance = Chance { yes: 0.0, no: 0.0 };
+    for (value, probability) in probabilities.iter().enumerate() {
+        let holds = cubes.iter().any(|cube| cube.iter().all(|atom| atom.allows(value as u32)));
+        *(if holds { &mut chance.yes } else { &mut chance.no }) += probability;
+    }
+    chance
+}
+
+#[derive(Default)]
+struct DisjointSets {
+    index: FxHashMap<u32, usize>,
+    /// Each contingency, and the member that it points to.
+    members: Vec<(u32, usize)>,
+}
+
+impl DisjointSets {
+    fn find_or_add(&mut self, contingency: u32, added: &mut Vec<(usize, u32)>) -> usize {
+        *self.index.entry(contingency).or_insert_with(|| {
+            let member = self.members.len();
+            self.members.push((contingency, member));
+            added.push((member, contingency));
+            member
+        })
+    }
+
+    fn root(&mut self, mut member: usize) -> usize {
+        while self.members[member].1 != member {
+            self.members[member].1 = self.members[self.members[member].1].1;
+            member = self.members[member].1;
+        }
+        member
+    }
+
+    fn join(&mut self, member: usize, contingency: u32, added: &mut Vec<(usize, u32)>) {
+        let other = self.find_or_add(contingency, added);
+        let (a, b) = (self.root(member), self.root(other));
+        self.members[a.max(b)].1 = a.min(b);
+    }
+}

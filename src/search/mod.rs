@@ -1,0 +1,24 @@
+//! Conflict-directed search: strong consistency, the risk curve, weak consistency, explanations.
+
+mod cycles;
+mod explain;
+mod goal;
+mod knowledge;
+mod literal;
+mod model;
+mod quest;
+mod score;
+mod solver;
+mod strong;
+mod weak;
+
+pub use cycles::Cycle;
+pub use explain::{Conflict, Explanation, explain};
+pub use goal::{RISK_TOLERANCE, cap_of};
+pub use knowledge::{Knowledge, Standing};
+pub use model::{Mode, Model};
+pub use quest::{Allowance, Cores, Counts, Scope};
+pub use score::reward_of;
+pub use solver::Policy;
+pub use strong::search;
+pub use weak::{Partition, Rule, Scout};

@@ -1,0 +1,156 @@
+//! Compiles a plan's requirements into switched edges and hazards.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{Budget, Logic, Mode, Model, Objective, Role, Switch};
+use crate::lists::Lists;
+use crate::plan::{Atom, Cube, ORIGIN, Plan};
+use crate::risk::{Hazards, Odds};
+use crate::search::goal::cap_of;
+use crate::search::literal::Lit;
+use crate::stop::{Halt, Pace, Stop};
+use crate::temporal::{Edge, Layout, Side};
+
+/// A budget whose hazards are still being collected.
+#[derive(Default)]
+struct Draft<'a> {
+    cap: f64,
+    hazard_of: FxHashMap<&'a [Atom], u32>,
+    cubes: Vec<Cube>,
+    kept: Vec<Lit>,
+    edges: Vec<(usize, u32)>,
+}
+
+impl<'a> Draft<'a> {
+    fn hazard(&mut self, budget: u32, drawn: &'a [Atom], logic: &mut Logic) -> usize {
+        *self.hazard_of.entry(drawn).or_insert_with(|| {
+            let hazard = self.cubes.len() as u32;
+            self.cubes.push(Cube::from_slice(drawn));
+            self.kept.push(logic.fresh(Role::Hazard { budget, hazard }));
+            hazard
+        }) as usize
+    }
+
+    fn finish(self, odds: &mut Odds<'_>) -> Result<Budget, Halt> {
+        let hazards = Hazards::new(self.cubes, odds)?;
+        let mut by_cost: Vec<u32> = (0..hazards.len() as u32).collect();
+        by_cost.sort_by(|&a, &b| hazards.alone(b).total_cmp(&hazards.alone(a)));
+        let edges = Lists::grouped(hazards.len(), self.edges.into_iter());
+        Ok(Budget { hazards, kept: self.kept, by_cost, edges, cap: self.cap })
+    }
+}
+
+impl Model {
+    pub fn new(
+        shared: &Arc<Plan>,
+        mode: Mode,
+        stop: &Stop,
+        memory_bytes: usize,
+    ) -> Result<Self, Halt> {
+        let (plan, network) = (&**shared, &shared.network);
+        let (mut pace, mut odds) = (Pace::new(stop), Odds::new(plan, stop, memory_bytes));
+        let mut logic = Logic::new(plan, mode, &mut pace)?;
+        let chances = if mode == Mode::Strong { &network.chance_constraints[..] } else { &[] };
+        let caps = [f64::MAX].into_iter().chain(chances.iter().map(|c| cap_of(c.risk_bound)));
+        let mut drafts: Vec<Draft<'_>> =
+            caps.map(|cap| Draft { cap, ..Draft::default() }).collect();
+        let scoped = chances.iter().zip(1u32..);
+        let scoped =
+            scoped.flat_map(|(c, budget)| c.scope.iter().map(move |&i| (i as usize, budget)));
+        let scopes_of = Lists::grouped(network.items.len(), scoped);
+
+        let (mut edges, mut switches) = (Vec::new(), Vec::new());
+        for (requirement, index) in plan.requirements.iter().zip(0..) {
+            pace.spend(8)?;
+            let (decisions, drawn) = network.split(&requirement.when);
+            let sides =
+                Edge::sides(requirement.start, requirement.end, requirement.min, requirement.max);
+            let binding = |edge: &Edge| edge.from != edge.to || edge.limit < 0;
+            let sides = sides.map(|edge| edge.filter(binding));
+            let known = drawn.is_empty() || drafts[0].hazard_of.contains_key(drawn);
+            if sides == [None, None] || !(known || odds.possible(drawn)?) {
+                continue;
+            }
+            // To miss it, a policy must drop its outcomes from every budget that it counts in.
+            let mut kept = smallvec::SmallVec::new();
+            let budgets = [0].iter().chain(&scopes_of[requirement.item as usize]);
+            for &budget in budgets.filter(|_| !drawn.is_empty()) {
+                let draft = &mut drafts[budget as usize];
+                let hazard = draft.hazard(budget, drawn, &mut logic);
+                kept.push(draft.kept[hazard]);
+                let own = (edges.len() as u32..).take(sides.iter().flatten().count());
+                draft.edges.extend(own.map(|edge| (hazard, edge)));
+            }
+            let kept = if drawn.is_empty() { Lit::TRUE } else { logic.any(kept) };
+            let decided = logic.cube(decisions);
+            for (edge, is_max) in sides.into_iter().zip([false, true]) {
+                let Some(mut edge) = edge else { continue };
+                if edge.from == edge.to {
+                    // The origin's window rules out such a loop as it would any other edge.
+                    (edge.from, edge.to) = (ORIGIN, ORIGIN);
+                }
+                edges.push(edge);
+                switches.push(Switch { decided, kept, requirement: index, is_max });
+            }
+        }
+        if mode == Mode::Weak {
+            for (cube, &kept) in drafts[0].cubes.iter().zip(&drafts[0].kept) {
+                let unmet: Vec<Lit> = cube.iter().map(|atom| !logic.lit(*atom)).collect();
+                logic.clauses.push(unmet.into_iter().chain([kept]));
+            }
+        }
+        let budgets = drafts.into_iter().map(|d| d.finish(&mut odds)).collect::<Result<_, _>>()?;
+        let mut objective = Objective::new(plan, mode, &mut logic, &mut odds)?;
+        logic.finish();
+        objective.index(logic.roles.len());
+        stop.check()?;
+        let (edges_of, edges_at, permanent) =
+            index(&edges, &switches, &logic, network.events.len());
+        let edges: Arc<[Edge]> = edges.into();
+        let layout = Layout::new(network.events.len(), &edges, &permanent, &mut pace)?;
+        let plan = Arc::clone(shared);
+        Ok(Self {
+            plan,
+            mode,
+            logic,
+            layout,
+            edges,
+            permanent,
+            switches,
+            edges_of,
+            edges_at,
+            budgets,
+            objective,
+        })
+    }
+}
+
+fn index(
+    edges: &[Edge],
+    switches: &[Switch],
+    logic: &Logic,
+    events: usize,
+) -> (Lists<u32>, Lists<u32>, Vec<u32>) {
+    let (permanent, mut switched): (Vec<u32>, Vec<u32>) =
+        (0..edges.len() as u32).partition(|&edge| {
+            let switch = switches[edge as usize];
+            switch.decided == Lit::TRUE && switch.kept == Lit::TRUE
+        });
+    // Tightest first: the others of its bundle then cost nothing to activate.
+    switched.sort_by_key(|&edge| edges[edge as usize].limit);
+    let by_lit = switched.iter().flat_map(|&edge| {
+        let Switch { decided, kept, .. } = switches[edge as usize];
+        [decided, kept]
+            .into_iter()
+            .filter(|&lit| lit != Lit::TRUE)
+            .map(move |lit| (lit.index(), edge))
+    });
+    let by_bound = switched.iter().flat_map(|&index| {
+        let edge = edges[index as usize];
+        [(edge.from, Side::Latest), (edge.to, Side::Earliest)]
+            .map(|(event, side)| (2 * event as usize + side as usize, index))
+    });
+    (Lists::grouped(2 * logic.roles.len(), by_lit), Lists::grouped(2 * events, by_bound), permanent)
+}

@@ -1,0 +1,84 @@
+//! One query as its searches see it: what it asks, what it may use, and where findings go.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::goal::{Goal, Region};
+use super::knowledge::Knowledge;
+use super::model::Model;
+use super::solver::{Policy, Solver};
+use crate::stop::{Halt, Stop};
+use crate::temporal::Layout;
+
+/// Idle cores that a query may borrow for extra threads.
+pub trait Cores: Sync {
+    /// Takes an idle core, if there is one. Asked again now and then while the query runs.
+    fn try_borrow(&self) -> bool;
+    /// Whether other work waits for a borrowed core. Polled every few milliseconds.
+    fn wanted_back(&self) -> bool;
+    fn give_back(&self);
+}
+
+#[derive(Clone, Copy)]
+pub struct Allowance<'a> {
+    pub stop: &'a Stop,
+    pub memory_bytes: usize,
+    pub threads: usize,
+    pub cores: Option<&'a dyn Cores>,
+}
+
+/// How much of the risk curve is asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    Best,
+    Curve,
+}
+
+/// A query's effort, summed over its threads.
+#[derive(Debug, Default)]
+pub struct Counts {
+    pub nodes: AtomicU64,
+    pub conflicts_learned: AtomicU64,
+    pub conflicts_reused: AtomicU64,
+    pub work: AtomicU64,
+}
+
+impl Counts {
+    /// Moves a solver's counts here.
+    pub(super) fn collect(&self, solver: &mut Solver<'_>) {
+        let tally = std::mem::take(&mut solver.tally);
+        self.nodes.fetch_add(tally.nodes, Ordering::Relaxed);
+        self.conflicts_learned.fetch_add(tally.conflicts, Ordering::Relaxed);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Quest<'a> {
+    pub model: &'a Model,
+    pub layout: &'a Layout,
+    pub knowledge: &'a Mutex<Knowledge>,
+    pub counts: &'a Counts,
+    pub cap: f64,
+    pub stop: &'a Stop,
+    /// For each search.
+    pub memory_bytes: usize,
+}
+
+impl<'a> Quest<'a> {
+    pub fn knowledge(&self) -> MutexGuard<'a, Knowledge> {
+        self.knowledge.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn solver(&self) -> Result<Solver<'a>, Halt> {
+        Solver::new(self.model, self.layout, self.stop, self.memory_bytes)
+    }
+
+    pub fn offer(&self, policy: Policy) -> bool {
+        self.knowledge().offer(Arc::new(policy))
+    }
+
+    /// Records that the goal wants no policy that earns `floor` or more.
+    pub fn prove_from(&self, goal: &Goal, floor: super::score::Score) {
+        self.knowledge().prove(Region { floor: floor.max(goal.region.floor), ..goal.region });
+    }
+}

@@ -1,0 +1,368 @@
+//! Tests candidates and learns conflicts: clause learning over decisions and dropped hazards, with
+//! time, reward and risk checked as the assignment grows.
+
+mod analyze;
+mod branch;
+mod clauses;
+mod extract;
+mod goal_check;
+mod propagate;
+mod reward;
+mod trail;
+
+pub use clauses::Lesson;
+pub use extract::Policy;
+
+use self::branch::Order;
+use self::clauses::Clauses;
+use self::reward::Losses;
+use self::trail::{Premise, Reason, Trail};
+use super::goal::{Goal, Region};
+use super::literal::Lit;
+use super::model::{Model, Role};
+use crate::risk::{Ledger, Odds};
+use crate::stop::{Halt, Pace, Stop};
+use crate::temporal::{Graph, Layout, Mark};
+
+#[derive(Debug, PartialEq)]
+pub enum Verdict {
+    /// The assignment is a policy that the goal wants.
+    Found,
+    /// The goal wants no policy that meets these of the assumptions.
+    Refuted(Vec<Lit>),
+    Undecided,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub nodes: u64,
+    pub conflicts: u64,
+}
+
+/// Where each part stood when a level began.
+#[derive(Clone, Copy)]
+struct Level {
+    trail: usize,
+    graph: Mark,
+}
+
+pub struct Solver<'a> {
+    pub model: &'a Model,
+    goal: Goal,
+    trail: Trail,
+    levels: Vec<Level>,
+    /// 1 while literals are pinned, else 0. Nothing at or below it is ever undone by a conflict.
+    root: usize,
+    /// A conflict at the root.
+    exhausted: bool,
+    clauses: Clauses,
+    keeps_time: bool,
+    graph: Graph<'a>,
+    initial_graph: Mark,
+    /// The graph's changes that have been checked against inactive edges.
+    changes_seen: usize,
+    losses: Losses,
+    ledgers: Vec<Ledger<'a>>,
+    caps: Vec<f64>,
+    /// For each ledger, the length of the trail at each drop.
+    drop_stamps: Vec<Vec<usize>>,
+    /// Reward or risk moved since the goal was last checked.
+    goal_is_stale: bool,
+    order: Order,
+    analysis: analyze::Scratch,
+    /// The false literals of the latest conflict.
+    conflict: Vec<Lit>,
+    blamed: Vec<u32>,
+    odds: Odds<'a>,
+    pace: Pace<'a>,
+    memory_bytes: usize,
+    work: usize,
+    paced_work: usize,
+    pub tally: Tally,
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(
+        model: &'a Model,
+        layout: &'a Layout,
+        stop: &'a Stop,
+        memory_bytes: usize,
+    ) -> Result<Self, Halt> {
+        let mut solver = Self::timeless(model, layout, stop, memory_bytes)?;
+        solver.keeps_time = true;
+        solver.check_all_edges();
+        Ok(solver)
+    }
+
+    /// A solver for which every edge fits.
+    pub fn timeless(
+        model: &'a Model,
+        layout: &'a Layout,
+        stop: &'a Stop,
+        memory_bytes: usize,
+    ) -> Result<Self, Halt> {
+        let (graph, mut pace) = (Graph::new(layout), Pace::new(stop));
+        let mut solver = Self {
+            model,
+            goal: Goal::new(Region::ALL),
+            trail: Trail::new(model.variables()),
+            levels: Vec::new(),
+            root: 0,
+            exhausted: false,
+            clauses: Clauses::new(&model.logic, &mut pace)?,
+            keeps_time: false,
+            caps: model.budgets.iter().map(|budget| budget.cap).collect(),
+            initial_graph: graph.mark(),
+            graph,
+            changes_seen: 0,
+            losses: Losses::new(&model.objective),
+            ledgers: model.budgets.iter().map(|budget| Ledger::new(&budget.hazards)).collect(),
+            drop_stamps: vec![Vec::new(); model.budgets.len()],
+            goal_is_stale: true,
+            order: Order::new(model),
+            analysis: analyze::Scratch::new(model.variables()),
+            conflict: Vec::new(),
+            blamed: Vec::new(),
+            odds: Odds::new(&model.plan, stop, memory_bytes),
+            pace,
+            memory_bytes,
+            work: 0,
+            paced_work: 0,
+            tally: Tally::default(),
+        };
+        solver.start_over();
+        Ok(solver)
+    }
+
+    /// Deterministic effort so far, in steps of a few nanoseconds.
+    pub fn work(&self) -> usize {
+        self.work + self.graph.work
+    }
+
+    pub fn goal(&self) -> &Goal {
+        &self.goal
+    }
+
+    /// Conflicts that rest on more than the new goal asks for are forgotten. Unpins.
+    pub fn set_goal(&mut self, goal: &Goal) {
+        self.unpin();
+        if self.goal.region.contains(&goal.region) && steps_are_kept(&self.goal, goal) {
+            self.tighten(goal);
+            return;
+        }
+        let steps_kept = steps_are_kept(&self.goal, goal);
+        self.undo(Level { trail: 0, graph: self.initial_graph });
+        self.goal.clone_from(goal);
+        self.clauses.retain(|scope| scope.holds_in(&goal.region, steps_kept));
+        self.start_over();
+    }
+
+    /// Takes a goal that wants nothing which the current one does not. Pins stay.
+    pub fn tighten(&mut self, goal: &Goal) {
+        self.backtrack(self.root);
+        self.goal.clone_from(goal);
+        self.goal_is_stale = true;
+    }
+
+    /// Assigns what follows from the empty trail.
+    fn start_over(&mut self) {
+        self.trail.assign(Lit::TRUE, Reason::Given(Premise::NONE), 0);
+        self.goal_is_stale = true;
+        self.exhausted = false;
+        for unit in self.clauses.units() {
+            self.assert_at_root(unit.0, unit.1);
+        }
+        self.check_all_edges();
+        self.order.refill(self.model, &self.trail);
+    }
+
+    fn check_all_edges(&mut self) {
+        if self.keeps_time {
+            (0..self.model.switches.len() as u32).for_each(|edge| self.check_edge(edge));
+        }
+    }
+
+    /// Waives the others. Only before the first search.
+    pub fn keep_only_chance_constraints(&mut self, kept: &[u32]) {
+        for (cap, at) in self.caps[1..].iter_mut().zip(0..) {
+            if !kept.contains(&at) {
+                *cap = f64::INFINITY;
+            }
+        }
+    }
+
+    fn assert_at_root(&mut self, lit: Lit, premise: Premise) {
+        if self.trail.is_false(lit) {
+            self.exhausted = true;
+        } else if !self.trail.is_true(lit) {
+            self.assign(lit, Reason::Given(premise));
+        }
+    }
+
+    /// Propagates at the root. False if the goal wants nothing there.
+    pub fn settle(&mut self) -> Result<bool, Halt> {
+        self.backtrack(self.root);
+        if !self.exhausted && self.propagate()?.is_some() {
+            self.exhausted = true;
+        }
+        if self.levels.is_empty() {
+            self.note_premises();
+        }
+        self.trail.forget_explanations();
+        Ok(!self.exhausted)
+    }
+
+    /// Holds literals true until `unpin`, skipping those that are already false. Far cheaper than
+    /// as many assumptions, but what is learned from them does not outlast them.
+    pub fn pin(&mut self, lits: impl IntoIterator<Item = Lit>) -> Result<bool, Halt> {
+        self.unpin();
+        if !self.settle()? {
+            return Ok(false);
+        }
+        self.open_level();
+        self.root = 1;
+        self.clauses.begin_pinning();
+        for lit in lits {
+            if self.trail.is_open(lit) {
+                self.assign(lit, Reason::Decided);
+            }
+        }
+        let consistent = self.settle()?;
+        self.order.refill(self.model, &self.trail);
+        Ok(consistent)
+    }
+
+    pub fn unpin(&mut self) {
+        let pinned = std::mem::take(&mut self.root) > 0;
+        self.backtrack(0);
+        if pinned {
+            self.clauses.end_pinning();
+            (self.exhausted, self.goal_is_stale) = (false, true);
+        }
+    }
+
+    /// Searches for about `effort` steps. `preferred` literals are tried first, in order, and
+    /// give way to conflicts; `assumed` ones do not.
+    pub fn solve(
+        &mut self,
+        assumed: &[Lit],
+        preferred: &[Lit],
+        effort: usize,
+    ) -> Result<Verdict, Halt> {
+        let limit = self.work().saturating_add(effort);
+        if !self.settle()? {
+            return Ok(Verdict::Refuted(Vec::new()));
+        }
+        let mut preferred_left = preferred.iter();
+        loop {
+            if let Some(premise) = self.propagate()? {
+                if !self.learn(premise) {
+                    return Ok(Verdict::Refuted(Vec::new()));
+                }
+                preferred_left = preferred.iter();
+                if self.work() > limit {
+                    return Ok(Verdict::Undecided);
+                }
+            } else if self.order.wants_restart() {
+                self.order.restarted();
+                self.settle()?;
+                self.reduce()?;
+                preferred_left = preferred.iter();
+            } else if let Some(&lit) = assumed.get(self.levels.len() - self.root) {
+                if self.trail.is_false(lit) {
+                    return Ok(Verdict::Refuted(self.failed_assumptions(lit)));
+                }
+                self.decide(lit);
+            } else if let Some(&lit) = preferred_left.find(|&&lit| self.trail.is_open(lit)) {
+                self.decide(lit);
+            } else if let Some(lit) = self.order.pick(self.model, &self.trail) {
+                self.decide(lit);
+            } else {
+                return Ok(Verdict::Found);
+            }
+        }
+    }
+
+    /// Leaves out of a refuted set of assumptions all that it can within `effort`. `given` ones are
+    /// assumed throughout, and are not in the result.
+    pub fn shrink(
+        &mut self,
+        given: &[Lit],
+        mut core: Vec<Lit>,
+        effort: usize,
+    ) -> Result<Vec<Lit>, Halt> {
+        let (limit, mut needed) = (self.work() + effort, Vec::new());
+        core.retain(|lit| !given.contains(lit));
+        while let Some(left) = limit.checked_sub(self.work())
+            && let Some(candidate) = core.pop()
+        {
+            match self.solve(&[given, &needed, &core].concat(), &[], left / 2)? {
+                Verdict::Refuted(smaller) => core.retain(|lit| smaller.contains(lit)),
+                _ => needed.push(candidate),
+            }
+        }
+        needed.append(&mut core);
+        Ok(needed)
+    }
+
+    fn reduce(&mut self) -> Result<(), Halt> {
+        let bytes = |solver: &Self| solver.clauses.bytes() + solver.graph.bytes();
+        if self.clauses.is_crowded() || bytes(self) > self.memory_bytes {
+            self.work += self.clauses.reduce(bytes(self) > self.memory_bytes, &self.trail);
+        }
+        if bytes(self) > 2 * self.memory_bytes { Err(Halt::MemoryLimit) } else { Ok(()) }
+    }
+
+    fn open_level(&mut self) {
+        if self.levels.is_empty() {
+            self.note_premises();
+        }
+        self.levels.push(Level { trail: self.trail.len(), graph: self.graph.mark() });
+    }
+
+    fn decide(&mut self, lit: Lit) {
+        self.tally.nodes += 1;
+        self.open_level();
+        if !self.trail.is_true(lit) {
+            self.assign(lit, Reason::Decided);
+        }
+    }
+
+    #[inline]
+    fn assign(&mut self, lit: Lit, reason: Reason) {
+        self.trail.assign(lit, reason, self.levels.len() as u32);
+    }
+
+    fn backtrack(&mut self, level: usize) {
+        if let Some(&start) = self.levels.get(level) {
+            self.levels.truncate(level);
+            self.undo(start);
+            // A level begins at a fixed point, but the goal may have tightened since.
+            self.goal_is_stale = level <= self.root;
+        }
+    }
+
+    fn undo(&mut self, to: Level) {
+        while let Some(lit) = self.trail.pop_above(to.trail) {
+            self.order.release(lit, self.model, &self.trail);
+            if let Role::Hazard { budget, hazard } = self.model.logic.roles[lit.var()] {
+                let ledger = &mut self.ledgers[budget as usize];
+                if ledger.len().checked_sub(1).is_some_and(|last| ledger.entry(last).0 == hazard) {
+                    ledger.pop();
+                    self.drop_stamps[budget as usize].pop();
+                }
+            }
+        }
+        self.losses.undo(to.trail);
+        self.graph.undo(to.graph);
+        self.changes_seen = self.changes_seen.min(self.graph.change_count());
+    }
+}
+
+/// Whether `new` excludes all that the steps of `old` do.
+fn steps_are_kept(old: &Goal, new: &Goal) -> bool {
+    let covered = |step: &super::goal::Step| {
+        new.next_step(step.richer - 1).is_some_and(|other| other.safer <= step.safer)
+    };
+    old.steps().iter().all(covered)
+}

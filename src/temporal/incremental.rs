@@ -1,0 +1,294 @@
+//! Consistency of edges that come and go, by repairing each event's earliest and latest time.
+//!
+//! The earliest times are always a schedule, so they double as Cotton and Maler's potential: a new
+//! edge closes a negative cycle exactly if its repair comes round to itself or moves the origin.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::batch::{extremes, negative_cycle_or_schedule};
+use super::{Edge, FAR};
+use crate::plan::{ORIGIN, Ticks};
+use crate::stop::{Halt, Pace};
+
+const NONE: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Earliest = 0,
+    Latest = 1,
+}
+
+/// All edges that may ever be active, and the bounds that the permanent ones imply.
+#[derive(Debug)]
+pub struct Layout {
+    edges: Arc<[Edge]>,
+    /// Edges between the same two events share a bundle, of which only the tightest counts.
+    pub bundle_of: Vec<u32>,
+    pub bundle_count: usize,
+    permanent: Vec<u32>,
+    /// By `Side`: the negative of the earliest time, and the latest time.
+    distances: [Vec<Ticks>; 2],
+}
+
+impl Layout {
+    /// `None` if the permanent edges are inconsistent.
+    pub fn new(
+        events: usize,
+        edges: &Arc<[Edge]>,
+        permanent: &[u32],
+        pace: &mut Pace<'_>,
+    ) -> Result<Option<Self>, Halt> {
+        let fixed: Vec<Edge> = permanent.iter().map(|&index| edges[index as usize]).collect();
+        let Ok(schedule) = negative_cycle_or_schedule(events, &fixed, pace)? else {
+            return Ok(None);
+        };
+        let distances = extremes(&fixed, &schedule, pace)?;
+        let mut bundles: FxHashMap<(u32, u32), u32> = FxHashMap::default();
+        let mut bundle_of = Vec::with_capacity(edges.len());
+        for edge in edges.iter() {
+            pace.spend(1)?;
+            let next = bundles.len() as u32;
+            bundle_of.push(*bundles.entry((edge.from, edge.to)).or_insert(next));
+        }
+        let (edges, permanent) = (Arc::clone(edges), permanent.to_vec());
+        Ok(Some(Self { edges, bundle_of, bundle_count: bundles.len(), permanent, distances }))
+    }
+
+    pub fn events(&self) -> usize {
+        self.distances[0].len()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Link {
+    limit: Ticks,
+    next: u32,
+    edge: u32,
+}
+
+/// A bound that got tighter.
+#[derive(Clone, Copy)]
+struct Change {
+    distance_before: Ticks,
+    change_before: u32,
+    /// Twice the event, plus the side.
+    bound: u32,
+    edge: u32,
+    /// The change at the other end of `edge` that this one follows from.
+    cause: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Mark {
+    changes: u32,
+    activations: u32,
+}
+
+/// Bounds are indexed by twice the event plus the side, and both sides shrink as they tighten.
+pub struct Graph<'a> {
+    layout: &'a Layout,
+    distances: Vec<Ticks>,
+    last_change: Vec<u32>,
+    links: Vec<Vec<Link>>,
+    /// For each bundle: its tightest active edge, and where that is in the links of each side.
+    tightest: Vec<(u32, [u32; 2])>,
+    changes: Vec<Change>,
+    /// Each edge that became its bundle's tightest, and the one that it replaced.
+    activations: Vec<(u32, u32)>,
+    /// Links followed so far.
+    pub work: usize,
+}
+
+fn bound(event: u32, side: Side) -> usize {
+    2 * event as usize + side as usize
+}
+
+impl<'a> Graph<'a> {
+    pub fn new(layout: &'a Layout) -> Self {
+        let bounds = 2 * layout.events();
+        let mut graph = Self {
+            layout,
+            distances: (0..bounds).map(|at| layout.distances[at % 2][at / 2]).collect(),
+            last_change: vec![NONE; bounds],
+            links: vec![Vec::new(); bounds],
+            tightest: vec![(NONE, [0, 0]); layout.bundle_count],
+            changes: Vec::new(),
+            activations: Vec::new(),
+            work: 0,
+        };
+        for &edge in &layout.permanent {
+            graph.link(edge);
+        }
+        graph.activations.clear();
+        graph
+    }
+
+    /// The bounds that an edge leads from and to, on each side.
+    fn ends(edge: &Edge) -> [(usize, usize); 2] {
+        [
+            (bound(edge.to, Side::Earliest), bound(edge.from, Side::Earliest)),
+            (bound(edge.from, Side::Latest), bound(edge.to, Side::Latest)),
+        ]
+    }
+
+    /// Makes the edge its bundle's tightest, unless one as tight is active.
+    fn link(&mut self, index: u32) -> bool {
+        let edge = &self.layout.edges[index as usize];
+        let (current, places) = &mut self.tightest[self.layout.bundle_of[index as usize] as usize];
+        if *current != NONE && self.layout.edges[*current as usize].limit <= edge.limit {
+            return false;
+        }
+        for ((source, next), place) in Self::ends(edge).into_iter().zip(places) {
+            let link = Link { limit: edge.limit, next: next as u32, edge: index };
+            if *current == NONE {
+                *place = self.links[source].len() as u32;
+                self.links[source].push(link);
+            } else {
+                self.links[source][*place as usize] = link;
+            }
+        }
+        self.activations.push((index, std::mem::replace(current, index)));
+        true
+    }
+
+    /// Activates an edge. If that is inconsistent, returns false with the edges to blame, less the
+    /// permanent ones that it need not name, in `blamed`; the graph must then be undone.
+    pub fn activate(&mut self, index: u32, blamed: &mut Vec<u32>) -> bool {
+        if !self.link(index) {
+            return true;
+        }
+        let edge = self.layout.edges[index as usize];
+        if self.rules_out(&edge) {
+            blamed.push(index);
+            self.blame(self.witness(&edge), blamed);
+            return false;
+        }
+        for (source, next) in Self::ends(&edge) {
+            let (first, distance) = (self.changes.len(), self.distances[source] + edge.limit);
+            if distance >= self.distances[next] || self.distances[source] == FAR {
+                continue;
+            }
+            self.tighten(next, distance, index, self.last_change[source]);
+            let mut cursor = first;
+            while let Some(&Change { bound, .. }) = self.changes.get(cursor) {
+                let (at, cause) = (bound as usize, cursor as u32);
+                cursor += 1;
+                if self.last_change[at] != cause {
+                    continue;
+                }
+                self.work += 1 + self.links[at].len();
+                for position in 0..self.links[at].len() {
+                    let link = self.links[at][position];
+                    let (next, distance) = (link.next as usize, self.distances[at] + link.limit);
+                    if distance >= self.distances[next] {
+                        continue;
+                    }
+                    // A cycle through the origin would have been ruled out above.
+                    if next == source {
+                        blamed.push(link.edge);
+                        self.trace(cause, first as u32, blamed);
+                        return false;
+                    }
+                    self.tighten(next, distance, link.edge, cause);
+                }
+            }
+        }
+        true
+    }
+
+    fn tighten(&mut self, at: usize, distance: Ticks, edge: u32, cause: u32) {
+        let distance_before = std::mem::replace(&mut self.distances[at], distance);
+        let change_before = std::mem::replace(&mut self.last_change[at], self.changes.len() as u32);
+        self.changes.push(Change { distance_before, change_before, bound: at as u32, edge, cause });
+    }
+
+    fn trace(&self, mut change: u32, oldest: u32, edges: &mut Vec<u32>) {
+        while change != NONE && change >= oldest {
+            edges.push(self.changes[change as usize].edge);
+            change = self.changes[change as usize].cause;
+        }
+    }
+
+    /// Whether the windows of its two events leave no room for the edge.
+    #[inline]
+    pub fn rules_out(&self, edge: &Edge) -> bool {
+        let latest = self.distances[bound(edge.from, Side::Latest)];
+        latest + edge.limit + self.distances[bound(edge.to, Side::Earliest)] < 0
+    }
+
+    /// Enough to explain `rules_out` later, for as long as it is not undone. Takes the oldest
+    /// bounds that suffice, as they rest on fewer edges.
+    pub fn witness(&self, edge: &Edge) -> [u32; 2] {
+        let bounds = [bound(edge.from, Side::Latest), bound(edge.to, Side::Earliest)];
+        let mut excess = -1 - (self.distances[bounds[0]] + edge.limit + self.distances[bounds[1]]);
+        bounds.map(|at| {
+            let (mut change, mut distance) = (self.last_change[at], self.distances[at]);
+            while let Some(last) = self.changes.get(change as usize)
+                && last.distance_before - distance <= excess
+            {
+                excess -= last.distance_before - distance;
+                (change, distance) = (last.change_before, last.distance_before);
+            }
+            change
+        })
+    }
+
+    pub fn blame(&self, witness: [u32; 2], edges: &mut Vec<u32>) {
+        witness.into_iter().for_each(|change| self.trace(change, 0, edges));
+    }
+
+    pub fn change_count(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// The event and side of a change, unless a later one has overtaken it.
+    pub fn current_change(&self, change: usize) -> Option<(u32, Side)> {
+        let at = self.changes[change].bound;
+        let side = if at.is_multiple_of(2) { Side::Earliest } else { Side::Latest };
+        (self.last_change[at as usize] == change as u32).then_some((at / 2, side))
+    }
+
+    /// Times that meet every active edge. Those that nothing bounds are far in the past.
+    pub fn schedule(&self) -> Vec<Ticks> {
+        debug_assert_eq!(self.distances[bound(ORIGIN, Side::Earliest)], 0);
+        self.distances.iter().step_by(2).map(|distance| -distance).collect()
+    }
+
+    /// The tightest active edge of each bundle.
+    pub fn active(&self) -> impl Iterator<Item = u32> {
+        self.tightest.iter().map(|(edge, _)| *edge).filter(|&edge| edge != NONE)
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark { changes: self.changes.len() as u32, activations: self.activations.len() as u32 }
+    }
+
+    pub fn undo(&mut self, mark: Mark) {
+        for change in self.changes.drain(mark.changes as usize..).rev() {
+            self.distances[change.bound as usize] = change.distance_before;
+            self.last_change[change.bound as usize] = change.change_before;
+        }
+        for (index, replaced) in self.activations.drain(mark.activations as usize..).rev() {
+            let (current, places) =
+                &mut self.tightest[self.layout.bundle_of[index as usize] as usize];
+            *current = replaced;
+            for ((source, _), place) in
+                Self::ends(&self.layout.edges[index as usize]).into_iter().zip(places)
+            {
+                if let Some(edge) = self.layout.edges.get(replaced as usize) {
+                    let link = &mut self.links[source][*place as usize];
+                    (link.limit, link.edge) = (edge.limit, replaced);
+                } else {
+                    self.links[source].pop();
+                }
+            }
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Change>() * self.changes.capacity()
+            + 64 * (self.tightest.len() + self.links.len())
+    }
+}

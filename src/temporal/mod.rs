@@ -1,0 +1,39 @@
+//! Difference constraints between events: consistency, cycles and windows.
+
+mod batch;
+mod incremental;
+
+pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
+pub use incremental::{Graph, Layout, Mark, Side};
+
+use crate::plan::Ticks;
+
+/// `t[to] - t[from] <= limit`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Edge {
+    pub from: u32,
+    pub to: u32,
+    pub limit: Ticks,
+}
+
+impl Edge {
+    /// The edges of `min <= end - start <= max`: that of `min`, then that of `max`.
+    pub fn sides(
+        start: u32,
+        end: u32,
+        min: Option<Ticks>,
+        max: Option<Ticks>,
+    ) -> [Option<Self>; 2] {
+        [
+            min.map(|min| Self { from: end, to: start, limit: -min }),
+            max.map(|max| Self { from: start, to: end, limit: max }),
+        ]
+    }
+
+    pub fn is_met(&self, times: &[Ticks]) -> bool {
+        times[self.to as usize] - times[self.from as usize] <= self.limit
+    }
+}
+
+/// Stands for "unbounded": further from the origin than any sum of bounds can reach.
+const FAR: Ticks = 1 << 110;
