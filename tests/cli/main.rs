@@ -1,0 +1,9 @@
+//! The `ptpn` binary, as a person uses it.
+
+#![cfg(unix)]
+
+mod docs;
+mod files;
+mod harness;
+mod queries;
+mod remote;

@@ -1,0 +1,118 @@
+//! `check`, `sweep` and `evaluate` in process.
+
+use crate::harness::Folder;
+
+const ALWAYS_RISKY: &str = "\
+events: [{id: a}, {id: b}]
+contingencies: [{id: jam, outcomes: [{value: no, probability: 0.9}, {value: yes, probability: 0.1}]}]
+episodes: [{id: queue, start: a, end: b, min: 9, when: [{all: {jam: yes}}]}]
+constraints: [{id: due, start: a, end: b, max: 5}]
+";
+
+#[test]
+fn the_commute_earns_more_as_the_bound_rises() {
+    for (risk, reward) in [("1%", 0.0), ("0.02", 70.0), ("5.1%", 100.0), ("6e-2", 100.0)] {
+        let ran = Folder::new().run(&format!("ptpn check examples/commute.yaml --risk {risk} --json")).exits(0);
+        assert_eq!((ran.reward(), &*ran.err), (reward, ""));
+        assert_eq!(ran.json()["job"]["status"], "STATUS_OPTIMAL");
+    }
+}
+
+#[test]
+fn an_infeasible_plan_says_why_and_what_risk_would_do() {
+    let folder = Folder::new();
+    folder.write("plan", ALWAYS_RISKY);
+    let ran = folder.run("ptpn check plan --risk 5%").exits(1).prints("Infeasible");
+    ran.prints("least risk that has a policy is 10%")
+        .prints("When jam = yes, queue (at least 9) would overrun due (at most 5) by 4.");
+    folder.run("ptpn sweep plan --max-risk 5%").exits(1).prints("Infeasible");
+    folder.run("ptpn check plan --risk 5% --weak").exits(1).prints("at least 10% of scenarios");
+
+    folder.write("plan", ALWAYS_RISKY.replace(", when: [{all: {jam: yes}}]", ""));
+    folder.run("ptpn check plan --risk 5%").exits(1).prints("No risk bound would help");
+}
+
+#[test]
+fn a_sweep_lists_its_steps_in_order_with_what_changes() {
+    let sweep = "ptpn sweep examples/commute.yaml --max-risk 10%";
+    let steps = "1 0% 0 transport = home 2 1.3% 70 transport: home → car 3 5.1% 100 transport: car → bike";
+    Folder::new().run(sweep).exits(0).prints(steps);
+    let policies = &Folder::new().run(&format!("{sweep} --json")).json()["policies"];
+    assert_eq!([0, 1, 2].map(|step| policies[step]["decisions"]["transport"].clone()), ["home", "car", "bike"]);
+}
+
+#[test]
+fn a_weak_check_merges_the_rules_of_all_messages() {
+    let answer = Folder::new().run("ptpn check examples/commute.yaml --weak --risk 0 --json").exits(0).json();
+    let rules = answer["rules"].as_array().unwrap();
+    let total: f64 = rules.iter().map(|rule| rule["probability"].as_f64().unwrap()).sum();
+    assert!(rules.len() >= 3 && (total - 1.0).abs() < 1e-12, "{answer}");
+}
+
+#[test]
+fn evaluating_an_answer_gives_its_figures_back() {
+    let folder = Folder::new();
+    for plan in ["examples/passes.yaml", "examples/survey.yaml", "fixtures/delivery.tpn"] {
+        let found = folder.run(&format!("ptpn check {plan} --risk 5% --json | tee answer")).json();
+        let again = folder.run(&format!("ptpn evaluate {plan} - --json < answer")).exits(0).json();
+        for field in ["decisions", "reward", "risk", "dropped", "scopedRisks"] {
+            assert_eq!(again["policy"][field], found["policy"][field], "{plan} {field}");
+        }
+    }
+}
+
+#[test]
+fn a_typed_policy_is_evaluated_or_its_faults_are_named() {
+    let (folder, evaluate) = (Folder::new(), "ptpn evaluate examples/commute.yaml mine.yaml");
+    let policy = "decisions: {transport: bike}\nschedule: {leave: 0, ride-ends: 15, changed: 30, meeting: 30}";
+    folder.write("mine.yaml", policy);
+    folder.run(evaluate).exits(0).prints("reward 100 at a risk of 5.1%").prints("5.1% Change clothes");
+    folder.write("mine.yaml", policy.replace("bike", "tram"));
+    folder.run(evaluate).exits(2).complains("mine.yaml:1:").complains("tram");
+    folder.write("mine.yaml", policy.replace("ride-ends: 15, ", ""));
+    folder.run(evaluate).exits(2).complains("mine.yaml:2:").complains("ride-ends");
+}
+
+#[test]
+fn a_stopped_search_exits_by_whether_it_has_a_policy() {
+    let folder = Folder::new();
+    folder.write_hard_plan();
+    for limit in ["0s", "1s"] {
+        let ran = folder.run(&format!("ptpn check hard.json --risk 0 --json --time-limit {limit}"));
+        assert_eq!(ran.json()["job"]["status"], "STATUS_TIME_LIMIT");
+        assert_eq!(ran.code, if ran.json()["policy"].is_null() { 3 } else { 0 });
+    }
+}
+
+#[test]
+fn bad_usage_exits_with_2_and_names_the_cause() {
+    let cases = [
+        ("check examples/commute.yaml", "--risk"),
+        ("check examples/commute.yaml --risk 2", "2% is 0.02"),
+        ("check examples/commute.yaml --risk -1", "not a probability"),
+        ("check examples/commute.yaml --risk 0 --time-limit soon", "10s"),
+        ("check examples/commute.yaml --risk 0 --memory 512", "512MiB"),
+        ("check examples/commute.yaml --risk 0 --token-file t", "--server"),
+        ("check examples/commute.yaml --risk 0 --report nowhere/x.html", "folder does not exist"),
+        ("check examples/commute.yaml --risk 0 --max-message-bytes 100", "--max-message-bytes"),
+        ("check examples/commute.yaml --risk 0 --max-events 2", "events"),
+        ("check missing.json --risk 0", "cannot read missing.json"),
+        ("check examples --risk 0", "cannot read examples"),
+        ("check 0123456789abcdef0123456789abcdef --risk 0", "needs --server"),
+        ("check - --risk 0", "empty"),
+        ("evaluate - -", "both"),
+    ];
+    for (arguments, cause) in cases {
+        assert_eq!(Folder::new().run(&format!("ptpn {arguments}")).exits(2).complains(cause).out, "");
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure() {
+    let folder = Folder::new();
+    folder.write_hard_plan();
+    // The output is larger than a pipe holds, so the write fails whichever side is first.
+    let mut running = folder.start("ptpn convert hard.json");
+    drop(running.child().stdout.take());
+    assert_eq!(running.finish().exits(0).err, "");
+}
