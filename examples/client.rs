@@ -14,7 +14,9 @@ use clap::Parser;
 use prost::Message;
 use ptpn::v1::check_strong_request::Source;
 use ptpn::v1::planner_service_client::PlannerServiceClient;
-use ptpn::v1::{CancelJobRequest, CheckStrongRequest, CheckStrongResponse, Plan, Status, SubmitPlanRequest};
+use ptpn::v1::{
+    CancelJobRequest, CheckStrongRequest, CheckStrongResponse, Plan, Status, SubmitPlanRequest,
+};
 use tonic::transport::Channel;
 use tonic::{Code, Request, Streaming};
 
@@ -83,8 +85,9 @@ async fn main() -> Result<()> {
     let args = Args::parse();
     let plan = Some(Plan::decode(&*std::fs::read(&args.plan)?)?);
     // tonic refuses replies of over 4 MiB unless it is told otherwise.
-    let mut planner =
-        PlannerServiceClient::connect(format!("http://{}", args.server)).await?.max_decoding_message_size(256 << 20);
+    let mut planner = PlannerServiceClient::connect(format!("http://{}", args.server))
+        .await?
+        .max_decoding_message_size(256 << 20);
     let plan_id = planner.submit_plan(SubmitPlanRequest { plan }).await?.into_inner().plan_id;
     println!("plan {plan_id}");
 
@@ -93,7 +96,8 @@ async fn main() -> Result<()> {
     session.take_first_policy(args.risk_bounds[0]).await?;
     // Each query starts from what the earlier ones learned.
     for risk_bound in args.risk_bounds {
-        let (mut stream, mut last) = (session.check(risk_bound).await?, CheckStrongResponse::default());
+        let (mut stream, mut last) =
+            (session.check(risk_bound).await?, CheckStrongResponse::default());
         while let Some(message) = stream.message().await? {
             last = message;
         }

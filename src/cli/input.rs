@@ -25,7 +25,7 @@ pub struct PlanArgs {
     /// Treat uncontrollable episodes as ordinary ones
     #[arg(long, help_heading = "Reading")]
     controllable_durations: bool,
-    /// The encoding of a file that is not UTF-8 and does not say what it is
+    /// The encoding of a file that is not UTF-8 and does not rightly say what it is
     #[arg(long, value_name = "NAME", value_parser = values::encoding, help_heading = "Reading")]
     encoding: Option<&'static Encoding>,
     #[command(flatten)]

@@ -35,7 +35,7 @@ pub struct Options {
     pub max_bytes: usize,
     /// How many standard deviations of a normal duration to plan for.
     pub sigmas: f64,
-    /// The encoding of a text file that does not tell its own.
+    /// The encoding of a text file that has no byte-order mark.
     pub encoding: Option<&'static Encoding>,
 }
 

@@ -4,16 +4,16 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::diagnostic::{Diagnostic, Lines, quote};
 
-/// Decodes a file, with `\n` for every kind of line end. `fallback` is the encoding of a file
-/// that neither marks nor declares one; without it that is UTF-8, as a guess could change ids.
-pub fn decode(bytes: Vec<u8>, fallback: Option<&'static Encoding>) -> Result<String, Diagnostic> {
+/// Decodes a file, with `\n` for every kind of line end. A byte-order mark counts first, then
+/// what the user has `told`, then a declaration. Any other file is UTF-8: a guess could change ids.
+pub fn decode(bytes: Vec<u8>, told: Option<&'static Encoding>) -> Result<String, Diagnostic> {
     let text = match bytes.as_slice() {
         [0xff, 0xfe, 0, 0, rest @ ..] => decode_utf32(rest, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, rest @ ..] => decode_utf32(rest, u32::from_be_bytes)?,
         _ => {
-            let encoding = match marked_encoding(&bytes) {
-                Some(marked) => marked,
-                None => declared_encoding(&bytes)?.or(fallback).unwrap_or(UTF_8),
+            let encoding = match marked_encoding(&bytes).or(told) {
+                Some(known) => known,
+                None => declared_encoding(&bytes)?.unwrap_or(UTF_8),
             };
             if encoding == UTF_8 {
                 String::from_utf8(bytes).or_else(|error| decode_as(UTF_8, error.as_bytes()))?

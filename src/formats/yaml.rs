@@ -63,7 +63,12 @@ impl<'a> Loader<'a> {
             Some(Err(error)) => {
                 let at = position(error.marker());
                 let at_end = at.line >= self.text.trim_end().lines().count();
-                let hint = if at_end { "; is the file cut off?" } else { "" };
+                let hint =
+                    match self.text.lines().take(at.line).position(|it| it.contains('\u{a0}')) {
+                        Some(index) => format!("; line {} has a no-break space", index + 1),
+                        None if at_end => "; is the file cut off?".into(),
+                        None => String::new(),
+                    };
                 Err(Diagnostic::at(at, format!("invalid YAML: {}{hint}", error.info())))
             }
             None => Err(Diagnostic::whole_file("invalid YAML: the file is cut off")),

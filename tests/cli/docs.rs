@@ -10,7 +10,9 @@ const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
 fn matches(expected: &[&str], actual: &[&str]) -> bool {
     match expected.split_first() {
         None => actual.is_empty(),
-        Some((line, rest)) if line.trim() == "..." => (0..=actual.len()).any(|skip| matches(rest, &actual[skip..])),
+        Some((line, rest)) if line.trim() == "..." => {
+            (0..=actual.len()).any(|skip| matches(rest, &actual[skip..]))
+        }
         Some((line, rest)) => actual.first() == Some(line) && matches(rest, &actual[1..]),
     }
 }
@@ -18,12 +20,15 @@ fn matches(expected: &[&str], actual: &[&str]) -> bool {
 fn follow(page: &str) {
     let text = std::fs::read_to_string(format!("{ROOT}/{page}")).unwrap();
     let (folder, mut server, mut commands) = (Folder::new(), None, 0);
-    for (language, body) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+    for (language, body) in
+        text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
+    {
         let name = body.lines().next().and_then(|line| line.strip_prefix("# "));
         if let Some(name) = name.filter(|name| language == "yaml" && name.ends_with(".yaml")) {
             folder.write(name, body);
         }
-        for exchange in format!("\n{body}").split("\n$ ").skip(1).filter(|_| language == "console") {
+        for exchange in format!("\n{body}").split("\n$ ").skip(1).filter(|_| language == "console")
+        {
             let (command, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
             let mut command = command.replace("cargo run --release --", "ptpn");
             if command == "ptpn serve &" {
@@ -34,7 +39,8 @@ fn follow(page: &str) {
                 command = command.replace(DEFAULT_ADDRESS, address);
             }
             let actual = folder.run(&format!("({command}) 2>&1")).out;
-            let is_right = matches(&Vec::from_iter(expected.lines()), &Vec::from_iter(actual.lines()));
+            let is_right =
+                matches(&Vec::from_iter(expected.lines()), &Vec::from_iter(actual.lines()));
             assert!(is_right, "{page}: `{command}` printed:\n{actual}");
             commands += 1;
         }

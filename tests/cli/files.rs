@@ -5,7 +5,8 @@ use crate::harness::Folder;
 #[test]
 fn every_format_gives_the_same_plan_whatever_the_file_is_called() {
     let folder = Folder::new();
-    let id = |file: &str| folder.run(&format!("ptpn validate {file} | tail -n 1")).prints("Plan id").out;
+    let id =
+        |file: &str| folder.run(&format!("ptpn validate {file} | tail -n 1")).prints("Plan id").out;
     for source in ["examples/survey.yaml", "fixtures/delivery.tpn", "fixtures/lunch.cctp"] {
         for format in ["json", "yaml", "binary"] {
             folder.run(&format!("ptpn convert {source} --to {format} -o PLAN.XML")).exits(0);
@@ -16,7 +17,9 @@ fn every_format_gives_the_same_plan_whatever_the_file_is_called() {
 
 #[test]
 fn xml_plans_are_answered_with_warnings_on_standard_error() {
-    let check = |arguments: &str| Folder::new().run(&format!("ptpn check fixtures/{arguments} --json")).exits(0);
+    let check = |arguments: &str| {
+        Folder::new().run(&format!("ptpn check fixtures/{arguments} --json")).exits(0)
+    };
     assert_eq!(check("delivery.tpn --risk 4%").reward(), 0.0);
     assert_eq!(check("delivery.tpn --risk 5%").complains("upper bound").reward(), 12.5);
     assert_eq!(check("delivery.tpn --risk 5% --sigmas 2").reward(), 12.5);
@@ -34,7 +37,10 @@ fn validate_lists_every_fault_with_its_line() {
     let ran = folder.run("ptpn validate plan.yaml").exits(2);
     let lines: Vec<_> = ran.err.lines().collect();
     assert_eq!(lines.len(), 2, "{}", ran.err);
-    assert!(lines[0].starts_with("error: plan.yaml:4:3: episodes[0].start") && lines[0].contains("strat"));
+    assert!(
+        lines[0].starts_with("error: plan.yaml:4:3: episodes[0].start")
+            && lines[0].contains("strat")
+    );
     assert!(lines[1].starts_with("error: plan.yaml:6:"));
 }
 
@@ -51,7 +57,9 @@ fn no_command_overwrites_its_input_or_spoils_a_file_when_it_fails() {
     let folder = Folder::new();
     let plan = folder.read("examples/commute.yaml");
     folder.write("plan.yaml", &plan);
-    for command in ["convert plan.yaml -o ./plan.yaml", "check plan.yaml --risk 0 --report plan.yaml"] {
+    for command in
+        ["convert plan.yaml -o ./plan.yaml", "check plan.yaml --risk 0 --report plan.yaml"]
+    {
         folder.run(&format!("ptpn {command}")).exits(2).complains("an input of this command");
     }
     folder.run("echo 'events: 5' | ptpn convert - -o plan.yaml").exits(2);
@@ -62,7 +70,11 @@ fn no_command_overwrites_its_input_or_spoils_a_file_when_it_fails() {
 #[test]
 fn a_graph_marks_what_a_policy_chooses_and_drops() {
     let folder = Folder::new();
-    let bare = folder.run("ptpn graph examples/commute.yaml").exits(0).prints("shape=doublecircle").prints("[15, 25]");
+    let bare = folder
+        .run("ptpn graph examples/commute.yaml")
+        .exits(0)
+        .prints("shape=doublecircle")
+        .prints("[15, 25]");
     assert!(!bare.out.contains('✓'));
     let marked = "ptpn check examples/commute.yaml --risk 2% --json | ptpn graph examples/commute.yaml --policy -";
     folder.run(marked).exits(0).prints("✓ car, R = 70").prints("✕ dropped: 1.3%");
@@ -71,9 +83,13 @@ fn a_graph_marks_what_a_policy_chooses_and_drops() {
 #[test]
 fn every_command_has_an_example_and_completions() {
     let folder = Folder::new();
-    let (help, completions) = (folder.run("ptpn --help").exits(0).out, folder.run("ptpn completions bash").exits(0));
+    let (help, completions) =
+        (folder.run("ptpn --help").exits(0).out, folder.run("ptpn completions bash").exits(0));
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let commands: Vec<_> = listed.map_while(|line| line.split_whitespace().next()).filter(|it| *it != "help").collect();
+    let commands: Vec<_> = listed
+        .map_while(|line| line.split_whitespace().next())
+        .filter(|it| *it != "help")
+        .collect();
     assert!(commands.contains(&"check"));
     let reference = include_str!("../../docs/command-line.md");
     for command in commands {

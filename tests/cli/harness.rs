@@ -59,11 +59,14 @@ impl Folder {
 
     /// Starts a server on a free port, and gives its address.
     pub fn serve(&self, flags: &str) -> (Running, String) {
-        let mut server = self.start(&format!("env RUST_LOG=info ptpn serve --listen 127.0.0.1:0 {flags}"));
-        let mut log = BufReader::new(server.child().stderr.take().unwrap()).lines().map_while(Result::ok);
+        let mut server =
+            self.start(&format!("env RUST_LOG=info ptpn serve --listen 127.0.0.1:0 {flags}"));
+        let mut log =
+            BufReader::new(server.child().stderr.take().unwrap()).lines().map_while(Result::ok);
         let line = log.find(|line| line.contains("listening")).expect("the server starts");
         std::thread::spawn(move || log.count());
-        let port = line.split_once("127.0.0.1:").unwrap().1.split(|c: char| !c.is_ascii_digit()).next();
+        let port =
+            line.split_once("127.0.0.1:").unwrap().1.split(|c: char| !c.is_ascii_digit()).next();
         (server, format!("127.0.0.1:{}", port.unwrap()))
     }
 
@@ -82,7 +85,8 @@ impl Folder {
                 json!({"id": format!("c{edge}"), "start": "t", "end": "t", "min": 1, "when": [{"all": both}]})
             })
             .collect();
-        let plan = json!({"events": [{"id": "t"}], "decisions": decisions, "constraints": constraints});
+        let plan =
+            json!({"events": [{"id": "t"}], "decisions": decisions, "constraints": constraints});
         self.write("hard.json", plan.to_string());
     }
 }
@@ -117,7 +121,11 @@ impl Drop for Running {
 impl From<Output> for Ran {
     fn from(output: Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { code: output.status.code().unwrap_or(-1), out: text(output.stdout), err: text(output.stderr) }
+        Self {
+            code: output.status.code().unwrap_or(-1),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 }
 
@@ -144,12 +152,17 @@ impl Ran {
 
     #[track_caller]
     pub fn json(&self) -> Value {
-        serde_json::from_str(&self.out).unwrap_or_else(|_| panic!("not JSON: {}{}", self.out, self.err))
+        serde_json::from_str(&self.out)
+            .unwrap_or_else(|_| panic!("not JSON: {}{}", self.out, self.err))
     }
 
     /// The policy's reward. Proto3 JSON leaves out a zero.
     #[track_caller]
     pub fn reward(&self) -> f64 {
-        self.json()["policy"].as_object().expect("a policy").get("reward").map_or(0.0, |it| it.as_f64().unwrap())
+        self.json()["policy"]
+            .as_object()
+            .expect("a policy")
+            .get("reward")
+            .map_or(0.0, |it| it.as_f64().unwrap())
     }
 }

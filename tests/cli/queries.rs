@@ -12,7 +12,9 @@ constraints: [{id: due, start: a, end: b, max: 5}]
 #[test]
 fn the_commute_earns_more_as_the_bound_rises() {
     for (risk, reward) in [("1%", 0.0), ("0.02", 70.0), ("5.1%", 100.0), ("6e-2", 100.0)] {
-        let ran = Folder::new().run(&format!("ptpn check examples/commute.yaml --risk {risk} --json")).exits(0);
+        let ran = Folder::new()
+            .run(&format!("ptpn check examples/commute.yaml --risk {risk} --json"))
+            .exits(0);
         assert_eq!((ran.reward(), &*ran.err), (reward, ""));
         assert_eq!(ran.json()["job"]["status"], "STATUS_OPTIMAL");
     }
@@ -35,15 +37,22 @@ fn an_infeasible_plan_says_why_and_what_risk_would_do() {
 #[test]
 fn a_sweep_lists_its_steps_in_order_with_what_changes() {
     let sweep = "ptpn sweep examples/commute.yaml --max-risk 10%";
-    let steps = "1 0% 0 transport = home 2 1.3% 70 transport: home → car 3 5.1% 100 transport: car → bike";
+    let steps =
+        "1 0% 0 transport = home 2 1.3% 70 transport: home → car 3 5.1% 100 transport: car → bike";
     Folder::new().run(sweep).exits(0).prints(steps);
     let policies = &Folder::new().run(&format!("{sweep} --json")).json()["policies"];
-    assert_eq!([0, 1, 2].map(|step| policies[step]["decisions"]["transport"].clone()), ["home", "car", "bike"]);
+    assert_eq!(
+        [0, 1, 2].map(|step| policies[step]["decisions"]["transport"].clone()),
+        ["home", "car", "bike"]
+    );
 }
 
 #[test]
 fn a_weak_check_merges_the_rules_of_all_messages() {
-    let answer = Folder::new().run("ptpn check examples/commute.yaml --weak --risk 0 --json").exits(0).json();
+    let answer = Folder::new()
+        .run("ptpn check examples/commute.yaml --weak --risk 0 --json")
+        .exits(0)
+        .json();
     let rules = answer["rules"].as_array().unwrap();
     let total: f64 = rules.iter().map(|rule| rule["probability"].as_f64().unwrap()).sum();
     assert!(rules.len() >= 3 && (total - 1.0).abs() < 1e-12, "{answer}");
@@ -66,7 +75,11 @@ fn a_typed_policy_is_evaluated_or_its_faults_are_named() {
     let (folder, evaluate) = (Folder::new(), "ptpn evaluate examples/commute.yaml mine.yaml");
     let policy = "decisions: {transport: bike}\nschedule: {leave: 0, ride-ends: 15, changed: 30, meeting: 30}";
     folder.write("mine.yaml", policy);
-    folder.run(evaluate).exits(0).prints("reward 100 at a risk of 5.1%").prints("5.1% Change clothes");
+    folder
+        .run(evaluate)
+        .exits(0)
+        .prints("reward 100 at a risk of 5.1%")
+        .prints("5.1% Change clothes");
     folder.write("mine.yaml", policy.replace("bike", "tram"));
     folder.run(evaluate).exits(2).complains("mine.yaml:1:").complains("tram");
     folder.write("mine.yaml", policy.replace("ride-ends: 15, ", ""));
@@ -103,7 +116,10 @@ fn bad_usage_exits_with_2_and_names_the_cause() {
         ("evaluate - -", "both"),
     ];
     for (arguments, cause) in cases {
-        assert_eq!(Folder::new().run(&format!("ptpn {arguments}")).exits(2).complains(cause).out, "");
+        assert_eq!(
+            Folder::new().run(&format!("ptpn {arguments}")).exits(2).complains(cause).out,
+            ""
+        );
     }
 }
 

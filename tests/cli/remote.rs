@@ -13,7 +13,10 @@ fn a_plan_is_submitted_queried_shown_and_deleted() {
     let ask = |arguments: &str| folder.run(&format!("ptpn {arguments} --server {address}"));
     let id = ask("submit examples/commute.yaml").exits(0).out.trim().to_string();
     ask("plans").exits(0).prints(&id).prints("Commute");
-    assert_eq!(ask(&format!("show {id}")).out, folder.run("ptpn convert examples/commute.yaml").out);
+    assert_eq!(
+        ask(&format!("show {id}")).out,
+        folder.run("ptpn convert examples/commute.yaml").out
+    );
 
     // With only an id, the names come from the server's copy of the plan.
     ask(&format!("check {id} --risk 2%")).exits(0).prints("reward 70").prints("Leave home");
@@ -48,7 +51,8 @@ fn cancel_and_ctrl_c_both_end_a_job_with_an_answer() {
     folder.write_hard_plan();
     let (_server, address) = folder.serve("--threads 1");
     for by_signal in [false, true] {
-        let mut query = folder.start(&format!("ptpn check hard.json --risk 0 --json --server {address}"));
+        let mut query =
+            folder.start(&format!("ptpn check hard.json --risk 0 --json --server {address}"));
         let job = loop {
             let jobs = folder.run(&format!("ptpn jobs --json --server {address}")).exits(0).json();
             if let Some(id) = jobs["jobs"][0]["id"].as_str() {
@@ -73,7 +77,8 @@ fn a_server_that_is_gone_is_a_failure_and_not_an_answer() {
     let folder = Folder::new();
     let (server, address) = folder.serve("");
     drop(server);
-    let ran = folder.run(&format!("ptpn check examples/commute.yaml --risk 0 --json --server {address}"));
+    let ran =
+        folder.run(&format!("ptpn check examples/commute.yaml --risk 0 --json --server {address}"));
     assert_eq!(ran.exits(4).complains(&address).out, "");
 }
 
@@ -85,22 +90,29 @@ fn mutual_tls_and_a_token_get_in_and_nothing_less_does() {
     let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
     folder.write("ca.pem", authority.pem());
     for name in ["server", "client"] {
-        let (key, subject) = (KeyPair::generate().unwrap(), CertificateParams::new(["127.0.0.1".into()]).unwrap());
+        let (key, subject) =
+            (KeyPair::generate().unwrap(), CertificateParams::new(["127.0.0.1".into()]).unwrap());
         folder.write(&format!("{name}.pem"), subject.signed_by(&key, &authority).unwrap().pem());
         folder.write(&format!("{name}.key"), key.serialize_pem());
     }
     folder.write("token", "\u{feff}# for the test\r\nopen-sesame\r\n");
     folder.write("wrong", "open-barley\n");
-    let (_server, address) = folder.serve("--tls-cert server.pem --tls-key server.key --tls-client-ca ca.pem --token-file token");
+    let (_server, address) = folder.serve(
+        "--tls-cert server.pem --tls-key server.key --tls-client-ca ca.pem --token-file token",
+    );
 
-    let check = |flags: String| folder.run(&format!("ptpn check examples/commute.yaml --risk 2% {flags}"));
+    let check =
+        |flags: String| folder.run(&format!("ptpn check examples/commute.yaml --risk 2% {flags}"));
     let identity = "--tls-cert client.pem --tls-key client.key";
     let trusted = format!("--server {address} --tls-ca ca.pem");
     check(format!("{trusted} {identity} --token-file token")).exits(0).prints("reward 70");
     check(format!("{trusted} --token-file token")).exits(4).complains("client certificate");
-    let refused = check(format!("{trusted} {identity} --token-file wrong")).exits(4).complains("token");
+    let refused =
+        check(format!("{trusted} {identity} --token-file wrong")).exits(4).complains("token");
     assert!(!refused.err.contains("barley"));
-    check(format!("--server {address} {identity} --token-file token --tls-ca client.pem")).exits(4).complains("certificate");
+    check(format!("--server {address} {identity} --token-file token --tls-ca client.pem"))
+        .exits(4)
+        .complains("certificate");
     check(format!("--server {address}")).exits(4).complains("https");
     check(format!("--server http://{address} --tls-ca ca.pem")).exits(2).complains("https://");
 }

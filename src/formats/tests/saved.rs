@@ -46,6 +46,8 @@ fn an_undeclared_encoding_is_never_guessed() {
     assert_refused(legacy, 2, "--encoding");
     let told = Options { encoding: Some(WINDOWS_1252), ..options() };
     assert_eq!(read_plan(legacy.into(), &told).unwrap().plan.name, "café");
+    let wrongly_declared = WINDOWS_1252.encode(TPN).0;
+    assert_eq!(read_plan(wrongly_declared.into(), &told).unwrap().plan, plan(TPN));
 }
 
 #[test]

@@ -51,6 +51,7 @@ fn yaml_faults() {
         ("- when: [{all: {x: a, b}}]", "needs quotes"),
         ("- {name: Ride, fast}", "needs quotes"),
         ("- name: !urgent go", "YAML tag"),
+        ("- a:\u{a0}b c: d: e", "no-break space"),
         ("- {[a]: b}", "a key must be text"),
         ("- {<<: 5}", "merges maps only"),
         ("- &a {when: [*a]}", "inside what it refers to"),
