@@ -9,11 +9,9 @@ timeUnit: min
 events:
   - {id: leave, name: Leave home}
   - {id: ride-ends, name: Ride ends}
-  - {id: changed, name: Changed}
   - {id: drive-ends, name: Drive ends}
   - {id: towed, name: Car towed}
-  - {id: cab-arrives, name: Cab arrives}
-  - {id: meeting, name: Meeting starts}
+  - {id: meeting, name: In the meeting}
 
 # What we choose, and what each option earns.
 decisions:
@@ -40,14 +38,12 @@ contingencies:
 episodes:
   - {id: ride, name: Ride, start: leave, end: ride-ends, min: 15, max: 25, when: [{all: {transport: bike}}]}
   - {id: lock-up, name: Lock the bike, start: ride-ends, end: meeting, when: [{all: {slip: "no"}}]}
-  - {id: change, name: Change clothes, start: ride-ends, end: changed, min: 20, max: 30, when: [{all: {slip: "yes"}}]}
-  - {id: hurry, name: Hurry in, start: changed, end: meeting, when: [{all: {slip: "yes"}}]}
+  - {id: change, name: Change clothes, start: ride-ends, end: meeting, min: 20, max: 30, when: [{all: {slip: "yes"}}]}
 
   - {id: drive, name: Drive, start: leave, end: drive-ends, min: 10, max: 20, when: [{all: {accident: "no"}}]}
   - {id: park, name: Park, start: drive-ends, end: meeting, when: [{all: {accident: "no"}}]}
   - {id: tow, name: Tow, start: leave, end: towed, min: 30, max: 90, when: [{all: {accident: "yes"}}]}
-  - {id: cab, name: Take a cab, start: towed, end: cab-arrives, min: 10, max: 20, when: [{all: {accident: "yes"}}]}
-  - {id: pay, name: Pay the fare, start: cab-arrives, end: meeting, when: [{all: {accident: "yes"}}]}
+  - {id: cab, name: Take a cab, start: towed, end: meeting, min: 10, max: 20, when: [{all: {accident: "yes"}}]}
 
   - {id: call, name: Call in, start: leave, end: meeting, when: [{all: {transport: home}}]}
 

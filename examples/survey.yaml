@@ -2,7 +2,7 @@
 #
 # An underwater vehicle surveys a vent and a ridge on one battery.
 # Shows durations that nature picks, a negated guard, and a bonus for a combination.
-# Try `check --risk 5% --report survey.html`, and `check --weak --risk 0`.
+# Try `check --risk 3% --report survey.html`, and `check --weak --risk 0`.
 name: Seamount survey
 timeUnit: min
 
@@ -19,7 +19,7 @@ events:
 decisions:
   - id: vent
     name: Vent
-    options: [{value: pass by}, {value: photograph, reward: 30}, {value: sample, reward: 60}]
+    options: [{value: pass by}, {value: photograph, reward: 40}, {value: sample, reward: 60}]
   - id: ridge
     name: Ridge
     options: [{value: pass by}, {value: one line, reward: 20}, {value: full map, reward: 45}]
@@ -60,11 +60,11 @@ episodes:
     end: ridge.end
     min: 55
     when: [{all: {ridge: full map}, none: [{choice: water, value: clear}]}]
-  - {id: close-map, name: Map at close range, start: ridge.start, end: ridge.end, min: 75, when: [{all: {ridge: full map, water: murky}}]}
+  - {id: close-map, name: Map at close range, start: ridge.start, end: ridge.end, min: 80, when: [{all: {ridge: full map, water: murky}}]}
 
 constraints:
   - {id: reach-vent, name: Arrive before vent work, start: at-vent, end: vent.start, min: 0}
   - {id: vent.order, name: Vent work runs forward, start: vent.start, end: vent.end, min: 0}
   - {id: reach-ridge, name: Arrive before ridge work, start: at-ridge, end: ridge.start, min: 0}
   - {id: ridge.order, name: Ridge work runs forward, start: ridge.start, end: ridge.end, min: 0}
-  - {id: battery, name: Battery, start: launch, end: surface, max: 180}
+  - {id: battery, name: Battery, start: launch, end: surface, max: 175}

@@ -1,10 +1,14 @@
 //! Conflicts as sentences.
 
+use std::collections::HashMap;
+
 use super::document::{Block, abridge, and_list};
-use super::glossary::{Glossary, Kind};
+use super::glossary::Glossary;
 use super::numbers::{count, decimal, percent_down};
 use crate::api::v1;
 use crate::api::v1::conflict::{Cycle, bound::Side};
+
+type Amounts = Vec<(f64, String)>;
 
 /// `most` is how many items a list within a sentence may name.
 pub fn explain(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary, most: usize) -> Block {
@@ -43,22 +47,9 @@ pub fn explain(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary, most:
     )
 }
 
-/// "When Slip = yes, Ride (at least 15) and Change (at least 20) overrun Trip (at most 30) by 5."
+/// "If Slip = yes, then Change (at least 20) would overrun Trip (at most 15) by 5."
 fn overrun(cycle: &Cycle, conflict: &v1::Conflict, words: &Glossary, most: usize) -> String {
-    let (mut needed, mut allowed) = (Vec::new(), Vec::new());
-    for bound in &cycle.bounds {
-        let by_nature = words.span(&bound.id).is_some_and(|span| span.kind == Kind::Uncontrollable);
-        // Nature plays against the schedule: its maximum takes time, and its minimum gives it.
-        let (side, qualifier, value) = match (bound.side, by_nature) {
-            (Some(Side::Min(min)), false) => (&mut needed, "at least", min),
-            (Some(Side::Max(max)), true) => (&mut needed, "may take up to", max),
-            (Some(Side::Max(max)), false) => (&mut allowed, "at most", max),
-            (Some(Side::Min(min)), true) => (&mut allowed, "may take only", min),
-            (None, _) => continue,
-        };
-        let label = words.bounds.of(&bound.id);
-        side.push((value, format!("{label} ({qualifier} {})", words.amount(value))));
-    }
+    let (mut needed, mut allowed) = sides(cycle, words);
     let shortfall = words.amount(cycle.shortfall);
     let clash = match (needed.len(), allowed.len()) {
         (1, 0) if words.span(&cycle.bounds[0].id).is_some_and(|span| span.start == span.end) => {
@@ -83,12 +74,48 @@ fn overrun(cycle: &Cycle, conflict: &v1::Conflict, words: &Glossary, most: usize
     if causes.is_empty() {
         format!("{clash}.")
     } else {
-        format!("When {}, {clash}.", and_list(&causes))
+        format!("If {}, then {clash}.", and_list(&causes))
     }
 }
 
+/// The time that a cycle's bounds take, and the time that they give, each as amounts with words.
+fn sides(cycle: &Cycle, words: &Glossary) -> (Amounts, Amounts) {
+    let mut ranges: HashMap<&str, (Option<f64>, Option<f64>)> = HashMap::new();
+    for bound in &cycle.bounds {
+        let range = ranges.entry(&bound.id).or_default();
+        match bound.side {
+            Some(Side::Min(min)) => range.0 = Some(min),
+            Some(Side::Max(max)) => range.1 = Some(max),
+            None => {}
+        }
+    }
+    let (mut needed, mut allowed) = (Vec::new(), Vec::new());
+    for id in cycle.bounds.iter().map(|bound| bound.id.as_str()) {
+        let label = words.bounds.of(id);
+        let one =
+            |qualifier, value| (value, format!("{label} ({qualifier} {})", words.amount(value)));
+        let both = |quality, min, max| {
+            (
+                max - min,
+                format!("the {quality} of {label} ({} to {})", decimal(min), words.amount(max)),
+            )
+        };
+        // Nature plays against the schedule: its maximum takes time, and its minimum gives it.
+        match (ranges.remove(id).unwrap_or_default(), words.is_uncontrollable(id)) {
+            ((Some(min), None), false) => needed.push(one("at least", min)),
+            ((None, Some(max)), false) => allowed.push(one("at most", max)),
+            ((Some(min), Some(max)), false) => allowed.push(both("slack", min, max)),
+            ((Some(min), None), true) => allowed.push(one("may take only", min)),
+            ((None, Some(max)), true) => needed.push(one("may take up to", max)),
+            ((Some(min), Some(max)), true) => needed.push(both("uncertainty", min, max)),
+            ((None, None), _) => {}
+        }
+    }
+    (needed, allowed)
+}
+
 /// One side of a cycle. Bounds of zero only put events in order, so they are the first to go unnamed.
-fn phrase(bounds: Vec<(f64, String)>, words: &Glossary, most: usize) -> String {
+fn phrase(bounds: Amounts, words: &Glossary, most: usize) -> String {
     let mut by_size: Vec<_> = (0..bounds.len()).collect();
     by_size.sort_by(|a, b| bounds[*b].0.abs().total_cmp(&bounds[*a].0.abs()));
     let telling = bounds.iter().filter(|(value, _)| *value != 0.0).count();

@@ -103,7 +103,7 @@ impl<'a> Graph<'a> {
                 it.outcomes.iter().map(|it| (&*it.value, percent(it.probability) + note));
             (&it.id, &it.when, outcomes.collect(), ", style=dashed")
         });
-        let entries = self.entry_events();
+        let entries = self.entries();
         for (index, (id, when, values, line)) in decisions.chain(contingencies).enumerate() {
             let chosen = self.view.as_ref().and_then(|view| view.policy.decisions.get(id));
             let (mut arrows, mut listed) = (String::new(), Vec::new());
@@ -113,10 +113,10 @@ impl<'a> Graph<'a> {
                     format!("{}{}, {figure}", if is_chosen { "✓ " } else { "" }, printable(value));
                 let mark = if chosen.is_some() && !is_chosen { UNUSED } else { self.mark(when) };
                 match entries.get(&(id.as_str(), value)) {
-                    Some(event) => {
+                    Some(node) => {
                         let text = label(&[&text]);
                         arrows += &format!(
-                            "  c{index} -> e{event} [label={text}, arrowhead=empty{line}{mark}];\n"
+                            "  c{index} -> {node} [label={text}, arrowhead=empty{line}{mark}];\n"
                         );
                     }
                     None => listed.push(text),
@@ -131,8 +131,23 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// For each choice and value, the first event of the branch that it switches on.
-    fn entry_events(&self) -> HashMap<(&'a str, &'a str), usize> {
+    /// For each choice and value, the node of the first event of the branch that it switches on,
+    /// or else that of a choice that it switches on.
+    fn entries(&self) -> HashMap<(&'a str, &'a str), String> {
+        let plan = self.words.plan;
+        let guards = plan
+            .decisions
+            .iter()
+            .map(|it| &it.when)
+            .chain(plan.contingencies.iter().map(|it| &it.when));
+        let mut entries = HashMap::new();
+        for (index, when) in guards.enumerate() {
+            for (choice, value) in when.iter().flat_map(|term| &term.all) {
+                entries
+                    .entry((choice.as_str(), value.as_str()))
+                    .or_insert_with(|| format!("c{index}"));
+            }
+        }
         let mut branches: HashMap<(&str, &str), Vec<&Span>> = HashMap::new();
         for span in &self.words.spans {
             for (choice, value) in span.when.iter().flat_map(|term| &term.all) {
@@ -142,9 +157,11 @@ impl<'a> Graph<'a> {
         let entry = |spans: &[&Span]| {
             let ends: HashSet<_> = spans.iter().map(|span| span.end).collect();
             let first = spans.iter().find(|span| !ends.contains(span.start)).or(spans.first())?;
-            self.events.get(first.start).copied()
+            self.events.get(first.start).map(|index| format!("e{index}"))
         };
-        branches.into_iter().filter_map(|(test, spans)| Some((test, entry(&spans)?))).collect()
+        entries
+            .extend(branches.into_iter().filter_map(|(test, spans)| Some((test, entry(&spans)?))));
+        entries
     }
 
     fn mark(&self, when: &[v1::Term]) -> &'static str {

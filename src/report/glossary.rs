@@ -98,6 +98,10 @@ impl<'p> Glossary<'p> {
         self.span_indices.get(id).map(|index| &self.spans[*index])
     }
 
+    pub fn is_uncontrollable(&self, id: &str) -> bool {
+        self.span(id).is_some_and(|span| span.kind == Kind::Uncontrollable)
+    }
+
     /// "Weather = rain", or with `≠`.
     pub fn test(&self, choice: &str, value: &str, holds: bool) -> String {
         format!("{} {} {value}", self.choices.of(choice), if holds { '=' } else { '≠' })

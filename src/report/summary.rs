@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::conflicts::explain;
-use super::document::{Section, abridge, and_list};
+use super::document::{Block, Section, abridge, and_list};
 use super::glossary::Glossary;
 use super::numbers::{count, decimal, exact_percent, percent, percent_down, percent_up};
 use super::policy::{is_within, table};
@@ -186,7 +186,15 @@ impl<'a> Answer<'a> {
         let Response::Strong(message) = self.response else { return None };
         let title = if message.policy.is_some() { "Why not more reward" } else { "Why not" };
         let point = |conflict| explain(conflict, self.risk_bound(), words, most);
-        let points: Vec<_> = message.conflicts.iter().map(point).collect();
+        let mut points: Vec<_> = message.conflicts.iter().map(point).collect();
+        let mut bounds =
+            message.conflicts.iter().flat_map(|it| &it.cycles).flat_map(|it| &it.bounds);
+        if message.infeasible_at_any_risk && bounds.any(|bound| words.is_uncontrollable(&bound.id))
+        {
+            let advice = "The schedule is fixed before uncontrollable durations are known. With \
+                          --controllable-durations, they are the schedule's to pick.";
+            points.push(Block::Text(advice.into()));
+        }
         (!points.is_empty()).then(|| Section::new(title, points))
     }
 

@@ -36,7 +36,7 @@ fn sentences(plan: &v1::Plan, conflict: &v1::Conflict, most: usize) -> String {
 #[test]
 fn a_conflict_is_told_in_the_plans_words() {
     let bounds =
-        [("ride", Min(15.0)), ("change", Min(20.0)), ("hurry", Min(0.0)), ("on-time", Max(30.0))];
+        [("ride", Min(15.0)), ("change", Min(20.0)), ("lock-up", Min(0.0)), ("on-time", Max(30.0))];
     let conflict = v1::Conflict {
         decisions: Some(v1::Term {
             all: [("transport".into(), "bike".into())].into(),
@@ -50,21 +50,26 @@ fn a_conflict_is_told_in_the_plans_words() {
     assert_eq!(
         sentences(&commute(), &conflict, 5),
         "Choosing transport = bike would earn 100 but fails with probability at least 5.1%: \
-         When slip = yes, Ride (at least 15 min) and Change clothes (at least 20 min) would \
+         If slip = yes, then Ride (at least 15 min) and Change clothes (at least 20 min) would \
          overrun Be on time (at most 30 min) by 5 min."
     );
     assert!(sentences(&commute(), &conflict, 1).contains("and 1 smaller bound (15 min in all)"));
-    assert!(sentences(&commute(), &conflict, usize::MAX).contains("Hurry in (at least 0 min)"));
+    assert!(
+        sentences(&commute(), &conflict, usize::MAX).contains("Lock the bike (at least 0 min)")
+    );
 }
 
 #[test]
 fn natures_maximum_takes_time_and_its_minimum_gives_it() {
     let plan = plan("episodes: [{id: a, uncontrollable: true}, {id: b, uncontrollable: true}]");
-    let cycles = vec![cycle(&[("b", Min(3.0)), ("a", Max(9.0))], 6.0, &[])];
+    let both_sides = [("a", Max(9.0)), ("c", Min(1.0)), ("a", Min(5.0)), ("c", Max(2.0))];
+    let cycles =
+        vec![cycle(&[("b", Min(3.0)), ("a", Max(9.0))], 6.0, &[]), cycle(&both_sides, 3.0, &[])];
     assert_eq!(
         sentences(&plan, &v1::Conflict { min_risk: 1.0, cycles, ..Default::default() }, 5),
         "Whatever is decided, the plan has no schedule that can succeed: \
-         a (may take up to 9) would overrun b (may take only 3) by 6."
+         a (may take up to 9) would overrun b (may take only 3) by 6. \
+         the uncertainty of a (5 to 9) would overrun the slack of c (1 to 2) by 3."
     );
 }
 

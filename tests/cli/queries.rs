@@ -26,7 +26,7 @@ fn an_infeasible_plan_says_why_and_what_risk_would_do() {
     folder.write("plan", ALWAYS_RISKY);
     let ran = folder.run("ptpn check plan --risk 5%").exits(1).prints("Infeasible");
     ran.prints("least risk that has a policy is 10%")
-        .prints("When jam = yes, queue (at least 9) would overrun due (at most 5) by 4.");
+        .prints("If jam = yes, then queue (at least 9) would overrun due (at most 5) by 4.");
     folder.run("ptpn sweep plan --max-risk 5%").exits(1).prints("Infeasible");
     folder.run("ptpn check plan --risk 5% --weak").exits(1).prints("at least 10% of scenarios");
 
@@ -73,7 +73,7 @@ fn evaluating_an_answer_gives_its_figures_back() {
 #[test]
 fn a_typed_policy_is_evaluated_or_its_faults_are_named() {
     let (folder, evaluate) = (Folder::new(), "ptpn evaluate examples/commute.yaml mine.yaml");
-    let policy = "decisions: {transport: bike}\nschedule: {leave: 0, ride-ends: 15, changed: 30, meeting: 30}";
+    let policy = "decisions: {transport: bike}\nschedule: {leave: 0, ride-ends: 15, meeting: 30}";
     folder.write("mine.yaml", policy);
     folder
         .run(evaluate)

@@ -47,7 +47,7 @@ def test_a_check_shows_the_verdict_the_failures_and_the_reasons(report, examples
 
 
 def test_kinds_of_episode_differ_in_words_and_pattern(report, examples):
-    page = report("check", examples / "survey.yaml", "--risk", "5%")
+    page = report("check", examples / "survey.yaml", "--risk", "3%")
     kinds = {
         "planned": ("at least", ".bar"),
         "contingent": ("when", ".bar"),
@@ -80,7 +80,7 @@ def test_picking_a_rule_shows_its_policy(report, examples):
 
 def test_an_infeasible_plan_has_a_page_too(report, examples, tmp_path):
     survey = (examples / "survey.yaml").read_text()
-    (tmp_path / "plan").write_text(survey.replace("max: 180", "max: 80"))
+    (tmp_path / "plan").write_text(survey.replace("max: 175", "max: 80"))
     page = report("check", "plan", "--risk", "5%", status=1)
     assert page.inner_text("#verdict").startswith("Infeasible")
     assert "Battery (at most 80 min) by 5 min" in page.inner_text(".point")
