@@ -42,7 +42,7 @@ pub struct ServeArgs {
     /// The most threads of one query, while cores are idle; 1 is repeatable [default: the number of cores]
     #[arg(long, value_name = "N", env = "PTPN_THREADS")]
     threads: Option<NonZeroUsize>,
-    /// The address to serve Prometheus metrics on [default: none]
+    /// The address to serve Prometheus metrics and health on, without TLS [default: none]
     #[arg(long, value_name = "ADDR", env = "PTPN_METRICS_LISTEN", value_parser = address)]
     metrics_listen: Option<SocketAddr>,
     /// The form of the log on standard error, which RUST_LOG filters

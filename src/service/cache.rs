@@ -25,6 +25,8 @@ pub struct Synced {
     pub checksum: Option<Vec<u8>>,
     /// The engine's revision when it was last saved.
     pub revision: u64,
+    /// When to save next. `None` until a query ends having learned something.
+    pub save_at: Option<Instant>,
 }
 
 pub struct Entry {
@@ -36,8 +38,6 @@ pub struct Entry {
     /// Held while reading from or writing to the store.
     pub sync_turn: tokio::sync::Mutex<()>,
     pub synced: Mutex<Synced>,
-    /// A query has ended since the last save, having learned something.
-    pub wants_saving: AtomicBool,
     /// The store's count of deletions when this plan was last seen to exist.
     pub checked_at: AtomicI64,
     is_tainted: AtomicBool,
@@ -104,9 +104,8 @@ impl Cache {
             key,
             learned: Notify::new(),
             sync_turn: Default::default(),
-            synced: Mutex::new(Synced { checksum: None, revision: problem.revision() }),
+            synced: Mutex::new(Synced { revision: problem.revision(), ..Default::default() }),
             problem,
-            wants_saving: AtomicBool::new(false),
             checked_at: AtomicI64::new(-1),
             is_tainted: AtomicBool::new(false),
             last_used: Mutex::new(Instant::now()),

@@ -1,21 +1,24 @@
 //! Accepts connections, up to a limit.
 
+use std::collections::HashMap;
 use std::io::{self, IoSlice};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::mpsc;
 use tokio::time::{Sleep, sleep};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::Connected;
+
+use super::lock;
 
 /// This many connections past the limit are kept for a moment, to be told why they are refused.
 const OVERFLOW: usize = 16;
@@ -35,13 +38,59 @@ impl Peer {
     }
 }
 
+struct Places {
+    limit: usize,
+    open: Gauge,
+    taken: Mutex<Taken>,
+}
+
+#[derive(Default)]
+struct Taken {
+    within_limit: usize,
+    /// Under `None`, the connections past the limit.
+    by_host: HashMap<Option<IpAddr>, usize>,
+}
+
+struct Place {
+    places: Arc<Places>,
+    host: Option<IpAddr>,
+}
+
+impl Places {
+    fn take(self: &Arc<Self>, host: IpAddr) -> Option<Place> {
+        let mut taken = lock(&self.taken);
+        let count = |host| taken.by_host.get(&host).copied().unwrap_or(0);
+        // No remote host may shut the others out, least of all before it has authenticated.
+        let has_share =
+            host.to_canonical().is_loopback() || count(Some(host)) < self.limit.div_ceil(2);
+        let host = (has_share && taken.within_limit < self.limit).then_some(host);
+        if host.is_none() && count(None) == OVERFLOW {
+            return None;
+        }
+        taken.within_limit += usize::from(host.is_some());
+        *taken.by_host.entry(host).or_default() += 1;
+        self.open.inc();
+        Some(Place { places: self.clone(), host })
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        let mut taken = lock(&self.places.taken);
+        taken.within_limit -= usize::from(self.host.is_some());
+        if let Some(count @ 2..) = taken.by_host.remove(&self.host) {
+            taken.by_host.insert(self.host, count - 1);
+        }
+        self.places.open.dec();
+    }
+}
+
 pub struct Connection {
     socket: TcpStream,
     peer: Peer,
     /// When the connection is closed, unless it is within the limit and has made a call.
     expiry: Option<Pin<Box<Sleep>>>,
-    open: Gauge,
-    _place: OwnedSemaphorePermit,
+    _place: Place,
 }
 
 /// The listener's connections, until the stream is dropped. Keepalive starts only after the HTTP/2
@@ -52,8 +101,7 @@ pub fn accept(
     silence: Duration,
     open: Gauge,
 ) -> impl Stream<Item = io::Result<Connection>> {
-    let places = Arc::new(Semaphore::new(limit));
-    let overflow = Arc::new(Semaphore::new(OVERFLOW));
+    let places = Arc::new(Places { limit, open, taken: Mutex::default() });
     let (sender, receiver) = mpsc::channel(1);
     tokio::spawn(async move {
         loop {
@@ -61,19 +109,13 @@ pub fn accept(
                 accepted = next_socket(&listener) => accepted,
                 () = sender.closed() => return,
             };
-            let (place, over_limit, stay) = match places.clone().try_acquire_owned() {
-                Ok(place) => (place, false, silence),
-                Err(_) => match overflow.clone().try_acquire_owned() {
-                    Ok(place) => (place, true, OVERFLOW_STAY),
-                    Err(_) => continue,
-                },
-            };
-            open.inc();
+            let Some(place) = places.take(address.ip()) else { continue };
+            let over_limit = place.host.is_none();
+            let stay = if over_limit { OVERFLOW_STAY } else { silence };
             let connection = Connection {
                 socket,
                 peer: Peer { address, over_limit, has_called: Arc::default() },
                 expiry: Some(Box::pin(sleep(stay))),
-                open: open.clone(),
                 _place: place,
             };
             sender.send(Ok(connection)).await.ok();
@@ -93,12 +135,6 @@ async fn next_socket(listener: &TcpListener) -> (TcpStream, SocketAddr) {
                 sleep(Duration::from_millis(100)).await;
             }
         }
-    }
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.open.dec();
     }
 }
 
@@ -153,5 +189,22 @@ impl AsyncWrite for Connection {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.socket).poll_shutdown(context)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_remote_host_gets_half_the_places_and_a_few_refusals() {
+        let places = Arc::new(Places { limit: 4, open: Gauge::default(), taken: Mutex::default() });
+        let (greedy, modest) = (IpAddr::from([192, 0, 2, 1]), IpAddr::from([192, 0, 2, 2]));
+        let held = Vec::from_iter(std::iter::from_fn(|| places.take(greedy)));
+        assert_eq!(held.len(), 2 + OVERFLOW);
+        assert_eq!(held.iter().filter(|place| place.host.is_some()).count(), 2);
+        assert_eq!(places.take(modest).unwrap().host, Some(modest));
+        drop(held);
+        assert!(lock(&places.taken).by_host.is_empty() && places.open.get() == 0);
     }
 }

@@ -19,7 +19,8 @@ enum Kind {
     Text,
     /// An index into `Schema::shapes`.
     Message(usize),
-    Other,
+    /// The API has no repeated number, which could also come packed.
+    Number(WireType),
 }
 
 #[derive(Default)]
@@ -51,7 +52,8 @@ impl Schema {
                 let kind = match field.r#type() {
                     Type::String => Kind::Text,
                     Type::Message => Kind::Message(index(field.type_name())),
-                    _ => Kind::Other,
+                    Type::Double => Kind::Number(WireType::SixtyFourBit),
+                    _ => Kind::Number(WireType::Varint),
                 };
                 (field.number().unsigned_abs(), kind)
             })),
@@ -84,21 +86,24 @@ impl Schema {
         while !wire.is_empty() {
             let (number, wire_type) = decode_key(&mut wire).map_err(|error| error.to_string())?;
             let field = shape.fields.iter().find(|(known, _)| *known == number);
-            match field.map_or(&Kind::Other, |(_, kind)| kind) {
-                Kind::Other => skip_field(wire_type, number, &mut wire, DecodeContext::default())
-                    .map_err(|error| error.to_string())?,
-                Kind::Text => {
-                    let text = take_delimited(wire_type, &mut wire)?;
-                    str::from_utf8(text).map_err(|_| "a string is not UTF-8")?;
+            match field.map(|(_, kind)| kind) {
+                Some(Kind::Text) if wire_type == WireType::LengthDelimited => {
+                    str::from_utf8(take_delimited(&mut wire)?)
+                        .map_err(|_| "a string is not UTF-8")?;
                     bytes += if number == previous { BYTES_PER_FIELD } else { 0 };
                 }
-                Kind::Message(inner) => {
+                Some(Kind::Message(inner)) if wire_type == WireType::LengthDelimited => {
                     let inner = &self.shapes[*inner];
-                    bytes += self.walk(inner, take_delimited(wire_type, &mut wire)?)?;
+                    bytes += self.walk(inner, take_delimited(&mut wire)?)?;
                     if inner.is_map_entry && number != previous {
                         bytes += MAP_NODE_ENTRIES * 2 * BYTES_PER_FIELD;
                     }
                 }
+                Some(Kind::Number(expected)) if wire_type == *expected => {
+                    skip(wire_type, number, &mut wire)?
+                }
+                None => skip(wire_type, number, &mut wire)?,
+                Some(_) => return Err(format!("field {number} has the wrong wire type")),
             }
             previous = number;
         }
@@ -118,10 +123,11 @@ fn gather<'a>(
     }
 }
 
-fn take_delimited<'a>(wire_type: WireType, wire: &mut &'a [u8]) -> Result<&'a [u8], String> {
-    if wire_type != WireType::LengthDelimited {
-        return Err("a field has the wrong wire type".into());
-    }
+fn skip(wire_type: WireType, number: u32, wire: &mut &[u8]) -> Result<(), String> {
+    skip_field(wire_type, number, wire, DecodeContext::default()).map_err(|error| error.to_string())
+}
+
+fn take_delimited<'a>(wire: &mut &'a [u8]) -> Result<&'a [u8], String> {
     let length = decode_varint(wire).map_err(|error| error.to_string())?;
     let taken = usize::try_from(length).ok().and_then(|length| wire.split_off(..length));
     taken.ok_or_else(|| "a field is cut off".into())
@@ -153,21 +159,25 @@ mod tests {
     }
 
     #[test]
-    fn whatever_decodes_is_accepted() {
+    fn exactly_what_decodes_is_accepted() {
         let schema = Schema::of_api();
-        let event = v1::Event { id: "origin".into(), name: "é".into() };
-        let plan = v1::Plan { events: vec![event; 3], ..Default::default() };
+        let episode = v1::Episode {
+            id: "é".into(),
+            min: Some(1.0),
+            uncontrollable: true,
+            ..Default::default()
+        };
+        let plan = v1::Plan { episodes: vec![episode; 3], ..Default::default() };
         let valid = v1::SubmitPlanRequest { plan: Some(plan) }.encode_to_vec();
         let mut random = fastrand::Rng::with_seed(1);
         let mut refused = 0;
         for _ in 0..2000 {
             let mut wire = valid.clone();
             wire[random.usize(..valid.len())] = random.u8(..);
-            if schema.footprint("SubmitPlan", &wire).is_err() {
-                assert!(v1::SubmitPlanRequest::decode(&*wire).is_err(), "{wire:?}");
-                refused += 1;
-            }
+            let is_refused = schema.footprint("SubmitPlan", &wire).is_err();
+            assert_eq!(is_refused, v1::SubmitPlanRequest::decode(&*wire).is_err(), "{wire:?}");
+            refused += usize::from(is_refused);
         }
-        assert!(refused > 100);
+        assert!((100..1900).contains(&refused));
     }
 }

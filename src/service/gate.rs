@@ -60,6 +60,7 @@ impl Gate {
         let schema = Schema::of_api();
         let mut methods = HashMap::new();
         for name in schema.methods() {
+            metrics.expect_method(name);
             let controls = matches!(name, "ListJobs" | "CancelJob");
             let kind = if controls { Kind::JobControl } else { Kind::Planning };
             methods.insert(format!("/{SERVICE_NAME}/{name}"), (name.into(), kind));
@@ -146,7 +147,8 @@ impl Gate {
         let client = self.access.identify(request.headers(), certificate, peer.address)?;
         if peer.over_limit {
             return Err(status::overloaded(format!(
-                "the server has {} connections, which is the limit (--max-connections)",
+                "too many connections: the limit is {}, and half that from one remote host \
+                 (--max-connections)",
                 self.max_connections
             )));
         }

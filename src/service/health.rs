@@ -1,7 +1,8 @@
 //! What the standard health service says.
 
 use tonic_health::ServingStatus;
-use tonic_health::server::HealthReporter;
+use tonic_health::pb::health_server::HealthServer;
+use tonic_health::server::{HealthReporter, HealthService};
 
 use crate::api::v1::planner_service_server::SERVICE_NAME;
 
@@ -12,11 +13,18 @@ const LIVENESS: &str = "liveness";
 pub struct Health(HealthReporter);
 
 impl Health {
-    pub async fn new(reporter: HealthReporter) -> Self {
+    pub async fn new() -> Self {
+        let reporter = HealthReporter::new();
         reporter.set_service_status(LIVENESS, ServingStatus::Serving).await;
         let health = Self(reporter);
         health.set_ready(true).await;
         health
+    }
+
+    pub fn service(&self) -> HealthServer<HealthService> {
+        // Anybody may call it, so its requests are kept small.
+        HealthServer::new(HealthService::from_health_reporter(self.0.clone()))
+            .max_decoding_message_size(4096)
     }
 
     pub async fn set_ready(&self, is_ready: bool) {

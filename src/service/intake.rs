@@ -27,6 +27,7 @@ pub struct Intake {
 }
 
 /// A share of the memory for requests, given back on drop.
+#[derive(Default)]
 pub struct Charge {
     bytes: usize,
     used: Arc<AtomicUsize>,

@@ -1,29 +1,19 @@
 //! Prometheus metrics, and the page that shows them.
 
-use std::convert::Infallible;
-use std::sync::Arc;
 use std::time::Duration;
 
-use http::{Request, Response, StatusCode, header};
 use prometheus_client::encoding::text;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::{Metric, Registry};
-use tokio::net::TcpListener;
 use tonic::Code;
-use tonic::body::Body;
-use tonic::transport::Server;
 
 use super::Config;
-use super::connections::{self, Peer};
 use super::planner::Planner;
 use super::plans::Plans;
 use crate::api::v1;
-
-const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-const MAX_SCRAPERS: usize = 16;
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -107,10 +97,22 @@ impl Metrics {
         }
     }
 
+    /// Starts at zero the counts that alerts watch, since Prometheus misses a series' first rise.
+    pub fn expect_method(&self, method: &str) {
+        for code in [Code::Internal, Code::DataLoss] {
+            self.count_of(method, code);
+        }
+    }
+
+    fn count_of(&self, method: &str, code: Code) -> Counter {
+        self.rpcs.get_or_create_owned(&[("method", method.into()), ("code", format!("{code:?}"))])
+    }
+
     pub fn rpc_ended(&self, method: &str, code: Code, duration: Duration) {
-        let method = ("method", method.to_owned());
-        self.rpcs.get_or_create(&[method.clone(), ("code", format!("{code:?}"))]).inc();
-        self.rpc_durations.get_or_create(&[method]).observe(duration.as_secs_f64());
+        self.count_of(method, code).inc();
+        self.rpc_durations
+            .get_or_create(&[("method", method.into())])
+            .observe(duration.as_secs_f64());
     }
 
     pub fn job_ended(&self, query: &str, status: v1::Status) {
@@ -119,7 +121,7 @@ impl Metrics {
     }
 }
 
-fn page(planner: &Planner) -> String {
+pub fn page(planner: &Planner) -> String {
     let metrics = &planner.metrics;
     let ((busy, queued), (plans, bytes)) = (planner.searchers.load(), planner.plans.cache.size());
     metrics.busy_workers.set(busy as i64);
@@ -129,31 +131,4 @@ fn page(planner: &Planner) -> String {
     let mut page = String::new();
     text::encode(&mut page, &metrics.registry).expect("writing to a string cannot fail");
     page
-}
-
-fn respond(planner: &Planner, request: &Request<Body>) -> Response<String> {
-    request.extensions().get().inspect(|peer: &&Peer| peer.note_call());
-    if request.uri().path() != "/metrics" {
-        let mut response = Response::new("the metrics are at /metrics\n".to_owned());
-        *response.status_mut() = StatusCode::NOT_FOUND;
-        return response;
-    }
-    let mut response = Response::new(page(planner));
-    response
-        .headers_mut()
-        .insert(header::CONTENT_TYPE, header::HeaderValue::from_static(CONTENT_TYPE));
-    response
-}
-
-/// Answers `GET /metrics` for ever.
-pub async fn serve(listener: TcpListener, planner: Arc<Planner>) {
-    let silence = 2 * planner.config.keepalive;
-    let incoming = connections::accept(listener, MAX_SCRAPERS, silence, Gauge::default());
-    let service = tower::service_fn(move |request| {
-        std::future::ready(Ok::<_, Infallible>(respond(&planner, &request)))
-    });
-    let served = Server::builder().accept_http1(true).serve_with_incoming(service, incoming);
-    if let Err(error) = served.await {
-        tracing::error!(%error, "cannot serve metrics");
-    }
 }

@@ -17,6 +17,7 @@ mod job;
 mod logging;
 mod mailbox;
 mod metrics;
+mod monitoring;
 mod planner;
 mod plans;
 mod pool;

@@ -162,7 +162,13 @@ impl Plans {
             }
         };
         let entry = self.cache.new_entry(stamp.key, *problem);
-        self.saver.catch_up(&entry, stamp.learned_checksum.as_deref()).await?;
+        if let Err(error) = self.saver.catch_up(&entry, stamp.learned_checksum.as_deref()).await {
+            if !entry.is_trusted() {
+                return Err(error);
+            }
+            // It is only a cache, so the query can do without.
+            tracing::warn!(error = ?error.message(), "cannot read what was learned");
+        }
         self.cache.insert(entry.clone());
         Ok(entry)
     }

@@ -1,13 +1,13 @@
 //! Keeps what the cache has learned and what the store holds merged.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::cache::{Cache, Entry};
 use super::{blocking, lock};
@@ -16,7 +16,9 @@ use crate::store::{Learned, Store};
 
 /// The least time between rounds. However many queries a plan gets, it is written once a round.
 const ROUND_GAP: Duration = Duration::from_millis(200);
-const RETRY_GAP: Duration = Duration::from_secs(1);
+const RETRY_GAP: Duration = Duration::from_millis(500);
+/// For a failure such as a full disk, which is not worth exporting the plan for twice a second.
+const LASTING_FAILURE_GAP: Duration = Duration::from_secs(30);
 const SAVES_AT_ONCE: usize = 4;
 /// How often a save may find that another replica wrote first, before it waits for the next round.
 const ATTEMPTS: usize = 4;
@@ -36,7 +38,7 @@ impl Saver {
     pub fn query_ended(&self, entry: &Entry) {
         entry.touch();
         if entry.has_unsaved() {
-            entry.wants_saving.store(true, Ordering::SeqCst);
+            lock(&entry.synced).save_at.get_or_insert_with(Instant::now);
             entry.learned.notify_waiters();
             self.wake.notify_one();
             self.cache.changed.notify_one();
@@ -54,38 +56,34 @@ impl Saver {
 
     /// Saves in the background until `closing`, and then once more.
     pub async fn run(self: Arc<Self>, closing: CancellationToken) {
-        while closing.run_until_cancelled(self.wake.notified()).await.is_some() {
-            let wanted =
-                self.cache.select(|entry| entry.wants_saving.swap(false, Ordering::SeqCst));
-            let gap = if self.save_all(wanted).await { ROUND_GAP } else { RETRY_GAP };
-            closing.run_until_cancelled(tokio::time::sleep(gap)).await;
+        while closing.run_until_cancelled(timeout(RETRY_GAP, self.wake.notified())).await.is_some()
+        {
+            if !self.store.is_away() {
+                let now = Instant::now();
+                let is_due =
+                    |entry: &Entry| lock(&entry.synced).save_at.take_if(|at| *at <= now).is_some();
+                self.save_all(self.cache.select(is_due)).await;
+            }
+            closing.run_until_cancelled(sleep(ROUND_GAP)).await;
         }
         self.save_all(self.cache.select(Entry::has_unsaved)).await;
     }
 
-    /// Says whether all were saved. Those that were not are left for the next round.
-    async fn save_all(self: &Arc<Self>, mut entries: Vec<Arc<Entry>>) -> bool {
+    async fn save_all(self: &Arc<Self>, mut entries: Vec<Arc<Entry>>) {
         // Small plans first, so that a large one does not use up the time allowed for shutdown.
         entries.sort_by_cached_key(|entry| entry.problem.memory_bytes());
-        let mut errors = Vec::new();
         for batch in entries.chunks(SAVES_AT_ONCE) {
-            let saves = batch.iter().cloned().map(|entry| {
-                let saver = self.clone();
-                async move {
-                    let saved = saver.save(&entry).await;
-                    entry.wants_saving.fetch_or(saved.is_err(), Ordering::SeqCst);
-                    saved
-                }
-            });
-            let results = JoinSet::from_iter(saves).join_all().await;
-            errors.extend(results.into_iter().filter_map(Result::err));
+            let saves = batch.iter().map(|entry| self.clone().save_or_postpone(entry.clone()));
+            JoinSet::from_iter(saves).join_all().await;
         }
-        if let Some(first) = errors.first() {
-            let (plans, error) = (errors.len(), first.message());
-            tracing::warn!(plans, ?error, "cannot save what was learned; will try again");
-            self.wake.notify_one();
-        }
-        errors.is_empty()
+    }
+
+    async fn save_or_postpone(self: Arc<Self>, entry: Arc<Entry>) {
+        let Err(error) = self.save(&entry).await else { return };
+        let will_pass = matches!(error.code(), Code::Unavailable | Code::Aborted);
+        let gap = if will_pass { Duration::ZERO } else { LASTING_FAILURE_GAP };
+        lock(&entry.synced).save_at = Some(Instant::now() + gap);
+        tracing::warn!(plan_id = entry.key.id, error = ?error.message(), "cannot save what was learned");
     }
 
     async fn save(&self, entry: &Arc<Entry>) -> tonic::Result<()> {

@@ -10,14 +10,12 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::transport::Server;
-use tonic_health::pb::health_server::HealthServer;
-use tonic_health::server::{HealthReporter, HealthService};
 
 use super::gate::Gate;
 use super::health::Health;
 use super::planner::Planner;
 use super::rpc::Handlers;
-use super::{Access, Config, connections, metrics, replica};
+use super::{Access, Config, connections, monitoring, replica};
 use crate::api::DESCRIPTORS;
 use crate::api::v1::planner_service_server::PlannerServiceServer;
 use crate::store::Store;
@@ -46,8 +44,7 @@ pub async fn serve(
 ) -> Result<(), Box<dyn Error + Send + Sync>> {
     let planner = Arc::new(Planner::new(config, store));
     let (config, plans) = (&planner.config, &planner.plans);
-    let reporter = HealthReporter::new();
-    let health = Health::new(reporter.clone()).await;
+    let health = Health::new().await;
 
     let mut server = Server::builder()
         .max_concurrent_streams(config.max_streams.saturating_add(STREAM_HEADROOM))
@@ -57,7 +54,7 @@ pub async fn serve(
     if let Some(tls) = access.tls() {
         server = server.tls_config(tls)?;
     }
-    let routes = routes(&planner, reporter)?;
+    let routes = routes(&planner, &health)?;
     let gate = Arc::new(Gate::new(routes, access, config, planner.metrics.clone()));
     let service = tower::service_fn(move |request| {
         let response = gate.clone().handle(request);
@@ -66,7 +63,7 @@ pub async fn serve(
 
     if let Some(listener) = metrics_listener {
         tracing::info!(address = %listener.local_addr()?, "serving metrics");
-        tokio::spawn(metrics::serve(listener, planner.clone()));
+        tokio::spawn(monitoring::serve(listener, planner.clone(), health.clone()));
     }
     tracing::info!(address = %listener.local_addr()?, replica_id = planner.jobs.replica_id, "listening");
     let open = planner.metrics.connections.clone();
@@ -85,6 +82,8 @@ pub async fn serve(
     beating.await.ok();
     health.set_ready(false).await;
     within(JOBS_PATIENCE, "jobs to end", planner.jobs.drain()).await;
+    // With the heartbeat gone, only trying tells whether the store is back.
+    plans.store.set_away(false);
     stop_saving.cancel();
     tokio::join!(within(SAVER_PATIENCE, "what was learned to be saved", saving), async {
         sleep(LINGER).await;
@@ -98,7 +97,7 @@ pub async fn serve(
 
 fn routes(
     planner: &Arc<Planner>,
-    health: HealthReporter,
+    health: &Health,
 ) -> Result<Routes, tonic_reflection::server::Error> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -108,11 +107,8 @@ fn routes(
     // The gate has checked the size by now.
     let planning =
         PlannerServiceServer::new(Handlers(planner.clone())).max_decoding_message_size(usize::MAX);
-    // Anybody may call health, so its requests are kept small.
-    let health = HealthServer::new(HealthService::from_health_reporter(health))
-        .max_decoding_message_size(4096);
     Ok(Routes::new(planning)
-        .add_service(health)
+        .add_service(health.service())
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?))
 }

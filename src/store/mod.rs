@@ -61,6 +61,10 @@ impl Store {
         self.vitals.away.store(away, Ordering::Relaxed);
     }
 
+    pub fn is_away(&self) -> bool {
+        self.vitals.away.load(Ordering::Relaxed)
+    }
+
     /// Closes the connections, which leaves a SQLite store whole in its one file.
     pub async fn close(&self) {
         for pool in [&self.probe, &self.reader, &self.writer] {

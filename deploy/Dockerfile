@@ -1,0 +1,20 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t ptpn:0.1.0 .
+FROM rust:1.95-slim-bookworm AS build
+WORKDIR /source
+COPY Cargo.toml Cargo.lock build.rs ./
+COPY proto proto
+COPY benches benches
+COPY examples examples
+COPY src src
+RUN cargo build --release --locked --bin ptpn && strip target/release/ptpn && mkdir /data
+
+FROM gcr.io/distroless/cc-debian12:nonroot
+COPY --from=build /source/target/release/ptpn /usr/local/bin/ptpn
+COPY --from=build --chown=65532:65532 /data /data
+USER 65532:65532
+WORKDIR /data
+# The server refuses to start on this address until it is given TLS and a way to authenticate.
+ENV PTPN_LISTEN=0.0.0.0:50051 PTPN_LOG_FORMAT=json
+EXPOSE 50051
+ENTRYPOINT ["ptpn"]
+CMD ["serve"]

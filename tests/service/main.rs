@@ -1,0 +1,13 @@
+//! The real server, as a process on loopback. Nothing here asserts a speed: `drills/` measures those.
+#![cfg(unix)]
+
+mod access;
+mod durability;
+mod harness;
+mod limits;
+mod observability;
+mod plans;
+mod postgres;
+mod queries;
+mod samples;
+mod stopping;
