@@ -1,0 +1,1 @@
+"""Trials of the real binary under kills, overload, bad input and outages, all on loopback."""
