@@ -1,11 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t ptpn:0.1.0 .
 FROM rust:1.95-slim-bookworm AS build
 WORKDIR /source
-COPY Cargo.toml Cargo.lock build.rs ./
-COPY proto proto
-COPY benches benches
-COPY examples examples
-COPY src src
+COPY . .
 RUN cargo build --release --locked --bin ptpn && strip target/release/ptpn && mkdir /data
 
 FROM gcr.io/distroless/cc-debian12:nonroot

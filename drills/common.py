@@ -1,16 +1,19 @@
 """What every drill uses."""
 
 import math
+import random
 import socket
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 MIB = 1 << 20
+# Below those that the kernel hands out, so that no connection takes one while its server restarts.
+UNUSED_PORTS = iter(range(random.randrange(20_000, 30_000), 32_000))
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,11 @@ def percentile(values: Sequence[float], share: float) -> float:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    for port in UNUSED_PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise Broken("no port is free")
 
 
 @contextmanager

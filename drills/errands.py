@@ -34,6 +34,7 @@ class Errands:
         self.deadline = sum(self.durations) * 2 // 3
         pairs = itertools.combinations(range(size), 2)
         self.clashes = [pair for pair in pairs if rng.random() < clash_chance]
+        self.best_seen: Point = (0, 0)
 
     @cached_property
     def plan(self) -> Plan:
@@ -95,6 +96,7 @@ class Errands:
         truth, claim = self.point(self.chosen_by(policy)), (policy.reward, policy.risk)
         require(same(truth, claim), f"{self.name}: claims {claim}, but gives {truth}")
         require(truth[1] <= bound + 1e-12, f"{self.name}: risk {truth[1]} is over {bound}")
+        self.best_seen = max(self.best_seen, truth)
 
     def check_stream(self, messages: Sequence[api.CheckStrongResponse], bound: float) -> None:
         """Requires what any CheckStrong promises, whether or not it ends with a proof."""
@@ -108,6 +110,9 @@ class Errands:
         bounds = [m.reward_bound for m in reversed(messages) if m.HasField("reward_bound")]
         ladder = rewards + bounds
         require(ladder == sorted(ladder), f"{self.name}: rewards {rewards} against bounds {bounds}")
+        reward, risk = self.best_seen
+        is_refuted = bounds and risk <= bound and reward > bounds[0] + 1e-6
+        require(not is_refuted, f"{self.name}: another query earned {reward}, over {bounds[:1]}")
 
 
 class Small(Errands):
@@ -162,4 +167,4 @@ class Small(Errands):
 
 def hard(name: str, size: int = 300) -> Errands:
     """At the default size a policy is easy to find, and a proof is beyond any solver."""
-    return Errands(name, size, clash_chance=12 / size, worst_chance=0.002)
+    return Errands(name, size, clash_chance=12 / size, worst_chance=0.0001)

@@ -116,11 +116,11 @@ class Soak:
         refusal(lambda: list(stream), grpc.StatusCode.DEADLINE_EXCEEDED)
 
     def stop_reading(self, client: Client, bound: float) -> None:
-        """Leaves its stream open and unread, and then closes the whole connection."""
+        """Leaves the rest of its stream unread, and then closes the whole connection."""
         with Client(self.server.address) as careless:
             stream = careless.search(self.rng.choice(self.large)[0], bound)
+            next(stream)
             time.sleep(self.rng.uniform(0, 0.8))
-        stream.cancel()
 
     def observe(self, client: Client) -> None:
         self.memory.append(self.server.process.memory_info().rss)

@@ -25,8 +25,9 @@ impl Location {
                 return Ok(Self::Postgres(Box::new(options)));
             }
             Some(("sqlite", path)) => path,
-            Some(_) => return Err("a store is a file's path or a postgres:// URL".into()),
-            None => text,
+            // Taken for a path, a mistyped URL would show its password in messages.
+            None if !text.starts_with("postgres:") && !text.contains("password=") => text,
+            _ => return Err("a store is a file's path or a postgres:// URL".into()),
         };
         // SQLite gives some relative names, such as `:memory:`, a meaning that is not durable.
         std::path::absolute(path).map(Self::Sqlite).map_err(|error| error.to_string())

@@ -41,10 +41,13 @@ pub struct Store {
 impl Store {
     /// Opens a store, creating or migrating it as needed. Anything else is refused untouched.
     pub async fn open(location: &Location) -> Result<Self> {
-        match location {
-            Location::Sqlite(path) => sqlite::open(path).await,
-            Location::Postgres(options) => postgres::open(options).await,
-        }
+        let store = match location {
+            Location::Sqlite(path) => sqlite::open(path).await?,
+            Location::Postgres(options) => postgres::open(options).await?,
+        };
+        // A store that cannot be read is better refused now than at every call.
+        store.deletions().await?;
+        Ok(store)
     }
 
     /// The replicas that share this store. A SQLite store has none.

@@ -154,7 +154,12 @@ fn learning_is_believed_only_for_its_own_plan_encoding_and_bytes() {
 fn a_location_never_shows_its_password() {
     let location = Location::parse("postgres://me:secret@127.0.0.1:1/plans", None).unwrap();
     assert_eq!(location.to_string(), "postgres://me@127.0.0.1:1/plans");
-    for wrong in ["postgres://me:secret@127.0.0.1:port/plans", "mysql://me:secret@127.0.0.1"] {
+    for wrong in [
+        "postgres://me:secret@127.0.0.1:port/plans",
+        "mysql://me:secret@127.0.0.1",
+        "postgres:/me:secret@127.0.0.1",
+        "user=me password=secret",
+    ] {
         assert!(!Location::parse(wrong, None).err().unwrap().contains("secret"));
     }
 }
