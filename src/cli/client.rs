@@ -178,26 +178,34 @@ impl Client {
     }
 
     fn plain_error(&self, status: &Status) -> Error {
-        let (url, code) = (&self.url, status.code());
+        let url = &self.url;
+        let answer = format!("{url} answered {}: {}", code_name(status.code()), status.message());
         let broken_by = std::error::Error::source(status).map(root_cause);
         let delay = status.get_details_retry_info().and_then(|info| info.retry_delay);
-        let message = status.message();
-        match (code, broken_by, delay) {
-            (Code::InvalidArgument | Code::NotFound | Code::OutOfRange, ..) => {
-                Error::input(format!("{url} answered {code:?}: {message}"))
-            }
+        match (status.code(), broken_by, delay) {
+            (Code::InvalidArgument | Code::NotFound | Code::OutOfRange, ..) => Error::input(answer),
             (Code::Unauthenticated, ..) => {
-                Error::failure(format!("{url} answered {code:?}: {message} (see --token-file)"))
+                Error::failure(format!("{answer} (see --token-file and --tls-cert)"))
             }
             (_, Some(cause), _) => Error::failure(format!(
-                "{url} is unavailable: {cause}; it may have stopped, or need https or a client certificate"
+                "{url} is UNAVAILABLE: {cause}; it may have stopped, or may need https"
             )),
-            (_, _, Some(delay)) => {
-                Error::failure(format!("{url} answered {code:?}: {message}; retry in {delay:?}"))
-            }
-            _ => Error::failure(format!("{url} answered {code:?}: {message}")),
+            (_, _, Some(delay)) => Error::failure(format!("{answer}; retry in {delay:?}")),
+            _ => Error::failure(answer),
         }
     }
+}
+
+/// As gRPC's documentation spells it: `NOT_FOUND`.
+fn code_name(code: Code) -> String {
+    let mut name = String::new();
+    for letter in format!("{code:?}").chars() {
+        if letter.is_uppercase() && !name.is_empty() {
+            name.push('_');
+        }
+        name.push(letter.to_ascii_uppercase());
+    }
+    name
 }
 
 fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint, Error> {

@@ -1,10 +1,10 @@
 //! Conflicts as sentences.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::document::{Block, abridge, and_list};
 use super::glossary::Glossary;
-use super::numbers::{count, decimal, percent_down};
+use super::numbers::{count, decimal, exact_percent, percent_down};
 use crate::api::v1;
 use crate::api::v1::conflict::{Cycle, bound::Side};
 
@@ -23,13 +23,19 @@ pub fn explain(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary, most:
     };
     let kept = conflict.chance_constraints.iter().map(|id| words.chance_constraints.of(id).into());
     let kept = and_list(&kept.collect::<Vec<_>>());
-    let risk = percent_down(conflict.min_risk, risk_bound);
+    // All that may be proven is that the bound is passed.
+    let risk = match conflict.min_risk / risk_bound {
+        excess if excess > 1.0 && excess < 1.0 + 1e-6 => {
+            format!("over {}", exact_percent(risk_bound))
+        }
+        _ => format!("at least {}", percent_down(conflict.min_risk, risk_bound)),
+    };
     let outcome = match (conflict.min_risk >= 1.0, kept.is_empty()) {
         (true, true) => "has no schedule that can succeed".into(),
         (true, false) => format!("has no schedule that keeps the risk bound of {kept}"),
-        (false, true) => format!("fails with probability at least {risk}"),
+        (false, true) => format!("fails with probability {risk}"),
         (false, false) => {
-            format!("fails with probability at least {risk} if it keeps the risk bound of {kept}")
+            format!("fails with probability {risk} if it keeps the risk bound of {kept}")
         }
     };
     let mut reasons: Vec<_> = conflict
@@ -65,16 +71,23 @@ fn overrun(cycle: &Cycle, conflict: &v1::Conflict, words: &Glossary, most: usize
             format!("{needed} would overrun {} by {shortfall}", phrase(allowed, words, most))
         }
     };
-    let decided = conflict.decisions.as_ref().map(|term| &term.all);
-    let causes = cycle
-        .causes
-        .iter()
-        .filter(|it| decided.and_then(|all| all.get(&it.choice)) != Some(&it.value));
-    let causes = abridge(causes.map(|it| words.test(&it.choice, &it.value, true)).collect(), most);
-    if causes.is_empty() {
-        format!("{clash}.")
-    } else {
-        format!("If {}, then {clash}.", and_list(&causes))
+    format!("{}{clash}.", premise(cycle, conflict, words, most))
+}
+
+/// The causes of a cycle, other than the decisions that the conflict has already named.
+fn premise(cycle: &Cycle, conflict: &v1::Conflict, words: &Glossary, most: usize) -> String {
+    let decided =
+        |choice: &String| conflict.decisions.as_ref().and_then(|term| term.all.get(choice));
+    let causes: Vec<_> =
+        cycle.causes.iter().filter(|it| decided(&it.choice) != Some(&it.value)).collect();
+    let choices: HashSet<_> = causes.iter().map(|it| &it.choice).collect();
+    let tests = causes.iter().map(|it| words.test(&it.choice, &it.value, true));
+    let tests = and_list(&abridge(tests.collect(), most));
+    match causes.len() {
+        0 => String::new(),
+        all if all == choices.len() => format!("If {tests}, then "),
+        // Outcomes that exclude each other still clash, as one schedule has to serve them all.
+        _ => format!("If the schedule allows for each of {tests}, then "),
     }
 }
 

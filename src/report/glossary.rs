@@ -98,6 +98,16 @@ impl<'p> Glossary<'p> {
         self.span_indices.get(id).map(|index| &self.spans[*index])
     }
 
+    /// A span's label, with its events if it has no name to go by.
+    pub fn title(&self, id: &str) -> String {
+        match (self.bounds.of(id), self.span(id)) {
+            (label, Some(span)) if label == id && span.start != span.end => {
+                format!("{id} ({} → {})", self.events.of(span.start), self.events.of(span.end))
+            }
+            (label, _) => label.into(),
+        }
+    }
+
     pub fn is_uncontrollable(&self, id: &str) -> bool {
         self.span(id).is_some_and(|span| span.kind == Kind::Uncontrollable)
     }

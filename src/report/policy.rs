@@ -61,7 +61,7 @@ impl<'a> PolicyView<'a> {
             let condition = |span: &Span| self.situation.condition(span.when, self.words);
             vec![
                 percent(exposure.probability),
-                self.words.bounds.of(&exposure.id).into(),
+                self.words.title(&exposure.id),
                 span.map(|span| self.words.range(span)).unwrap_or_default(),
                 span.map(condition).unwrap_or_default(),
             ]

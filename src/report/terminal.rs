@@ -7,6 +7,7 @@ use super::glossary::Glossary;
 use super::numbers::count;
 use super::policy::{NOTHING_KNOWN, PolicyView};
 use super::summary::Answer;
+use crate::api::Response;
 use crate::api::v1::Status;
 
 const WIDTH: usize = 100;
@@ -40,7 +41,12 @@ pub fn to_text(answer: Answer, style: Style) -> String {
     let mut out = style.paint(colour, &printable(&verdict)) + "\n";
     notes.iter().for_each(|note| out += &paragraph(note, "", ""));
 
-    let mut sections = Vec::from_iter(answer.alternatives(&words, most));
+    if let Some(alternatives) = answer.alternatives(&words, most) {
+        // Every step of a sweep is part of the answer, and the last matter most.
+        let full = style.full || matches!(answer.response, Response::Sweep(_));
+        out += &section_text(alternatives, Style { full, ..style });
+    }
+    let mut sections = Vec::new();
     if let Some(policy) = answer.policy() {
         let view = PolicyView::new(&words, policy, &NOTHING_KNOWN);
         let parts =

@@ -60,6 +60,15 @@ fn a_conflict_is_told_in_the_plans_words() {
 }
 
 #[test]
+fn a_conflict_claims_no_more_than_is_proven() {
+    let causes = [("slip", "yes"), ("slip", "no")];
+    let cycles = vec![cycle(&[("change", Min(20.0)), ("on-time", Max(15.0))], 5.0, &causes)];
+    let conflict = v1::Conflict { min_risk: 0.020_000_000_02, cycles, ..Default::default() };
+    let told = sentences(&commute(), &conflict, 5);
+    assert!(told.contains("over 2%: If the schedule allows for each of slip = yes and slip = no"));
+}
+
+#[test]
 fn natures_maximum_takes_time_and_its_minimum_gives_it() {
     let plan = plan("episodes: [{id: a, uncontrollable: true}, {id: b, uncontrollable: true}]");
     let both_sides = [("a", Max(9.0)), ("c", Min(1.0)), ("a", Min(5.0)), ("c", Max(2.0))];

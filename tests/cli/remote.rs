@@ -26,7 +26,7 @@ fn a_plan_is_submitted_queried_shown_and_deleted() {
     ask(&format!("check {id} --risk 0 --controllable-durations")).exits(2).complains("plan id");
 
     ask(&format!("delete {id}")).exits(0);
-    ask(&format!("check {id} --risk 2% --json")).exits(2).complains("NotFound");
+    ask(&format!("check {id} --risk 2% --json")).exits(2).complains("NOT_FOUND");
     assert_eq!(ask("plans --json").out.trim(), "{}");
 }
 
@@ -107,8 +107,9 @@ fn mutual_tls_and_a_token_get_in_and_nothing_less_does() {
     let trusted = format!("--server {address} --tls-ca ca.pem");
     check(format!("{trusted} {identity} --token-file token")).exits(0).prints("reward 70");
     check(format!("{trusted} --token-file token")).exits(4).complains("client certificate");
-    let refused =
-        check(format!("{trusted} {identity} --token-file wrong")).exits(4).complains("token");
+    let refused = check(format!("{trusted} {identity} --token-file wrong"))
+        .exits(4)
+        .complains("not accepted");
     assert!(!refused.err.contains("barley"));
     check(format!("--server {address} {identity} --token-file token --tls-ca client.pem"))
         .exits(4)

@@ -120,7 +120,7 @@ def test_a_week_of_contacts_can_be_filtered_and_prints_in_full(report, tmp_path)
     (tmp_path / "plan").write_text(json.dumps(plan))
     page = report("check", "plan", "--risk", "0")
     assert page.evaluate("document.body.scrollHeight") < 3000
-    page.fill(".timeline input", "contact777")
+    page.fill(".timeline input", "contact777.track")
     assert page.locator(".timeline tbody tr:visible").count() == 1
 
     page.emulate_media(media="print")

@@ -16,6 +16,7 @@ function addFilter(container) {
     }
   });
   container.before(input);
+  container.classList.add("long");
 }
 
 // The nth row of the table and the nth point of the curve both stand for the nth article.
@@ -35,7 +36,10 @@ function addPicker() {
     button.append(...row.cells[0].childNodes);
     row.cells[0].append(button);
     row.addEventListener("click", () => pick(index));
-    points[index]?.addEventListener("click", () => pick(index));
+    points[index]?.addEventListener("click", () => {
+      pick(index);
+      row.closest(".rows").scrollTop = row.offsetTop - 3 * row.offsetHeight;
+    });
   });
   pick(articles.findIndex((article) => !article.hidden));
 }

@@ -23,7 +23,7 @@ struct Moment {
 }
 
 struct Row<'a> {
-    label: &'a str,
+    label: String,
     note: String,
     classes: &'static str,
     /// The ids of the two events, with their moments.
@@ -124,7 +124,7 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
         ];
         let needed = span.min.filter(|_| missed.is_some()).map(|min| start.latest + min);
         Some(Row {
-            label: words.bounds.of(span.id),
+            label: words.title(span.id),
             note: notes.into_iter().flatten().collect::<Vec<_>>().join(" · "),
             classes,
             ends: [(span.start, start), (span.end, end)],
@@ -137,7 +137,7 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
 /// A plan made of constraints alone has only its events to show.
 fn event_rows<'a>(view: &PolicyView<'a>) -> impl Iterator<Item = Row<'a>> {
     view.slots().into_iter().map(|(event, slot)| Row {
-        label: view.words.events.of(event),
+        label: view.words.events.of(event).into(),
         note: "event".into(),
         classes: "planned",
         ends: [(event, Moment { soonest: slot.time(), latest: slot.time() }); 2],
@@ -171,7 +171,7 @@ fn row_html(row: &Row, view: &PolicyView, axis: &Axis) -> String {
             slot.map_or("by nature".into(), window)
         );
     }
-    let (label, note) = (escape(row.label), escape(&row.note));
+    let (label, note) = (escape(&row.label), escape(&row.note));
     format!(
         "<tr class=\"{}\"><td>{label}<small>{note}</small></td>{times}<td class=track><div>{track}</div></td></tr>\n",
         row.classes
