@@ -1,8 +1,9 @@
 //! The connection to a server: TLS, the token, the routing header, and its errors in plain words.
 
+use std::io;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
 use tonic::metadata::AsciiMetadataValue;
@@ -19,6 +20,8 @@ use crate::formats;
 /// A proxy hashes on this header, so that a plan's queries meet its warm cache.
 const PLAN_ID_HEADER: &str = "ptpn-plan-id";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long to wait for a server that may be starting, as after `ptpn serve &`.
+const STARTUP_GRACE: Duration = Duration::from_secs(1);
 const KEEPALIVE: Duration = Duration::from_secs(20);
 
 #[derive(clap::Args)]
@@ -109,7 +112,7 @@ impl Client {
             .enable_all()
             .build()
             .map_err(Error::failure)?;
-        let channel = runtime.block_on(endpoint.connect()).map_err(|error| {
+        let channel = runtime.block_on(dial(&endpoint)).map_err(|error| {
             Error::failure(format!("cannot connect to {url}: {}", root_cause(&error)))
         })?;
         let stub = PlannerServiceClient::new(channel).max_decoding_message_size(max_bytes);
@@ -220,7 +223,7 @@ fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint, Error> {
     match endpoint.uri().scheme_str() {
         Some("https") => endpoint
             .tls_config(credentials.tls()?.domain_name(host))
-            .map_err(|error| refuse(&root_cause(&error))),
+            .map_err(|error| refuse(&root_cause(&error).to_string())),
         Some("http") if credentials.want_tls() => Err(refuse("the TLS flags need an https:// URL")),
         Some("http")
             if credentials.token_file.is_some()
@@ -236,9 +239,27 @@ fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint, Error> {
     }
 }
 
+async fn dial(endpoint: &Endpoint) -> Result<Channel, tonic::transport::Error> {
+    let started = Instant::now();
+    let is_refusal = |error: &tonic::transport::Error| {
+        let cause = root_cause(error).downcast_ref::<io::Error>();
+        cause.is_some_and(|cause| cause.kind() == io::ErrorKind::ConnectionRefused)
+    };
+    loop {
+        match endpoint.connect().await {
+            Err(error) if is_refusal(&error) && started.elapsed() < STARTUP_GRACE => {
+                tokio::time::sleep(STARTUP_GRACE / 20).await;
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
 /// The outer layers of a transport error say only "transport error".
-fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+fn root_cause<'e>(
+    error: &'e (dyn std::error::Error + 'static),
+) -> &'e (dyn std::error::Error + 'static) {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error)
 }
 
 #[cfg(test)]

@@ -30,7 +30,7 @@ fn follow(page: &str) {
         for exchange in format!("\n{body}").split("\n$ ").skip(1).filter(|_| language == "console")
         {
             let (command, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
-            let mut command = command.replace("cargo run --release --", "ptpn");
+            let mut command = command.to_string();
             if command == "ptpn serve &" {
                 server = Some(folder.serve(""));
                 continue;
@@ -51,6 +51,9 @@ fn follow(page: &str) {
 #[test]
 fn readme() {
     follow("README.md");
+    let mut lines = include_str!("../../README.md").lines();
+    let first = lines.find_map(|line| line.strip_prefix("cargo run --release --")).unwrap();
+    Folder::new().run(&format!("ptpn {first}")).exits(0).prints("reward 70");
 }
 
 #[test]
