@@ -42,10 +42,10 @@ class Server:
             raise
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _type: object, failure: BaseException | None, _trace: object) -> None:
         self.kill()
         panics = [line for line in self.log().splitlines() if '"panicked"' in line]
-        require(not panics, f"the server panicked: {panics[:1]}")
+        require(not panics, f"the server panicked: {panics[:1]} {failure or ''}")
 
     def await_listening(self) -> None:
         def listens() -> bool:
