@@ -88,11 +88,12 @@ def kill_mid_search(cluster: Fleet, errands: Errands, best: Point) -> None:
     proxied = client.search(endless_id, 0.1)
     victim = cluster.running(next(proxied).job.id)
     command_line = cluster.start_command("check", endless_id, "--risk=0.1")
+    survivor = cluster.client(next(r for r in cluster.replicas if r is not victim))
 
     def doomed_jobs() -> int:
-        return sum(job.plan_id == endless_id for job in client.call("ListJobs").jobs)
+        return sum(job.plan_id == endless_id for job in survivor.call("ListJobs").jobs)
 
-    wait_until("the command line's job", lambda: doomed_jobs() == 2)
+    wait_until("both jobs to be listed", lambda: doomed_jobs() == 2)
     direct = cluster.client(victim).search(plan_id, 0.1)
     require(next(direct).job.status < api.STATUS_OPTIMAL, "the search ended before the kill")
     victim.kill()
