@@ -19,11 +19,19 @@ pub struct Stop {
     /// The flags of those that it is a child of.
     inherited: Vec<Arc<AtomicBool>>,
     deadline: Option<Instant>,
+    #[cfg(test)]
+    checks_left: Option<Arc<std::sync::atomic::AtomicIsize>>,
 }
 
 impl Stop {
     pub fn new(deadline: Option<Instant>) -> Self {
         Self { deadline, ..Self::default() }
+    }
+
+    /// Cancels itself at a given step of the work.
+    #[cfg(test)]
+    pub fn after_checks(checks: isize) -> Self {
+        Self { checks_left: Some(Arc::new(checks.into())), ..Self::default() }
     }
 
     pub fn cancel(&self) {
@@ -47,11 +55,15 @@ impl Stop {
     /// Fires when this one does, and can also be cancelled by itself.
     pub fn child(&self) -> Self {
         let inherited = self.inherited.iter().chain([&self.cancelled]).cloned().collect();
-        Self { inherited, ..Self::new(self.deadline) }
+        Self { inherited, cancelled: Arc::default(), ..self.clone() }
     }
 
     /// Fails once the work should end.
     pub fn check(&self) -> Result<(), Halt> {
+        #[cfg(test)]
+        if self.checks_left.as_ref().is_some_and(|left| left.fetch_sub(1, Ordering::Relaxed) <= 0) {
+            return Err(Halt::Cancelled);
+        }
         if self.inherited.iter().chain([&self.cancelled]).any(|flag| flag.load(Ordering::Relaxed)) {
             Err(Halt::Cancelled)
         } else if self.deadline.is_some_and(|at| Instant::now() >= at) {
@@ -70,7 +82,8 @@ pub struct Pace<'a> {
 }
 
 impl<'a> Pace<'a> {
-    const STEPS_PER_CHECK: usize = 4096;
+    /// Tests look often, so that small plans can be stopped in every phase.
+    const STEPS_PER_CHECK: usize = if cfg!(test) { 16 } else { 4096 };
 
     pub fn new(stop: &'a Stop) -> Self {
         Self { stop, until_check: Self::STEPS_PER_CHECK }

@@ -64,7 +64,7 @@ mod tests {
         let stop = Stop::default();
         let plan = admit(&commute(), &Default::default(), &stop).unwrap();
         let times = vec![0; plan.network.events.len()];
-        let home = Policy { decisions: vec![2], times, reward: 0, cost: 0.0 };
+        let home = Policy { decisions: vec![2], times, dropped: Vec::new(), reward: 0, cost: 0.0 };
         let check = |policy: &Policy| {
             certify(&plan, policy, Claim::Strong { risk_bound: 0.5 }, &stop, 1 << 20)
         };

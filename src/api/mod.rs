@@ -7,8 +7,12 @@ mod messages;
 mod names;
 mod problem;
 mod query;
+#[cfg(test)]
+mod tests;
 mod validate;
 
+#[cfg(test)]
+pub use admit::admit;
 pub use problem::{Problem, plan_id};
 pub use query::{Failure, Fault, Query, Resources, Response, check_risk_bound};
 

@@ -105,7 +105,6 @@ impl Reader<'_> {
         let mut network = Network {
             events: plan.events.iter().map(|event| event.id.clone()).collect(),
             decision_count: plan.decisions.len(),
-            episode_count: plan.episodes.len(),
             ..Network::default()
         };
         for decision in &plan.decisions {

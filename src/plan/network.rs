@@ -18,7 +18,6 @@ pub struct Network {
     pub decision_count: usize,
     /// The episodes, then the constraints.
     pub items: Vec<Item>,
-    pub episode_count: usize,
     pub chance_constraints: Vec<ChanceConstraint>,
 }
 

@@ -57,8 +57,8 @@ pub fn explain(
         return explanation;
     }
     // With no policy the explanation is the whole answer, and worth a longer search.
-    let least_effort = if best.is_some() { 20_000 } else { 10_000_000 };
-    let effort = least_effort + search_work / 25;
+    let least_effort = if best.is_some() { 6_000 } else { 10_000_000 };
+    let effort = least_effort + search_work / 30;
     let halted =
         Explainer::new(model, layout, cap, effort, stop, memory_bytes).and_then(|mut explainer| {
             match best {
@@ -187,8 +187,11 @@ impl<'a> Explainer<'a> {
         let as_good = earning.flat_map(|atom| {
             let (rewards, own) = (rewards(atom), rewards(atom)[atom.value as usize]);
             let poorer = (0..rewards.len() as u32).filter(|&value| rewards[value as usize] < own);
-            let alone = poorer.clone().count() + 1 == rewards.len();
-            if alone || !plan.network.choice(atom.choice).guard.is_empty() {
+            let alone = rewards.iter().filter(|&&reward| reward == own).count() == 1;
+            if alone
+                || rewards.iter().any(|&reward| reward > own)
+                || !plan.network.choice(atom.choice).guard.is_empty()
+            {
                 vec![*atom]
             } else {
                 poorer.map(|value| Atom::is(atom.choice, value).negated()).collect()

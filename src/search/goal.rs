@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::score::{Grid, NO_FLOOR, Score};
+use super::score::{Grid, NO_FLOOR, Score, reward_of, score_of};
 use crate::risk::cost_of;
 
 /// Risks within this relative distance count as equal.
@@ -47,6 +47,28 @@ impl Step {
     }
 }
 
+/// `reward - price * cost >= least`. Being inexact, it steers improvement and proves nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Slope {
+    pub price: f64,
+    pub least: f64,
+}
+
+impl Slope {
+    pub fn least_reward(&self, cost: f64) -> Score {
+        score_of((self.least + self.price * cost.min(1e3)).min(1e22))
+    }
+
+    /// A hair over the true figure, so that whatever is over it fails `least_reward` too.
+    pub fn most_cost(&self, reward: Score) -> f64 {
+        let reward = reward_of(reward);
+        let margin = 1e-9 * (1.0 + reward.abs() + self.least.abs());
+        Some((reward - self.least + margin) / self.price)
+            .filter(|&cost| cost < 1e3)
+            .unwrap_or(f64::MAX)
+    }
+}
+
 /// The policies of a region that no known policy dominates. One search under it proves both the
 /// most reward and the least risk, or a whole curve of them.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,11 +76,13 @@ pub struct Goal {
     pub region: Region,
     /// Rising in both reward and cost.
     steps: Vec<Step>,
+    /// Only while literals are pinned.
+    pub slope: Option<Slope>,
 }
 
 impl Goal {
     pub fn new(region: Region) -> Self {
-        Self { region, steps: Vec::new() }
+        Self { region, steps: Vec::new(), slope: None }
     }
 
     pub fn steps(&self) -> &[Step] {
@@ -77,12 +101,14 @@ impl Goal {
     /// The least reward wanted at this cost or more.
     pub fn least_reward(&self, cost: f64) -> Score {
         let passed = self.steps.partition_point(|step| step.safer < cost);
-        self.steps[..passed].last().map_or(NO_FLOOR, |step| step.richer).max(self.region.floor)
+        let by_step = self.steps[..passed].last().map_or(NO_FLOOR, |step| step.richer);
+        by_step.max(self.region.floor).max(self.slope.map_or(NO_FLOOR, |s| s.least_reward(cost)))
     }
 
     /// The most cost wanted at this reward or less.
     pub fn most_cost(&self, reward: Score) -> f64 {
-        self.next_step(reward).map_or(f64::MAX, |step| step.safer).min(self.region.cap)
+        let by_step = self.next_step(reward).map_or(f64::MAX, |step| step.safer);
+        by_step.min(self.region.cap).min(self.slope.map_or(f64::MAX, |s| s.most_cost(reward)))
     }
 
     /// The lowest step that this reward does not clear.
@@ -91,6 +117,6 @@ impl Goal {
     }
 
     pub fn wants(&self, reward: Score, cost: f64) -> bool {
-        reward >= self.region.floor && cost <= self.most_cost(reward)
+        cost <= self.region.cap && reward >= self.least_reward(cost)
     }
 }

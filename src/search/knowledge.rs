@@ -61,11 +61,6 @@ impl Knowledge {
         &self.policies[..self.policies.partition_point(|policy| policy.cost <= cap)]
     }
 
-    /// The safest known policy that is over a cap.
-    pub(super) fn next_beyond(&self, cap: f64) -> Option<&Arc<Policy>> {
-        self.policies.get(self.within(cap).len())
-    }
-
     /// Keeps the policy unless a known one dominates it.
     pub(super) fn offer(&mut self, policy: Arc<Policy>) -> bool {
         let beaten = |known: &Arc<Policy>| self.step(known).excludes(policy.reward, policy.cost);
@@ -129,7 +124,7 @@ impl Knowledge {
         (steps, below == NO_FLOOR)
     }
 
-    fn goal(&self, region: Region) -> Goal {
+    pub(super) fn goal(&self, region: Region) -> Goal {
         let mut goal = Goal::new(region);
         self.policies.iter().for_each(|policy| goal.add(self.step(policy)));
         goal
@@ -146,19 +141,20 @@ impl Knowledge {
         (floor < open.below).then(|| self.goal(Region { floor, cap: open.cap }))
     }
 
-    /// What is left to search for the next `count` steps of the curve. `None`: nothing.
-    pub(super) fn goal_for_steps(&self, cap: f64, count: usize) -> Option<Goal> {
-        let open = self.unproven(cap);
-        let mut floors = self.within(cap).iter().rev().map(|policy| self.grid.tie(policy.reward));
-        let floor =
-            floors.by_ref().filter(|&floor| floor < open.below).nth(count - 1).unwrap_or(NO_FLOOR);
-        (floor < open.below).then(|| self.goal(Region { floor, cap: open.cap }))
+    /// Every policy within the cap that is not dominated by a known one earns less than this.
+    pub(super) fn ceiling(&self, cap: f64) -> Score {
+        self.unproven(cap).below
     }
 
-    /// The lessons numbered `from` and up, and the next number.
-    pub(super) fn lessons_from(&self, from: u64) -> (Vec<Arc<Lesson>>, u64) {
+    /// The cap under which the next step of the curve lies.
+    pub(super) fn next_cap(&self, cap: f64) -> f64 {
+        self.unproven(cap).cap
+    }
+
+    /// The lessons numbered `from` and up.
+    pub(super) fn lessons_from(&self, from: u64) -> Vec<Arc<Lesson>> {
         let new = &self.lessons[self.lessons.partition_point(|(number, _)| *number < from)..];
-        (new.iter().map(|(_, lesson)| Arc::clone(lesson)).collect(), self.next_lesson)
+        new.iter().map(|(_, lesson)| Arc::clone(lesson)).collect()
     }
 
     /// Returns the next number.

@@ -1,15 +1,22 @@
 //! Conflict-directed search: strong consistency, the risk curve, weak consistency, explanations.
 
+mod best_first;
 mod cycles;
 mod explain;
 mod goal;
+mod improve;
 mod knowledge;
 mod literal;
 mod model;
+mod prover;
 mod quest;
+mod relax;
 mod score;
 mod solver;
 mod strong;
+#[cfg(test)]
+mod tests;
+mod turns;
 mod weak;
 
 pub use cycles::Cycle;
@@ -21,4 +28,4 @@ pub use quest::{Allowance, Cores, Counts, Scope};
 pub use score::reward_of;
 pub use solver::Policy;
 pub use strong::search;
-pub use weak::{Partition, Rule, Scout};
+pub use weak::{Partition, Scout};

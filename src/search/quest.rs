@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::goal::{Goal, Region};
 use super::knowledge::Knowledge;
 use super::model::Model;
+use super::score::{NO_FLOOR, Score};
 use super::solver::{Policy, Solver};
 use crate::stop::{Halt, Stop};
 use crate::temporal::Layout;
@@ -59,6 +60,7 @@ pub struct Quest<'a> {
     pub knowledge: &'a Mutex<Knowledge>,
     pub counts: &'a Counts,
     pub cap: f64,
+    pub scope: Scope,
     pub stop: &'a Stop,
     /// For each search.
     pub memory_bytes: usize,
@@ -77,8 +79,30 @@ impl<'a> Quest<'a> {
         self.knowledge().offer(Arc::new(policy))
     }
 
+    pub fn is_settled(&self) -> bool {
+        match self.scope {
+            Scope::Best => self.knowledge().standing(self.cap).settled,
+            Scope::Curve => self.knowledge().curve(self.cap).1,
+        }
+    }
+
+    /// A curve is found from the top: the best policy, then the best of those that are safer.
+    pub fn cap_now(&self, knowledge: &Knowledge) -> f64 {
+        if self.scope == Scope::Curve { knowledge.next_cap(self.cap) } else { self.cap }
+    }
+
+    /// Keeps the policy only if it is now the best within the cap.
+    pub fn offer_if_best(&self, policy: &Arc<Policy>) {
+        let mut knowledge = self.knowledge();
+        let as_rich =
+            |best: &Arc<Policy>| policy.reward >= self.model.objective.grid.tie(best.reward);
+        if policy.cost <= self.cap && knowledge.within(self.cap).last().is_none_or(as_rich) {
+            knowledge.offer(Arc::clone(policy));
+        }
+    }
+
     /// Records that the goal wants no policy that earns `floor` or more.
-    pub fn prove_from(&self, goal: &Goal, floor: super::score::Score) {
+    pub fn prove_from(&self, goal: &Goal, floor: Score) {
         self.knowledge().prove(Region { floor: floor.max(goal.region.floor), ..goal.region });
     }
 }

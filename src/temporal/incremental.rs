@@ -80,7 +80,7 @@ struct Change {
     cause: u32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Mark {
     changes: u32,
     activations: u32,
@@ -101,7 +101,7 @@ pub struct Graph<'a> {
     pub work: usize,
 }
 
-fn bound(event: u32, side: Side) -> usize {
+pub fn bound(event: u32, side: Side) -> usize {
     2 * event as usize + side as usize
 }
 
@@ -243,11 +243,11 @@ impl<'a> Graph<'a> {
         self.changes.len()
     }
 
-    /// The event and side of a change, unless a later one has overtaken it.
-    pub fn current_change(&self, change: usize) -> Option<(u32, Side)> {
-        let at = self.changes[change].bound;
-        let side = if at.is_multiple_of(2) { Side::Earliest } else { Side::Latest };
-        (self.last_change[at as usize] == change as u32).then_some((at / 2, side))
+    /// The bound that a change tightened, unless a later one has overtaken it.
+    #[inline]
+    pub fn current_change(&self, change: usize) -> Option<usize> {
+        let at = self.changes[change].bound as usize;
+        (self.last_change[at] == change as u32).then_some(at)
     }
 
     /// Times that meet every active edge. Those that nothing bounds are far in the past.

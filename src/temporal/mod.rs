@@ -4,7 +4,7 @@ mod batch;
 mod incremental;
 
 pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
-pub use incremental::{Graph, Layout, Mark, Side};
+pub use incremental::{Graph, Layout, Mark, Side, bound};
 
 use crate::plan::Ticks;
 

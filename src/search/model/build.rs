@@ -11,7 +11,7 @@ use crate::risk::{Hazards, Odds};
 use crate::search::goal::cap_of;
 use crate::search::literal::Lit;
 use crate::stop::{Halt, Pace, Stop};
-use crate::temporal::{Edge, Layout, Side};
+use crate::temporal::{Edge, Layout};
 
 /// A budget whose hazards are still being collected.
 #[derive(Default)]
@@ -101,13 +101,16 @@ impl Model {
                 logic.clauses.push(unmet.into_iter().chain([kept]));
             }
         }
+        let mut hazard_of = vec![None; edges.len()];
+        for &(hazard, edge) in &drafts[0].edges {
+            hazard_of[edge as usize] = Some(hazard as u32);
+        }
         let budgets = drafts.into_iter().map(|d| d.finish(&mut odds)).collect::<Result<_, _>>()?;
         let mut objective = Objective::new(plan, mode, &mut logic, &mut odds)?;
         logic.finish();
         objective.index(logic.roles.len());
         stop.check()?;
-        let (edges_of, edges_at, permanent) =
-            index(&edges, &switches, &logic, network.events.len());
+        let (edges_of, permanent) = index(&edges, &switches, &logic);
         let edges: Arc<[Edge]> = edges.into();
         let layout = Layout::new(network.events.len(), &edges, &permanent, &mut pace)?;
         let plan = Arc::clone(shared);
@@ -119,38 +122,35 @@ impl Model {
             edges,
             permanent,
             switches,
+            hazard_of,
             edges_of,
-            edges_at,
+
             budgets,
             objective,
         })
     }
 }
 
-fn index(
-    edges: &[Edge],
-    switches: &[Switch],
-    logic: &Logic,
-    events: usize,
-) -> (Lists<u32>, Lists<u32>, Vec<u32>) {
+/// The edges of each literal, and the permanent edges.
+fn index(edges: &[Edge], switches: &[Switch], logic: &Logic) -> (Lists<u32>, Vec<u32>) {
     let (permanent, mut switched): (Vec<u32>, Vec<u32>) =
         (0..edges.len() as u32).partition(|&edge| {
             let switch = switches[edge as usize];
             switch.decided == Lit::TRUE && switch.kept == Lit::TRUE
         });
     // Tightest first: the others of its bundle then cost nothing to activate.
-    switched.sort_by_key(|&edge| edges[edge as usize].limit);
+    switched.sort_by_cached_key(|&edge| edges[edge as usize].limit);
     let by_lit = switched.iter().flat_map(|&edge| {
-        let Switch { decided, kept, .. } = switches[edge as usize];
-        [decided, kept]
-            .into_iter()
-            .filter(|&lit| lit != Lit::TRUE)
-            .map(move |lit| (lit.index(), edge))
+        let Switch { decided, mut kept, .. } = switches[edge as usize];
+        // The edges of a dormant decision are of no interest until it wakes.
+        if let Role::Value { choice } = logic.roles[decided.var()]
+            && kept == Lit::TRUE
+            && logic.dormant[choice as usize]
+            && logic.values[choice as usize].len() > 2
+        {
+            kept = !logic.idle(choice);
+        }
+        [decided, kept].map(|lit| (lit.index(), edge))
     });
-    let by_bound = switched.iter().flat_map(|&index| {
-        let edge = edges[index as usize];
-        [(edge.from, Side::Latest), (edge.to, Side::Earliest)]
-            .map(|(event, side)| (2 * event as usize + side as usize, index))
-    });
-    (Lists::grouped(2 * logic.roles.len(), by_lit), Lists::grouped(2 * events, by_bound), permanent)
+    (Lists::grouped(2 * logic.roles.len(), by_lit), permanent)
 }

@@ -11,7 +11,7 @@ pub use reward::{CurvedReward, Objective};
 
 use super::literal::Lit;
 use crate::lists::Lists;
-use crate::plan::Plan;
+use crate::plan::{Atom, IDLE, Plan};
 use crate::risk::Hazards;
 use crate::temporal::{Edge, Layout};
 
@@ -74,10 +74,10 @@ pub struct Model {
     pub permanent: Vec<u32>,
     /// By edge.
     pub switches: Vec<Switch>,
-    /// The edges that each literal helps to switch on.
+    /// By edge: its hazard in the query's own budget.
+    pub hazard_of: Vec<Option<u32>>,
+    /// The edges that each literal switches on, or brings within one literal of that.
     pub edges_of: Lists<u32>,
-    /// By twice the event plus the side: the edges that a tighter bound there may rule out.
-    pub edges_at: Lists<u32>,
     /// The query's own comes first, then one for each chance constraint.
     pub budgets: Vec<Budget>,
     pub objective: Objective,
@@ -86,6 +86,32 @@ pub struct Model {
 impl Model {
     pub fn variables(&self) -> usize {
         self.logic.roles.len()
+    }
+
+    /// The atoms of an edge's label that read decisions.
+    pub fn decided(&self, edge: u32) -> &[Atom] {
+        let requirement = self.switches[edge as usize].requirement;
+        self.plan.network.split(&self.plan.requirements[requirement as usize].when).0
+    }
+
+    /// A literal for each value of a decision: true of the one given, false of the others.
+    pub fn value_literals(&self, decision: u32, value: u32) -> impl Iterator<Item = Lit> {
+        let lits = self.logic.values[decision as usize].iter().zip(0..);
+        lits.map(move |(&lit, at)| if at == value { lit } else { !lit })
+    }
+
+    /// Those of every active decision, and of every hazard.
+    pub fn literals_of(&self, decisions: &[u32], dropped: &[u32]) -> impl Iterator<Item = Lit> {
+        let active = decisions.iter().zip(0..).filter(|(value, _)| **value != IDLE);
+        let values = active.flat_map(|(&value, decision)| self.value_literals(decision, value));
+        values.chain(self.hazard_literals(dropped))
+    }
+
+    /// By hazard.
+    pub fn hazard_literals(&self, dropped: &[u32]) -> Vec<Lit> {
+        let mut lits = self.budgets[0].kept.clone();
+        dropped.iter().for_each(|&hazard| lits[hazard as usize] = !lits[hazard as usize]);
+        lits
     }
 
     pub fn bytes(&self) -> usize {

@@ -7,7 +7,7 @@ use crate::lists::Lists;
 use crate::plan::{Atom, Cube, Plan};
 use crate::risk::Odds;
 use crate::search::literal::Lit;
-use crate::search::score::{Grid, Score, score_of};
+use crate::search::score::{Grid, Score, reward_of, score_of};
 use crate::stop::Halt;
 
 #[derive(Clone, Copy, Debug)]
@@ -106,6 +106,12 @@ impl Objective {
             objective.terms.push(payoffs);
         }
         objective
+    }
+
+    /// What a decision typically has to lose.
+    pub fn stake(&self) -> f64 {
+        let stakes = self.terms.iter().map(|payoffs| reward_of(payoffs[payoffs.len() - 1].loss));
+        (stakes.sum::<f64>() / self.terms.len().max(1) as f64).max(1e-9)
     }
 
     pub fn index(&mut self, variables: usize) {

@@ -79,6 +79,7 @@ impl Solver<'_> {
         debug_assert!(lits[first..].iter().all(|&cause| {
             self.trail.is_false(cause) && self.trail.position(cause) < self.trail.position(lit)
         }));
+        debug_assert!(self.replays(&[&lits[first..], &[lit]].concat()));
         let start = self.trail.explanations.len() as u32;
         self.trail.explanations.extend_from_slice(&lits[first..]);
         let end = self.trail.explanations.len() as u32;
@@ -148,6 +149,9 @@ impl Solver<'_> {
             premise |= self.explain(lit, &mut causes);
         };
         self.minimize(&mut learned, &mut causes, &mut premise);
+        if self.root > 0 && premise != Premise::NONE {
+            premise = Premise::PINS;
+        }
         self.analysis.clear();
         self.conflict = causes;
         self.assert_learned(&mut learned, premise);
@@ -257,7 +261,7 @@ impl Solver<'_> {
         for lesson in lessons.into_iter().filter(|lesson| lesson.scope.holds_in(&region, true)) {
             if count == 0 {
                 self.unpin();
-                self.undo(Level { trail: 0, graph: self.initial_graph });
+                self.undo(Level::default());
             }
             self.clauses.learn(&lesson.lits, lesson.glue, lesson.scope, true);
             self.work += lesson.lits.len();

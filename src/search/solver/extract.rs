@@ -17,6 +17,8 @@ pub struct Policy {
     /// The value of each decision, or `IDLE`.
     pub decisions: Vec<u32>,
     pub times: Vec<Ticks>,
+    /// The hazards that the times give up on.
+    pub dropped: Vec<u32>,
     pub reward: Score,
     pub cost: f64,
 }
@@ -67,11 +69,7 @@ impl Solver<'_> {
                 reward -= score_of(rewards[value]);
             }
         }
-        let applies = |edge: &&u32| {
-            let requirement =
-                &plan.requirements[model.switches[**edge as usize].requirement as usize];
-            satisfied(plan.network.split(&requirement.when).0, &decisions)
-        };
+        let applies = |edge: &&u32| satisfied(model.decided(**edge), &decisions);
         let budget = &model.budgets[0];
         let is_dropped = |hazard: &u32| self.trail.is_false(budget.kept[*hazard as usize]);
         let dropped: Vec<u32> = budget.by_cost.iter().copied().filter(is_dropped).collect();
@@ -100,6 +98,7 @@ impl Solver<'_> {
         }
         // Summed in another order, the same drops can come out a rounding error higher.
         let cost = ledger.total().min(self.ledgers[0].total());
-        Ok(Policy { decisions, times, reward, cost })
+        let dropped = (0..ledger.len()).map(|at| ledger.entry(at).0).collect();
+        Ok(Policy { decisions, times, dropped, reward, cost })
     }
 }

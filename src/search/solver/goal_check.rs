@@ -4,7 +4,7 @@ use super::Solver;
 use super::reward::explain_curved;
 use super::trail::{Premise, Reason};
 use crate::search::literal::Lit;
-use crate::search::model::{Mode, Role};
+use crate::search::model::{Budget, Mode, Role};
 use crate::search::score::Score;
 use crate::stop::Halt;
 
@@ -46,6 +46,7 @@ impl Solver<'_> {
                 explain_curved(&model.objective.curved, &self.trail, &mut lits);
                 self.explain_unwanted(now, reward, &mut lits)
             };
+            debug_assert!(self.replays(&lits));
             self.conflict = lits;
             return Ok(Some(premise));
         }
@@ -62,8 +63,34 @@ impl Solver<'_> {
         Ok(None)
     }
 
+    /// Leaves out of later scans what the root has settled.
+    pub(super) fn list_open_terms_and_hazards(&mut self) {
+        let (model, trail) = (self.model, &self.trail);
+        let terms = model.objective.terms.iter().zip(0..);
+        let open =
+            terms.filter(|(payoffs, _)| payoffs.iter().any(|payoff| trail.is_open(payoff.lit)));
+        self.open_terms = open.map(|(_, term)| term).collect();
+        let open = |budget: &Budget| {
+            budget
+                .by_cost
+                .iter()
+                .copied()
+                .filter(|&at| trail.is_open(budget.kept[at as usize]))
+                .collect()
+        };
+        self.open_hazards = model.budgets.iter().map(open).collect();
+    }
+
+    /// The length of the trail below which an explanation that rests on the goal need not look:
+    /// under pins, such a one is dropped with them anyway.
+    fn pinned_length(&self) -> usize {
+        if self.root == 0 { 0 } else { self.levels.get(1).map_or(0, |level| level.trail) }
+    }
+
     fn rule_out_poor_payoffs(&mut self, slack: Score) {
-        for (payoffs, term) in self.model.objective.terms.iter().zip(0..) {
+        for at in 0..self.open_terms.len() {
+            let term = self.open_terms[at];
+            let payoffs = &self.model.objective.terms[term as usize];
             self.work += 1;
             if payoffs[payoffs.len() - 1].loss <= slack {
                 break;
@@ -81,7 +108,8 @@ impl Solver<'_> {
 
     fn keep_costly_hazards(&mut self, index: usize, cap: f64) {
         let (budget, total) = (&self.model.budgets[index], self.ledgers[index].total());
-        for &hazard in &budget.by_cost {
+        for at in 0..self.open_hazards[index].len() {
+            let hazard = self.open_hazards[index][at];
             self.work += 1;
             if total + budget.hazards.alone(hazard) <= cap {
                 break;
@@ -141,22 +169,31 @@ impl Solver<'_> {
             self.explain_cost(0, moment, region.cap, lits);
             return Premise::CAP;
         }
-        let (least, premise) = match self.goal.next_step(reward).copied() {
-            Some(step) if reward >= region.floor => {
-                debug_assert!(step.excludes(reward, cost));
+        let step = self.goal.next_step(reward).copied().filter(|step| step.excludes(reward, cost));
+        let (least, premise) = match (step, self.goal.slope) {
+            _ if reward < region.floor => (region.floor, Premise::FLOOR),
+            (Some(step), _) => {
                 self.explain_cost(0, moment, step.safer, lits);
                 (step.richer, Premise::STEPS)
             }
-            _ => (region.floor, Premise::FLOOR),
+            (None, slope) => {
+                let most = slope.map_or(0.0, |slope| slope.most_cost(reward));
+                let cost =
+                    self.explain_cost(0, moment, most.midpoint(cost).min(cost.next_down()), lits);
+                (
+                    slope.map_or(reward, |slope| slope.least_reward(cost)).max(reward + 1),
+                    Premise::PINS,
+                )
+            }
         };
         debug_assert!(reward < least);
-        let at = (moment.position, moment.payoff.map(|(term, _)| term));
+        let at = (self.pinned_length()..moment.position, moment.payoff.map(|(term, _)| term));
         self.losses.explain(&self.model.objective, &self.trail, at, least - 1 - reward, lits);
         premise
     }
 
-    /// Drops that together cost more than `cap`.
-    fn explain_cost(&mut self, index: usize, moment: Moment, cap: f64, lits: &mut Vec<Lit>) {
+    /// Drops that together cost more than `cap`. Returns about how much they do cost.
+    fn explain_cost(&mut self, index: usize, moment: Moment, cap: f64, lits: &mut Vec<Lit>) -> f64 {
         let (budget, ledger) = (&self.model.budgets[index], &self.ledgers[index]);
         let cost = self.cost_at(index, moment);
         debug_assert!(cost > cap);
@@ -164,7 +201,10 @@ impl Solver<'_> {
         // What a drop added depends on the earlier ones of its group, so those must stay with it.
         let mut named: smallvec::SmallVec<[u32; 16]> =
             moment.drop.iter().map(|&(hazard, _)| budget.hazards.group_of(hazard)).collect();
-        for (hazard, increase) in (0..self.drops_at(index, moment)).rev().map(|at| ledger.entry(at))
+        let pinned = if index == 0 { self.pinned_length() } else { 0 };
+        let first = self.drop_stamps[index].partition_point(|&stamp| stamp <= pinned);
+        for (hazard, increase) in
+            (first..self.drops_at(index, moment)).rev().map(|at| ledger.entry(at))
         {
             let (group, kept) = (budget.hazards.group_of(hazard), budget.kept[hazard as usize]);
             if increase < spare && !named.contains(&group) {
@@ -174,5 +214,6 @@ impl Solver<'_> {
                 lits.push(kept);
             }
         }
+        cap + spare
     }
 }

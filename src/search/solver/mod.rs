@@ -7,7 +7,9 @@ mod clauses;
 mod extract;
 mod goal_check;
 mod propagate;
+mod replay;
 mod reward;
+mod timing;
 mod trail;
 
 pub use clauses::Lesson;
@@ -16,6 +18,7 @@ pub use extract::Policy;
 use self::branch::Order;
 use self::clauses::Clauses;
 use self::reward::Losses;
+use self::timing::Sentries;
 use self::trail::{Premise, Reason, Trail};
 use super::goal::{Goal, Region};
 use super::literal::Lit;
@@ -40,15 +43,18 @@ pub struct Tally {
 }
 
 /// Where each part stood when a level began.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Level {
     trail: usize,
     graph: Mark,
+    sentries: usize,
 }
 
 pub struct Solver<'a> {
     pub model: &'a Model,
     goal: Goal,
+    /// The goal to go back to when the pins come out.
+    unpinned_goal: Goal,
     trail: Trail,
     levels: Vec<Level>,
     /// 1 while literals are pinned, else 0. Nothing at or below it is ever undone by a conflict.
@@ -58,9 +64,7 @@ pub struct Solver<'a> {
     clauses: Clauses,
     keeps_time: bool,
     graph: Graph<'a>,
-    initial_graph: Mark,
-    /// The graph's changes that have been checked against inactive edges.
-    changes_seen: usize,
+    sentries: Sentries,
     losses: Losses,
     ledgers: Vec<Ledger<'a>>,
     caps: Vec<f64>,
@@ -68,6 +72,8 @@ pub struct Solver<'a> {
     drop_stamps: Vec<Vec<usize>>,
     /// Reward or risk moved since the goal was last checked.
     goal_is_stale: bool,
+    open_terms: Vec<u32>,
+    open_hazards: Vec<Vec<u32>>,
     order: Order,
     analysis: analyze::Scratch,
     /// The false literals of the latest conflict.
@@ -90,7 +96,6 @@ impl<'a> Solver<'a> {
     ) -> Result<Self, Halt> {
         let mut solver = Self::timeless(model, layout, stop, memory_bytes)?;
         solver.keeps_time = true;
-        solver.check_all_edges();
         Ok(solver)
     }
 
@@ -105,6 +110,7 @@ impl<'a> Solver<'a> {
         let mut solver = Self {
             model,
             goal: Goal::new(Region::ALL),
+            unpinned_goal: Goal::new(Region::ALL),
             trail: Trail::new(model.variables()),
             levels: Vec::new(),
             root: 0,
@@ -112,13 +118,14 @@ impl<'a> Solver<'a> {
             clauses: Clauses::new(&model.logic, &mut pace)?,
             keeps_time: false,
             caps: model.budgets.iter().map(|budget| budget.cap).collect(),
-            initial_graph: graph.mark(),
             graph,
-            changes_seen: 0,
+            sentries: Sentries::new(layout.events()),
             losses: Losses::new(&model.objective),
             ledgers: model.budgets.iter().map(|budget| Ledger::new(&budget.hazards)).collect(),
             drop_stamps: vec![Vec::new(); model.budgets.len()],
             goal_is_stale: true,
+            open_terms: Vec::new(),
+            open_hazards: Vec::new(),
             order: Order::new(model),
             analysis: analyze::Scratch::new(model.variables()),
             conflict: Vec::new(),
@@ -151,13 +158,14 @@ impl<'a> Solver<'a> {
             return;
         }
         let steps_kept = steps_are_kept(&self.goal, goal);
-        self.undo(Level { trail: 0, graph: self.initial_graph });
+        self.undo(Level::default());
         self.goal.clone_from(goal);
         self.clauses.retain(|scope| scope.holds_in(&goal.region, steps_kept));
         self.start_over();
     }
 
-    /// Takes a goal that wants nothing which the current one does not. Pins stay.
+    /// Takes a goal that wants nothing which the current one does not. Pins stay, and if there
+    /// are any, the new goal lasts only as long as they do.
     pub fn tighten(&mut self, goal: &Goal) {
         self.backtrack(self.root);
         self.goal.clone_from(goal);
@@ -172,14 +180,8 @@ impl<'a> Solver<'a> {
         for unit in self.clauses.units() {
             self.assert_at_root(unit.0, unit.1);
         }
-        self.check_all_edges();
         self.order.refill(self.model, &self.trail);
-    }
-
-    fn check_all_edges(&mut self) {
-        if self.keeps_time {
-            (0..self.model.switches.len() as u32).for_each(|edge| self.check_edge(edge));
-        }
+        self.list_open_terms_and_hazards();
     }
 
     /// Waives the others. Only before the first search.
@@ -221,6 +223,7 @@ impl<'a> Solver<'a> {
         }
         self.open_level();
         self.root = 1;
+        self.unpinned_goal.clone_from(&self.goal);
         self.clauses.begin_pinning();
         for lit in lits {
             if self.trail.is_open(lit) {
@@ -229,6 +232,7 @@ impl<'a> Solver<'a> {
         }
         let consistent = self.settle()?;
         self.order.refill(self.model, &self.trail);
+        self.list_open_terms_and_hazards();
         Ok(consistent)
     }
 
@@ -237,7 +241,9 @@ impl<'a> Solver<'a> {
         self.backtrack(0);
         if pinned {
             self.clauses.end_pinning();
+            std::mem::swap(&mut self.goal, &mut self.unpinned_goal);
             (self.exhausted, self.goal_is_stale) = (false, true);
+            self.list_open_terms_and_hazards();
         }
     }
 
@@ -253,6 +259,7 @@ impl<'a> Solver<'a> {
         if !self.settle()? {
             return Ok(Verdict::Refuted(Vec::new()));
         }
+        self.reduce()?;
         let mut preferred_left = preferred.iter();
         loop {
             if let Some(premise) = self.propagate()? {
@@ -277,6 +284,10 @@ impl<'a> Solver<'a> {
                 self.decide(lit);
             } else if let Some(lit) = self.order.pick(self.model, &self.trail) {
                 self.decide(lit);
+                // One long dive can outgrow the budget with no conflict, and so no restart.
+                if self.graph.bytes() > 2 * self.memory_bytes {
+                    return Err(Halt::MemoryLimit);
+                }
             } else {
                 return Ok(Verdict::Found);
             }
@@ -317,7 +328,11 @@ impl<'a> Solver<'a> {
         if self.levels.is_empty() {
             self.note_premises();
         }
-        self.levels.push(Level { trail: self.trail.len(), graph: self.graph.mark() });
+        self.levels.push(Level {
+            trail: self.trail.len(),
+            graph: self.graph.mark(),
+            sentries: self.sentries.len(),
+        });
     }
 
     fn decide(&mut self, lit: Lit) {
@@ -355,7 +370,7 @@ impl<'a> Solver<'a> {
         }
         self.losses.undo(to.trail);
         self.graph.undo(to.graph);
-        self.changes_seen = self.changes_seen.min(self.graph.change_count());
+        self.sentries.undo(to.sentries, self.graph.change_count());
     }
 }
 

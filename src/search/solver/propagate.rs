@@ -3,7 +3,7 @@
 use super::Solver;
 use super::trail::{Premise, Reason};
 use crate::search::literal::Lit;
-use crate::search::model::{Role, Switch};
+use crate::search::model::Role;
 use crate::stop::Halt;
 
 impl Solver<'_> {
@@ -21,8 +21,8 @@ impl Solver<'_> {
                 self.check_goal()?
             } else if self.trail.activated < self.trail.len() && self.keeps_time {
                 self.activate_edges()
-            } else if self.changes_seen < self.graph.change_count() {
-                self.check_edges_at_changes();
+            } else if self.sentries.changes_seen < self.graph.change_count() {
+                self.check_sentries();
                 None
             } else {
                 return Ok(None);
@@ -116,65 +116,5 @@ impl Solver<'_> {
         self.conflict.clear();
         self.conflict.extend_from_slice(self.clauses.lits(clause));
         Some(self.clauses.used(clause))
-    }
-
-    /// Takes the next literal that has edges to the graph.
-    fn activate_edges(&mut self) -> Option<Premise> {
-        let (model, mut edges): (_, &[u32]) = (self.model, &[]);
-        while edges.is_empty() {
-            edges = &model.edges_of[self.trail.lits.get(self.trail.activated)?.index()];
-            self.trail.activated += 1;
-        }
-        self.work += edges.len();
-        for &edge in edges {
-            let Switch { decided, kept, .. } = model.switches[edge as usize];
-            if !(self.trail.is_true(decided) && self.trail.is_true(kept)) {
-                self.check_edge(edge);
-            } else if !self.graph.activate(edge, &mut self.blamed) {
-                let mut conflict = std::mem::take(&mut self.conflict);
-                conflict.clear();
-                self.switch_off_blamed(&mut conflict);
-                self.conflict = conflict;
-                return Some(Premise::NONE);
-            }
-        }
-        None
-    }
-
-    /// Empties `blamed` into the negations of what switched those edges on.
-    pub(super) fn switch_off_blamed(&mut self, lits: &mut Vec<Lit>) {
-        for edge in self.blamed.drain(..) {
-            let Switch { decided, kept, .. } = self.model.switches[edge as usize];
-            lits.extend([!decided, !kept].into_iter().filter(|&lit| lit != Lit::FALSE));
-        }
-    }
-
-    fn check_edges_at_changes(&mut self) {
-        let model = self.model;
-        for change in self.changes_seen..self.graph.change_count() {
-            if let Some((event, side)) = self.graph.current_change(change) {
-                let edges = &model.edges_at[2 * event as usize + side as usize];
-                self.work += edges.len();
-                edges.iter().for_each(|&edge| self.check_edge(edge));
-            }
-        }
-        self.changes_seen = self.graph.change_count();
-    }
-
-    /// Switches off an edge that is one literal from being active, if there is no room for it.
-    #[inline]
-    pub(super) fn check_edge(&mut self, edge: u32) {
-        let Switch { decided, kept, .. } = self.model.switches[edge as usize];
-        let last = if self.trail.is_true(decided) {
-            kept
-        } else if self.trail.is_true(kept) {
-            decided
-        } else {
-            return;
-        };
-        let bounds = &self.model.edges[edge as usize];
-        if self.trail.is_open(last) && self.graph.rules_out(bounds) {
-            self.assign(!last, Reason::NoRoom { edge, witness: self.graph.witness(bounds) });
-        }
     }
 }

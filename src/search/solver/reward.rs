@@ -1,5 +1,7 @@
 //! The most reward that the trail still allows, and which literals took the rest away.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::trail::Trail;
@@ -96,12 +98,12 @@ impl Losses {
         &mut self,
         objective: &Objective,
         trail: &Trail,
-        (position, but): (usize, Option<u32>),
+        (Range { start, end: position }, but): (Range<usize>, Option<u32>),
         mut spare: Score,
         lits: &mut Vec<Lit>,
     ) {
         self.explanations += 1;
-        for index in (0..self.before(position).len()).rev() {
+        for index in (self.before(start).len()..self.before(position).len()).rev() {
             let Setback { term, from, to, .. } = self.setbacks[index];
             if Some(term) == but || self.named_in[term as usize] == self.explanations {
                 continue;

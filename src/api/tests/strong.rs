@@ -1,0 +1,156 @@
+use super::*;
+use crate::testing::{Enumerator, Shape, distances, near, plans, ticks};
+
+/// On and just under each step of the curve, and at both ends.
+fn bounds(curve: &[(f64, f64)]) -> Vec<f64> {
+    curve.iter().flat_map(|&(_, risk)| [risk.min(1.0), 0.999 * risk]).chain([0.0, 1.0]).collect()
+}
+
+fn best(curve: &[(f64, f64)], bound: f64) -> Option<(f64, f64)> {
+    curve.iter().copied().rfind(|(_, risk)| *risk <= bound * (1.0 + 1e-9))
+}
+
+fn assert_answer(response: &v1::CheckStrongResponse, expected: Option<(f64, f64)>, case: &str) {
+    let got = response.policy.as_ref().map(|policy| (policy.reward, policy.risk));
+    let verdict = if expected.is_some() { v1::Status::Optimal } else { v1::Status::Infeasible };
+    assert_eq!((status(&response.job), got.is_some()), (verdict, expected.is_some()), "{case}");
+    assert!(
+        got.zip(expected).is_none_or(|(a, b)| near(a.0, b.0) && near(a.1, b.1)),
+        "{case}: {got:?}, not {expected:?}"
+    );
+}
+
+fn assert_valid(truth: &Enumerator<'_>, policy: &v1::Policy, bound: f64, case: &str) {
+    let real = truth.judge(policy);
+    assert!(near(real.reward, policy.reward) && near(real.risk, policy.risk), "{case}: {real:?}");
+    assert!(real.risk <= bound * (1.0 + 2e-9) && truth.keeps_chance_constraints(&real), "{case}");
+    assert!(
+        real.scoped_risks.iter().zip(policy.scoped_risks.values()).all(|(a, b)| near(*a, *b)),
+        "{case}"
+    );
+    assert!(real.decided.keys().eq(policy.decisions.keys()), "{case}");
+}
+
+#[test]
+fn answers_match_enumeration_cold_and_warm() {
+    for plan in plans(40) {
+        let (truth, warm) = (Enumerator::new(&plan), problem(&plan));
+        let curve = truth.curve();
+        let mut bounds = bounds(&curve);
+        fastrand::Rng::with_seed(curve.len() as u64).shuffle(&mut bounds);
+        for bound in bounds.into_iter().take(8) {
+            let case = format!("{} at {bound}", plan.name);
+            for response in [strong(&problem(&plan), bound), strong(&warm, bound)] {
+                assert_answer(&response, best(&curve, bound), &case);
+                response
+                    .policy
+                    .iter()
+                    .for_each(|policy| assert_valid(&truth, policy, bound, &case));
+            }
+            assert_eq!(nodes(&strong(&warm, bound).job), 0, "{case}");
+        }
+    }
+}
+
+#[test]
+fn windows_are_tight_and_evaluation_gives_the_policy_back() {
+    for plan in plans(30) {
+        let (truth, problem) = (Enumerator::new(&plan), problem(&plan));
+        let Some(policy) = strong(&problem, 0.1).policy else { continue };
+        let decided = truth.judge(&policy).decided;
+        let mut met = Vec::new();
+        for (drawn, _) in &truth.scenarios {
+            let bounds = truth.unfold(&decided, drawn).2;
+            let whole = bounds
+                .chunk_by(|a, b| a.item == b.item)
+                .filter(|sides| sides.iter().all(|b| truth.meets(&policy, b)));
+            met.extend(whole.flatten());
+        }
+        let table = distances(plan.events.len(), &met).unwrap();
+        for (id, slot) in &policy.schedule {
+            let expected = (table[truth.event(id)][0].map(|back| -back), table[0][truth.event(id)]);
+            assert_eq!(
+                (slot.earliest.map(ticks), slot.latest.map(ticks)),
+                expected,
+                "{} {id}",
+                plan.name
+            );
+        }
+        let Response::Evaluate(again) = ask(&problem, &Query::Evaluate { policy: policy.clone() })
+        else {
+            panic!()
+        };
+        assert_eq!(again.policy, Some(policy), "{}", plan.name);
+    }
+}
+
+#[test]
+fn a_sweep_gives_the_curve_and_settles_its_range_here_and_after_export() {
+    for plan in plans(30) {
+        let (truth, swept, elsewhere) = (Enumerator::new(&plan), problem(&plan), problem(&plan));
+        let curve: Vec<_> =
+            truth.curve().into_iter().filter(|(_, risk)| *risk <= 0.45 * (1.0 + 1e-9)).collect();
+        let Response::Sweep(response) = ask(&swept, &Query::Sweep { max_risk: 0.45 }) else {
+            panic!()
+        };
+        assert_eq!(response.policies.len(), curve.len(), "{}", plan.name);
+        for (policy, step) in response.policies.iter().rev().zip(&curve) {
+            assert!(near(policy.reward, step.0) && near(policy.risk, step.1), "{}", plan.name);
+            assert_valid(&truth, policy, 0.45, &plan.name);
+        }
+        elsewhere.import_learned(&swept.export_learned()).unwrap();
+        for bound in bounds(&curve).into_iter().filter(|&bound| bound <= 0.45) {
+            let response = strong(&elsewhere, bound);
+            assert_answer(&response, best(&curve, bound), &plan.name);
+            assert_eq!(nodes(&response.job), 0, "{} at {bound}", plan.name);
+        }
+    }
+}
+
+#[test]
+fn a_stop_at_any_step_claims_nothing_and_spoils_nothing() {
+    let mut stopped = 0;
+    for plan in plans(4) {
+        let truth = Enumerator::new(&plan);
+        let expected = best(&truth.curve(), 0.1);
+        for checks in (0..).map(|step| step * (1 + step / 4)) {
+            let (problem, stop) = (problem(&plan), Stop::after_checks(checks));
+            let query = Query::Strong { risk_bound: 0.1 };
+            let Response::Strong(response) = ask_with(&problem, &query, resources(&stop)) else {
+                panic!()
+            };
+            let case = format!("{} after {checks}", plan.name);
+            if status(&response.job) != v1::Status::Cancelled {
+                assert_answer(&response, expected, &case);
+                break;
+            }
+            stopped += 1;
+            response.policy.iter().for_each(|policy| assert_valid(&truth, policy, 0.1, &case));
+            assert!(
+                response
+                    .reward_bound
+                    .zip(expected)
+                    .is_none_or(|(bound, best)| bound >= best.0 - 1e-9),
+                "{case}"
+            );
+            assert_answer(&strong(&problem, 0.1), expected, &case);
+        }
+    }
+    assert!(stopped > 100, "only {stopped} searches were stopped");
+}
+
+#[test]
+fn one_thread_is_repeatable() {
+    for seed in 0..10 {
+        let plan = Shape::Tasks.plan(seed);
+        assert_eq!(strong(&problem(&plan), 0.05), strong(&problem(&plan), 0.05));
+    }
+}
+
+#[test]
+fn what_was_learned_about_another_plan_is_refused() {
+    let (learned, other) = (problem(&Shape::Legs.plan(1)), problem(&Shape::Tasks.plan(1)));
+    strong(&learned, 0.5);
+    assert!(other.import_learned(&learned.export_learned()).is_err());
+    assert!(other.import_learned(b"\xff\xff\xff").is_err());
+}

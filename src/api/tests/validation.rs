@@ -1,0 +1,120 @@
+use super::*;
+use crate::api::{Failure, Fault};
+use crate::testing::{Builder, OPEN, commute};
+
+fn faults(plan: &v1::Plan) -> Vec<Fault> {
+    match Problem::new(plan, &Limits::default(), &Stop::default()) {
+        Err(Failure::Invalid(faults)) => faults,
+        other => panic!("{:?}", other.err()),
+    }
+}
+
+fn assert_faults(faults: &[Fault], expected: &[(&str, &str)]) {
+    for (field, words) in expected {
+        assert!(
+            faults.iter().any(|f| f.field == *field && f.message.contains(words)),
+            "{field}: {words} in {faults:#?}"
+        );
+    }
+    assert_eq!(faults.len(), expected.len(), "{faults:#?}");
+}
+
+#[test]
+fn every_fault_is_listed() {
+    assert_faults(&faults(&v1::Plan::default()), &[("events", "at least one event")]);
+    let mut b = Builder(commute());
+    b.decide("slip", &[("", f64::NAN)], "mode=bkie");
+    b.decide("empty", &[], "!moed=car");
+    b.observe("odds", "a", &[("a", 1.5)], "odds=a");
+    b.episode("back", ["t0", "work"], [-1.0, 1e10], "");
+    b.episode("wild", ["work", "t0"], [0.0, OPEN], "").uncontrollable = true;
+    b.require(["t0", "work"], [2.0, 1.0], "");
+    b.0.constraints[0].end = "wrok".into();
+    b.0.chance_constraints.push(v1::ChanceConstraint {
+        scope: vec!["rid".into()],
+        risk_bound: Some(2.0),
+        ..Default::default()
+    });
+    assert_faults(
+        &faults(&b.0),
+        &[
+            ("contingencies[0].id", "decisions[1] has it too"),
+            ("decisions[1].options[0].value", "empty"),
+            ("decisions[1].options[0].reward", "NaN"),
+            ("decisions[1].when[0].all[\"mode\"]", "did you mean \"bike\""),
+            ("decisions[2].options", "no options"),
+            ("decisions[2].when[0].none[0].choice", "did you mean \"mode\""),
+            ("contingencies[2].outcomes[0].probability", "-0.5"),
+            ("contingencies[2].outcomes[1].probability", "1.5"),
+            ("contingencies[2].outcomes[1].value", "repeated"),
+            ("contingencies[2].when", "\"odds\" -> \"odds\""),
+            ("episodes[1].when[0].all[\"slip\"]", "unknown value"),
+            ("episodes[5].min", "negative"),
+            ("episodes[5].max", "4e9"),
+            ("episodes[6].max", "needs a finite max"),
+            ("episodes[6].end", "origin"),
+            ("constraints[0].when[0].all[\"slip\"]", "unknown value"),
+            ("constraints[1].when[0].all[\"slip\"]", "unknown value"),
+            ("constraints[0].end", "did you mean \"work\""),
+            ("constraints[5].min", "over max"),
+            ("chance_constraints[0].id", "empty"),
+            ("chance_constraints[0].scope[0]", "did you mean \"ride\""),
+            ("chance_constraints[0].risk_bound", "2% is 0.02"),
+        ],
+    );
+}
+
+#[test]
+fn uncontrollable_episodes_may_share_an_end_only_if_never_active_together() {
+    let plan = |second: &str| {
+        let mut b = Builder(commute());
+        b.decide("helmet", &[("on", 0.0), ("off", 0.0)], "mode=bike");
+        b.episode("one", ["t0", "x"], [1.0, 2.0], "helmet=on").uncontrollable = true;
+        b.episode("two", ["t0", "x"], [1.0, 2.0], second).uncontrollable = true;
+        b.0
+    };
+    assert!(strong(&problem(&plan("accident=yes")), 0.1).policy.is_some());
+    assert_faults(&faults(&plan("slip=yes")), &[("episodes[6].end", "\"one\" and \"two\"")]);
+    let mut b = Builder::new();
+    b.episode("there", ["a", "b"], [1.0, 2.0], "").uncontrollable = true;
+    b.episode("back", ["b", "a"], [1.0, 2.0], "").uncontrollable = true;
+    assert_faults(&faults(&b.0), &[("episodes[1].end", "\"back\" -> \"there\"")]);
+}
+
+#[test]
+fn a_guard_that_explodes_is_refused_by_the_name_of_its_limit() {
+    let mut b = Builder::new();
+    for at in 0..40 {
+        b.observe(&format!("x{at}"), "no", &[("yes", 0.5)], "");
+        b.observe(&format!("y{at}"), "no", &[("yes", 0.5)], &format!("x{at}=yes"));
+    }
+    b.require(
+        ["t0", "t1"],
+        [0.0, 1.0],
+        &(0..40).map(|at| format!("!y{at}=yes ")).collect::<String>(),
+    );
+    let refusal =
+        Problem::new(&b.0, &Limits { max_guard_terms: 500, ..Limits::default() }, &Stop::default());
+    let Err(Failure::OverLimit(fault)) = refusal else { panic!() };
+    assert_faults(&[fault], &[("constraints[0].when", "max-guard-terms of 500")]);
+}
+
+#[test]
+fn a_policy_to_evaluate_has_its_gaps_and_unknowns_named() {
+    let (problem, stop) = (problem(&commute()), Stop::default());
+    let mut policy = strong(&problem, 0.06).policy.unwrap();
+    let slot = policy.schedule.remove("parked").unwrap();
+    policy.schedule.insert("praked".into(), slot);
+    let refusal =
+        |policy| match problem.run(&Query::Evaluate { policy }, resources(&stop), &mut drop) {
+            Err(Failure::Invalid(faults)) => faults,
+            other => panic!("{other:?}"),
+        };
+    let misspelt = ("schedule[\"praked\"].time", "did you mean \"parked\"");
+    assert_faults(
+        &refusal(policy.clone()),
+        &[misspelt, ("schedule[\"parked\"].time", "needs a time")],
+    );
+    policy.decisions.clear();
+    assert_faults(&refusal(policy), &[misspelt, ("decisions[\"mode\"]", "has no value")]);
+}

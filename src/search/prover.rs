@@ -1,0 +1,119 @@
+//! Depth-first search with learning over the whole plan, in touch with other queries of it.
+
+use std::sync::atomic::Ordering;
+
+use super::goal::Goal;
+use super::knowledge::Knowledge;
+use super::quest::{Quest, Scope};
+use super::score::{Score, score_of};
+use super::solver::{Solver, Verdict};
+use crate::stop::Halt;
+
+pub struct Prover<'a> {
+    quest: Quest<'a>,
+    solver: Solver<'a>,
+    next_lesson: u64,
+    /// It looks from the top down: first for policies that earn at least this, then `reach` lower.
+    /// A high floor prunes hard, lowers the bound when it fails, and skips the mediocre policies.
+    aspiration: Score,
+    reach: f64,
+    /// The work after which it does so. Easy plans are over sooner without.
+    pub(super) aspire_after: usize,
+    /// Falls with each step of a curve.
+    cap: f64,
+}
+
+impl<'a> Prover<'a> {
+    pub fn new(quest: Quest<'a>) -> Result<Self, Halt> {
+        Ok(Self {
+            quest,
+            solver: quest.solver()?,
+            next_lesson: 0,
+            aspiration: Score::MAX,
+            reach: 0.15 * quest.model.objective.stake(),
+            aspire_after: 100_000,
+            cap: quest.cap,
+        })
+    }
+
+    pub fn work(&self) -> usize {
+        self.solver.work()
+    }
+
+    fn goal(&mut self, knowledge: &Knowledge) -> Option<Goal> {
+        let (cap, objective) = (self.quest.cap_now(knowledge), &self.quest.model.objective);
+        let (mut goal, ceiling) =
+            (knowledge.goal_for_best(cap)?, knowledge.ceiling(self.quest.cap));
+        if std::mem::replace(&mut self.cap, cap) > cap {
+            self.reach = 0.4 * objective.stake();
+        }
+        let best = knowledge.within(cap).last().map(|best| best.reward);
+        let has_begun =
+            best.is_some() || cap < self.quest.cap && self.reach < 4.0 * objective.stake();
+        if has_begun && ceiling < Score::MAX && self.work() >= self.aspire_after {
+            if self.aspiration >= ceiling {
+                self.aspiration = ceiling - score_of(self.reach.min(1e22)).max(1);
+                self.reach *= 1.3;
+            }
+            // On a curve the floor may lie under known policies: one proof then covers several steps.
+            if self.quest.scope == Scope::Curve
+                || best.is_none_or(|best| self.aspiration > objective.grid.richer(best))
+            {
+                goal.region.floor = self.aspiration;
+            }
+        }
+        Some(goal)
+    }
+
+    /// Hands over its counts and what it has learned.
+    pub fn publish(&mut self) {
+        self.quest.counts.collect(&mut self.solver);
+        self.quest.knowledge().remember(self.solver.new_lessons());
+    }
+
+    /// Trades lessons and policies with other queries. False if they have settled this one.
+    fn catch_up(&mut self) -> bool {
+        self.quest.counts.collect(&mut self.solver);
+        let own = self.solver.new_lessons();
+        // Under one lock, so that the goal has every policy that the lessons rest on.
+        let mut knowledge = self.quest.knowledge();
+        let theirs = knowledge.lessons_from(self.next_lesson);
+        self.next_lesson = knowledge.remember(own);
+        let Some(goal) = self.goal(&knowledge) else { return false };
+        let hint = knowledge.within(self.cap).last().cloned();
+        drop(knowledge);
+        let is_news = goal != *self.solver.goal();
+        self.solver.set_goal(&goal);
+        let reused = self.solver.study(theirs.iter().map(|lesson| &**lesson));
+        self.quest.counts.conflicts_reused.fetch_add(reused, Ordering::Relaxed);
+        if let Some(hint) = hint.filter(|_| is_news) {
+            self.solver.lean_toward(self.quest.model.literals_of(&hint.decisions, &hint.dropped));
+        }
+        true
+    }
+
+    pub fn advance(&mut self, effort: usize) -> Result<(), Halt> {
+        if !self.catch_up() {
+            return Ok(());
+        }
+        if self.solver.settle()? {
+            let most = self.solver.outlook()?.0;
+            self.quest.prove_from(self.solver.goal(), most + 1);
+        }
+        let limit = self.solver.work() + effort;
+        while let Some(left) = limit.checked_sub(self.solver.work()) {
+            match self.solver.solve(&[], &[], left)? {
+                Verdict::Undecided => break,
+                Verdict::Found => drop(self.quest.offer(self.solver.policy()?)),
+                Verdict::Refuted(_) => {
+                    self.quest.knowledge().prove(self.solver.goal().region);
+                }
+            }
+            let quest = self.quest;
+            let Some(goal) = self.goal(&quest.knowledge()) else { break };
+            self.solver.set_goal(&goal);
+        }
+        self.quest.counts.collect(&mut self.solver);
+        Ok(())
+    }
+}

@@ -1,0 +1,126 @@
+//! Shares one thread among the three searches.
+//!
+//! Turns are measured in steps of work, never in time, so that one thread is repeatable.
+
+use std::cell::OnceCell;
+
+use super::best_first::BestFirst;
+use super::improve::Improver;
+use super::prover::Prover;
+use super::quest::{Quest, Scope};
+use super::relax::has_knapsacks;
+use super::score::Score;
+use crate::stop::Halt;
+
+/// Steps of work, each of a few nanoseconds.
+const TURN: usize = 50_000;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Search {
+    Prover,
+    BestFirst,
+    Improver,
+}
+
+pub struct Turns<'a> {
+    quest: Quest<'a>,
+    prover: Prover<'a>,
+    best_first: Option<BestFirst<'a>>,
+    improver: Option<Improver<'a>>,
+    /// By search: its work, weighed against the share that it had at the time.
+    clocks: [f64; 3],
+    pub work: usize,
+    has_knapsacks: OnceCell<bool>,
+    /// The best reward, and the work by which it was reached.
+    record: (Option<Score>, usize),
+}
+
+impl<'a> Turns<'a> {
+    pub fn new(quest: Quest<'a>) -> Result<Self, Halt> {
+        let prover = Prover::new(quest)?;
+        Ok(Self {
+            quest,
+            prover,
+            best_first: None,
+            improver: None,
+            clocks: [0.0; 3],
+            work: 0,
+            has_knapsacks: OnceCell::new(),
+            record: (None, 0),
+        })
+    }
+
+    /// Clause learning settles most plans at once. Knapsacks defeat it, and are what the
+    /// relaxation is good at. Where no proof is near, what counts is a better policy.
+    fn shares(&self) -> [f64; 3] {
+        let (best, gained_at) = self.record;
+        let relaxation_is_tight =
+            self.best_first.as_ref().is_some_and(|search| search.is_tight(best));
+        let best_first = match &self.best_first {
+            _ if self.work < TURN || best.is_none() && self.work < 100 * TURN => 0.0,
+            Some(search) if search.is_spent() => 0.0,
+            Some(_) if relaxation_is_tight => 20.0,
+            Some(search) if search.is_taking_shape() => 1.0,
+            None if *self.has_knapsacks.get_or_init(|| has_knapsacks(self.quest.model)) => 1.0,
+            _ if self.work < 100 * TURN => 0.0,
+            _ => 0.2,
+        };
+        let late = self.work as f64 > if relaxation_is_tight { 2e6 } else { 2e6 };
+        let improver = match (self.quest.scope, best) {
+            (Scope::Best, Some(_)) if late => {
+                let gaining = (self.work as f64) < 2.0 * gained_at as f64;
+                let ramp = (self.work as f64 / 3e6).clamp(0.5, 10.0);
+                best_first.max(1.0) * if gaining { ramp } else { (ramp / 10.0).max(0.15) }
+            }
+            _ => 0.0,
+        };
+        [1.0, best_first, improver]
+    }
+
+    pub fn take_next(&mut self) -> Result<(), Halt> {
+        let (shares, quest) = (self.shares(), self.quest);
+        let running = [Search::Prover, Search::BestFirst, Search::Improver].into_iter();
+        let running = running.filter(|&search| shares[search as usize] > 0.0);
+        let next =
+            running.min_by(|&a, &b| self.clocks[a as usize].total_cmp(&self.clocks[b as usize]));
+        let next = next.unwrap_or(Search::Prover);
+        let before = self.work;
+        match next {
+            Search::Prover => self.prover.advance(TURN)?,
+            Search::BestFirst => {
+                get_or_make(&mut self.best_first, || BestFirst::new(quest))?.advance(TURN)?
+            }
+            Search::Improver => {
+                get_or_make(&mut self.improver, || Improver::new(quest, 0))?.step()?
+            }
+        }
+        self.work = self.prover.work()
+            + self.best_first.as_ref().map_or(0, BestFirst::work)
+            + self.improver.as_ref().map_or(0, Improver::work);
+        let now = self.clocks[next as usize];
+        self.clocks.iter_mut().for_each(|clock| *clock = clock.max(now));
+        self.clocks[next as usize] +=
+            (self.work - before).max(TURN / 10) as f64 / shares[next as usize];
+        let best = quest.knowledge().within(quest.cap).last().map(|best| best.reward);
+        if best > self.record.0 {
+            self.record = (best, self.work);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Turns<'_> {
+    fn drop(&mut self) {
+        self.prover.publish();
+    }
+}
+
+fn get_or_make<T>(
+    slot: &mut Option<T>,
+    make: impl FnOnce() -> Result<T, Halt>,
+) -> Result<&mut T, Halt> {
+    Ok(match slot {
+        Some(search) => search,
+        None => slot.insert(make()?),
+    })
+}
