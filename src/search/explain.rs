@@ -79,6 +79,9 @@ struct Safest {
     witness: Option<Vec<u32>>,
 }
 
+/// Atoms that hold in a candidate, and those of their literals that no policy has together.
+type Refutation = (Vec<Atom>, Vec<Lit>);
+
 struct Explainer<'a> {
     model: &'a Model,
     layout: &'a Layout,
@@ -173,13 +176,8 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    /// Atoms that hold in the candidate, and those of their literals that no policy has together.
     /// Tries first to rule out every option that earns as much, as that says more.
-    fn refute(
-        &mut self,
-        chosen: &[Atom],
-        insist: bool,
-    ) -> Result<Option<(Vec<Atom>, Vec<Lit>)>, Halt> {
+    fn refute(&mut self, chosen: &[Atom], insist: bool) -> Result<Option<Refutation>, Halt> {
         let (model, plan) = (self.model, &self.model.plan);
         let rewards = |atom: &Atom| plan.network.choice(atom.choice).rewards();
         let earning =

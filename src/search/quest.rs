@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::goal::{Goal, Region};
 use super::knowledge::Knowledge;
 use super::model::Model;
-use super::score::{NO_FLOOR, Score};
+use super::score::Score;
 use super::solver::{Policy, Solver};
 use crate::stop::{Halt, Stop};
 use crate::temporal::Layout;

@@ -14,6 +14,8 @@ use crate::stop::Halt;
 
 /// Steps of work, each of a few nanoseconds.
 const TURN: usize = 50_000;
+/// Past this much work a proof may be far off, and a bound is worth having.
+const LONG: usize = 100 * TURN;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Search {
@@ -54,25 +56,23 @@ impl<'a> Turns<'a> {
     /// relaxation is good at. Where no proof is near, what counts is a better policy.
     fn shares(&self) -> [f64; 3] {
         let (best, gained_at) = self.record;
-        let relaxation_is_tight =
-            self.best_first.as_ref().is_some_and(|search| search.is_tight(best));
-        let best_first = match &self.best_first {
-            _ if self.work < TURN || best.is_none() && self.work < 100 * TURN => 0.0,
+        let is_tight = self.best_first.as_ref().is_some_and(|search| search.is_tight(best));
+        let best_first: f64 = match &self.best_first {
+            _ if self.work < TURN || best.is_none() && self.work < LONG => 0.0,
             Some(search) if search.is_spent() => 0.0,
-            Some(_) if relaxation_is_tight => 20.0,
+            Some(_) if is_tight => 20.0,
             Some(search) if search.is_taking_shape() => 1.0,
             None if *self.has_knapsacks.get_or_init(|| has_knapsacks(self.quest.model)) => 1.0,
-            _ if self.work < 100 * TURN => 0.0,
+            _ if self.work < LONG => 0.0,
             _ => 0.2,
         };
-        let late = self.work as f64 > if relaxation_is_tight { 2e6 } else { 2e6 };
-        let improver = match (self.quest.scope, best) {
-            (Scope::Best, Some(_)) if late => {
-                let gaining = (self.work as f64) < 2.0 * gained_at as f64;
-                let ramp = (self.work as f64 / 3e6).clamp(0.5, 10.0);
-                best_first.max(1.0) * if gaining { ramp } else { (ramp / 10.0).max(0.15) }
-            }
-            _ => 0.0,
+        let improver = if self.quest.scope == Scope::Best && best.is_some() && self.work > LONG / 2
+        {
+            let urge = (self.work as f64 / 3e6).clamp(0.5, 10.0);
+            let is_gaining = self.work < 2 * gained_at;
+            best_first.max(1.0) * if is_gaining { urge } else { (urge / 10.0).max(0.15) }
+        } else {
+            0.0
         };
         [1.0, best_first, improver]
     }

@@ -63,10 +63,8 @@ pub fn distances(events: usize, bounds: &[Bound<'_>]) -> Option<Vec<Vec<Option<i
     for via in 0..events {
         for from in 0..events {
             let Some(first) = table[from][via] else { continue };
-            for to in 0..events {
-                if let Some(second) = table[via][to] {
-                    lower(&mut table[from][to], first + second);
-                }
+            for (to, second) in table[via].clone().into_iter().enumerate() {
+                second.inspect(|second| lower(&mut table[from][to], first + second));
             }
         }
     }

@@ -5,5 +5,5 @@ mod enumerate;
 mod random;
 
 pub use builder::{Builder, OPEN, commute};
-pub use enumerate::{Bound, Enumerator, Point, Values, distances, near, ticks};
+pub use enumerate::{Enumerator, Point, Values, distances, near, ticks};
 pub use random::{Shape, plans};

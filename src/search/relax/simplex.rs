@@ -188,7 +188,9 @@ impl Simplex {
         self.prices.clear();
         self.prices.extend(self.basis.extras.iter().map(|&(extra, key)| gain(extra) - gain(key)));
         self.factors.solve_transposed(&mut self.prices);
-        self.prices.iter_mut().for_each(|price| *price = price.max(0.0).min(1e12));
+        self.prices
+            .iter_mut()
+            .for_each(|price| *price = if *price > 0.0 { price.min(1e12) } else { 0.0 });
         self.values.clone_from(&program.gains);
         let priced = self.basis.tight.iter().copied().zip(self.prices.iter().copied());
         self.work += (program.charge(priced.clone(), &mut self.values) + 2 * open.len()) / 3;
