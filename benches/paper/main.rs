@@ -1,0 +1,105 @@
+//! The experiment of Santana and Williams, section 5: evaluating the chance constraint by
+//! conflict-directed search against chronological search. Draws their Figures 3 and 4 into `docs/`,
+//! and measures what the bounds of their Algorithm 2 save.
+
+mod chronological;
+mod figure;
+mod instance;
+mod union;
+
+use std::error::Error;
+use std::hint::black_box;
+use std::io::Write;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use prost::Message;
+
+use self::figure::Series;
+use self::instance::{Instance, RISK_BOUND};
+
+const SEEDS: u64 = 40;
+/// Chronological search is exponential, so it stops earlier.
+const MOST_FOR_BOTH: usize = 40;
+const SIZES: [usize; 14] = [5, 10, 15, 20, 25, 30, 35, 40, 60, 80, 120, 160, 240, 320];
+
+type Outcome<T> = Result<T, Box<dyn Error>>;
+
+/// The least risk if it is within the bound, and the seconds that the query took by its own clock.
+fn conflict_directed(instance: &Instance) -> Outcome<(Option<f64>, f64)> {
+    let mut child = Command::new(env!("CARGO_BIN_EXE_ptpn"))
+        .args(["check", "-", "--json", "--threads", "1", "--risk", &RISK_BOUND.to_string()])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    child.stdin.take().ok_or("no input")?.write_all(&instance.plan().encode_to_vec())?;
+    let response: serde_json::Value = serde_json::from_slice(&child.wait_with_output()?.stdout)?;
+    let elapsed = response["job"]["elapsed"].as_str().ok_or("no elapsed time")?;
+    let risk = response.get("policy").map(|policy| policy["risk"].as_f64().unwrap_or(0.0));
+    Ok((risk, elapsed.trim_end_matches('s').parse()?))
+}
+
+fn compare_searches() -> Outcome<()> {
+    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    println!("constraints  feasible  CDA* ms  chronological ms   ratio");
+    for size in SIZES {
+        let (mut our_seconds, mut their_seconds, mut feasible) = (0.0, 0.0, 0);
+        for instance in (0..SEEDS).map(|seed| Instance::new(size, seed)) {
+            let (risk, seconds) = conflict_directed(&instance)?;
+            our_seconds += seconds;
+            feasible += u64::from(risk.is_some());
+            if size <= MOST_FOR_BOTH {
+                let start = Instant::now();
+                let baseline = chronological::least_risk(&instance);
+                their_seconds += start.elapsed().as_secs_f64();
+                let same = risk.zip(baseline).is_none_or(|(a, b)| (a - b).abs() <= 1e-9 * a.max(b));
+                if !same || risk.is_some() != baseline.is_some() {
+                    return Err(format!("at size {size}: {risk:?} against {baseline:?}").into());
+                }
+            }
+        }
+        let [our_ms, their_ms] = [our_seconds, their_seconds].map(|total| 1e3 * total / SEEDS as f64);
+        ours.push((size as f64, our_ms));
+        print!("{size:11} {feasible:6}/{SEEDS} {our_ms:8.2}");
+        if size <= MOST_FOR_BOTH {
+            theirs.push((size as f64, their_ms));
+            print!(" {their_ms:17.3} {:7.2}", their_ms / our_ms);
+        }
+        println!();
+    }
+    let docs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
+    let cda = |points| Series { name: "CDA* (ptpn)", points, dashed: false };
+    let baseline = Series { name: "Chronological search", points: &theirs, dashed: true };
+    let both = [cda(&ours[..theirs.len()]), baseline];
+    std::fs::write(docs.join("figure-3.svg"), figure::draw("Mean time to solution", &both))?;
+    std::fs::write(docs.join("figure-4.svg"), figure::draw("Growth of CDA*", &[cda(&ours)]))?;
+    Ok(())
+}
+
+/// Times three ways to tell whether a set of dropped labels is within the bound.
+fn compare_risk_tests() -> Outcome<()> {
+    println!("\nlabels  Algorithm 2 is faster than: inclusion-exclusion  Shannon expansion  (undecided by two terms)");
+    for size in [2, 4, 8, 12, 16] {
+        let instances: Vec<Instance> = (0..400).map(|seed| Instance::new(size, seed)).collect();
+        let timed = |test: &dyn Fn(&Instance) -> bool| {
+            let start = Instant::now();
+            let verdicts: Vec<bool> = instances.iter().map(|instance| test(black_box(instance))).collect();
+            (verdicts, start.elapsed().as_secs_f64())
+        };
+        let bounded = timed(&|i| union::within_by_bounds(i, &i.labels(), RISK_BOUND).0);
+        let summed = timed(&|i| union::inclusion_exclusion(i, &i.labels()) <= RISK_BOUND);
+        let expanded = timed(&|i| union::shannon(i, &i.labels()) <= RISK_BOUND);
+        if bounded.0 != summed.0 || bounded.0 != expanded.0 {
+            return Err(format!("the tests disagree on {size} labels").into());
+        }
+        let deep = instances.iter().filter(|i| union::within_by_bounds(i, &i.labels(), RISK_BOUND).1 > 2);
+        let share = 100.0 * deep.count() as f64 / instances.len() as f64;
+        println!("{size:6} {:47.1}x {:17.1}x {share:22.1}%", summed.1 / bounded.1, expanded.1 / bounded.1);
+    }
+    Ok(())
+}
+
+fn main() -> Outcome<()> {
+    compare_searches()?;
+    compare_risk_tests()
+}

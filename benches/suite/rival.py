@@ -1,0 +1,58 @@
+"""The most reward within a risk bound, by CP-SAT, for the plans of `shapes`.
+
+Those have independent contingencies and at most one in each guard. This model proves the reward
+only, where ptpn also proves the least risk, so the comparison leans toward CP-SAT.
+"""
+
+import math
+from itertools import product
+
+from ortools.sat.python import cp_model
+from shapes import Json
+
+HORIZON = 100_000
+SCALE = 10**9
+
+
+def solve(plan: Json, bound: float, workers: int, limit: float) -> tuple[float | None, bool, float]:
+    """The best reward found, whether it is proven, and the seconds spent inside the solver."""
+    model = cp_model.CpModel()
+    times = {event["id"]: model.new_int_var(-HORIZON, HORIZON, "") for event in plan["events"]}
+    model.add(times["origin"] == 0)
+    # For a decision: the option is taken. For a contingency: the outcome is provided for.
+    holds = {}
+    rewards, costs = [], []
+    for decision in plan["decisions"]:
+        taken = [model.new_bool_var("") for _ in decision["options"]]
+        model.add_at_most_one(taken)
+        for option, literal in zip(decision["options"], taken, strict=True):
+            holds[decision["id"], option["value"]] = literal
+            rewards.append(option["reward"] * literal)
+        for term in decision["when"] or [{"all": {}}]:
+            model.add_bool_or(taken + [~holds[atom] for atom in term["all"].items()])
+    for contingency in plan["contingencies"]:
+        bad = contingency["outcomes"][1:]
+        kept = [model.new_bool_var("") for _ in bad]
+        for outcome, literal in zip(bad, kept, strict=True):
+            holds[contingency["id"], outcome["value"]] = literal
+        rows = []
+        for keeps in product([1, 0], repeat=len(bad)):
+            risk = sum(o["probability"] for o, keep in zip(bad, keeps, strict=True) if not keep)
+            if risk <= bound:
+                rows.append((keeps, model.new_bool_var("")))
+                costs.append(round(-math.log1p(-risk) * SCALE) * rows[-1][1])
+        model.add_exactly_one(row for _, row in rows)
+        for at, literal in enumerate(kept):
+            model.add(literal == sum(row for keeps, row in rows if keeps[at]))
+    model.add(sum(costs) <= round(-math.log1p(-bound) * SCALE))
+    for constraint in plan["constraints"]:
+        gap = times[constraint["end"]] - times[constraint["start"]]
+        low, high = constraint.get("min", -2 * HORIZON), constraint.get("max", 2 * HORIZON)
+        guard = [holds[atom] for atom in constraint["when"][0]["all"].items()]
+        model.add_linear_constraint(gap, low, high).only_enforce_if(guard)
+    model.maximize(sum(rewards))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = workers, limit
+    status = solver.solve(model)
+    reward = solver.objective_value if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
+    return reward, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solver.wall_time

@@ -1,0 +1,160 @@
+"""Benchmarks of a release binary. Every figure is a ratio within one run."""
+
+import argparse
+import json
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from statistics import geometric_mean, median
+
+from shapes import SHAPES, Json, errands
+
+BOUND = 0.05
+SEEDS = (1, 2, 3)
+PROVABLE = {"tangle": 12, "traverse": 16, "downlink": 30}
+
+
+@dataclass
+class Run:
+    response: Json
+    seconds: float
+    peak_bytes: int
+
+    @property
+    def elapsed(self) -> float:
+        """The query alone: no start-up, reading or printing."""
+        return float(self.response["job"].get("elapsed", "0s").removesuffix("s"))
+
+    @property
+    def reward(self) -> float | None:
+        policy = self.response.get("policy")
+        return None if policy is None else float(policy.get("reward", 0))
+
+
+def run(binary: str, verb: str, plan: Json, *flags: str) -> Run:
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(plan, file)
+        file.flush()
+        command = [binary, verb, file.name, "--json", *flags]
+        start = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            output = process.stdout.read() if process.stdout else b""
+            usage = os.wait4(process.pid, 0)[2]
+        seconds = time.perf_counter() - start
+    return Run(json.loads(output), seconds, 1024 * usage.ru_maxrss)
+
+
+def check(binary: str, plan: Json, bound: float, *flags: str) -> Run:
+    return run(binary, "check", plan, "--risk", repr(bound), *flags)
+
+
+def by_shape(title: str, ratios: Callable[[Json], list[float]]) -> None:
+    print(title)
+    for name, size in PROVABLE.items():
+        columns = zip(*(ratios(SHAPES[name](size, seed)) for seed in SEEDS), strict=True)
+        print(f"  {name:9}", *(f"{geometric_mean(column):7.1f}x" for column in columns), flush=True)
+
+
+def race(binary: str) -> None:
+    import rival  # Only this benchmark needs OR-Tools.
+
+    def ratio(plan: Json) -> list[float]:
+        ours = check(binary, plan, BOUND)
+        attempts = [rival.solve(plan, BOUND, workers, 20) for workers in (1, 8)]
+        if any(proven and reward != ours.reward for reward, proven, _ in attempts):
+            raise SystemExit(f"{plan['name']}: ptpn has {ours.reward}, CP-SAT {attempts}")
+        return [min(seconds for _, _, seconds in attempts) / ours.seconds]
+
+    by_shape("CP-SAT's solve against ptpn's whole process", ratio)
+
+
+@contextmanager
+def server(binary: str) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    with tempfile.TemporaryDirectory() as folder:
+        command = [binary, "serve", "--listen", address, "--store", f"{folder}/ptpn.db"]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            try:
+                yield f"http://{address}"
+            finally:
+                process.terminate()
+
+
+def requery(binary: str) -> None:
+    def ratio(plan: Json) -> list[float]:
+        check(binary, plan, BOUND, "--server", url)
+        bounds = (0.04, 0.06, 0.046, 0.053, 0.035, 0.057, 0.043)
+        cold = [check(binary, plan, bound) for bound in bounds]
+        warm = [check(binary, plan, bound, "--server", url) for bound in bounds]
+        if [answer.reward for answer in cold] != [answer.reward for answer in warm]:
+            raise SystemExit(f"{plan['name']}: the cache changed an answer")
+        return [sum(answer.elapsed for answer in cold) / sum(answer.elapsed for answer in warm)]
+
+    with server(binary) as url:
+        by_shape("Seven new bounds, cold against a server that has answered one", ratio)
+
+
+def sweep(binary: str) -> None:
+    def ratios(plan: Json) -> list[float]:
+        swept = run(binary, "sweep", plan, "--max-risk", repr(BOUND))
+        steps = swept.response["policies"]
+        cold = [check(binary, plan, step.get("risk", 0.0)) for step in steps]
+        if [answer.reward for answer in cold] != [step.get("reward", 0) for step in steps]:
+            raise SystemExit(f"{plan['name']}: a step differs from its own query")
+        lengths.append(len(steps))
+        return [
+            sum(answer.seconds for answer in cold) / swept.seconds,
+            sum(answer.elapsed for answer in cold) / swept.elapsed,
+        ]
+
+    lengths: list[int] = []
+    by_shape("A cold check for each step against one sweep: whole process, query alone", ratios)
+    print("  steps:", *lengths)
+
+
+def growth(binary: str) -> None:
+    def first_policy(plan: Json) -> Run:
+        limit = 0.001
+        while True:
+            flags = ("--threads", "1", "--time-limit", f"{round(limit * 1e6)}us")
+            if (answer := check(binary, plan, BOUND, *flags)).reward is not None:
+                return answer
+            limit *= 1.2
+
+    print("Ten times the size: time to a first policy, peak memory")
+    for name, size in (("traverse", 240), ("downlink", 400)):
+        small, large = (first_policy(SHAPES[name](scale * size, 1)) for scale in (1, 10))
+        time_ratio, memory = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
+        print(f"  {name:9} {time_ratio:7.1f}x {memory:7.1f}x", flush=True)
+
+
+def weak(binary: str) -> None:
+    few, many = (
+        median(check(binary, errands(size, 1), 0.0, "--weak").seconds for _ in range(21))
+        for size in (5, 40)
+    )
+    print(
+        f"Weak consistency, 40 contingencies of which 5 matter against those 5: {many / few:.1f}x"
+    )
+
+
+def main() -> None:
+    benchmarks = {each.__name__: each for each in (race, requery, sweep, growth, weak)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; default: all")
+    parser.add_argument("--binary", default="target/release/ptpn")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - benchmarks.keys():
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    for name in arguments.names or benchmarks:
+        benchmarks[name](arguments.binary)
+
+
+if __name__ == "__main__":
+    main()
