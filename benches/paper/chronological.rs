@@ -18,7 +18,8 @@ pub fn least_risk(instance: &Instance) -> Option<f64> {
         }
         for next in (u64::BITS - dropped.leading_zeros()) as usize..labels.len() {
             let larger = dropped | 1 << next;
-            let lost: Vec<_> = (0..=next).filter(|at| larger >> at & 1 == 1).map(|at| labels[at]).collect();
+            let lost: Vec<_> =
+                (0..=next).filter(|at| larger >> at & 1 == 1).map(|at| labels[at]).collect();
             let risk = shannon(instance, &lost);
             if risk <= RISK_BOUND {
                 queue.push((Reverse(risk.to_bits()), larger));
@@ -32,8 +33,12 @@ fn is_consistent(instance: &Instance, dropped: u64) -> bool {
     let mut times = vec![0; instance.events];
     (0..=instance.events).any(|_| {
         let mut settled = true;
-        for (_, kept) in instance.constraints.iter().enumerate().filter(|(at, _)| dropped >> at & 1 == 0) {
-            for (from, to, limit) in [(kept.start, kept.end, kept.max), (kept.end, kept.start, -kept.min)] {
+        for (_, kept) in
+            instance.constraints.iter().enumerate().filter(|(at, _)| dropped >> at & 1 == 0)
+        {
+            for (from, to, limit) in
+                [(kept.start, kept.end, kept.max), (kept.end, kept.start, -kept.min)]
+            {
                 if times[from] + limit < times[to] {
                     (times[to], settled) = (times[from] + limit, false);
                 }

@@ -31,10 +31,18 @@ pub fn draw(title: &str, series: &[Series<'_>]) -> String {
         parts.push(text(x(size), bottom + 18.0, "middle", &format!("{size:.0}")));
     }
     for (Series { name, points, dashed }, row) in series.iter().zip(1..) {
-        let stroke = if *dashed { r##"stroke="#b3541e" stroke-dasharray="6 4""## } else { r##"stroke="#1f5fa8""## };
-        let line: Vec<String> = points.iter().map(|&(size, ms)| format!("{:.1} {:.1}", x(size), y(ms))).collect();
+        let stroke = if *dashed {
+            r##"stroke="#b3541e" stroke-dasharray="6 4""##
+        } else {
+            r##"stroke="#1f5fa8""##
+        };
+        let line: Vec<String> =
+            points.iter().map(|&(size, ms)| format!("{:.1} {:.1}", x(size), y(ms))).collect();
         let key = top + 16.0 * f64::from(row);
-        parts.push(format!(r#"<path d="M{}M85 {key}h30" fill="none" stroke-width="2" {stroke}/>"#, line.join("L")));
+        parts.push(format!(
+            r#"<path d="M{}M85 {key}h30" fill="none" stroke-width="2" {stroke}/>"#,
+            line.join("L")
+        ));
         parts.push(text(122.0, key + 4.0, "start", name));
     }
     parts.join("\n") + "\n</svg>\n"

@@ -35,12 +35,15 @@ impl Instance {
         };
         let probabilities = (0..choices).map(distribution).collect();
         let constraint = |_| {
-            let mut label: Label = (0..rng.usize(1..5) / 4 + 1).map(|_| (rng.usize(..choices), rng.usize(..VALUES))).collect();
+            let mut label: Label = (0..rng.usize(1..5) / 4 + 1)
+                .map(|_| (rng.usize(..choices), rng.usize(..VALUES)))
+                .collect();
             label.sort_unstable();
             label.dedup_by_key(|atom| atom.0);
             let start = rng.usize(..events);
             let end = (start + rng.usize(1..events)) % events;
-            let (middle, slack) = (nominal[end] - nominal[start] + rng.i64(-24..=24), rng.i64(4..24));
+            let (middle, slack) =
+                (nominal[end] - nominal[start] + rng.i64(-24..=24), rng.i64(4..24));
             Constraint { label, start, end, min: middle - slack, max: middle + slack }
         };
         Self { events, probabilities, constraints: (0..size).map(constraint).collect() }
@@ -53,11 +56,21 @@ impl Instance {
     pub fn plan(&self) -> v1::Plan {
         let event = |at: usize| format!("t{at}");
         let contingency = |(at, table): (usize, &[f64; VALUES])| {
-            let outcome = |(value, &probability)| v1::contingency::Outcome { value: format!("v{value}"), probability };
-            v1::Contingency { id: format!("u{at}"), outcomes: table.iter().enumerate().map(outcome).collect(), ..Default::default() }
+            let outcome = |(value, &probability)| v1::contingency::Outcome {
+                value: format!("v{value}"),
+                probability,
+            };
+            v1::Contingency {
+                id: format!("u{at}"),
+                outcomes: table.iter().enumerate().map(outcome).collect(),
+                ..Default::default()
+            }
         };
         let constraint = |(at, constraint): (usize, &Constraint)| {
-            let all = constraint.label.iter().map(|(choice, value)| (format!("u{choice}"), format!("v{value}")));
+            let all = constraint
+                .label
+                .iter()
+                .map(|(choice, value)| (format!("u{choice}"), format!("v{value}")));
             v1::Constraint {
                 id: format!("c{at}"),
                 start: event(constraint.start),
@@ -69,7 +82,9 @@ impl Instance {
             }
         };
         v1::Plan {
-            events: (0..self.events).map(|at| v1::Event { id: event(at), ..Default::default() }).collect(),
+            events: (0..self.events)
+                .map(|at| v1::Event { id: event(at), ..Default::default() })
+                .collect(),
             contingencies: self.probabilities.iter().enumerate().map(contingency).collect(),
             constraints: self.constraints.iter().enumerate().map(constraint).collect(),
             ..Default::default()

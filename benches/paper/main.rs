@@ -58,7 +58,8 @@ fn compare_searches() -> Outcome<()> {
                 }
             }
         }
-        let [our_ms, their_ms] = [our_seconds, their_seconds].map(|total| 1e3 * total / SEEDS as f64);
+        let [our_ms, their_ms] =
+            [our_seconds, their_seconds].map(|total| 1e3 * total / SEEDS as f64);
         ours.push((size as f64, our_ms));
         print!("{size:11} {feasible:6}/{SEEDS} {our_ms:8.2}");
         if size <= MOST_FOR_BOTH {
@@ -78,12 +79,15 @@ fn compare_searches() -> Outcome<()> {
 
 /// Times three ways to tell whether a set of dropped labels is within the bound.
 fn compare_risk_tests() -> Outcome<()> {
-    println!("\nlabels  Algorithm 2 is faster than: inclusion-exclusion  Shannon expansion  (undecided by two terms)");
+    println!(
+        "\nlabels  Algorithm 2 is faster than: inclusion-exclusion  Shannon expansion  (undecided by two terms)"
+    );
     for size in [2, 4, 8, 12, 16] {
         let instances: Vec<Instance> = (0..400).map(|seed| Instance::new(size, seed)).collect();
         let timed = |test: &dyn Fn(&Instance) -> bool| {
             let start = Instant::now();
-            let verdicts: Vec<bool> = instances.iter().map(|instance| test(black_box(instance))).collect();
+            let verdicts: Vec<bool> =
+                instances.iter().map(|instance| test(black_box(instance))).collect();
             (verdicts, start.elapsed().as_secs_f64())
         };
         let bounded = timed(&|i| union::within_by_bounds(i, &i.labels(), RISK_BOUND).0);
@@ -92,9 +96,14 @@ fn compare_risk_tests() -> Outcome<()> {
         if bounded.0 != summed.0 || bounded.0 != expanded.0 {
             return Err(format!("the tests disagree on {size} labels").into());
         }
-        let deep = instances.iter().filter(|i| union::within_by_bounds(i, &i.labels(), RISK_BOUND).1 > 2);
+        let deep =
+            instances.iter().filter(|i| union::within_by_bounds(i, &i.labels(), RISK_BOUND).1 > 2);
         let share = 100.0 * deep.count() as f64 / instances.len() as f64;
-        println!("{size:6} {:47.1}x {:17.1}x {share:22.1}%", summed.1 / bounded.1, expanded.1 / bounded.1);
+        println!(
+            "{size:6} {:47.1}x {:17.1}x {share:22.1}%",
+            summed.1 / bounded.1,
+            expanded.1 / bounded.1
+        );
     }
     Ok(())
 }

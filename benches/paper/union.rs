@@ -5,7 +5,10 @@ use crate::instance::{Instance, Label, VALUES};
 /// The sum of the probabilities of all conjunctions of `count` more labels with `fixed`.
 fn term(instance: &Instance, labels: &[&Label], count: usize, fixed: &mut Label) -> f64 {
     if count == 0 {
-        return fixed.iter().map(|&(choice, value)| instance.probabilities[choice][value]).product();
+        return fixed
+            .iter()
+            .map(|&(choice, value)| instance.probabilities[choice][value])
+            .product();
     }
     let (before, mut sum) = (fixed.len(), 0.0);
     for (at, label) in labels.iter().enumerate() {

@@ -10,7 +10,8 @@ pub fn admit(message: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Plan, F
     check_counts(message, limits).map_err(Failure::OverLimit)?;
     let (network, mut faults) = read(message, stop).map_err(Failure::Halted)?;
     // With a reference left out, a guard is wider than was meant and would seem to overlap others.
-    let flaws = if faults.iter().any(|fault| fault.field.contains(".when[")) {
+    // With no events, there is not even an origin for unknown ones to fall back on.
+    let flaws = if network.events.is_empty() || faults.iter().any(|f| f.field.contains(".when[")) {
         network.loops()
     } else {
         match Plan::new(network, limits, stop) {

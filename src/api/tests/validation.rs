@@ -22,6 +22,7 @@ fn assert_faults(faults: &[Fault], expected: &[(&str, &str)]) {
 #[test]
 fn every_fault_is_listed() {
     assert_faults(&faults(&v1::Plan::default()), &[("events", "at least one event")]);
+    assert_eq!(faults(&v1::Plan { events: Vec::new(), ..commute() }).len(), 1 + 2 * 10);
     let mut b = Builder(commute());
     b.decide("slip", &[("", f64::NAN)], "mode=bkie");
     b.decide("empty", &[], "!moed=car");
