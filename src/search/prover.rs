@@ -71,49 +71,45 @@ impl<'a> Prover<'a> {
         self.quest.knowledge().remember(self.solver.new_lessons());
     }
 
-    /// Trades lessons and policies with other queries. False if they have settled this one.
-    fn catch_up(&mut self) -> bool {
-        self.quest.counts.collect(&mut self.solver);
-        let own = self.solver.new_lessons();
+    /// Trades lessons and policies with the other searches. False if they have settled the query.
+    fn catch_up(&mut self) -> Result<bool, Halt> {
+        let (own, quest) = (self.solver.new_lessons(), self.quest);
         // Under one lock, so that the goal has every policy that the lessons rest on.
-        let mut knowledge = self.quest.knowledge();
+        let mut knowledge = quest.knowledge();
         let theirs = knowledge.lessons_from(self.next_lesson);
         self.next_lesson = knowledge.remember(own);
-        let Some(goal) = self.goal(&knowledge) else { return false };
+        let Some(goal) = self.goal(&knowledge) else { return Ok(false) };
         let hint = knowledge.within(self.cap).last().cloned();
         drop(knowledge);
         let is_news = goal != *self.solver.goal();
-        self.solver.set_goal(&goal);
-        let reused = self.solver.study(theirs.iter().map(|lesson| &**lesson));
-        self.quest.counts.conflicts_reused.fetch_add(reused, Ordering::Relaxed);
-        if let Some(hint) = hint.filter(|_| is_news) {
-            self.solver.lean_toward(self.quest.model.literals_of(&hint.decisions, &hint.dropped));
+        if is_news {
+            self.solver.set_goal(&goal);
         }
-        true
+        let reused = self.solver.study(theirs.iter().map(|lesson| &**lesson));
+        quest.counts.conflicts_reused.fetch_add(reused, Ordering::Relaxed);
+        if let Some(hint) = hint.filter(|_| is_news) {
+            self.solver.lean_toward(quest.model.literals_of(&hint.decisions, &hint.dropped));
+        }
+        if (is_news || self.solver.work() == 0) && self.solver.settle()? {
+            quest.prove_from(&goal, self.solver.outlook()?.0 + 1);
+        }
+        Ok(true)
     }
 
     pub fn advance(&mut self, effort: usize) -> Result<(), Halt> {
-        if !self.catch_up() {
-            return Ok(());
-        }
-        if self.solver.settle()? {
-            let most = self.solver.outlook()?.0;
-            self.quest.prove_from(self.solver.goal(), most + 1);
-        }
-        let limit = self.solver.work() + effort;
-        while let Some(left) = limit.checked_sub(self.solver.work()) {
-            match self.solver.solve(&[], &[], left)? {
+        let (limit, quest) = (self.solver.work() + effort, self.quest);
+        let mut goes_on = self.catch_up()?;
+        while goes_on {
+            match self.solver.resume(limit.saturating_sub(self.solver.work()))? {
                 Verdict::Undecided => break,
-                Verdict::Found => drop(self.quest.offer(self.solver.policy()?)),
-                Verdict::Refuted(_) => {
-                    self.quest.knowledge().prove(self.solver.goal().region);
-                }
+                Verdict::Found => drop(quest.offer(self.solver.policy()?)),
+                Verdict::Refuted(_) => quest.knowledge().prove(self.solver.goal().region),
             }
-            let quest = self.quest;
             let Some(goal) = self.goal(&quest.knowledge()) else { break };
             self.solver.set_goal(&goal);
+            goes_on = self.solver.work() < limit;
         }
-        self.quest.counts.collect(&mut self.solver);
+        quest.counts.collect(&mut self.solver);
         Ok(())
     }
 }

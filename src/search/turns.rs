@@ -56,9 +56,10 @@ impl<'a> Turns<'a> {
     /// relaxation is good at. Where no proof is near, what counts is a better policy.
     fn shares(&self) -> [f64; 3] {
         let (best, gained_at) = self.record;
+        let first_dive = LONG + 500 * self.quest.model.edges.len();
         let is_tight = self.best_first.as_ref().is_some_and(|search| search.is_tight(best));
         let best_first: f64 = match &self.best_first {
-            _ if self.work < TURN || best.is_none() && self.work < LONG => 0.0,
+            _ if self.work < TURN || best.is_none() && self.work < first_dive => 0.0,
             Some(search) if search.is_spent() => 0.0,
             Some(_) if is_tight => 20.0,
             Some(search) if search.is_taking_shape() => 1.0,

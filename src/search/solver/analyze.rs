@@ -8,6 +8,9 @@ use super::{Level, Solver};
 use crate::search::literal::Lit;
 use crate::search::model::Switch;
 
+/// In levels. Tests have few, and must reach both sides of it.
+const LONGEST_JUMP: usize = if cfg!(test) { 1 } else { 100 };
+
 #[derive(Clone, Copy, PartialEq)]
 enum Mark {
     Clear,
@@ -223,7 +226,13 @@ impl Solver<'_> {
         levels.dedup();
         let glue = levels.len() as u32;
         self.order.after_conflict(glue);
-        self.backtrack(jump);
+        // A long jump would undo, and then redo, most of a large plan for one local conflict.
+        let just_below = self.trail.level(learned[0]) - 1;
+        self.backtrack(if learned.len() > 1 && just_below - jump > LONGEST_JUMP {
+            just_below
+        } else {
+            jump
+        });
         let clause =
             self.clauses.learn(learned, glue, Scope { premise, region: self.goal.region }, false);
         self.assign(learned[0], Reason::Clause(clause));

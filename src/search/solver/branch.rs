@@ -126,8 +126,10 @@ impl Order {
         self.since_restart += 1;
     }
 
-    pub fn wants_restart(&self) -> bool {
-        self.since_restart >= 1000 || self.since_restart >= 30 && self.glue.0 > 1.05 * self.glue.1
+    /// The deeper the trail, the more a restart costs, and the more conflicts it waits for.
+    pub fn wants_restart(&self, depth: usize) -> bool {
+        let is_stuck = self.since_restart >= 1000 || self.glue.0 > 1.05 * self.glue.1;
+        is_stuck && self.since_restart as usize >= (depth / 2).max(30)
     }
 
     pub fn restarted(&mut self) {

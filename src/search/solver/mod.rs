@@ -255,11 +255,29 @@ impl<'a> Solver<'a> {
         preferred: &[Lit],
         effort: usize,
     ) -> Result<Verdict, Halt> {
-        let limit = self.work().saturating_add(effort);
         if !self.settle()? {
             return Ok(Verdict::Refuted(Vec::new()));
         }
         self.reduce()?;
+        self.search(assumed, preferred, effort)
+    }
+
+    /// Goes on from where a search with no assumptions left off, or from the root.
+    pub fn resume(&mut self, effort: usize) -> Result<Verdict, Halt> {
+        if self.levels.is_empty() {
+            self.solve(&[], &[], effort)
+        } else {
+            self.search(&[], &[], effort)
+        }
+    }
+
+    fn search(
+        &mut self,
+        assumed: &[Lit],
+        preferred: &[Lit],
+        effort: usize,
+    ) -> Result<Verdict, Halt> {
+        let limit = self.work().saturating_add(effort);
         let mut preferred_left = preferred.iter();
         loop {
             if let Some(premise) = self.propagate()? {
@@ -270,7 +288,7 @@ impl<'a> Solver<'a> {
                 if self.work() > limit {
                     return Ok(Verdict::Undecided);
                 }
-            } else if self.order.wants_restart() {
+            } else if self.order.wants_restart(self.levels.len()) {
                 self.order.restarted();
                 self.settle()?;
                 self.reduce()?;
