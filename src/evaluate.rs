@@ -137,6 +137,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<(Vec<u32>, Vec<u32>), Halt> {
         let plan = self.plan;
         let (mut values, mut undecided) = (vec![IDLE; chosen.len()], Vec::new());
+        let mut rounded_off = 0.0;
         for &decision in &plan.decision_order {
             let (at, mut ways) = (decision as usize, smallvec::SmallVec::<[Cube; 1]>::new());
             for cube in &plan.reached[at] {
@@ -152,12 +153,17 @@ impl<'a> Evaluator<'a> {
                 result.decisions.push((decision, chosen[at]));
                 let earned =
                     if reward == 0.0 { 0.0 } else { reward * self.chance(ways.iter())?.yes };
-                result.reward += earned;
+                // Neumaier's sum: a large bonus and a large penalty must not swallow what is between.
+                let (sum, old) = (result.reward + earned, result.reward);
+                rounded_off +=
+                    if old.abs() >= earned.abs() { old - sum + earned } else { earned - sum + old };
+                result.reward = sum;
                 result.reward_scale += earned.abs();
             } else {
                 undecided.push(decision);
             }
         }
+        result.reward += rounded_off;
         Ok((values, undecided))
     }
 

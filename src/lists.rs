@@ -42,7 +42,7 @@ impl<T: Copy> Lists<T> {
         self.starts.len() - 1
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[T]> {
+    pub fn iter(&self) -> impl Iterator<Item = &[T]> + Clone {
         (0..self.len()).map(|index| &self[index])
     }
 

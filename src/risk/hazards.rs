@@ -88,6 +88,20 @@ impl Hazards {
         self.floors[hazard as usize]
     }
 
+    /// What those of `dropped` that are in `own`, which is sorted, add at least to the cost of any
+    /// set. Exact for the groups that lie wholly in `own`.
+    pub fn share_of(&self, dropped: &[u32], own: &[u32], odds: &mut Odds<'_>) -> Result<f64, Halt> {
+        let is_own = |hazard: &u32| own.binary_search(hazard).is_ok();
+        let (whole, shared): (Vec<u32>, Vec<u32>) = (dropped.iter().copied().filter(is_own))
+            .partition(|&hazard| {
+                self.groups[self.group_of(hazard) as usize].members.iter().all(is_own)
+            });
+        let cubes: Vec<&[Atom]> =
+            whole.iter().map(|&hazard| self.cube(hazard).as_slice()).collect();
+        Ok(odds.any(&cubes)?.cost().min(1e3)
+            + shared.iter().map(|&hazard| self.floor(hazard)).sum::<f64>())
+    }
+
     pub fn group_of(&self, hazard: u32) -> u32 {
         self.group_of[hazard as usize]
     }

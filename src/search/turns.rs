@@ -5,6 +5,7 @@
 use std::cell::OnceCell;
 
 use super::best_first::BestFirst;
+use super::cautious::try_doing_least;
 use super::improve::Improver;
 use super::prover::Prover;
 use super::quest::{Quest, Scope};
@@ -26,7 +27,10 @@ enum Search {
 
 pub struct Turns<'a> {
     quest: Quest<'a>,
-    prover: Prover<'a>,
+    prover: Option<Prover<'a>>,
+    is_retired: [bool; 3],
+    retired_work: usize,
+    tried_doing_least: bool,
     best_first: Option<BestFirst<'a>>,
     improver: Option<Improver<'a>>,
     /// By search: its work, weighed against the share that it had at the time.
@@ -39,10 +43,13 @@ pub struct Turns<'a> {
 
 impl<'a> Turns<'a> {
     pub fn new(quest: Quest<'a>) -> Result<Self, Halt> {
-        let prover = Prover::new(quest)?;
+        let prover = Some(Prover::new(quest)?);
         Ok(Self {
             quest,
             prover,
+            is_retired: [false; 3],
+            retired_work: 0,
+            tried_doing_least: false,
             best_first: None,
             improver: None,
             clocks: [0.0; 3],
@@ -57,12 +64,14 @@ impl<'a> Turns<'a> {
     fn shares(&self) -> [f64; 3] {
         let (best, gained_at) = self.record;
         let first_dive = LONG + 500 * self.quest.model.edges.len();
-        let is_tight = self.best_first.as_ref().is_some_and(|search| search.is_tight(best));
+        let (by_knapsacks, by_all) =
+            self.best_first.as_ref().map_or((0.0, 0.0), |search| search.gap_closed(best));
         let best_first: f64 = match &self.best_first {
             _ if self.work < TURN || best.is_none() && self.work < first_dive => 0.0,
             Some(search) if search.is_spent() => 0.0,
-            Some(_) if is_tight => 20.0,
-            Some(search) if search.is_taking_shape() => 1.0,
+            Some(_) if by_knapsacks > 0.7 => 10.0,
+            Some(search) if search.is_taking_shape() || by_knapsacks > 0.5 || by_all > 0.85 => 1.0,
+            None if self.work > 8 * TURN => 1.0,
             None if *self.has_knapsacks.get_or_init(|| has_knapsacks(self.quest.model)) => 1.0,
             _ if self.work < LONG => 0.0,
             _ => 0.2,
@@ -78,26 +87,51 @@ impl<'a> Turns<'a> {
         [1.0, best_first, improver]
     }
 
+    fn take(&mut self, search: Search) -> Result<(), Halt> {
+        let quest = self.quest;
+        match search {
+            Search::Prover => get_or_make(&mut self.prover, || Prover::new(quest))?.advance(TURN),
+            Search::BestFirst => {
+                get_or_make(&mut self.best_first, || BestFirst::new(quest))?.advance(TURN)
+            }
+            Search::Improver => get_or_make(&mut self.improver, || Improver::new(quest, 0))?.step(),
+        }
+    }
+
+    /// A search that outgrows its memory frees it, and leaves the query to the others.
+    fn retire(&mut self, search: Search) {
+        self.is_retired[search as usize] = true;
+        self.retired_work += match search {
+            Search::Prover => self.prover.take().map_or(0, |search| search.work()),
+            Search::BestFirst => self.best_first.take().map_or(0, |search| search.work()),
+            Search::Improver => self.improver.take().map_or(0, |search| search.work()),
+        };
+    }
+
     pub fn take_next(&mut self) -> Result<(), Halt> {
         let (shares, quest) = (self.shares(), self.quest);
         let running = [Search::Prover, Search::BestFirst, Search::Improver].into_iter();
-        let running = running.filter(|&search| shares[search as usize] > 0.0);
+        let running = running
+            .filter(|&search| shares[search as usize] > 0.0 && !self.is_retired[search as usize]);
         let next =
             running.min_by(|&a, &b| self.clocks[a as usize].total_cmp(&self.clocks[b as usize]));
-        let next = next.unwrap_or(Search::Prover);
+        let next = next.ok_or(Halt::MemoryLimit)?;
         let before = self.work;
-        match next {
-            Search::Prover => self.prover.advance(TURN)?,
-            Search::BestFirst => {
-                get_or_make(&mut self.best_first, || BestFirst::new(quest))?.advance(TURN)?
-            }
-            Search::Improver => {
-                get_or_make(&mut self.improver, || Improver::new(quest, 0))?.step()?
-            }
+        match self.take(next) {
+            Err(Halt::MemoryLimit) => self.retire(next),
+            other => other?,
         }
-        self.work = self.prover.work()
+        self.work = self.retired_work
+            + self.prover.as_ref().map_or(0, Prover::work)
             + self.best_first.as_ref().map_or(0, BestFirst::work)
             + self.improver.as_ref().map_or(0, Improver::work);
+        let is_overdue = self.work > LONG || self.is_retired[Search::Prover as usize];
+        if is_overdue
+            && self.record.0.is_none()
+            && !std::mem::replace(&mut self.tried_doing_least, true)
+        {
+            try_doing_least(quest)?;
+        }
         let now = self.clocks[next as usize];
         self.clocks.iter_mut().for_each(|clock| *clock = clock.max(now));
         self.clocks[next as usize] +=
@@ -112,7 +146,7 @@ impl<'a> Turns<'a> {
 
 impl Drop for Turns<'_> {
     fn drop(&mut self) {
-        self.prover.publish();
+        self.prover.iter_mut().for_each(Prover::publish);
     }
 }
 

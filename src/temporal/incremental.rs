@@ -198,6 +198,28 @@ impl<'a> Graph<'a> {
         true
     }
 
+    /// Activates many edges for the price of one check from scratch. What follows from them is
+    /// all blamed on the first, so they must be ones that are only ever undone together. False if
+    /// they are inconsistent.
+    pub fn activate_all(&mut self, edges: &[u32], pace: &mut Pace<'_>) -> Result<bool, Halt> {
+        for &edge in edges {
+            self.link(edge);
+        }
+        let active: Vec<Edge> =
+            self.active().map(|edge| self.layout.edges[edge as usize]).collect();
+        self.work += 20 * (active.len() + self.layout.events());
+        let Ok(schedule) = negative_cycle_or_schedule(self.layout.events(), &active, pace)? else {
+            return Ok(false);
+        };
+        let distances = extremes(&active, &schedule, pace)?;
+        for at in 0..self.distances.len() {
+            if distances[at % 2][at / 2] < self.distances[at] {
+                self.tighten(at, distances[at % 2][at / 2], edges[0], NONE);
+            }
+        }
+        Ok(true)
+    }
+
     fn tighten(&mut self, at: usize, distance: Ticks, edge: u32, cause: u32) {
         let distance_before = std::mem::replace(&mut self.distances[at], distance);
         let change_before = std::mem::replace(&mut self.last_change[at], self.changes.len() as u32);
@@ -237,6 +259,10 @@ impl<'a> Graph<'a> {
 
     pub fn blame(&self, witness: [u32; 2], edges: &mut Vec<u32>) {
         witness.into_iter().for_each(|change| self.trace(change, 0, edges));
+    }
+
+    pub fn changes_since(&self, mark: Mark) -> usize {
+        self.changes.len() - mark.changes as usize
     }
 
     pub fn change_count(&self) -> usize {

@@ -13,11 +13,13 @@ pub enum Shape {
     Legs,
     /// Tasks that need an order where their windows clash: dormant decisions.
     Tasks,
+    /// Parts that share only the risk bound, or a hazard too: forced drops, merged frontiers.
+    Errands,
 }
 
 /// `count` plans of each shape. A plan's name has its shape and seed.
 pub fn plans(count: u64) -> impl Iterator<Item = v1::Plan> {
-    let shapes = [Shape::Tangled, Shape::Legs, Shape::Tasks];
+    let shapes = [Shape::Tangled, Shape::Legs, Shape::Tasks, Shape::Errands];
     shapes.into_iter().flat_map(move |shape| (0..count).map(move |seed| shape.plan(seed)))
 }
 
@@ -27,6 +29,7 @@ impl Shape {
         match self {
             Self::Tangled => tangled(&mut b, rng),
             Self::Legs => legs(&mut b, rng),
+            Self::Errands => errands(&mut b, rng),
             Self::Tasks => tasks(&mut b, rng),
         }
         if rng.u8(..4) == 0 {
@@ -190,6 +193,25 @@ fn tasks(b: &mut Builder, rng: &mut Rng) {
             );
             b.require([&format!("e{other}"), &start], [1.0, OPEN], &format!("{order}=first"));
             b.require([&end, &format!("s{other}")], [1.0, OPEN], &format!("{order}=second"));
+        }
+    }
+}
+
+fn errands(b: &mut Builder, rng: &mut Rng) {
+    b.observe("strike", "no", &[("yes", chance(rng))], "");
+    for errand in 0..3 {
+        let (id, half, done) = (format!("way{errand}"), format!("h{errand}"), format!("d{errand}"));
+        b.decide(&id, &[("stay", 0.0), ("a", whole(rng, 1..5)), ("b", whole(rng, 1..5))], "");
+        b.observe(&format!("x{errand}"), "fine", &[("p", chance(rng)), ("q", chance(rng))], "");
+        b.require(["t0", &done], [0.0, 10.0], "");
+        for way in ["a", "b"] {
+            b.require(["t0", &half], [whole(rng, 0..7), OPEN], &format!("{id}={way}"));
+            for outcome in [format!("x{errand}=p"), format!("x{errand}=q"), "strike=yes".into()] {
+                let ends = if rng.u8(..4) == 0 { ["t0", &half] } else { [&half, done.as_str()] };
+                if rng.u8(..5) < 2 {
+                    b.require(ends, [whole(rng, 3..12), OPEN], &format!("{id}={way} {outcome}"));
+                }
+            }
         }
     }
 }

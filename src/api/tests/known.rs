@@ -151,3 +151,48 @@ fn a_reward_that_several_decisions_make_likelier() {
     );
     assert!(near(answer(&b.0, 0.0).unwrap().0, 20.0 * (1.0 - 0.5f64.powi(4)) - 4.0));
 }
+
+#[test]
+fn large_rewards_do_not_swallow_small_ones() {
+    let mut b = Builder::new();
+    for (at, reward) in [1e12, 0.1, 0.2, 0.3, -1e12].into_iter().enumerate() {
+        b.decide(&format!("d{at}"), &[("only", reward)], "");
+    }
+    assert!(near(answer(&b.0, 0.0).unwrap().0, 0.6));
+}
+
+#[test]
+fn forty_equal_errands_are_proven() {
+    let mut b = Builder::new();
+    for at in 0..40 {
+        b.decide(&format!("go{at}"), &[("yes", 7.0), ("no", 0.0)], "");
+        b.observe(&format!("x{at}"), "ok", &[("bad", 0.01)], "");
+        fails_if(&mut b, &format!("go{at}=yes x{at}=bad"));
+    }
+    let (reward, risk) = answer(&b.0, 0.2).unwrap();
+    assert!(reward == 22.0 * 7.0 && near(risk, 1.0 - 0.99f64.powi(22)));
+}
+
+#[test]
+fn a_long_chain_gets_a_policy_in_little_memory() {
+    let mut b = Builder::new();
+    for at in 0..300 {
+        let (id, here, there) = (format!("d{at}"), format!("t{at}"), format!("t{}", at + 1));
+        b.decide(&id, &[("short", 0.0), ("long", 1.0)], "");
+        b.require([&here, &there], [0.0, OPEN], "");
+        b.require([&here, &there], [1.0, OPEN], &format!("{id}=short"));
+        b.require([&here, &there], [2.0, OPEN], &format!("{id}=long"));
+    }
+    b.require(["t0", "t300"], [0.0, 450.0], "");
+    let (problem, stop) = (problem(&b.0), Stop::default());
+    let tight = Resources { memory_bytes: 2 << 20, ..resources(&stop) };
+    let mut first = None;
+    let last = problem.run(&Query::Strong { risk_bound: 0.0 }, tight, &mut |message| {
+        if let Response::Strong(v1::CheckStrongResponse { policy: Some(policy), .. }) = message {
+            first = Some(policy);
+            stop.cancel();
+        }
+    });
+    let Ok(Response::Strong(last)) = last else { panic!() };
+    assert!(last.policy.or(first).is_some_and(|policy| policy.reward <= 150.0));
+}

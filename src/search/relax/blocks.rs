@@ -11,9 +11,11 @@ use smallvec::SmallVec;
 use super::owners::Owners;
 use crate::lists::Lists;
 use crate::plan::Ticks;
+use crate::risk::Odds;
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::score::Score;
+use crate::search::solver::Solver;
 use crate::stop::{Halt, Pace};
 use crate::temporal::Layout;
 
@@ -27,6 +29,7 @@ pub struct Mode {
     pub loss: Score,
     /// At most the cost of the hazards that only this block can drop.
     pub cost: f64,
+    pub is_possible: bool,
 }
 
 #[derive(Default)]
@@ -55,10 +58,18 @@ struct Owned {
     hazard: Option<u32>,
     bundle: u32,
     limit: Ticks,
+    is_coupled: bool,
 }
 
 impl Blocks {
-    pub fn new(model: &Model, layout: &Layout, pace: &mut Pace<'_>) -> Result<Self, Halt> {
+    /// `prober` must have no goal.
+    pub fn new(
+        prober: &mut Solver<'_>,
+        layout: &Layout,
+        odds: &mut Odds<'_>,
+        pace: &mut Pace<'_>,
+    ) -> Result<Self, Halt> {
+        let model = prober.model;
         let budget = &model.budgets[0];
         let Owners { choices, of_lit, coupled } = Owners::new(model);
         let mut standing = vec![None; layout.bundle_count];
@@ -72,8 +83,9 @@ impl Blocks {
             hazard: model.hazard_of[edge],
             bundle: layout.bundle_of[edge],
             limit: model.edges[edge].limit,
+            is_coupled: coupled[edge],
         };
-        let by_block = (0..model.edges.len()).filter(|&edge| coupled[edge]);
+        let by_block = 0..model.edges.len();
         let by_block =
             by_block.filter_map(|e| owner(e).map(|(block, option)| (block, owned(e, option))));
         let by_block = Lists::grouped(choices.len(), by_block);
@@ -83,13 +95,28 @@ impl Blocks {
         let mut is_private = vec![false; budget.kept.len()];
         for (options, edges) in choices.iter().zip(by_block.iter()) {
             pace.spend(8 * (options.len() + edges.len()))?;
-            let edges = result.worth_modelling(model, edges);
-            if edges.is_empty() && options.iter().all(|(_, loss)| *loss == 0) {
-                continue;
+            let mut all = edges.to_vec();
+            all.sort_by_key(|edge| (edge.option, edge.hazard));
+            let mut forced = forced_hazards(prober, options, &all)?;
+            let is_forced = |forced: &[Forced], edge: &Owned| {
+                edge.hazard
+                    .zip(forced[edge.option].as_ref())
+                    .is_some_and(|(hazard, all)| all.contains(&hazard))
+            };
+            let open: Vec<Owned> =
+                all.iter().copied().filter(|e| e.is_coupled && !is_forced(&forced, e)).collect();
+            let edges = result.worth_modelling(model, &open);
+            if edges.is_empty() {
+                waive_beside_safe_options(options, &mut forced);
+                if options.iter().all(|(_, loss)| *loss == 0)
+                    && forced.iter().flatten().all(Vec::is_empty)
+                {
+                    continue;
+                }
             }
             let mut counts: FxHashMap<u32, usize> = FxHashMap::default();
-            edges
-                .iter()
+            let accounted = edges.iter().chain(all.iter().filter(|edge| is_forced(&forced, edge)));
+            accounted
                 .filter_map(|edge| edge.hazard)
                 .for_each(|h| *counts.entry(h).or_default() += 1);
             let whole = counts
@@ -98,8 +125,16 @@ impl Blocks {
             let mut private: Vec<u32> = whole.map(|(hazard, _)| hazard).collect();
             private.sort_unstable();
             private.iter().for_each(|&hazard| is_private[hazard as usize] = true);
-            let block = result.block(model, options, &edges, private);
-            result.blocks.push(block);
+            let mut modes = result.modes(options, &edges, &forced);
+            for mode in &mut modes {
+                mode.cost = budget.hazards.share_of(&mode.dropped, &private, odds)?;
+            }
+            modes.sort_by(|a, b| {
+                a.options.start.cmp(&b.options.start).then(a.cost.total_cmp(&b.cost))
+            });
+            let (lits, lengths) =
+                (options.iter().map(|(lit, _)| *lit).collect(), result.lengths(&modes, &edges));
+            result.blocks.push(Block { lits, modes, private, lengths });
         }
         for (hazard, &kept) in budget.kept.iter().enumerate().filter(|(at, _)| !is_private[*at]) {
             pace.spend(8 + budget.edges[hazard].len())?;
@@ -113,6 +148,7 @@ impl Blocks {
                 dropped: SmallVec::new(),
                 loss: 0,
                 cost,
+                is_possible: true,
             };
             let modes = vec![mode(0, 0.0), mode(1, budget.hazards.floor(hazard as u32))];
             let lengths = result.lengths(&modes, &edges);
@@ -150,30 +186,27 @@ impl Blocks {
     }
 
     /// `edges` are sorted by option, then grouped by hazard.
-    fn block(
-        &self,
-        model: &Model,
-        options: &[(Lit, Score)],
-        edges: &[Owned],
-        private: Vec<u32>,
-    ) -> Block {
+    fn modes(&self, options: &[(Lit, Score)], edges: &[Owned], forced: &[Forced]) -> Vec<Mode> {
         let mut modes: Vec<Mode> = Vec::new();
         for (option, &(_, loss)) in options.iter().enumerate() {
             let own = &edges[edges.partition_point(|edge| edge.option < option)..];
             let own = &own[..own.partition_point(|edge| edge.option == option)];
             // With no lengths to tell them apart, options that earn the same are one mode.
-            if let Some(last) =
-                modes.last_mut().filter(|last| edges.is_empty() && last.loss == loss)
-            {
+            let (is_possible, always) =
+                (forced[option].is_some(), forced[option].as_deref().unwrap_or(&[]));
+            let is_alike = |last: &&mut Mode| {
+                edges.is_empty() && last.loss == loss && last.dropped[..] == *always
+            };
+            if let Some(last) = modes.last_mut().filter(is_alike) {
                 last.options.end += 1;
+                last.is_possible |= is_possible;
                 continue;
             }
             let mut hazards: Vec<u32> = own.iter().filter_map(|edge| edge.hazard).collect();
             hazards.dedup();
-            let first = modes.len();
             for subset in 0..1u32 << hazards.len() {
                 let dropped = hazards.iter().enumerate().filter(|(bit, _)| subset >> bit & 1 == 1);
-                let dropped: SmallVec<_> = dropped.map(|(_, &hazard)| hazard).collect();
+                let mut dropped: SmallVec<_> = dropped.map(|(_, &hazard)| hazard).collect();
                 let is_active =
                     |edge: &&Owned| edge.hazard.is_none_or(|hazard| !dropped.contains(&hazard));
                 let is_implied = |edge: &Owned| {
@@ -189,16 +222,18 @@ impl Blocks {
                     .iter()
                     .all(|&h| !own.iter().filter(|edge| edge.hazard == Some(h)).all(is_implied))
                 {
-                    let paid =
-                        dropped.iter().filter(|hazard| private.binary_search(hazard).is_ok());
-                    let cost = paid.map(|&hazard| model.budgets[0].hazards.floor(hazard)).sum();
-                    modes.push(Mode { options: option..option + 1, dropped, loss, cost });
+                    dropped.extend_from_slice(always);
+                    modes.push(Mode {
+                        options: option..option + 1,
+                        dropped,
+                        loss,
+                        cost: 0.0,
+                        is_possible,
+                    });
                 }
             }
-            modes[first..].sort_by(|a, b| a.cost.total_cmp(&b.cost));
         }
-        let lengths = self.lengths(&modes, edges);
-        Block { lits: options.iter().map(|(lit, _)| *lit).collect(), modes, private, lengths }
+        modes
     }
 
     fn lengths(&self, modes: &[Mode], edges: &[Owned]) -> Vec<(u32, Vec<Option<Ticks>>)> {
@@ -223,6 +258,47 @@ impl Blocks {
         };
         let most_bundles = (1 << 16) / modes.len();
         edges.chunk_by(|a, b| a.bundle == b.bundle).take(most_bundles).map(length).collect()
+    }
+}
+
+/// The hazards that an option cannot keep. `None` if it is impossible whatever it drops.
+type Forced = Option<Vec<u32>>;
+
+/// `edges` are sorted by option and hazard. Gives up once probing stops being cheap.
+fn forced_hazards(
+    prober: &mut Solver<'_>,
+    options: &[(Lit, Score)],
+    edges: &[Owned],
+) -> Result<Vec<Forced>, Halt> {
+    let (budget, affordable) =
+        (&prober.model.budgets[0], 1_000_000 + 100 * prober.model.edges.len());
+    let mut forced = vec![Some(Vec::new()); options.len()];
+    for own in edges.chunk_by(|a, b| a.option == b.option) {
+        if prober.work() > affordable {
+            break;
+        }
+        let mut hazards: Vec<u32> = own.iter().filter_map(|edge| edge.hazard).collect();
+        hazards.dedup();
+        let kept: Vec<Lit> = hazards.iter().map(|&hazard| budget.kept[hazard as usize]).collect();
+        forced[own[0].option] =
+            prober.excluded_by(options[own[0].option].0, &kept)?.map(|excluded| {
+                hazards.retain(|&hazard| excluded.contains(&budget.kept[hazard as usize]));
+                hazards
+            });
+    }
+    Ok(forced)
+}
+
+/// Where a safe option earns the same, the relaxation gains nothing by knowing of the others'
+/// hazards, and conflicts say more if such options are one mode.
+fn waive_beside_safe_options(options: &[(Lit, Score)], forced: &mut [Forced]) {
+    let mut rest = forced;
+    for tier in options.chunk_by(|a, b| a.1 == b.1) {
+        let (own, later) = rest.split_at_mut(tier.len());
+        if own.iter().flatten().any(Vec::is_empty) {
+            own.iter_mut().flatten().for_each(Vec::clear);
+        }
+        rest = later;
     }
 }
 

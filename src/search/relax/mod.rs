@@ -5,19 +5,26 @@
 
 mod blocks;
 mod dense;
+mod frontier;
 mod owners;
 mod simplex;
 
+pub use frontier::Frontier;
 pub use owners::has_knapsacks;
 pub use simplex::{Basis, Outcome, Program, Simplex};
+
+use rustc_hash::FxHashSet;
 
 use self::blocks::{Block, Blocks, Mode};
 use super::literal::Lit;
 use super::model::Model;
+use super::quest::Quest;
 use super::score::{Score, reward_of, score_of};
+use super::solver::Solver;
 use crate::plan::Ticks;
+use crate::risk::Odds;
 use crate::stop::{Halt, Pace};
-use crate::temporal::{Edge, Layout, negative_cycle_or_schedule};
+use crate::temporal::{Edge, negative_cycle_or_schedule};
 
 pub const RISK_ROW: u32 = 0;
 
@@ -39,15 +46,13 @@ pub struct Relaxation<'a> {
 }
 
 impl<'a> Relaxation<'a> {
-    /// `curved` is at least what the model's curved rewards can earn.
-    pub fn new(
-        model: &'a Model,
-        layout: &Layout,
-        cap: f64,
-        curved: Score,
-        pace: &mut Pace<'_>,
-    ) -> Result<Self, Halt> {
-        let blocks = Blocks::new(model, layout, pace)?;
+    /// `prober` must have no goal.
+    pub fn new(quest: Quest<'a>, prober: &mut Solver<'a>) -> Result<Self, Halt> {
+        let Quest { model, layout, cap, stop, memory_bytes, .. } = quest;
+        // With the curved rewards at their most.
+        let best = prober.outlook()?.0;
+        let odds = &mut Odds::new(&model.plan, stop, memory_bytes);
+        let blocks = Blocks::new(prober, layout, odds, &mut Pace::new(stop))?;
         let modes = || blocks.blocks.iter().flat_map(|block| &block.modes);
         let reward_unit = reward_of(modes().map(|mode| mode.loss).max().unwrap_or(0)).max(1e-9);
         let cost_unit = modes().map(|mode| mode.cost).fold(0.0, f64::max).min(cap).max(1e-200);
@@ -63,8 +68,7 @@ impl<'a> Relaxation<'a> {
         for (edge, &bundle) in model.edges.iter().zip(&layout.bundle_of) {
             ends[bundle as usize] = (edge.from, edge.to);
         }
-        let (best, most_cost) =
-            (model.objective.best + curved, modes().map(|mode| mode.cost).sum());
+        let most_cost = modes().map(|mode| mode.cost).sum();
         let costs = modes().map(|mode| mode.cost).collect();
         let work = 10 * (model.edges.len() + program.gains.len());
         let mut relaxation = Self {
@@ -155,23 +159,26 @@ impl<'a> Relaxation<'a> {
         matches!(self.model.logic.roles[block.lits[0].var()], super::model::Role::Hazard { .. })
     }
 
-    /// Whether one of its block's literals holds in every policy that takes the column.
-    fn holds(&self, column: usize, lit: Lit) -> bool {
-        let (block, mode) = self.mode(column);
-        let own = &block.lits[mode.options.clone()];
-        if block.lits.contains(&lit) {
-            own == [lit]
-        } else if block.lits.contains(&!lit) {
-            !own.contains(&!lit)
-        } else {
-            mode.dropped.iter().all(|&hazard| self.model.budgets[0].kept[hazard as usize] != lit)
-        }
+    /// The columns of a block in whose every policy these literals of that block hold.
+    fn matching(&self, block: usize, lits: &FxHashSet<Lit>) -> impl Iterator<Item = usize> {
+        let (own, kept) = (&self.blocks.blocks[block], &self.model.budgets[0].kept);
+        let required = own.lits.iter().position(|lit| lits.contains(lit));
+        let matches = move |mode: &Mode| {
+            required.is_none_or(|option| mode.options == (option..option + 1))
+                && !own.lits[mode.options.clone()].iter().any(|&lit| lits.contains(&!lit))
+                && !mode.dropped.iter().any(|&hazard| lits.contains(&kept[hazard as usize]))
+        };
+        self.program.blocks[block]
+            .clone()
+            .zip(&own.modes)
+            .filter(move |(_, mode)| matches(mode))
+            .map(|(column, _)| column)
     }
 
     /// Whether no policy with these false literals takes the column.
     pub fn is_ruled_out(&self, column: usize, is_false: impl Fn(Lit) -> bool) -> bool {
         let (block, mode) = self.mode(column);
-        block.lits[mode.options.clone()].iter().all(|&lit| is_false(lit))
+        !mode.is_possible || block.lits[mode.options.clone()].iter().all(|&lit| is_false(lit))
     }
 
     /// Adds the row against literals that cannot hold together, each with its block, sorted.
@@ -179,10 +186,9 @@ impl<'a> Relaxation<'a> {
     pub fn add_conflict(&mut self, core: &[(u32, Lit)], shares: &[(u32, f64)]) -> f64 {
         let (mut entries, mut limit) = (Vec::new(), -1.0);
         for lits in core.chunk_by(|a, b| a.0 == b.0) {
-            let columns = self.program.blocks[lits[0].0 as usize].clone();
-            let matching =
-                columns.filter(|&column| lits.iter().all(|&(_, lit)| self.holds(column, lit)));
-            entries.extend(matching.map(|column| (column as u32, 1.0)));
+            let own = lits.iter().map(|&(_, lit)| lit).collect();
+            entries
+                .extend(self.matching(lits[0].0 as usize, &own).map(|column| (column as u32, 1.0)));
             limit += 1.0;
         }
         let counts = |column: u32| entries.binary_search_by_key(&column, |entry| entry.0).is_ok();

@@ -57,6 +57,10 @@ impl Solver<'_> {
         }
         if self.counts_risk() {
             let cap = if linear { self.goal.most_cost(reward) } else { self.goal.region.cap };
+            let drops = self.ledgers.iter().map(|ledger| ledger.len()).sum();
+            if self.scanned.replace((drops, cap)) == Some((drops, cap)) {
+                return Ok(None);
+            }
             self.keep_costly_hazards(0, cap);
             (1..self.ledgers.len()).for_each(|at| self.keep_costly_hazards(at, self.caps[at]));
         }

@@ -6,6 +6,7 @@ mod branch;
 mod clauses;
 mod extract;
 mod goal_check;
+mod probe;
 mod propagate;
 mod replay;
 mod reward;
@@ -48,6 +49,7 @@ struct Level {
     trail: usize,
     graph: Mark,
     sentries: usize,
+    scanned: Option<(usize, f64)>,
 }
 
 pub struct Solver<'a> {
@@ -63,6 +65,8 @@ pub struct Solver<'a> {
     exhausted: bool,
     clauses: Clauses,
     keeps_time: bool,
+    /// How much of the pinned trail has had its edges activated at once.
+    hurried: usize,
     graph: Graph<'a>,
     sentries: Sentries,
     losses: Losses,
@@ -72,6 +76,8 @@ pub struct Solver<'a> {
     drop_stamps: Vec<Vec<usize>>,
     /// Reward or risk moved since the goal was last checked.
     goal_is_stale: bool,
+    /// The drops and the cap for which the hazards were last scanned.
+    scanned: Option<(usize, f64)>,
     open_terms: Vec<u32>,
     open_hazards: Vec<Vec<u32>>,
     order: Order,
@@ -117,6 +123,7 @@ impl<'a> Solver<'a> {
             exhausted: false,
             clauses: Clauses::new(&model.logic, &mut pace)?,
             keeps_time: false,
+            hurried: 0,
             caps: model.budgets.iter().map(|budget| budget.cap).collect(),
             graph,
             sentries: Sentries::new(layout.events()),
@@ -124,6 +131,7 @@ impl<'a> Solver<'a> {
             ledgers: model.budgets.iter().map(|budget| Ledger::new(&budget.hazards)).collect(),
             drop_stamps: vec![Vec::new(); model.budgets.len()],
             goal_is_stale: true,
+            scanned: None,
             open_terms: Vec::new(),
             open_hazards: Vec::new(),
             order: Order::new(model),
@@ -222,7 +230,7 @@ impl<'a> Solver<'a> {
             return Ok(false);
         }
         self.open_level();
-        self.root = 1;
+        (self.root, self.hurried) = (1, 0);
         self.unpinned_goal.clone_from(&self.goal);
         self.clauses.begin_pinning();
         for lit in lits {
@@ -312,28 +320,6 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Leaves out of a refuted set of assumptions all that it can within `effort`. `given` ones are
-    /// assumed throughout, and are not in the result.
-    pub fn shrink(
-        &mut self,
-        given: &[Lit],
-        mut core: Vec<Lit>,
-        effort: usize,
-    ) -> Result<Vec<Lit>, Halt> {
-        let (limit, mut needed) = (self.work() + effort, Vec::new());
-        core.retain(|lit| !given.contains(lit));
-        while let Some(left) = limit.checked_sub(self.work())
-            && let Some(candidate) = core.pop()
-        {
-            match self.solve(&[given, &needed, &core].concat(), &[], left / 2)? {
-                Verdict::Refuted(smaller) => core.retain(|lit| smaller.contains(lit)),
-                _ => needed.push(candidate),
-            }
-        }
-        needed.append(&mut core);
-        Ok(needed)
-    }
-
     fn reduce(&mut self) -> Result<(), Halt> {
         let bytes = |solver: &Self| solver.clauses.bytes() + solver.graph.bytes();
         if self.clauses.is_crowded() || bytes(self) > self.memory_bytes {
@@ -350,11 +336,13 @@ impl<'a> Solver<'a> {
             trail: self.trail.len(),
             graph: self.graph.mark(),
             sentries: self.sentries.len(),
+            scanned: self.scanned,
         });
     }
 
     fn decide(&mut self, lit: Lit) {
         self.tally.nodes += 1;
+        self.work += 2;
         self.open_level();
         if !self.trail.is_true(lit) {
             self.assign(lit, Reason::Decided);
@@ -386,6 +374,7 @@ impl<'a> Solver<'a> {
                 }
             }
         }
+        self.scanned = to.scanned;
         self.losses.undo(to.trail);
         self.graph.undo(to.graph);
         self.sentries.undo(to.sentries, self.graph.change_count());

@@ -20,7 +20,12 @@ impl Solver<'_> {
                 self.goal_is_stale = false;
                 self.check_goal()?
             } else if self.trail.activated < self.trail.len() && self.keeps_time {
-                self.activate_edges()
+                let is_pinning = self.root == 1 && self.levels.len() == 1;
+                if is_pinning && !self.hurry_pins()? {
+                    Some(Premise::PINS)
+                } else {
+                    self.activate_edges()
+                }
             } else if self.sentries.changes_seen < self.graph.change_count() {
                 self.check_sentries();
                 None
@@ -65,6 +70,7 @@ impl Solver<'_> {
             }
             return None;
         }
+        self.work += values.len() / 4;
         for &sibling in values.iter().filter(|&&sibling| sibling != lit) {
             if self.trail.is_true(sibling) {
                 self.conflict.clear();

@@ -5,7 +5,11 @@ use super::trail::{Premise, Reason};
 use crate::plan::ORIGIN;
 use crate::search::literal::Lit;
 use crate::search::model::Switch;
+use crate::stop::Halt;
 use crate::temporal::{Edge, Side, bound};
+
+/// Changes for each event. Tests have small plans, and must get past it too.
+const HURRY_AFTER: usize = if cfg!(test) { 1 } else { 16 };
 
 /// An edge that is one literal from being active.
 #[derive(Clone, Copy)]
@@ -76,6 +80,28 @@ impl Solver<'_> {
             }
         }
         None
+    }
+
+    /// On a long chain, each edge moves every later event. Once pinning has cost far more than a
+    /// check from scratch would, the rest of its edges go in at once. False on a conflict.
+    pub(super) fn hurry_pins(&mut self) -> Result<bool, Halt> {
+        let changes = self.graph.changes_since(self.levels[0].graph);
+        if self.trail.activated < self.hurried
+            || changes < HURRY_AFTER * self.model.plan.network.events.len()
+        {
+            return Ok(true);
+        }
+        self.hurried = self.trail.len();
+        let waiting = self.trail.lits[self.trail.activated..]
+            .iter()
+            .flat_map(|lit| &self.model.edges_of[lit.index()]);
+        let is_on = |edge: &u32| {
+            let Switch { decided, kept, .. } = self.model.switches[*edge as usize];
+            self.trail.is_true(decided) && self.trail.is_true(kept)
+        };
+        let edges: Vec<u32> = waiting.copied().filter(is_on).collect();
+        self.conflict.clear();
+        Ok(edges.is_empty() || self.graph.activate_all(&edges, &mut self.pace)?)
     }
 
     fn arm(&mut self, armed: Armed) {

@@ -4,67 +4,19 @@
 //! it or returns the conflict in it. Either way the relaxation learns, and the queue's top, which
 //! bounds every policy still unseen, falls.
 
-use std::cmp::Ordering;
+mod node;
+mod refine;
+
 use std::collections::BinaryHeap;
 
+use self::node::{Node, bytes, packed};
+use self::refine::{Backoff, Refined};
 use super::goal::{Goal, Region};
-use super::literal::Lit;
 use super::quest::{Quest, Scope};
-use super::relax::{Basis, Outcome, RISK_ROW, Relaxation, Simplex};
+use super::relax::{Basis, Frontier, Outcome, RISK_ROW, Relaxation, Simplex};
 use super::score::{NO_FLOOR, Score, score_of};
-use super::solver::{Solver, Verdict};
+use super::solver::Solver;
 use crate::stop::{Halt, Pace};
-
-/// The policies that take only open columns.
-#[derive(Clone)]
-struct Node {
-    bound: Score,
-    open: Vec<u64>,
-    basis: Basis,
-    /// Columns that cost more than this are closed.
-    cap: f64,
-    depth: u32,
-}
-
-impl PartialEq for Node {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Node {}
-
-impl Ord for Node {
-    fn cmp(&self, other: &Self) -> Ordering {
-        (self.bound, self.depth).cmp(&(other.bound, other.depth))
-    }
-}
-
-impl PartialOrd for Node {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-/// Tries something less often the longer it has been of no use.
-#[derive(Default)]
-struct Backoff {
-    failures: u32,
-    wait: u32,
-}
-
-impl Backoff {
-    fn is_due(&mut self) -> bool {
-        self.wait = self.wait.saturating_sub(1);
-        self.wait == 0
-    }
-
-    fn note(&mut self, success: bool) -> bool {
-        self.failures = if success { self.failures / 2 } else { self.failures + 1 };
-        self.wait = if success { 0 } else { self.failures.saturating_mul(self.failures) };
-        success
-    }
-}
 
 pub struct BestFirst<'a> {
     quest: Quest<'a>,
@@ -76,6 +28,8 @@ pub struct BestFirst<'a> {
     /// How far under the proven steps of a curve the floor is, in stakes. 0 until there are some.
     band: f64,
     rows_of_this_goal: Vec<usize>,
+    /// `None` until it is tried; `Some(None)` once it is of no use.
+    frontier: Option<Option<Frontier>>,
     root: Node,
     queue: BinaryHeap<Node>,
     /// Taken before the queue, last in first out: a dive, or all children once the queue is full.
@@ -98,9 +52,8 @@ pub struct BestFirst<'a> {
 
 impl<'a> BestFirst<'a> {
     pub fn new(quest: Quest<'a>) -> Result<Self, Halt> {
-        let (mut pace, mut tester) = (Pace::new(quest.stop), quest.solver()?);
-        let curved = tester.outlook()?.0 - quest.model.objective.best;
-        let relaxation = Relaxation::new(quest.model, quest.layout, quest.cap, curved, &mut pace)?;
+        let (pace, mut tester) = (Pace::new(quest.stop), quest.solver()?);
+        let relaxation = Relaxation::new(quest, &mut tester)?;
         let goal = Goal::new(Region { floor: NO_FLOOR, cap: quest.cap });
         tester.set_goal(&goal);
         let consistent = tester.settle()?;
@@ -126,6 +79,7 @@ impl<'a> BestFirst<'a> {
             root,
             band: 0.0,
             rows_of_this_goal: Vec::new(),
+            frontier: None,
             sibling: None,
             queue_bytes: 0,
             queue_room: quest.memory_bytes,
@@ -154,12 +108,14 @@ impl<'a> BestFirst<'a> {
         self.knapsack_bound.is_none()
     }
 
-    /// Whether knapsacks alone account for most of what separates this reward from the sum of the
-    /// best options.
-    pub fn is_tight(&self, best: Option<Score>) -> bool {
+    /// How much of what separates a reward from the sum of the best options is proven out of
+    /// reach: by knapsacks alone, and by all that has been learned.
+    pub fn gap_closed(&self, best: Option<Score>) -> (f64, f64) {
         let ideal = self.relaxation.score(0.0);
-        let bound = self.knapsack_bound.unwrap_or(self.bound()).min(ideal);
-        best.is_some_and(|best| 2 * (ideal - bound) > ideal - best)
+        let Some(best) = best.filter(|&best| best < ideal) else { return (0.0, 0.0) };
+        let closed =
+            |bound: Score| (ideal - bound.clamp(best, ideal)) as f64 / (ideal - best) as f64;
+        (closed(self.knapsack_bound.unwrap_or(self.bound())), closed(self.bound()))
     }
 
     /// No policy that the goal wants earns more.
@@ -180,6 +136,10 @@ impl<'a> BestFirst<'a> {
             self.start_next_band();
         }
         self.tighten_goal();
+        if self.follow_frontier(limit)? {
+            self.quest.counts.collect(&mut self.tester);
+            return Ok(());
+        }
         while self.work() < limit
             && let Some(node) = self.next()
         {
@@ -304,79 +264,6 @@ impl<'a> BestFirst<'a> {
         }
     }
 
-    /// Looks for a conflict that the shares break.
-    fn refine(&mut self, is_candidate: bool, depth: u32) -> Result<Refined, Halt> {
-        let thorough = is_candidate || depth == 0;
-        if self.has_knapsacks && (thorough || self.cycles.is_due()) {
-            let found = self.relaxation.add_cycle(&self.simplex.shares, &mut self.pace)?;
-            if self.cycles.note(found) {
-                return Ok(Refined::Cut);
-            }
-        }
-        self.knapsack_bound.get_or_insert(self.relaxation.score(self.simplex.bound));
-        // Where knapsacks give the bound, the solver's conflicts mostly repeat them at more cost.
-        let affordable = !self.is_tight(Some(self.goal.region.floor))
-            || 30 * (self.tester.work() + self.test_effort) < self.work();
-        if !(is_candidate || affordable && (thorough || self.conflicts.is_due())) {
-            return Ok(Refined::No);
-        }
-        let refined = self.test(is_candidate)?;
-        if !is_candidate {
-            self.conflicts.note(refined != Refined::No);
-        }
-        Ok(refined)
-    }
-
-    /// Tests the columns with the largest shares, and goes on with what each conflict leaves.
-    fn test(&mut self, is_candidate: bool) -> Result<Refined, Halt> {
-        let (program, mut shares) = (&self.relaxation.program, self.simplex.shares.clone());
-        shares.retain(|(_, share)| *share > 0.5);
-        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let literals = |&(column, _): &(u32, f64)| {
-            let block = program.block_of[column as usize];
-            self.relaxation.literals(column as usize).map(move |lit| (block, lit))
-        };
-        let mut assumed: Vec<(u32, Lit)> = shares.iter().flat_map(literals).collect();
-        let (mut refined, mut goal) =
-            (Refined::No, Goal::new(Region { floor: NO_FLOOR, ..self.goal.region }));
-        let limit = self.tester.work() + self.test_effort;
-        while let Some(effort) = limit.checked_sub(self.tester.work()) {
-            let lits: Vec<Lit> = assumed.iter().map(|&(_, lit)| lit).collect();
-            self.tester.set_goal(&goal);
-            match self.tester.solve(&lits, &[], effort)? {
-                Verdict::Undecided => break,
-                Verdict::Found => {
-                    self.quest.offer(self.tester.policy()?);
-                    self.tighten_goal();
-                    if !is_candidate || refined != Refined::No {
-                        break;
-                    }
-                    goal.clone_from(&self.goal);
-                }
-                Verdict::Refuted(core) => {
-                    let effort = if goal.steps().is_empty() { 20_000 } else { 0 };
-                    let core = self.tester.shrink(&[], core, effort)?;
-                    let mut conflict: Vec<_> =
-                        assumed.extract_if(.., |(_, lit)| core.contains(lit)).collect();
-                    conflict.sort_unstable();
-                    if !goal.steps().is_empty() {
-                        self.rows_of_this_goal.push(self.relaxation.program.limits.len());
-                    }
-                    if self.relaxation.add_conflict(&conflict, &self.simplex.shares) > 0.05 {
-                        refined = Refined::Cut;
-                    }
-                    if core.is_empty() || !goal.steps().is_empty() {
-                        break;
-                    }
-                }
-            }
-        }
-        if is_candidate && refined == Refined::No {
-            self.test_effort += self.test_effort / 8;
-        }
-        Ok(refined)
-    }
-
     /// The column before which to split its block, and whether the part before has more share.
     fn best_split(&self) -> Option<(usize, bool)> {
         let (relaxation, program) = (&self.relaxation, &self.relaxation.program);
@@ -432,20 +319,4 @@ impl<'a> BestFirst<'a> {
         }
         self.stack.push(node);
     }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Refined {
-    No,
-    Cut,
-}
-
-fn packed(open: &[bool]) -> Vec<u64> {
-    open.chunks(64)
-        .map(|bits| bits.iter().rev().fold(0, |word, &bit| word << 1 | u64::from(bit)))
-        .collect()
-}
-
-fn bytes(node: &Node) -> usize {
-    2 * size_of::<Node>() + 8 * node.open.len() + node.basis.bytes() + 48
 }
