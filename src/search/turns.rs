@@ -59,15 +59,19 @@ impl<'a> Turns<'a> {
         })
     }
 
+    /// The work within which the prover's first, greedy dive usually reaches a policy.
+    fn first_dive(&self) -> usize {
+        LONG + 500 * self.quest.model.edges.len()
+    }
+
     /// Clause learning settles most plans at once. Knapsacks defeat it, and are what the
     /// relaxation is good at. Where no proof is near, what counts is a better policy.
     fn shares(&self) -> [f64; 3] {
         let (best, gained_at) = self.record;
-        let first_dive = LONG + 500 * self.quest.model.edges.len();
         let (by_knapsacks, by_all) =
             self.best_first.as_ref().map_or((0.0, 0.0), |search| search.gap_closed(best));
         let best_first: f64 = match &self.best_first {
-            _ if self.work < TURN || best.is_none() && self.work < first_dive => 0.0,
+            _ if self.work < TURN || best.is_none() && self.work < self.first_dive() => 0.0,
             Some(search) if search.is_spent() => 0.0,
             Some(_) if by_knapsacks > 0.7 => 10.0,
             Some(search) if search.is_taking_shape() || by_knapsacks > 0.5 || by_all > 0.85 => 1.0,
@@ -125,7 +129,7 @@ impl<'a> Turns<'a> {
             + self.prover.as_ref().map_or(0, Prover::work)
             + self.best_first.as_ref().map_or(0, BestFirst::work)
             + self.improver.as_ref().map_or(0, Improver::work);
-        let is_overdue = self.work > LONG || self.is_retired[Search::Prover as usize];
+        let is_overdue = self.work > self.first_dive() || self.is_retired[Search::Prover as usize];
         if is_overdue
             && self.record.0.is_none()
             && !std::mem::replace(&mut self.tried_doing_least, true)
