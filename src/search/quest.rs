@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::goal::{Goal, Region};
 use super::knowledge::Knowledge;
+use super::literal::Lit;
 use super::model::Model;
 use super::score::Score;
-use super::solver::{Policy, Solver};
+use super::solver::{Lesson, Policy, Solver};
 use crate::stop::{Halt, Stop};
 use crate::temporal::Layout;
 
@@ -59,6 +60,8 @@ pub struct Quest<'a> {
     pub layout: &'a Layout,
     pub knowledge: &'a Mutex<Knowledge>,
     pub counts: &'a Counts,
+    /// Outcomes that are known. Then `knowledge` must be this quest's alone.
+    pub given: &'a [Lit],
     pub cap: f64,
     pub scope: Scope,
     pub stop: &'a Stop,
@@ -72,7 +75,9 @@ impl<'a> Quest<'a> {
     }
 
     pub fn solver(&self) -> Result<Solver<'a>, Halt> {
-        Solver::new(self.model, self.layout, self.stop, self.memory_bytes)
+        let mut solver = Solver::new(self.model, self.layout, self.stop, self.memory_bytes)?;
+        solver.study(&Vec::from_iter(self.given.iter().map(|&lit| Lesson::against(&[!lit]))));
+        Ok(solver)
     }
 
     pub fn offer(&self, policy: Policy) -> bool {

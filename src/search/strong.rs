@@ -32,7 +32,8 @@ pub fn search(
     let helpers = allowance.threads.saturating_sub(1).min(MOST_HELPERS);
     // A thread has up to three solvers and a queue, and a solver may overrun its share twofold.
     let (stop, memory_bytes) = (allowance.stop, allowance.memory_bytes / (4 + 2 * helpers));
-    let quest = Quest { model, layout, knowledge, counts, cap, scope, stop, memory_bytes };
+    let quest =
+        Quest { model, layout, knowledge, counts, given: &[], cap, scope, stop, memory_bytes };
     quest.knowledge().grid = model.objective.grid;
     let dismissal = stop.child();
     let busy: Vec<AtomicBool> = (0..helpers).map(|_| AtomicBool::new(false)).collect();

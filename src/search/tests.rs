@@ -11,7 +11,7 @@ use super::prover::Prover;
 use super::quest::Quest;
 use super::score::{reward_of, score_of};
 use super::solver::Verdict;
-use super::{Counts, Knowledge, Mode, Model, Scope};
+use super::{Counts, Knowledge, Mode, Model, Partition, Scope, Scout};
 use crate::api::{admit, v1};
 use crate::risk::{cost_of, risk_of};
 use crate::stop::Stop;
@@ -30,6 +30,7 @@ fn on_quest(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Quest<'
             layout,
             knowledge,
             counts,
+            given: &[],
             cap: cap_of(bound),
             scope,
             stop,
@@ -189,4 +190,29 @@ fn every_lesson_holds_for_every_policy_that_its_scope_wants() {
         });
     }
     assert!(checked > 2000, "only {checked} were checked");
+}
+
+#[test]
+fn hard_scenarios_get_the_same_rewards_as_easy_ones() {
+    let (stop, counts) = (&Stop::default(), &Counts::default());
+    for message in plans(15) {
+        let plan = Arc::new(admit(&message, &Default::default(), stop).unwrap());
+        let model = Model::new(&plan, Mode::Weak, stop, 1 << 28).unwrap();
+        let [easy, hard] = [usize::MAX / 2, 0].map(|patience| {
+            let (mut scout, mut partition) =
+                (Scout::new(&model, stop, 1 << 28).unwrap(), Partition::default());
+            scout.patience = patience;
+            while partition.likeliest().is_some() {
+                scout.advance(&mut partition, counts).unwrap();
+            }
+            let earned =
+                partition.rules.iter().map(|rule| rule.probability * reward_of(rule.policy.reward));
+            (earned.sum::<f64>(), partition.hopeless)
+        });
+        assert!(
+            near(easy.0, hard.0) && near(easy.1, hard.1),
+            "{}: {easy:?} {hard:?}",
+            message.name
+        );
+    }
 }

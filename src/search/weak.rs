@@ -3,104 +3,19 @@
 //! The likeliest open set is solved for its likeliest scenario. The answer is kept for all of the
 //! set that agrees on the outcomes which it rests on, and the remainder is split and queued.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-use std::sync::Arc;
+use std::sync::Mutex;
 
-use serde::{Deserialize, Serialize};
-
-use super::goal::{Goal, RISK_TOLERANCE, Region};
+use super::goal::{Goal, Region};
+use super::knowledge::Knowledge;
 use super::literal::Lit;
 use super::model::Model;
-use super::quest::Counts;
+use super::partition::{Cell, Partition};
+use super::quest::{Counts, Quest, Scope};
 use super::solver::{Policy, Solver, Verdict};
-use crate::plan::{Atom, Cube, Plan, satisfied};
+use super::turns::Turns;
+use crate::plan::{Atom, Cube, satisfied};
 use crate::risk::Odds;
 use crate::stop::{Halt, Stop};
-
-/// The scenarios that have these outcomes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Cell {
-    outcomes: Cube,
-    probability: f64,
-}
-
-impl Eq for Cell {}
-
-impl Ord for Cell {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.probability
-            .total_cmp(&other.probability)
-            .then_with(|| other.outcomes.cmp(&self.outcomes))
-    }
-}
-
-impl PartialOrd for Cell {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Rule {
-    pub outcomes: Cube,
-    pub probability: f64,
-    pub policy: Policy,
-}
-
-/// All scenarios, split into those with a rule, the hopeless and the open. It holds at every bound.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Partition {
-    pub rules: Vec<Arc<Rule>>,
-    pub hopeless: f64,
-    open: BinaryHeap<Cell>,
-    /// The probability of `open` as last summed, and as kept up by subtraction since.
-    open_mass: (f64, f64),
-    /// Cells solved so far.
-    pub steps: u64,
-    bytes: usize,
-}
-
-impl Default for Partition {
-    fn default() -> Self {
-        let open = BinaryHeap::from([Cell { outcomes: Cube::new(), probability: 1.0 }]);
-        Self { rules: Vec::new(), hopeless: 0.0, open, open_mass: (1.0, 1.0), steps: 0, bytes: 0 }
-    }
-}
-
-impl Partition {
-    /// Whether the plan is weakly consistent at this bound, if that is known yet.
-    pub fn verdict(&mut self, risk_bound: f64) -> Option<bool> {
-        let allowed = risk_bound * (1.0 + RISK_TOLERANCE);
-        if self.hopeless > allowed || self.open.is_empty() {
-            return Some(self.hopeless <= allowed && !self.rules.is_empty());
-        }
-        let (summed, running) = self.open_mass;
-        if self.rules.is_empty() || self.hopeless + running - 1e-9 * summed > allowed {
-            return None;
-        }
-        let exact = self.open.iter().map(|cell| cell.probability).sum();
-        self.open_mass = (exact, exact);
-        (self.hopeless + exact <= allowed).then_some(true)
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.bytes
-    }
-
-    /// Whether it can be about this plan.
-    pub fn fits(&self, plan: &Plan) -> bool {
-        let known = |atom: &Atom| {
-            let choice = plan.network.choices.get(atom.choice as usize);
-            choice.is_some_and(|choice| (atom.value as usize) < choice.probabilities(None).len())
-        };
-        self.open.iter().all(|cell| cell.outcomes.iter().all(known))
-            && self
-                .rules
-                .iter()
-                .all(|rule| rule.policy.fits(plan) && rule.outcomes.iter().all(known))
-    }
-}
 
 /// Solves the cells of a partition. Its conflicts carry over from one to the next.
 pub struct Scout<'a> {
@@ -112,6 +27,9 @@ pub struct Scout<'a> {
     order: Vec<u32>,
     /// The hazards' literals, likeliest first.
     robust: Vec<Lit>,
+    /// The work after which a scenario is left to all three searches.
+    pub(super) patience: usize,
+    stop: &'a Stop,
     memory_bytes: usize,
 }
 
@@ -125,20 +43,29 @@ impl<'a> Scout<'a> {
         order.sort_unstable_by_key(|&contingency| plan.rank[contingency as usize]);
         let robust = budget.by_cost.iter().map(|&hazard| budget.kept[hazard as usize]).collect();
         let odds = Odds::new(plan, stop, memory_bytes / 2);
-        Ok(Self { model, solver: solver.transpose()?, odds, order, robust, memory_bytes })
+        Ok(Self {
+            model,
+            solver: solver.transpose()?,
+            odds,
+            order,
+            robust,
+            patience: 300_000 + 200 * model.edges.len(),
+            stop,
+            memory_bytes,
+        })
     }
 
     /// Settles the likeliest open cell, or a part of it. A halt leaves the partition as it was.
     pub fn advance(&mut self, partition: &mut Partition, counts: &Counts) -> Result<(), Halt> {
-        let Some(cell) = partition.open.peek().cloned() else { return Ok(()) };
+        let Some(cell) = partition.likeliest().cloned() else { return Ok(()) };
         // Messages for the rules take several times their own size.
-        if partition.bytes > self.memory_bytes / 16 {
+        if partition.bytes() > self.memory_bytes / 16 {
             return Err(Halt::MemoryLimit);
         }
         let scenario = self.likely_scenario(&cell);
         let mut matters = vec![false; scenario.len()];
         cell.outcomes.iter().for_each(|atom| matters[atom.choice as usize] = true);
-        let solved = self.solve(&cell, &scenario, &mut matters);
+        let solved = self.solve(&cell, &scenario, &mut matters, counts);
         self.solver.iter_mut().for_each(|solver| counts.collect(solver));
         let policy = solved?;
         if let Some(policy) = &policy {
@@ -146,20 +73,7 @@ impl<'a> Scout<'a> {
         }
         let (settled, rest) = self.split(cell, &scenario, &matters)?;
 
-        partition.open.pop();
-        partition.steps += 1;
-        partition.open_mass.1 -= settled.probability;
-        partition.bytes += rest.iter().map(|cell| 48 + 12 * cell.outcomes.len()).sum::<usize>();
-        partition.open.extend(rest);
-        let Cell { outcomes, probability } = settled;
-        match policy {
-            None => partition.hopeless += probability,
-            Some(policy) if probability > 0.0 => {
-                partition.bytes += policy.bytes() + 8 * self.model.plan.network.items.len();
-                partition.rules.push(Arc::new(Rule { outcomes, probability, policy }));
-            }
-            Some(_) => {}
-        }
+        partition.replace_likeliest((settled, policy), rest, &self.model.plan);
         Ok(())
     }
 
@@ -185,6 +99,7 @@ impl<'a> Scout<'a> {
         cell: &Cell,
         scenario: &[u32],
         matters: &mut [bool],
+        counts: &Counts,
     ) -> Result<Option<Policy>, Halt> {
         let (model, grid) = (self.model, self.model.objective.grid);
         let Some(solver) = &mut self.solver else { return Ok(None) };
@@ -198,22 +113,35 @@ impl<'a> Scout<'a> {
 
         let (mut best, start) = (None, solver.work());
         solver.set_goal(&Goal::new(Region::ALL));
+        let limit = start + self.patience;
         let core = loop {
-            if let Verdict::Refuted(core) = solver.solve(&assumed, &[], usize::MAX)? {
-                break core;
+            let Some(left) = limit.checked_sub(solver.work() + 1) else { break None };
+            match solver.solve(&assumed, &[], left)? {
+                Verdict::Refuted(core) => break Some(core),
+                Verdict::Undecided => break None,
+                Verdict::Found => {
+                    let policy = solver.policy()?;
+                    solver.tighten(&from(grid.richer(policy.reward)));
+                    best = Some(policy);
+                }
             }
-            let policy = solver.policy()?;
-            solver.tighten(&from(grid.richer(policy.reward)));
-            best = Some(policy);
         };
         let effort = 20_000 + (solver.work() - start) / 2;
-        let core = solver.shrink(&fixed, core, effort)?;
+        let core = match core {
+            Some(core) => solver.shrink(&fixed, core, effort)?,
+            None => {
+                let given: Vec<Lit> = adverse(model, scenario).into_iter().map(lit).collect();
+                best = solve_hard(model, &given, counts, self.stop, self.memory_bytes / 8)?;
+                given
+            }
+        };
         for &contingency in &self.order {
             matters[contingency as usize] |= core.contains(&lit(contingency));
         }
         // The more outcomes a policy survives, the more scenarios its rule covers.
         if let Some(policy) = &mut best {
             solver.set_goal(&from(grid.tie(policy.reward)));
+            solver.lean_toward(model.literals_of(&policy.decisions, &[]));
             if solver.solve(&assumed, &self.robust, effort)? == Verdict::Found {
                 *policy = solver.policy()?;
             }
@@ -283,4 +211,48 @@ impl<'a> Scout<'a> {
         }
         Ok((cell, rest))
     }
+}
+
+/// The contingencies through which a scenario adds a bound or can change a reward. Left to choose
+/// the others' outcomes, a search finds nothing better than it does in the scenario.
+fn adverse(model: &Model, scenario: &[u32]) -> Vec<u32> {
+    let (plan, hazards) = (&model.plan, &model.budgets[0].hazards);
+    let cubes = (0..hazards.len() as u32).map(|hazard| hazards.cube(hazard));
+    let guards = plan.reached.iter().flatten().flat_map(|cube| plan.network.split(cube).1);
+    let atoms = cubes.filter(|cube| satisfied(cube, scenario)).flatten().chain(guards);
+    let mut contingencies: Vec<u32> = atoms.map(|atom| atom.choice).collect();
+    contingencies.sort_unstable();
+    contingencies.dedup();
+    contingencies
+}
+
+/// The best policy under known outcomes, by the searches of strong consistency.
+fn solve_hard(
+    model: &Model,
+    given: &[Lit],
+    counts: &Counts,
+    stop: &Stop,
+    memory_bytes: usize,
+) -> Result<Option<Policy>, Halt> {
+    let Some(layout) = &model.layout else { return Ok(None) };
+    let (knowledge, cap) = (&Mutex::new(Knowledge::default()), f64::MAX);
+    let quest = Quest {
+        model,
+        layout,
+        knowledge,
+        counts,
+        given,
+        cap,
+        scope: Scope::Best,
+        stop,
+        memory_bytes,
+    };
+    quest.knowledge().grid = model.objective.grid;
+    let mut turns = Turns::new(quest)?;
+    while !quest.is_settled() {
+        stop.check()?;
+        turns.take_next()?;
+    }
+    let best = quest.knowledge().standing(cap).best;
+    Ok(best.map(|policy| Policy::clone(&policy)))
 }

@@ -79,3 +79,21 @@ fn outcomes_that_do_not_matter_split_no_rule() {
     };
     assert_eq!((rules(0), rules(35)), (32, 32));
 }
+
+#[test]
+fn a_scenario_that_is_a_knapsack_is_solved() {
+    let mut b = Builder::new();
+    for at in 0..24 {
+        let (id, here, there) = (format!("d{at}"), format!("t{at}"), format!("t{}", at + 1));
+        b.decide(&id, &[("skip", 0.0), ("work", f64::from(at + 1))], "");
+        b.require([&here, &there], [0.0, OPEN], "");
+        b.require([&here, &there], [2.0, OPEN], &format!("{id}=work"));
+    }
+    b.observe("tide", "slack", &[("strong", 0.3)], "");
+    b.require(["t0", "t24"], [0.0, 24.0], "");
+    b.require(["t0", "t24"], [0.0, 20.0], "tide=strong");
+    let rules = weak(&problem(&b.0), 0.0).rules;
+    let rewards: Vec<f64> =
+        rules.iter().flat_map(|rule| &rule.policy).map(|policy| policy.reward).collect();
+    assert_eq!(rewards, [13..=24, 15..=24].map(|best| f64::from(best.sum::<i32>())));
+}

@@ -18,9 +18,9 @@ use super::solver::{Policy, Solver, Verdict};
 use crate::stop::Halt;
 
 /// The share of steps that try to beat the best policy outright.
-const POLISHING: f64 = 0.15;
+const POLISHING: f64 = 0.1;
 /// How much a step of the walk may lose on average, in stakes.
-const TEMPERATURE: f64 = 0.04;
+const TEMPERATURE: f64 = 0.02;
 
 pub struct Improver<'a> {
     quest: Quest<'a>,
@@ -79,12 +79,12 @@ impl<'a> Improver<'a> {
             let mut goal = Goal::new(Region { floor: NO_FLOOR, cap: loosened });
             let slack = -TEMPERATURE * self.stake * (1.0 - self.rng.f64()).ln();
             goal.slope = Some(Slope { price: self.price, least: worth(&current) - slack });
-            let (clusters, kick) = (if self.rng.f64() < 0.2 { 2 } else { 1 }, self.rng.bool());
+            let (clusters, kick) = (if self.rng.f64() < 0.2 { 2 } else { 1 }, self.rng.f64() < 0.3);
             current = self.search(&current, goal, clusters, kick)?.unwrap_or(current);
         }
         if self.price > 0.0 {
             let (rate, nominal) =
-                ((1.0 / (10.0 + f64::from(self.steps))).max(0.003), self.stake / cap);
+                ((1.0 / (10.0 + f64::from(self.steps))).max(0.006), self.stake / cap);
             self.price *= if current.cost > cap { 1.0 + rate } else { 1.0 - rate };
             self.price = self.price.clamp(1e-4 * nominal, 1e4 * nominal);
         }
@@ -107,7 +107,7 @@ impl<'a> Improver<'a> {
         let (before, mut best) = (self.solver.work(), None);
         let mut finished = !self.solver.pin(pins)?;
         // Where pinning is dear, a step must do more to be worth it.
-        let limit = self.solver.work() + 60_000 + 3 * (self.solver.work() - before);
+        let limit = self.solver.work() + 40_000 + 16 * (self.solver.work() - before);
         self.solver.lean_toward(leanings);
         while !finished && let Some(effort) = limit.checked_sub(self.solver.work()) {
             self.solver.tighten(&goal);
@@ -129,7 +129,7 @@ impl<'a> Improver<'a> {
             }
         }
         let most = self.neighbours.movable.len().max(2) as f64;
-        self.size = (self.size * if finished { 1.02 } else { 0.95 }).clamp(2.0, most);
+        self.size = (self.size * if finished { 1.02 } else { 0.88 }).clamp(2.0, most);
         Ok(best)
     }
 
@@ -147,7 +147,7 @@ impl<'a> Improver<'a> {
             let (rewards, now) =
                 (model.plan.network.choice(decision).rewards(), start.decisions[decision as usize]);
             let earned = rewards.get(now as usize).copied().unwrap_or(f64::NEG_INFINITY);
-            let other = rng.choice(0..rewards.len() as u32).filter(|_| rng.f64() < 0.25);
+            let other = rng.choice(0..rewards.len() as u32).filter(|_| rng.f64() < 0.15);
             let value = other.filter(|&other| rewards[other as usize] >= earned).unwrap_or(now);
             leanings.extend(model.value_literals(decision, value));
         }

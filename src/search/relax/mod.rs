@@ -178,7 +178,10 @@ impl<'a> Relaxation<'a> {
     /// Whether no policy with these false literals takes the column.
     pub fn is_ruled_out(&self, column: usize, is_false: impl Fn(Lit) -> bool) -> bool {
         let (block, mode) = self.mode(column);
-        !mode.is_possible || block.lits[mode.options.clone()].iter().all(|&lit| is_false(lit))
+        let is_kept = |&hazard: &u32| is_false(!self.model.budgets[0].kept[hazard as usize]);
+        !mode.is_possible
+            || mode.dropped.iter().any(is_kept)
+            || block.lits[mode.options.clone()].iter().all(|&lit| is_false(lit))
     }
 
     /// Adds the row against literals that cannot hold together, each with its block, sorted.
