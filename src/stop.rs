@@ -79,6 +79,7 @@ impl Stop {
 pub struct Pace<'a> {
     stop: &'a Stop,
     until_check: usize,
+    pub spent: usize,
 }
 
 impl<'a> Pace<'a> {
@@ -86,11 +87,12 @@ impl<'a> Pace<'a> {
     const STEPS_PER_CHECK: usize = if cfg!(test) { 16 } else { 4096 };
 
     pub fn new(stop: &'a Stop) -> Self {
-        Self { stop, until_check: Self::STEPS_PER_CHECK }
+        Self { stop, until_check: Self::STEPS_PER_CHECK, spent: 0 }
     }
 
     #[inline]
     pub fn spend(&mut self, steps: usize) -> Result<(), Halt> {
+        self.spent = self.spent.wrapping_add(steps);
         if let Some(left) = self.until_check.checked_sub(steps) {
             self.until_check = left;
             return Ok(());

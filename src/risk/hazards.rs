@@ -18,7 +18,7 @@ pub struct Hazards {
     cubes: Vec<Cube>,
     group_of: Vec<u32>,
     groups: Vec<Group>,
-    /// The cost of each on its own.
+    /// The cost of each on its own, or less where that is too hard to tell.
     alone: Vec<f64>,
     /// The cost of any set is at least the sum of these.
     floors: Vec<f64>,
@@ -60,7 +60,7 @@ impl Hazards {
             for &member in &members {
                 hazards.group_of[member as usize] = hazards.groups.len() as u32;
                 if trellis.is_none() {
-                    hazards.alone[member as usize] = odds.any(&[slices[member as usize]])?.cost();
+                    hazards.alone[member as usize] = odds.at_least(slices[member as usize])?.cost();
                 }
             }
             if let Some(trellis) = &trellis {
@@ -279,7 +279,11 @@ impl<'a> Ledger<'a> {
                 set.iter().map(|&m| self.hazards.cube(m).as_slice()).collect();
             let (cost, work) = match self.known.get(&set) {
                 Some(&cost) => (cost, members.len()),
-                None => (odds.any(&cubes)?.cost(), members.len() + 200 * set.len()),
+                None => {
+                    let before = odds.pace.spent;
+                    let cost = odds.any(&cubes)?.cost();
+                    (cost, members.len() + odds.pace.spent.wrapping_sub(before))
+                }
             };
             if self.known.len() * set.len().max(16) >= 16 * Self::MOST_KNOWN {
                 self.known.clear();

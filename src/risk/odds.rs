@@ -46,14 +46,30 @@ impl<'a> Odds<'a> {
 
     /// Whether a cube holds in some scenario of positive probability.
     pub fn possible(&mut self, cube: &[Atom]) -> Result<bool, Halt> {
-        let always_possible = |run: &[Atom]| {
-            let choice = self.plan.network.choice(run[0].choice);
-            let mut tables = (0..choice.cases().len()).map(Some).chain([None]);
-            tables.all(|case| share(choice.probabilities(case), &[run]).yes > 0.0)
-        };
         self.pace.spend(1 + cube.len())?;
-        Ok(cube.chunk_by(|a, b| a.choice == b.choice).all(always_possible)
+        Ok(cube.chunk_by(|a, b| a.choice == b.choice).all(|run| self.least_share(run) > 0.0)
             || self.any(&[cube])?.yes > 0.0)
+    }
+
+    /// The chance of a cube if that is easily found, and else no more than it.
+    pub fn at_least(&mut self, cube: &[Atom]) -> Result<Chance, Halt> {
+        self.pace.spend(1 << 12)?;
+        match (Self { memory_bytes: 1 << 15, ..self.clone() }).any(&[cube]) {
+            Err(Halt::MemoryLimit) => {
+                let least =
+                    cube.chunk_by(|a, b| a.choice == b.choice).map(|run| self.least_share(run));
+                let yes = least.fold(1.0, times);
+                Ok(Chance { yes, no: 1.0 - yes.min(0.999) })
+            }
+            other => other,
+        }
+    }
+
+    /// The least chance, under any case, of atoms that read one contingency.
+    fn least_share(&self, run: &[Atom]) -> f64 {
+        let choice = self.plan.network.choice(run[0].choice);
+        let tables = (0..choice.cases().len()).map(Some).chain([None]);
+        tables.map(|case| share(choice.probabilities(case), &[run]).yes).fold(1.0, f64::min)
     }
 
     fn is_root(&self, contingency: u32) -> bool {

@@ -90,6 +90,10 @@ impl Goal {
     }
 
     pub fn add(&mut self, step: Step) {
+        if self.steps.last().is_none_or(|last| last.richer < step.richer && last.safer < step.safer)
+        {
+            return self.steps.push(step);
+        }
         let covers = |a: &Step, b: &Step| a.richer >= b.richer && a.safer <= b.safer;
         if !self.steps.iter().any(|known| covers(known, &step)) {
             self.steps.retain(|known| !covers(&step, known));

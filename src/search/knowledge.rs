@@ -17,7 +17,7 @@ pub struct Knowledge {
     pub(super) grid: Grid,
     /// None dominates another. Rising in both reward and cost.
     policies: Vec<Arc<Policy>>,
-    /// Regions in which one of `policies` dominates every policy there is.
+    /// Regions in which one of `policies` dominates every policy there is. Rising in floor and cap.
     proofs: Vec<Region>,
     /// Each with its number, in order.
     lessons: Vec<(u64, Arc<Lesson>)>,
@@ -78,7 +78,7 @@ impl Knowledge {
     pub(super) fn prove(&mut self, region: Region) {
         if !self.proofs.iter().any(|known| known.contains(&region)) {
             self.proofs.retain(|known| !region.contains(known));
-            self.proofs.push(region);
+            self.proofs.insert(self.proofs.partition_point(|known| known.cap < region.cap), region);
             self.revision += 1;
         }
     }
@@ -87,10 +87,12 @@ impl Knowledge {
     fn unproven(&self, cap: f64) -> Unproven {
         let mut open = Unproven { below: Score::MAX, cap };
         loop {
-            let floors = self.proofs.iter().filter(|p| p.cap >= open.cap).map(|proof| proof.floor);
-            open.below = floors.fold(open.below, Score::min);
-            let mut steps = self.within(open.cap).iter().map(|policy| self.step(policy));
-            match steps.find(|step| step.richer >= open.below) {
+            let widest = self.proofs.get(self.proofs.partition_point(|proof| proof.cap < open.cap));
+            open.below = widest.map_or(open.below, |proof| proof.floor.min(open.below));
+            let within = self.within(open.cap);
+            let lowest =
+                within.partition_point(|policy| self.grid.richer(policy.reward) < open.below);
+            match within.get(lowest).map(|policy| self.step(policy)) {
                 Some(step) if step.safer < 0.0 => {
                     return Unproven { below: NO_FLOOR, cap: step.safer };
                 }

@@ -41,7 +41,8 @@ impl Grid {
     }
 
     fn tolerance(score: Score) -> Score {
-        score.abs().max(PER_UNIT as Score) / 1_000_000_000
+        // A billionth, without a slow 128-bit division.
+        ((score.abs().max(PER_UNIT as Score) >> 24) * ((1 << 56) / 1_000_000_000)) >> 32
     }
 
     /// The least reward that counts as equal to this one.

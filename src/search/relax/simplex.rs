@@ -331,6 +331,8 @@ impl Simplex {
         let mut breaks = std::mem::take(&mut self.breaks);
         breaks.clear();
         breaks.extend((0..self.keys.len()).map(|block| self.first_break(program, open, block)));
+        // Each flip reads every block, and a step must stay short enough to be stopped.
+        let mut flips_left = 1_000_000 / breaks.len().max(1);
         let entering = loop {
             self.work += 1 + breaks.len() / 4;
             let next = breaks.iter().enumerate().min_by(|a, b| a.1.0.total_cmp(&b.1.0));
@@ -341,7 +343,8 @@ impl Simplex {
             };
             let key = self.keys[block];
             descent -= self.rates[column as usize] - self.rates[key as usize];
-            if descent <= TINY || self.is_split[block] {
+            flips_left = flips_left.saturating_sub(1);
+            if descent <= TINY || self.is_split[block] || flips_left == 0 {
                 break Some((column, key));
             }
             self.keys[block] = column;

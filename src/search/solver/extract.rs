@@ -77,11 +77,12 @@ impl Solver<'_> {
         for edge in
             dropped.iter().flat_map(|&hazard| &budget.edges[hazard as usize]).filter(applies)
         {
-            let mark = self.graph.mark();
+            let (mark, work) = (self.graph.mark(), self.graph.work);
             if !self.graph.activate(*edge, &mut self.blamed) {
                 self.graph.undo(mark);
                 self.blamed.clear();
             }
+            self.pace.spend(self.graph.work - work)?;
         }
         let edges: Vec<Edge> = self.graph.active().map(|e| model.edges[e as usize]).collect();
         let schedule = self.graph.schedule();
