@@ -102,7 +102,7 @@ def kill_mid_search(cluster: Fleet, errands: Errands, best: Point) -> None:
     # Once a response has begun, Envoy can only reset it, and gRPC calls any reset INTERNAL.
     refusal(lambda: list(proxied), grpc.StatusCode.INTERNAL, "RST_STREAM")
     complaint = command_line.communicate(timeout=30)[1]
-    require(command_line.returncode == 4 and "unavailable" in complaint, f"ptpn said: {complaint}")
+    require(command_line.returncode == 4 and "UNAVAILABLE" in complaint, f"ptpn said: {complaint}")
     noticed = time.monotonic() - killed
 
     retry = client.search(plan_id, 0.1, seconds=50)
@@ -115,7 +115,7 @@ def kill_mid_search(cluster: Fleet, errands: Errands, best: Point) -> None:
     require(last.job.status == api.STATUS_OPTIMAL and is_best, f"the retry gave {last.job}")
     report(
         f"a replica killed mid-search: within {noticed * 1000:.0f} ms its own client had "
-        "UNAVAILABLE; behind Envoy, ptpn said unavailable and grpcio saw its stream reset"
+        "UNAVAILABLE; behind Envoy, ptpn said UNAVAILABLE and grpcio saw its stream reset"
     )
     report(
         f"the retry through Envoy was right, and the dead jobs left the list in {delisted:.1f} s"
