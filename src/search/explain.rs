@@ -33,6 +33,8 @@ pub struct Explanation {
     /// Where there is no policy within the bound: the least cost of any, if that was proven.
     /// Infinite if there is none at all.
     pub least_cost: Option<f64>,
+    /// The effort ran out, so under another cap it would hardly get further.
+    pub is_cut_short: bool,
 }
 
 /// Explains the proven answer `best` under `cap`. A halt only makes the explanation shorter.
@@ -62,7 +64,12 @@ pub fn explain(
     let halted =
         Explainer::new(model, layout, cap, effort, stop, memory_bytes).and_then(|mut explainer| {
             match best {
-                Some(best) => explainer.why_not_more(best.reward, &mut explanation.conflicts),
+                Some(best) => {
+                    explainer.why_not_more(best.reward, &mut explanation.conflicts)?;
+                    explanation.is_cut_short =
+                        explainer.effort_left() == 0 && !explanation.conflicts.is_empty();
+                    Ok(())
+                }
                 None => explainer.why_not_any(&mut explanation),
             }
         });

@@ -27,6 +27,9 @@ pub struct Knowledge {
     lesson_bytes: usize,
     #[serde(skip)]
     next_lesson: u64,
+    /// Where the last search met its conflicts: no fact, only a place to start.
+    #[serde(skip)]
+    pub(super) activities: Vec<f32>,
     /// Grows with every new policy or proof.
     #[serde(skip)]
     revision: u64,

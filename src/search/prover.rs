@@ -25,9 +25,11 @@ pub struct Prover<'a> {
 
 impl<'a> Prover<'a> {
     pub fn new(quest: Quest<'a>) -> Result<Self, Halt> {
+        let mut solver = quest.solver()?;
+        solver.adopt_activities(&quest.knowledge().activities);
         Ok(Self {
             quest,
-            solver: quest.solver()?,
+            solver,
             next_lesson: 0,
             aspiration: Score::MAX,
             reach: 0.15 * quest.model.objective.stake(),
@@ -68,7 +70,9 @@ impl<'a> Prover<'a> {
     /// Hands over its counts and what it has learned.
     pub fn publish(&mut self) {
         self.quest.counts.collect(&mut self.solver);
-        self.quest.knowledge().remember(self.solver.new_lessons());
+        let mut knowledge = self.quest.knowledge();
+        knowledge.remember(self.solver.new_lessons());
+        knowledge.activities = self.solver.activities();
     }
 
     /// Trades lessons and policies with the other searches. False if they have settled the query.

@@ -13,7 +13,7 @@ use super::turns::Turns;
 use crate::stop::{Halt, Stop};
 
 /// Steps of work. A query that ends sooner would only be slowed by another thread.
-const HELP_AFTER: usize = 1_000_000;
+const HELP_AFTER: usize = 3_000_000;
 const MOST_HELPERS: usize = 7;
 
 /// Returns once `knowledge` settles the query. Calls `progress` whenever it may have grown.

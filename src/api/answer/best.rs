@@ -8,7 +8,9 @@ use crate::api::certify::Claim;
 use crate::api::problem::lock;
 use crate::api::{Failure, Response, messages, v1};
 use crate::risk::risk_of;
-use crate::search::{Explanation, Mode, Policy, Scope, Standing, cap_of, explain};
+use crate::search::{
+    Conflict, Explanation, Mode, Policy, Scope, Standing, cap_of, explain, reward_of,
+};
 use crate::stop::Stop;
 
 /// Recent explanations, each with the answer and the cap that it was made for.
@@ -24,8 +26,12 @@ impl Explained {
             |(answer, made_for, explanation): &&(Option<Arc<Policy>>, f64, Explanation)| {
                 let still_too_risky =
                     explanation.conflicts.iter().all(|c| c.min_risk > risk_of(cap));
-                answer.as_ref().map(Arc::as_ptr) == best.map(Arc::as_ptr)
-                    && (cap <= *made_for || still_too_risky)
+                let is_richer = |c: &Conflict| {
+                    best.is_some_and(|best| c.forgone_reward > Some(reward_of(best.reward)))
+                };
+                let still_tells = answer.as_ref().map(Arc::as_ptr) == best.map(Arc::as_ptr)
+                    || explanation.is_cut_short && explanation.conflicts.iter().all(is_richer);
+                still_tells && (cap <= *made_for || still_too_risky)
             };
         self.0.iter().rfind(applies).map(|(_, _, explanation)| explanation.clone())
     }

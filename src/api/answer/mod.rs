@@ -38,8 +38,9 @@ pub fn answer(
     resources: Resources<'_>,
     emit: &mut (dyn FnMut(Response) + Send),
 ) -> Result<Response, Failure> {
+    // Most queries end within moments, and need no report before the last.
     // With no reader, policies are still checked now and then, so that a stop finds one ready.
-    let next_report = Instant::now() + if resources.progress { Duration::ZERO } else { 5 * GRACE };
+    let next_report = Instant::now() + if resources.progress { GRACE / 8 } else { 5 * GRACE };
     let (counts, learning, warnings) = (&Counts::default(), problem.learning(), Vec::new());
     let mut answer = Answer { problem, resources, emit, counts, next_report, learning, warnings };
     let response = match query {

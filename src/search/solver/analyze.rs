@@ -259,8 +259,10 @@ impl Solver<'_> {
 
     /// Hands out the clauses that are worth keeping, each once.
     pub fn new_lessons(&mut self) -> Vec<Arc<Lesson>> {
-        const MOST_GLUE: u32 = 6;
-        self.clauses.unshared(MOST_GLUE)
+        const MOST_GLUE: u32 = 12;
+        let mut lessons = self.clauses.unshared(MOST_GLUE);
+        lessons.append(&mut self.cycles);
+        lessons
     }
 
     /// Takes in those of the lessons that hold under the goal, and counts them. The goal's steps

@@ -75,6 +75,19 @@ impl Order {
         }
     }
 
+    /// How much each variable has taken part in recent conflicts, on a scale that others can adopt.
+    pub fn activities(&self) -> Vec<f32> {
+        self.activity.iter().map(|activity| (activity / self.bump_by) as f32).collect()
+    }
+
+    /// `refill` must follow.
+    pub fn adopt(&mut self, activities: &[f32]) {
+        self.activity
+            .iter_mut()
+            .zip(activities)
+            .for_each(|(own, other)| *own += 10.0 * f64::from(*other));
+    }
+
     pub fn wake(&mut self, options: &[Lit]) {
         options.iter().for_each(|option| self.insert(option.var()));
     }

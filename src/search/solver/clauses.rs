@@ -49,6 +49,13 @@ impl Lesson {
         Self { lits: lits.iter().map(|&lit| !lit).collect(), glue: 1, scope }
     }
 
+    pub(super) fn of_cycle(switched_off: &[Lit]) -> Self {
+        let mut lits = switched_off.to_vec();
+        lits.sort_unstable();
+        lits.dedup();
+        Self { glue: lits.len() as u32 / 2 + 1, lits, ..Self::against(&[]) }
+    }
+
     /// Low for those most worth keeping.
     pub fn rank(&self) -> u32 {
         self.glue * if self.scope.premise == Premise::NONE { 1 } else { 2 }

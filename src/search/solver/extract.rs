@@ -50,6 +50,16 @@ impl Solver<'_> {
         lits.into_iter().for_each(|lit| self.order.phases[lit.var()] = lit);
     }
 
+    pub fn activities(&self) -> Vec<f32> {
+        self.order.activities()
+    }
+
+    /// Starts with the variables that troubled another search.
+    pub fn adopt_activities(&mut self, activities: &[f32]) {
+        self.order.adopt(activities);
+        self.order.refill(self.model, &self.trail);
+    }
+
     /// After `Verdict::Found`. It is no worse than the assignment, and may be better: it keeps
     /// each dropped edge that still fits.
     pub fn policy(&mut self) -> Result<Policy, Halt> {

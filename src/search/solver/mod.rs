@@ -13,6 +13,8 @@ mod reward;
 mod timing;
 mod trail;
 
+use std::sync::Arc;
+
 pub use clauses::Lesson;
 pub use extract::Policy;
 
@@ -85,6 +87,9 @@ pub struct Solver<'a> {
     /// The false literals of the latest conflict.
     conflict: Vec<Lit>,
     blamed: Vec<u32>,
+    /// Negative cycles not yet handed out. What is learned from one often rests on the goal too,
+    /// but the cycle itself serves every later query.
+    cycles: Vec<Arc<Lesson>>,
     odds: Odds<'a>,
     pace: Pace<'a>,
     memory_bytes: usize,
@@ -138,6 +143,7 @@ impl<'a> Solver<'a> {
             analysis: analyze::Scratch::new(model.variables()),
             conflict: Vec::new(),
             blamed: Vec::new(),
+            cycles: Vec::new(),
             odds: Odds::new(&model.plan, stop, memory_bytes),
             pace,
             memory_bytes,

@@ -1,7 +1,9 @@
 //! Switches edges on in the temporal graph, and switches off those that it has no room for.
 
-use super::Solver;
+use std::sync::Arc;
+
 use super::trail::{Premise, Reason};
+use super::{Lesson, Solver};
 use crate::plan::ORIGIN;
 use crate::search::literal::Lit;
 use crate::search::model::Switch;
@@ -71,6 +73,12 @@ impl Solver<'_> {
                     conflict.clear();
                     self.switch_off_blamed(&mut conflict);
                     debug_assert!(self.replays(&conflict));
+                    if self.root == 0
+                        && (1..=24).contains(&conflict.len())
+                        && self.cycles.len() < 1000
+                    {
+                        self.cycles.push(Arc::new(Lesson::of_cycle(&conflict)));
+                    }
                     self.conflict = conflict;
                     return Some(Premise::NONE);
                 }
