@@ -66,6 +66,7 @@ impl<'a> BestFirst<'a> {
             basis: Basis::default(),
             cap: f64::INFINITY,
             depth: 0,
+            stalls: 0,
         };
         let has_knapsacks = relaxation.has_lengths();
         Ok(Self {
@@ -205,7 +206,6 @@ impl<'a> BestFirst<'a> {
             .enumerate()
             .for_each(|(at, open)| *open = node.open[at / 64] >> (at % 64) & 1 == 1);
         self.simplex.basis = std::mem::take(&mut node.basis);
-        let mut stalls = 0;
         let split = loop {
             let (cap, before) = (self.goal.most_cost(node.bound), self.simplex.work);
             self.relaxation.set_cap(cap);
@@ -219,12 +219,14 @@ impl<'a> BestFirst<'a> {
             let outcome = self.simplex.solve(&self.relaxation.program, &self.open, cutoff, 20);
             self.pace.spend(self.simplex.work - before)?;
             let bound = self.relaxation.score(self.simplex.bound);
-            stalls = if bound < node.bound { 0 } else { stalls + 1 };
+            let has_fallen = self.relaxation.score(self.simplex.bound + 1e-7) < node.bound;
+            node.stalls =
+                if has_fallen || outcome == Outcome::Optimal { 0 } else { node.stalls + 1 };
             node.bound = node.bound.min(bound);
             if outcome == Outcome::CutOff || cap < 0.0 {
                 return Ok(());
             } else if self.goal.most_cost(node.bound) < cap
-                || outcome == Outcome::Unfinished && stalls < 8
+                || outcome == Outcome::Unfinished && node.stalls < 3
             {
                 // Below a known policy's reward only safer ones are wanted, which bounds it anew.
             } else if outcome == Outcome::Unfinished
@@ -240,6 +242,8 @@ impl<'a> BestFirst<'a> {
                 match self.refine(split.is_none(), node.depth)? {
                     Refined::No if split.is_some() => break split,
                     Refined::Cut if outcome == Outcome::Unfinished => return Ok(()),
+                    // A test that settled nothing would only be repeated.
+                    Refined::No if let Some(split) = self.any_split() => break Some(split),
                     _ => {}
                 }
             }
@@ -308,7 +312,7 @@ impl<'a> BestFirst<'a> {
     fn branch(&mut self, mut node: Node, (at, prefer_before): (usize, bool)) {
         let columns =
             &self.relaxation.program.blocks[self.relaxation.program.block_of[at] as usize];
-        node.depth += 1;
+        (node.depth, node.stalls) = (node.depth + 1, 0);
         let mut other = node.clone();
         for column in columns.clone() {
             let closed_in = if (column < at) == prefer_before { &mut other } else { &mut node };

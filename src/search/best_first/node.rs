@@ -14,6 +14,8 @@ pub struct Node {
     /// Columns that cost more than this are closed.
     pub cap: f64,
     pub depth: u32,
+    /// Rounds of the simplex since the bound last fell. It may be going in circles.
+    pub stalls: u32,
 }
 
 impl PartialEq for Node {
