@@ -1,6 +1,7 @@
 //! Conflict-directed search: strong consistency, the risk curve, weak consistency, explanations.
 
 mod best_first;
+mod capacity;
 mod cautious;
 mod cycles;
 mod explain;

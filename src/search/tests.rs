@@ -18,7 +18,7 @@ use crate::stop::Stop;
 use crate::testing::{Enumerator, Point, near, plans};
 
 /// Runs `test` on a fresh quest, unless the plan has no schedule to begin with.
-fn on_quest(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Quest<'_>)) {
+pub fn on_quest(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Quest<'_>)) {
     let (stop, counts) = (&Stop::default(), &Counts::default());
     let plan = Arc::new(admit(plan, &Default::default(), stop).unwrap());
     let model = &Model::new(&plan, Mode::Strong, stop, 1 << 28).unwrap();
@@ -39,7 +39,7 @@ fn on_quest(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Quest<'
     }
 }
 
-fn within(curve: &[(f64, f64)], bound: f64) -> &[(f64, f64)] {
+pub fn within(curve: &[(f64, f64)], bound: f64) -> &[(f64, f64)] {
     &curve[..curve.partition_point(|(_, risk)| *risk <= bound * (1.0 + 1e-9))]
 }
 
@@ -90,6 +90,18 @@ fn best_first_and_the_prover_each_find_the_answer_and_the_curve() {
                 assert_settles(quest, expected, &case, || search.advance(50).unwrap());
             });
         }
+    }
+}
+
+#[test]
+fn best_first_gets_there_by_splitting_if_the_simplex_never_finishes() {
+    for plan in plans(10) {
+        let curve = Enumerator::new(&plan).curve();
+        on_quest(&plan, 0.05, Scope::Best, |quest| {
+            let mut search = BestFirst::new(quest).unwrap();
+            search.simplex_steps = 0;
+            assert_settles(quest, within(&curve, 0.05), &plan.name, || search.advance(1).unwrap());
+        });
     }
 }
 

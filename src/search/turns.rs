@@ -1,10 +1,11 @@
-//! Shares one thread among the three searches.
+//! Shares one thread among the three searches and the pricing of capacity.
 //!
 //! Turns are measured in steps of work, never in time, so that one thread is repeatable.
 
 use std::cell::OnceCell;
 
 use super::best_first::BestFirst;
+use super::capacity::Capacity;
 use super::cautious::try_doing_least;
 use super::improve::Improver;
 use super::prover::Prover;
@@ -23,18 +24,20 @@ enum Search {
     Prover,
     BestFirst,
     Improver,
+    Capacity,
 }
 
 pub struct Turns<'a> {
     quest: Quest<'a>,
     prover: Option<Prover<'a>>,
-    is_retired: [bool; 3],
+    is_retired: [bool; 4],
     retired_work: usize,
     tried_doing_least: bool,
     best_first: Option<BestFirst<'a>>,
     improver: Option<Improver<'a>>,
+    capacity: Option<Capacity<'a>>,
     /// By search: its work, weighed against the share that it had at the time.
-    clocks: [f64; 3],
+    clocks: [f64; 4],
     pub work: usize,
     has_knapsacks: OnceCell<bool>,
     /// The best reward, and the work by which it was reached.
@@ -47,12 +50,13 @@ impl<'a> Turns<'a> {
         Ok(Self {
             quest,
             prover,
-            is_retired: [false; 3],
+            is_retired: [false; 4],
             retired_work: 0,
             tried_doing_least: false,
             best_first: None,
             improver: None,
-            clocks: [0.0; 3],
+            capacity: None,
+            clocks: [0.0; 4],
             work: 0,
             has_knapsacks: OnceCell::new(),
             record: (None, 0),
@@ -66,7 +70,7 @@ impl<'a> Turns<'a> {
 
     /// Clause learning settles most plans at once. Knapsacks defeat it, and are what the
     /// relaxation is good at. Where no proof is near, what counts is a better policy.
-    fn shares(&self) -> [f64; 3] {
+    fn shares(&self) -> [f64; 4] {
         let (best, gained_at) = self.record;
         let (by_knapsacks, by_all) =
             self.best_first.as_ref().map_or((0.0, 0.0), |search| search.gap_closed(best));
@@ -88,7 +92,9 @@ impl<'a> Turns<'a> {
         } else {
             0.0
         };
-        [1.0, best_first, improver]
+        let is_priced = self.capacity.as_ref().is_some_and(Capacity::is_spent);
+        let wants_prices = improver > 0.0 && self.work > 8 * LONG && !is_priced;
+        [1.0, best_first, improver, if wants_prices { improver.max(1.0) } else { 0.0 }]
     }
 
     fn take(&mut self, search: Search) -> Result<(), Halt> {
@@ -99,6 +105,9 @@ impl<'a> Turns<'a> {
                 get_or_make(&mut self.best_first, || BestFirst::new(quest))?.advance(TURN)
             }
             Search::Improver => get_or_make(&mut self.improver, || Improver::new(quest, 0))?.step(),
+            Search::Capacity => {
+                get_or_make(&mut self.capacity, || Capacity::new(quest))?.advance(TURN)
+            }
         }
     }
 
@@ -108,13 +117,15 @@ impl<'a> Turns<'a> {
         self.retired_work += match search {
             Search::Prover => self.prover.take().map_or(0, |search| search.work()),
             Search::BestFirst => self.best_first.take().map_or(0, |search| search.work()),
+            Search::Capacity => self.capacity.take().map_or(0, |search| search.work()),
             Search::Improver => self.improver.take().map_or(0, |search| search.work()),
         };
     }
 
     pub fn take_next(&mut self) -> Result<(), Halt> {
         let (shares, quest) = (self.shares(), self.quest);
-        let running = [Search::Prover, Search::BestFirst, Search::Improver].into_iter();
+        let running =
+            [Search::Prover, Search::BestFirst, Search::Improver, Search::Capacity].into_iter();
         let running = running
             .filter(|&search| shares[search as usize] > 0.0 && !self.is_retired[search as usize]);
         let next =
@@ -128,7 +139,8 @@ impl<'a> Turns<'a> {
         self.work = self.retired_work
             + self.prover.as_ref().map_or(0, Prover::work)
             + self.best_first.as_ref().map_or(0, BestFirst::work)
-            + self.improver.as_ref().map_or(0, Improver::work);
+            + self.improver.as_ref().map_or(0, Improver::work)
+            + self.capacity.as_ref().map_or(0, Capacity::work);
         let is_overdue = self.work > self.first_dive() || self.is_retired[Search::Prover as usize];
         if is_overdue
             && self.record.0.is_none()

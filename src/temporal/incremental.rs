@@ -125,6 +125,14 @@ impl<'a> Graph<'a> {
         graph
     }
 
+    /// The earliest and the latest time of an event, where it has them.
+    pub fn window(&self, event: u32) -> [Option<Ticks>; 2] {
+        [(Side::Earliest, -1), (Side::Latest, 1)].map(|(side, sign)| {
+            let distance = self.distances[bound(event, side)];
+            (distance < FAR / 4).then_some(sign * distance)
+        })
+    }
+
     /// The bounds that an edge leads from and to, on each side.
     fn ends(edge: &Edge) -> [(usize, usize); 2] {
         [

@@ -38,6 +38,8 @@ pub struct BestFirst<'a> {
     sibling: Option<Node>,
     queue_bytes: usize,
     pub(super) queue_room: usize,
+    /// The most at a time, so that a turn stays short.
+    pub(super) simplex_steps: usize,
     /// The columns of the node at hand.
     open: Vec<bool>,
     cycles: Backoff,
@@ -84,6 +86,7 @@ impl<'a> BestFirst<'a> {
             sibling: None,
             queue_bytes: 0,
             queue_room: quest.memory_bytes,
+            simplex_steps: 20,
             open,
             cycles: Backoff::default(),
             conflicts: Backoff::default(),
@@ -216,7 +219,12 @@ impl<'a> BestFirst<'a> {
                     .for_each(|(at, open)| *open &= self.relaxation.cost(at) <= cap);
             }
             let cutoff = self.relaxation.gain(self.goal.least_reward(0.0));
-            let outcome = self.simplex.solve(&self.relaxation.program, &self.open, cutoff, 20);
+            let outcome = self.simplex.solve(
+                &self.relaxation.program,
+                &self.open,
+                cutoff,
+                self.simplex_steps,
+            );
             self.pace.spend(self.simplex.work - before)?;
             let bound = self.relaxation.score(self.simplex.bound);
             let has_fallen = self.relaxation.score(self.simplex.bound + 1e-7) < node.bound;

@@ -114,6 +114,14 @@ impl Objective {
         (stakes.sum::<f64>() / self.terms.len().max(1) as f64).max(1e-9)
     }
 
+    /// What a policy loses wherever the literal holds.
+    pub fn loss_of(&self, lit: Lit) -> Score {
+        let mut terms = self.terms_of[lit.index()].to_vec();
+        terms.dedup();
+        let own = |term: u32| self.terms[term as usize].iter().find(|payoff| payoff.lit == lit);
+        terms.into_iter().filter_map(own).map(|payoff| payoff.loss).sum()
+    }
+
     pub fn index(&mut self, variables: usize) {
         let terms = self.terms.iter().zip(0u32..);
         let keyed = terms.flat_map(|(term, at)| term.iter().map(move |p| (p.lit.index(), at)));

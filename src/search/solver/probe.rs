@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::trail::Reason;
 use super::{Solver, Verdict};
+use crate::plan::Ticks;
 use crate::search::literal::Lit;
 use crate::stop::Halt;
 
@@ -22,6 +23,17 @@ impl Solver<'_> {
             self.backtrack(self.root + 1);
         }
         Ok(Some(excluded))
+    }
+
+    /// The earliest and latest times that propagation leaves these events where `lit` holds.
+    /// `None` if it rules out `lit`.
+    pub fn windows_under(
+        &mut self,
+        lit: Lit,
+        events: [u32; 2],
+    ) -> Result<Option<[[Option<Ticks>; 2]; 2]>, Halt> {
+        let is_possible = self.settle()? && self.admits(lit)?;
+        Ok(is_possible.then(|| events.map(|event| self.graph.window(event))))
     }
 
     fn admits(&mut self, lit: Lit) -> Result<bool, Halt> {
