@@ -7,16 +7,27 @@ use std::collections::BinaryHeap;
 use crate::instance::{Instance, RISK_BOUND};
 use crate::union::shannon;
 
-/// For at most 64 constraints.
-pub fn least_risk(instance: &Instance) -> Option<f64> {
-    let labels = instance.labels();
+/// The search is exponential in both time and memory.
+const MOST_CANDIDATES: usize = 3_000_000;
+
+pub struct GaveUp;
+
+pub fn least_risk(instance: &Instance) -> Result<Option<f64>, GaveUp> {
+    let (labels, mut candidates) = (instance.labels(), 0);
+    if labels.len() > u64::BITS as usize {
+        return Err(GaveUp);
+    }
     // The bits of a float that is not negative sort as it does. Of equals, larger sets come first.
     let mut queue = BinaryHeap::from([(Reverse(0f64.to_bits()), 0u64)]);
     while let Some((Reverse(risk), dropped)) = queue.pop() {
         if is_consistent(instance, dropped) {
-            return Some(f64::from_bits(risk));
+            return Ok(Some(f64::from_bits(risk)));
+        }
+        if candidates > MOST_CANDIDATES {
+            return Err(GaveUp);
         }
         for next in (u64::BITS - dropped.leading_zeros()) as usize..labels.len() {
+            candidates += 1;
             let larger = dropped | 1 << next;
             let lost: Vec<_> =
                 (0..=next).filter(|at| larger >> at & 1 == 1).map(|at| labels[at]).collect();
@@ -26,7 +37,7 @@ pub fn least_risk(instance: &Instance) -> Option<f64> {
             }
         }
     }
-    None
+    Ok(None)
 }
 
 fn is_consistent(instance: &Instance, dropped: u64) -> bool {

@@ -19,9 +19,7 @@ use self::figure::Series;
 use self::instance::{Instance, RISK_BOUND};
 
 const SEEDS: u64 = 40;
-/// Chronological search is exponential, so it stops earlier.
-const MOST_FOR_BOTH: usize = 40;
-const SIZES: [usize; 14] = [5, 10, 15, 20, 25, 30, 35, 40, 60, 80, 120, 160, 240, 320];
+const SIZES: [usize; 11] = [5, 10, 15, 20, 25, 30, 40, 60, 80, 100, 120];
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -39,33 +37,34 @@ fn conflict_directed(instance: &Instance) -> Outcome<(Option<f64>, f64)> {
     Ok((risk, elapsed.trim_end_matches('s').parse()?))
 }
 
+/// The baseline's mean milliseconds, once its answers match these. `None` if it gives up on any.
+fn chronological_ms(instances: &[Instance], risks: &[Option<f64>]) -> Outcome<Option<f64>> {
+    let start = Instant::now();
+    for (instance, &risk) in instances.iter().zip(risks) {
+        let Ok(baseline) = chronological::least_risk(instance) else { return Ok(None) };
+        let same = risk.zip(baseline).is_none_or(|(a, b)| (a - b).abs() <= 1e-9 * a.max(b));
+        if !same || risk.is_some() != baseline.is_some() {
+            return Err(format!("CDA* has {risk:?}, and the baseline {baseline:?}").into());
+        }
+    }
+    Ok(Some(1e3 * start.elapsed().as_secs_f64() / instances.len() as f64))
+}
+
 fn compare_searches() -> Outcome<()> {
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     println!("constraints  feasible  CDA* ms  chronological ms   ratio");
     for size in SIZES {
-        let (mut our_seconds, mut their_seconds, mut feasible) = (0.0, 0.0, 0);
-        for instance in (0..SEEDS).map(|seed| Instance::new(size, seed)) {
-            let (risk, seconds) = conflict_directed(&instance)?;
-            our_seconds += seconds;
-            feasible += u64::from(risk.is_some());
-            if size <= MOST_FOR_BOTH {
-                let start = Instant::now();
-                let baseline = chronological::least_risk(&instance);
-                their_seconds += start.elapsed().as_secs_f64();
-                let same = risk.zip(baseline).is_none_or(|(a, b)| (a - b).abs() <= 1e-9 * a.max(b));
-                if !same || risk.is_some() != baseline.is_some() {
-                    return Err(format!("at size {size}: {risk:?} against {baseline:?}").into());
-                }
-            }
-        }
-        let [our_ms, their_ms] =
-            [our_seconds, their_seconds].map(|total| 1e3 * total / SEEDS as f64);
-        ours.push((size as f64, our_ms));
-        print!("{size:11} {feasible:6}/{SEEDS} {our_ms:8.2}");
-        if size <= MOST_FOR_BOTH {
+        let instances: Vec<Instance> = (0..SEEDS).map(|seed| Instance::new(size, seed)).collect();
+        let (risks, seconds): (Vec<_>, Vec<_>) =
+            instances.iter().map(conflict_directed).collect::<Outcome<_>>()?;
+        let our_ms = 1e3 * seconds.iter().sum::<f64>() / SEEDS as f64;
+        print!("{size:11} {:6}/{SEEDS} {our_ms:8.2}", risks.iter().flatten().count());
+        let has_kept_up = theirs.len() == ours.len();
+        if has_kept_up && let Some(their_ms) = chronological_ms(&instances, &risks)? {
             theirs.push((size as f64, their_ms));
             print!(" {their_ms:17.3} {:7.2}", their_ms / our_ms);
         }
+        ours.push((size as f64, our_ms));
         println!();
     }
     let docs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
