@@ -74,12 +74,12 @@ def race(binary: str) -> None:
 
 
 @contextmanager
-def server(binary: str) -> Iterator[str]:
+def server(binary: str, *flags: str) -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     with tempfile.TemporaryDirectory() as folder:
         command = [binary, "serve", "--listen", address, "--store", f"{folder}/ptpn.db"]
-        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) as process:
             try:
                 yield f"http://{address}"
             finally:
@@ -87,17 +87,21 @@ def server(binary: str) -> Iterator[str]:
 
 
 def requery(binary: str) -> None:
-    def ratio(plan: Json) -> list[float]:
-        check(binary, plan, BOUND, "--server", url)
+    def ratio(plan: Json, url: str) -> float:
         bounds = (0.04, 0.06, 0.046, 0.053, 0.035, 0.057, 0.043)
         cold = [check(binary, plan, bound) for bound in bounds]
+        check(binary, plan, BOUND, "--server", url)
         warm = [check(binary, plan, bound, "--server", url) for bound in bounds]
         if [answer.reward for answer in cold] != [answer.reward for answer in warm]:
             raise SystemExit(f"{plan['name']}: the cache changed an answer")
-        return [sum(answer.elapsed for answer in cold) / sum(answer.elapsed for answer in warm)]
+        return sum(answer.elapsed for answer in cold) / sum(answer.elapsed for answer in warm)
 
-    with server(binary) as url:
-        by_shape("Seven new bounds, cold against a server that has answered one", ratio)
+    with server(binary, "--look-ahead=0s") as plain, server(binary) as looking:
+        by_shape(
+            "Seven new bounds, cold against a server that has answered one: "
+            "without look-ahead, with it",
+            lambda plan: [ratio(plan, plain), ratio(plan, looking)],
+        )
 
 
 def sweep(binary: str) -> None:

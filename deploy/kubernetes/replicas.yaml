@@ -43,6 +43,8 @@ spec:
             - {name: PTPN_TLS_KEY, value: /run/secrets/ptpn/tls.key}
             - {name: PTPN_METRICS_LISTEN, value: "0.0.0.0:9464"}
             - {name: PTPN_WORKERS, value: "2"}
+            # The autoscaler would take it for load.
+            - {name: PTPN_LOOK_AHEAD, value: 0s}
             - {name: PTPN_JOB_MEMORY, value: 768MiB}
             - {name: PTPN_CACHE_MEMORY, value: 1024MiB}
             - {name: PTPN_REQUEST_MEMORY, value: 1024MiB}

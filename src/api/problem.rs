@@ -10,7 +10,7 @@ use super::admit::admit;
 use super::answer::{Explained, answer};
 use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
-use crate::search::{Knowledge, Mode, Model, Partition, cap_of};
+use crate::search::{Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around};
 use crate::stop::{Halt, Stop};
 
 /// A hash of the plan's content.
@@ -87,6 +87,22 @@ impl Problem {
         let patient = resources.stop.without_deadline();
         let stop = if self.is_settled(query) { &patient } else { resources.stop };
         answer(self, query, Resources { stop, ..resources }, emit)
+    }
+
+    /// Settles the bounds from half to twice `risk_bound`, nearest first, on this thread and for as
+    /// long as `goes_on`.
+    pub fn look_around(
+        &self,
+        risk_bound: f64,
+        stop: &Stop,
+        memory_bytes: usize,
+        goes_on: &dyn Fn() -> bool,
+    ) {
+        let Ok(model) = self.model(Mode::Strong, stop, memory_bytes) else { return };
+        let before = self.learning();
+        let allowance = Allowance { stop, memory_bytes, threads: 1, cores: None };
+        look_around(model, &self.knowledge, risk_bound, allowance, goes_on);
+        self.note_learning(before);
     }
 
     /// Grows with everything that is learned or imported.

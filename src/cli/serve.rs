@@ -86,6 +86,10 @@ struct BudgetArgs {
     #[arg(long, value_name = "TIME", env = "PTPN_MAX_TIME_LIMIT", value_parser = duration)]
     #[arg(default_value = "24h")]
     max_time_limit: Duration,
+    /// The most idle time to spend on the bounds around one that was just proven; 0s for none
+    #[arg(long, value_name = "TIME", env = "PTPN_LOOK_AHEAD", value_parser = duration_or_zero)]
+    #[arg(default_value = "10s")]
+    look_ahead: Duration,
     /// The memory of one query
     #[arg(long, value_name = "SIZE", env = "PTPN_JOB_MEMORY", value_parser = size)]
     #[arg(default_value = "768MiB")]
@@ -126,6 +130,14 @@ fn duration(text: &str) -> Result<Duration, String> {
     }
 }
 
+fn duration_or_zero(text: &str) -> Result<Duration, String> {
+    if humantime::parse_duration(text) == Ok(Duration::ZERO) {
+        Ok(Duration::ZERO)
+    } else {
+        duration(text)
+    }
+}
+
 fn size(text: &str) -> Result<usize, String> {
     let size: ByteSize = text.parse().map_err(|_| "write a size such as 512MiB or 2GiB")?;
     usize::try_from(size.as_u64()).map_err(|error| error.to_string())
@@ -146,6 +158,7 @@ impl ServeArgs {
             threads: self.threads.map_or(cores, NonZeroUsize::get),
             default_time_limit: budgets.default_time_limit.unwrap_or(default_time_limit),
             max_time_limit: budgets.max_time_limit,
+            look_ahead: budgets.look_ahead,
             job_memory: budgets.job_memory,
             cache_memory: budgets.cache_memory,
             request_memory: budgets.request_memory,

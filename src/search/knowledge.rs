@@ -162,6 +162,13 @@ impl Knowledge {
         new.iter().map(|(_, lesson)| Arc::clone(lesson)).collect()
     }
 
+    /// How many lessons hold for every policy within the cap that is as rich as the best.
+    pub fn lessons_under(&self, cap: f64) -> u64 {
+        let floor = self.within(cap).last().map_or(NO_FLOOR, |best| self.grid.tie(best.reward));
+        let holds = |lesson: &Lesson| lesson.scope.holds_in(&Region { floor, cap }, true);
+        self.lessons.iter().filter(|(_, lesson)| holds(lesson)).count() as u64
+    }
+
     /// Returns the next number.
     pub(super) fn remember(&mut self, lessons: impl IntoIterator<Item = Arc<Lesson>>) -> u64 {
         let fingerprint = |lesson: &Lesson| {

@@ -1,5 +1,6 @@
 //! Conflict-directed search: strong consistency, the risk curve, weak consistency, explanations.
 
+mod around;
 mod best_first;
 mod capacity;
 mod cautious;
@@ -22,6 +23,7 @@ mod tests;
 mod turns;
 mod weak;
 
+pub use around::look_around;
 pub use cycles::Cycle;
 pub use explain::{Conflict, Explanation, explain};
 pub use goal::{RISK_TOLERANCE, cap_of};

@@ -13,6 +13,7 @@ pub struct Config {
     pub threads: usize,
     pub default_time_limit: Duration,
     pub max_time_limit: Duration,
+    pub look_ahead: Duration,
     pub job_memory: usize,
     pub cache_memory: usize,
     pub request_memory: usize,

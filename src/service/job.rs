@@ -135,7 +135,7 @@ impl Jobs {
         });
         // In this order, either `drain` sees the job or the job sees `drain`.
         self.live.insert(number, job.clone());
-        if self.is_draining.load(Ordering::SeqCst) {
+        if self.is_draining() {
             self.remove(&job);
             return Err(status::shutting_down());
         }
@@ -157,6 +157,10 @@ impl Jobs {
     }
 
     /// Oldest first.
+    pub fn is_draining(&self) -> bool {
+        self.is_draining.load(Ordering::SeqCst)
+    }
+
     pub fn list(&self) -> Vec<v1::Job> {
         let mut jobs = Vec::from_iter(self.live.iter().map(|job| job.clone()));
         jobs.sort_by_key(|job| job.number);

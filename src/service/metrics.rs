@@ -21,6 +21,7 @@ pub struct Metrics {
     pub queue_wait: Histogram,
     pub first_policy: Histogram,
     pub stop_delay: Histogram,
+    pub look_ahead: Histogram,
     pub cache_hits: Counter,
     pub cache_misses: Counter,
     pub settled: Counter,
@@ -82,6 +83,11 @@ impl Metrics {
             stop_delay: all.add(
                 "stop_delay_seconds",
                 "Time from a stop to a free worker",
+                seconds(),
+            ),
+            look_ahead: all.add(
+                "look_ahead_seconds",
+                "Idle time spent on nearby bounds",
                 seconds(),
             ),
             cache_hits: all.counter("cache_hits", "Queries whose plan was in memory"),

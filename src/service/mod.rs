@@ -15,6 +15,7 @@ mod health;
 mod intake;
 mod job;
 mod logging;
+mod look_ahead;
 mod mailbox;
 mod metrics;
 mod monitoring;

@@ -57,7 +57,8 @@ impl Server {
         }
         let process = command
             .args(["serve", "--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0"])
-            .args(["--threads", "1", "--default-time-limit", "10min"])
+            .args(["--default-time-limit", "10min"])
+            .env("PTPN_THREADS", "1")
             .args(flags)
             .current_dir(&folder)
             .stdout(Stdio::null())

@@ -26,6 +26,27 @@ async fn each_bound_gets_its_answer_and_a_repeat_takes_no_search_and_no_time() {
 }
 
 #[tokio::test]
+async fn an_idle_server_settles_the_bounds_around_a_proven_one_unless_told_not_to() {
+    for flags in [&["--threads=2"][..], &["--threads=2", "--look-ahead=0s"], &["--threads=1"]] {
+        let server = Server::start(flags).await;
+        let mut client = server.client().await;
+        let id = client.submit(routes("a")).await.unwrap();
+        client.check(by_id(&id, 0.03)).await.unwrap().assert_optimal(70.0);
+        let looks_ahead = flags == ["--threads=2"];
+        if looks_ahead {
+            server.await_metric("ptpn_look_ahead_seconds_count", 1.0).await;
+        }
+        let answer = client.check(by_id(&id, 0.055)).await.unwrap();
+        answer.assert_optimal(100.0);
+        if looks_ahead {
+            answer.assert_settled(100.0);
+        } else {
+            assert_eq!(server.metric("ptpn_look_ahead_seconds_count"), Some(0.0));
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_sweep_gives_every_step_and_settles_its_range() {
     let server = Server::start(&[]).await;
     let mut client = server.client().await;

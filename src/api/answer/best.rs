@@ -57,7 +57,10 @@ impl Answer<'_> {
         let (problem, cap, mut latest) = (self.problem, cap_of(risk_bound), Latest::default());
         let standing = || lock(&problem.knowledge).standing(cap);
         let mut searched = Ok(());
-        if !standing().settled {
+        if standing().settled {
+            let known = lock(&problem.knowledge).lessons_under(cap);
+            self.counts.conflicts_reused.store(known, Ordering::Relaxed);
+        } else {
             searched = halted(self.search(risk_bound, Scope::Best, |answer| {
                 let (standing, stop) = (standing(), answer.resources.stop);
                 let news = answer.catch_up(&mut latest, &standing, risk_bound, stop)?;

@@ -19,7 +19,7 @@ use super::mailbox::{Mailbox, Messages};
 use super::planner::Planner;
 use super::pool::{Full, Worker};
 use super::source::Source;
-use super::{blocking, status};
+use super::{blocking, look_ahead, status};
 use crate::api::{Query, Resources, Response, v1};
 
 /// A plan gets this long to be validated under any time limit, so that faults are still reported.
@@ -140,9 +140,17 @@ impl Run {
             Wait::Granted(worker) => {
                 metrics.queue_wait.observe(self.job.start().as_secs_f64());
                 self.post(Response::empty(&self.query, v1::Status::Searching));
+                let start = Instant::now();
                 let last = self.run_engine(entry, worker, true).await;
                 if let Some(overdue) = self.job.overdue() {
                     metrics.stop_delay.observe(overdue.as_secs_f64());
+                }
+                if let Query::Strong { risk_bound } = self.query
+                    && last.is_ok()
+                    && self.job.reason().is_none()
+                    && entry.problem.is_settled(&self.query)
+                {
+                    look_ahead::start(&self.planner, entry, risk_bound, start.elapsed());
                 }
                 last
             }

@@ -38,6 +38,7 @@ fn one_worker() -> Config {
         threads: 1,
         default_time_limit: time,
         max_time_limit: time,
+        look_ahead: time,
         job_memory: memory,
         cache_memory: memory,
         request_memory: memory,

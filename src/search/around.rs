@@ -1,0 +1,42 @@
+//! Proves the steps of the risk curve around a bound, nearest first.
+
+use std::sync::{Mutex, PoisonError};
+
+use super::goal::cap_of;
+use super::knowledge::Knowledge;
+use super::model::Model;
+use super::quest::{Allowance, Counts, Scope};
+use super::strong::search;
+use crate::stop::Stop;
+
+/// Each settles the bounds within this factor of the given one.
+const REACHES: [f64; 3] = [1.125, 1.25, 2.0];
+
+/// Ends early on a halt, or once `goes_on`, which is asked between turns, says so.
+pub fn look_around(
+    model: &Model,
+    knowledge: &Mutex<Knowledge>,
+    risk_bound: f64,
+    allowance: Allowance<'_>,
+    goes_on: &dyn Fn() -> bool,
+) {
+    for reach in REACHES {
+        let [low, high] = [risk_bound / reach, (risk_bound * reach).min(1.0)].map(cap_of);
+        let is_covered =
+            || knowledge.lock().unwrap_or_else(PoisonError::into_inner).next_cap(high) < low;
+        let stop: &Stop = &allowance.stop.child();
+        let mut check = || {
+            if is_covered() || !goes_on() {
+                stop.cancel();
+            }
+        };
+        check();
+        let (asked, allowance) = ((high, Scope::Curve), Allowance { stop, ..allowance });
+        let outcome = stop.check().and_then(|()| {
+            search(model, knowledge, asked, allowance, &Counts::default(), &mut check)
+        });
+        if outcome.is_err() && !is_covered() {
+            return;
+        }
+    }
+}
