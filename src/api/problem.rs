@@ -89,19 +89,12 @@ impl Problem {
         answer(self, query, Resources { stop, ..resources }, emit)
     }
 
-    /// Settles the bounds from half to twice `risk_bound`, nearest first, on this thread and for as
-    /// long as `goes_on`.
-    pub fn look_around(
-        &self,
-        risk_bound: f64,
-        stop: &Stop,
-        memory_bytes: usize,
-        goes_on: &dyn Fn() -> bool,
-    ) {
+    /// Settles the bounds from half to twice `risk_bound`, nearest first, on this thread.
+    pub fn look_around(&self, risk_bound: f64, stop: &Stop, memory_bytes: usize) {
         let Ok(model) = self.model(Mode::Strong, stop, memory_bytes) else { return };
         let before = self.learning();
         let allowance = Allowance { stop, memory_bytes, threads: 1, cores: None };
-        look_around(model, &self.knowledge, risk_bound, allowance, goes_on);
+        look_around(model, &self.knowledge, risk_bound, allowance);
         self.note_learning(before);
     }
 

@@ -12,13 +12,12 @@ use crate::stop::Stop;
 /// Each settles the bounds within this factor of the given one.
 const REACHES: [f64; 3] = [1.125, 1.25, 2.0];
 
-/// Ends early on a halt, or once `goes_on`, which is asked between turns, says so.
+/// Ends early on a halt.
 pub fn look_around(
     model: &Model,
     knowledge: &Mutex<Knowledge>,
     risk_bound: f64,
     allowance: Allowance<'_>,
-    goes_on: &dyn Fn() -> bool,
 ) {
     for reach in REACHES {
         let [low, high] = [risk_bound / reach, (risk_bound * reach).min(1.0)].map(cap_of);
@@ -26,7 +25,7 @@ pub fn look_around(
             || knowledge.lock().unwrap_or_else(PoisonError::into_inner).next_cap(high) < low;
         let stop: &Stop = &allowance.stop.child();
         let mut check = || {
-            if is_covered() || !goes_on() {
+            if is_covered() {
                 stop.cancel();
             }
         };

@@ -1,14 +1,14 @@
 //! Spends idle time on the bounds around one that was just proven, which are likely to come next.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tracing::Instrument;
 
-use super::blocking;
 use super::cache::Entry;
 use super::planner::Planner;
+use super::{blocking, lock};
 use crate::stop::Stop;
 
 /// The most time that it takes, as a multiple of the query's own.
@@ -16,43 +16,52 @@ const MULTIPLE: u32 = 20;
 /// A query counts as at least this long, or a quick one would leave no time to get started.
 const SHORTEST_QUERY: Duration = Duration::from_millis(2);
 
-/// Numbers the look-aheads of a server. Only the latest goes on.
+/// A server looks ahead on one plan at a time.
 #[derive(Default)]
-pub struct LookAheads(AtomicU64);
+pub struct LookAhead {
+    latest: Mutex<Stop>,
+    turn: tokio::sync::Mutex<()>,
+}
+
+impl LookAhead {
+    /// To be called when a search begins, and at shutdown.
+    pub fn stop(&self) {
+        lock(&self.latest).cancel();
+    }
+}
 
 /// To be called once a search that `took` this long has proven its answer and freed its worker.
 pub fn start(planner: &Arc<Planner>, entry: &Arc<Entry>, risk_bound: f64, took: Duration) {
     let config = &planner.config;
     let time = took.max(SHORTEST_QUERY).saturating_mul(MULTIPLE).min(config.look_ahead);
     // What it learns depends on timing, and one thread promises repeatable answers.
-    if time.is_zero() || config.threads == 1 || !is_idle(planner) {
+    if time.is_zero() || config.threads == 1 {
         return;
     }
-    let number = planner.look_aheads.0.fetch_add(1, Ordering::Relaxed) + 1;
-    let (planner, entry) = (planner.clone(), entry.clone());
-    let search = {
-        let (planner, entry) = (planner.clone(), entry.clone());
-        move || {
-            let goes_on = || {
-                planner.look_aheads.0.load(Ordering::Relaxed) == number
-                    && is_idle(&planner)
-                    && !entry.deleted.is_cancelled()
-            };
-            let (start, memory_bytes) = (Instant::now(), planner.config.job_memory);
-            let stop = Stop::new(Some(start + time));
-            entry.problem.look_around(risk_bound, &stop, memory_bytes, &goes_on);
-            planner.metrics.look_ahead.observe(start.elapsed().as_secs_f64());
-        }
-    };
-    let task = async move {
-        match blocking(search).await {
-            Ok(()) => planner.plans.saver.query_ended(&entry),
-            Err(_) => planner.plans.saver.discard(&entry).await,
-        }
-    };
-    tokio::spawn(task.in_current_span());
+    // In this order, either it sees a search that begins now, or that search stops it.
+    let stop = Stop::new(Some(Instant::now() + time));
+    std::mem::replace(&mut *lock(&planner.look_ahead.latest), stop.clone()).cancel();
+    if planner.searchers.load() == (0, 0) && !planner.jobs.is_draining() {
+        tokio::spawn(run(planner.clone(), entry.clone(), risk_bound, stop).in_current_span());
+    }
 }
 
-fn is_idle(planner: &Planner) -> bool {
-    planner.searchers.load() == (0, 0) && !planner.jobs.is_draining()
+async fn run(planner: Arc<Planner>, entry: Arc<Entry>, risk_bound: f64, stop: Stop) {
+    let _turn = planner.look_ahead.turn.lock().await;
+    let (start, memory_bytes) = (Instant::now(), planner.config.job_memory);
+    let (shared, signal) = (entry.clone(), stop.clone());
+    let mut search =
+        pin!(blocking(move || shared.problem.look_around(risk_bound, &signal, memory_bytes)));
+    let outcome = match entry.deleted.run_until_cancelled(&mut search).await {
+        Some(outcome) => outcome,
+        None => {
+            stop.cancel();
+            search.await
+        }
+    };
+    planner.metrics.look_ahead.observe(start.elapsed().as_secs_f64());
+    match outcome {
+        Ok(()) => planner.plans.saver.query_ended(&entry),
+        Err(_) => planner.plans.saver.discard(&entry).await,
+    }
 }

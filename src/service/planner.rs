@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Config;
 use super::job::Jobs;
-use super::look_ahead::LookAheads;
+use super::look_ahead::LookAhead;
 use super::metrics::Metrics;
 use super::plans::Plans;
 use super::pool::Pool;
@@ -27,7 +27,7 @@ pub struct Planner {
     pub searchers: Arc<Pool>,
     /// For answers that take no search, which thus never wait for one.
     pub answerers: Arc<Pool>,
-    pub look_aheads: LookAheads,
+    pub look_ahead: LookAhead,
     pub metrics: Arc<Metrics>,
     pub engine: Engine,
 }
@@ -41,7 +41,7 @@ impl Planner {
             jobs: Jobs::new(),
             searchers: Pool::new(config.workers, config.queue),
             answerers: Pool::new(config.workers.max(2), usize::MAX),
-            look_aheads: LookAheads::default(),
+            look_ahead: LookAhead::default(),
             engine: Problem::run,
             config,
         }

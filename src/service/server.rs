@@ -82,6 +82,7 @@ pub async fn serve(
     beating.await.ok();
     health.set_ready(false).await;
     within(JOBS_PATIENCE, "jobs to end", planner.jobs.drain()).await;
+    planner.look_ahead.stop();
     // With the heartbeat gone, only trying tells whether the store is back.
     plans.store.set_away(false);
     stop_saving.cancel();

@@ -157,16 +157,14 @@ fn what_was_learned_about_another_plan_is_refused() {
 
 #[test]
 fn looking_around_settles_nearby_bounds_and_changes_no_answer_wherever_it_is_cut_off() {
-    for (plan, turns) in plans(15).zip([0, 1, 3, usize::MAX].into_iter().cycle()) {
+    for (plan, checks) in plans(15).zip([0, 3, 9, isize::MAX].into_iter().cycle()) {
         let (curve, problem) = (Enumerator::new(&plan).curve(), problem(&plan));
         strong(&problem, 0.1);
-        let asked = std::cell::Cell::new(0);
-        let goes_on = || asked.replace(asked.get() + 1) < turns;
-        problem.look_around(0.1, &Stop::default(), 1 << 28, &goes_on);
+        problem.look_around(0.1, &Stop::after_checks(checks), 1 << 28);
         for bound in [0.05, 0.07, 0.09, 0.11, 0.15, 0.2] {
             let (response, case) = (strong(&problem, bound), format!("{} at {bound}", plan.name));
             assert_answer(&response, best(&curve, bound), &case);
-            assert!(turns < usize::MAX || response.job.unwrap().nodes == 0, "{case}");
+            assert!(checks < isize::MAX || response.job.unwrap().nodes == 0, "{case}");
         }
     }
 }

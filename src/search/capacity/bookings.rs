@@ -10,6 +10,9 @@ use crate::search::model::Model;
 use crate::search::solver::Solver;
 use crate::stop::{Halt, Pace};
 
+/// On one duration. Leaving out the rest only weakens the bound.
+const MOST_HAZARDS: usize = 8;
+
 /// A task under one option, from its start to the least gap after its end.
 pub struct Booking {
     pub decision: u32,
@@ -37,26 +40,23 @@ pub struct Bookings {
 
 impl Bookings {
     pub fn new(prober: &mut Solver<'_>, room: usize, pace: &mut Pace<'_>) -> Result<Self, Halt> {
-        let (model, edges) = (prober.model, edges_by_decision(prober.model));
+        let (model, edges) = (prober.model, edges_by_decision(prober.model, pace)?);
         let (tasks, clashes) = clashes(model, &edges, room, pace)?;
+        if clashes.is_empty() {
+            return Ok(Self::default());
+        }
         let mut gaps: FxHashMap<(u32, u32), Ticks> = FxHashMap::default();
         for (option, gap) in clashes.iter().flat_map(|c| c.options.into_iter().zip(c.gaps)) {
             pace.spend(2)?;
             gaps.entry(option).and_modify(|least| *least = gap.min(*least)).or_insert(gap);
         }
-        let permanent = model.permanent.iter().map(|&edge| model.edges[edge as usize]);
-        let mut standing: FxHashMap<Task, Ticks> = FxHashMap::default();
-        for edge in permanent {
-            let least = standing.entry([edge.to, edge.from]).or_insert(-edge.limit);
-            *least = (-edge.limit).max(*least);
-        }
+        let standing = standing_durations(model, &tasks, pace)?;
         let (mut bookings, mut booking_of) = (Self::default(), FxHashMap::default());
         for (task, decision) in tasks.into_iter().zip(0u32..) {
             let Some(task) = task.filter(|_| model.logic.values[decision as usize].len() > 1)
             else {
                 continue;
             };
-            let always = if task[0] == task[1] { Some(0) } else { standing.get(&task).copied() };
             let mut values = Vec::new();
             for (&lit, value) in model.logic.values[decision as usize].iter().zip(0..) {
                 pace.spend(edges[decision as usize].len())?;
@@ -66,7 +66,7 @@ impl Bookings {
                     (gaps.get(&(decision, value)), start[0], end[1])
                 {
                     let own = &edges[decision as usize];
-                    let mut lengths = durations(model, own, task, value, always);
+                    let mut lengths = durations(model, own, task, value, standing[&task]);
                     lengths.iter_mut().for_each(|(length, _)| *length += gap);
                     let (closes, latest_start) = (ends + gap, start[1].unwrap_or(ends + gap));
                     if opens < closes && lengths.first().is_some_and(|longest| longest.0 > 0) {
@@ -108,6 +108,23 @@ impl Bookings {
     }
 }
 
+/// The least that each task takes whatever is decided.
+fn standing_durations(
+    model: &Model,
+    tasks: &[Option<Task>],
+    pace: &mut Pace<'_>,
+) -> Result<FxHashMap<Task, Option<Ticks>>, Halt> {
+    let instant = |&task: &Task| (task, (task[0] == task[1]).then_some(0));
+    let mut standing: FxHashMap<_, _> = tasks.iter().flatten().map(instant).collect();
+    for edge in model.permanent.iter().map(|&edge| model.edges[edge as usize]) {
+        pace.spend(4)?;
+        if let Some(least) = standing.get_mut(&[edge.to, edge.from]) {
+            *least = Some(-edge.limit).max(*least);
+        }
+    }
+    Ok(standing)
+}
+
 /// The least durations that one value puts on a task, longest first and up to the first that is
 /// certain. `edges` are those of the value's decision.
 fn durations(
@@ -127,8 +144,7 @@ fn durations(
     let mut all: Vec<_> = edges.iter().filter(applies).map(duration).collect();
     all.extend(always.map(|least| (least, None)));
     all.sort_unstable_by_key(|&(least, hazard)| (-least, hazard));
-    all.truncate(
-        all.iter().position(|(_, hazard)| hazard.is_none()).map_or(all.len(), |at| at + 1),
-    );
-    all
+    let certain = all.iter().position(|(_, hazard)| hazard.is_none());
+    let uncertain = &all[..certain.unwrap_or(all.len()).min(MOST_HAZARDS)];
+    uncertain.iter().chain(certain.map(|at| &all[at])).copied().collect()
 }

@@ -53,10 +53,10 @@ impl Market {
     pub fn new(
         model: &Model,
         bookings: &Bookings,
-        cap: f64,
+        (cap, memory_bytes): (f64, usize),
         pace: &mut Pace<'_>,
     ) -> Result<Self, Halt> {
-        let periods = Periods::new(bookings, pace)?;
+        let periods = Periods::new(bookings, memory_bytes, pace)?;
         let mut market = Self {
             row_count: periods.row_count,
             work: 100 * periods.rows.len(),

@@ -41,11 +41,12 @@ pub struct Capacity<'a> {
 impl<'a> Capacity<'a> {
     pub fn new(quest: Quest<'a>) -> Result<Self, Halt> {
         let (model, mut pace, mut prober) = (quest.model, Pace::new(quest.stop), quest.solver()?);
+        // Before any propagation, whose losses the market would count again.
         let ideal = prober.outlook()?.0;
         prober.set_goal(&Goal::new(Region { floor: NO_FLOOR, cap: quest.cap }));
-        let bookings = Bookings::new(&mut prober, quest.memory_bytes / 256, &mut pace)?;
+        let bookings = Bookings::new(&mut prober, quest.memory_bytes / 512, &mut pace)?;
         let market = (!bookings.all.is_empty())
-            .then(|| Market::new(model, &bookings, quest.cap, &mut pace))
+            .then(|| Market::new(model, &bookings, (quest.cap, quest.memory_bytes), &mut pace))
             .transpose()?;
         let rows = market.as_ref().map_or(0, |market| market.row_count);
         Ok(Self {

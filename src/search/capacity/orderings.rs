@@ -2,10 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::lists::Lists;
 use crate::plan::{Atom, ORIGIN, Ticks};
 use crate::search::model::Model;
 use crate::stop::{Halt, Pace};
+
+/// Of a label or a guard's term. An ordering reads only two decisions.
+const MOST_ATOMS: usize = 8;
 
 /// The events at which something starts and ends. They may be the same.
 pub type Task = [u32; 2];
@@ -23,17 +25,20 @@ pub struct Clash {
     pub gaps: [Ticks; 2],
 }
 
-/// By decision: the edges whose labels need one of its values.
-pub fn edges_by_decision(model: &Model) -> Lists<u32> {
-    let keyed = (0..model.edges.len() as u32)
-        .flat_map(|edge| model.decided(edge).iter().map(move |atom| (atom.choice as usize, edge)));
-    Lists::grouped(model.plan.network.decision_count, keyed)
+/// By decision: the edges whose labels read it, but for long labels, which order nothing.
+pub fn edges_by_decision(model: &Model, pace: &mut Pace<'_>) -> Result<Vec<Vec<u32>>, Halt> {
+    let mut edges = vec![Vec::new(); model.plan.network.decision_count];
+    for edge in (0..model.edges.len() as u32).filter(|&e| model.decided(e).len() <= MOST_ATOMS) {
+        pace.spend(8)?;
+        model.decided(edge).iter().for_each(|atom| edges[atom.choice as usize].push(edge));
+    }
+    Ok(edges)
 }
 
 /// The task of each decision that has one, and up to `room` clashes between their options.
 pub fn clashes(
     model: &Model,
-    edges: &Lists<u32>,
+    edges: &[Vec<u32>],
     room: usize,
     pace: &mut Pace<'_>,
 ) -> Result<(Vec<Option<Task>>, Vec<Clash>), Halt> {
@@ -54,7 +59,8 @@ pub fn clashes(
             all.filter(|&value| atoms().all(|atom| atom.allows(value))).collect()
         };
         let (ours, theirs) = (values(one), values(other));
-        pace.spend(model.logic.values[one as usize].len() + ours.len() * theirs.len())?;
+        let options = [one, other].map(|at| model.logic.values[at as usize].len());
+        pace.spend((options[0] + options[1]) * when.len() + ours.len() * theirs.len())?;
         if clashes.len() + ours.len() * theirs.len() > room {
             break;
         }
@@ -68,7 +74,7 @@ pub fn clashes(
 
 fn orderings(
     model: &Model,
-    edges: &Lists<u32>,
+    edges: &[Vec<u32>],
     room: usize,
     pace: &mut Pace<'_>,
 ) -> Result<Vec<Ordering>, Halt> {
@@ -93,8 +99,10 @@ fn orderings(
             let labels = [(first, 0), (second, 1)].into_iter().flat_map(|(edge, value)| {
                 model.decided(edge).iter().filter(move |&&atom| atom != Atom::is(at as u32, value))
             });
-            for reached in plan.reached[at].iter().take(room.saturating_sub(found.len())) {
-                pace.spend(4 + reached.len())?;
+            pace.spend(plan.reached[at].len())?;
+            let terms = plan.reached[at].iter().filter(|term| term.len() <= MOST_ATOMS);
+            for reached in terms.take(room.saturating_sub(found.len())) {
+                pace.spend(20)?;
                 found.push(Ordering {
                     tasks: [[behind.from, ahead.to], [ahead.from, behind.to]],
                     gaps: [-ahead.limit, -behind.limit],
@@ -110,7 +118,7 @@ fn orderings(
 /// events it bounds. A poor match only weakens the bound.
 fn tasks_by_decision(
     model: &Model,
-    edges: &Lists<u32>,
+    edges: &[Vec<u32>],
     orderings: &[Ordering],
     pace: &mut Pace<'_>,
 ) -> Result<Vec<Option<Task>>, Halt> {
@@ -121,6 +129,9 @@ fn tasks_by_decision(
             *votes.entry((atom.choice, task)).or_default() += 1;
         }
     }
+    if votes.is_empty() {
+        return Ok(Vec::new());
+    }
     let mut bounded: FxHashSet<(u32, u32)> = FxHashSet::default();
     for (own, decision) in edges.iter().zip(0..) {
         pace.spend(2 * own.len())?;
@@ -129,6 +140,7 @@ fn tasks_by_decision(
     }
     let mut best = vec![None; edges.len()];
     for ((decision, task), count) in votes {
+        pace.spend(8)?;
         let merit = (count, task.iter().any(|&event| bounded.contains(&(decision, event))), task);
         best[decision as usize] = best[decision as usize].max(Some(merit));
     }

@@ -138,6 +138,7 @@ impl Run {
         let metrics = &self.planner.metrics;
         match self.wait_for_searcher(entry).await? {
             Wait::Granted(worker) => {
+                self.planner.look_ahead.stop();
                 metrics.queue_wait.observe(self.job.start().as_secs_f64());
                 self.post(Response::empty(&self.query, v1::Status::Searching));
                 let start = Instant::now();
