@@ -196,3 +196,25 @@ fn a_long_chain_gets_a_policy_in_little_memory() {
     let Ok(Response::Strong(last)) = last else { panic!() };
     assert!(last.policy.or(first).is_some_and(|policy| policy.reward <= 150.0));
 }
+
+#[test]
+fn decisions_with_hundreds_of_options_get_the_best_pair() {
+    let (mut b, names) = (Builder::new(), Vec::from_iter((0..300).map(|at| format!("v{at}"))));
+    let (length, reward) = (|at: usize| (at * 37 % 300) as f64, |at: usize| (at / 4) as f64);
+    for (id, ends) in [("a", ["t0", "t1"]), ("b", ["t1", "t2"])] {
+        let options = names.iter().enumerate().map(|(at, name)| (name.as_str(), reward(at)));
+        b.decide(id, &Vec::from_iter(options), "");
+        for (at, name) in names.iter().enumerate() {
+            b.require(ends, [length(at), OPEN], &format!("{id}={name}"));
+        }
+    }
+    b.require(["t0", "t2"], [0.0, 25.0], "");
+    let pairs = (0..300).flat_map(|a| (0..300).map(move |b| (a, b)));
+    let fitting = pairs.filter(|&(a, b)| length(a) + length(b) <= 25.0);
+    let best = fitting.map(|(a, b)| reward(a) + reward(b)).fold(0.0, f64::max);
+    let response = strong(&problem(&b.0), 0.0);
+    assert_eq!(
+        (status(&response.job), response.policy.unwrap().reward),
+        (v1::Status::Optimal, best)
+    );
+}

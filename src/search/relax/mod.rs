@@ -269,8 +269,9 @@ impl<'a> Relaxation<'a> {
         // The modes must save `excess` between them, and one that saves more counts as no more.
         let (mut entries, mut limit) = (Vec::new(), -1.0);
         for (block, needs) in &needs {
+            let most = most(needs);
             let saving =
-                |need: &Option<Ticks>| need.map_or(excess, |need| (most(needs) - need).min(excess));
+                |need: &Option<Ticks>| need.map_or(excess, |need| (most - need).min(excess));
             let largest = needs.iter().map(saving).max().unwrap_or(0);
             let columns = self.program.blocks[*block].clone().zip(needs);
             let parts = columns.map(|(column, need)| {
@@ -279,6 +280,7 @@ impl<'a> Relaxation<'a> {
             entries.extend(parts.filter(|(_, part)| *part > 0.0));
             limit += largest as f64 / excess as f64;
         }
+        self.work += entries.len();
         let largest = entries.iter().map(|(_, part)| *part).fold(1e-9, f64::max);
         entries.iter_mut().for_each(|(_, part)| *part /= largest);
         limit = (limit + 1e-12 * (1.0 + needs.len() as f64)) / largest;

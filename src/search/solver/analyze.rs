@@ -7,9 +7,15 @@ use super::trail::{Premise, Reason};
 use super::{Level, Solver};
 use crate::search::literal::Lit;
 use crate::search::model::Switch;
+use crate::stop::Halt;
 
 /// In levels. Tests have few, and must reach both sides of it.
 const LONGEST_JUMP: usize = if cfg!(test) { 1 } else { 100 };
+
+/// Past this many literals, explanations are worked out anew each time.
+const MOST_KEPT_CAUSES: usize = if cfg!(test) { 40 } else { 1 << 20 };
+/// Steps of work. Minimizing cannot be stopped.
+const MOST_MINIMIZING: usize = 1_000_000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mark {
@@ -83,6 +89,9 @@ impl Solver<'_> {
             self.trail.is_false(cause) && self.trail.position(cause) < self.trail.position(lit)
         }));
         debug_assert!(self.replays(&[&lits[first..], &[lit]].concat()));
+        if self.trail.explanations.len() > MOST_KEPT_CAUSES {
+            return premise;
+        }
         let start = self.trail.explanations.len() as u32;
         self.trail.explanations.extend_from_slice(&lits[first..]);
         let end = self.trail.explanations.len() as u32;
@@ -111,14 +120,14 @@ impl Solver<'_> {
     }
 
     /// Learns from `self.conflict` and jumps back to where the lesson applies. False at the root.
-    pub(super) fn learn(&mut self, mut premise: Premise) -> bool {
+    pub(super) fn learn(&mut self, mut premise: Premise) -> Result<bool, Halt> {
         debug_assert!(self.conflict.iter().all(|&lit| self.trail.is_false(lit)));
         self.tally.conflicts += 1;
         let level = self.conflict.iter().map(|&lit| self.trail.level(lit)).max().unwrap_or(0);
         if level <= self.root {
             self.backtrack(self.root);
             self.exhausted = true;
-            return false;
+            return Ok(false);
         }
         let mut causes = std::mem::take(&mut self.conflict);
         let mut learned = std::mem::take(&mut self.analysis.learned);
@@ -127,6 +136,7 @@ impl Solver<'_> {
         let (mut unresolved, mut position) = (0, self.trail.len());
         learned[0] = loop {
             self.work += 2 * causes.len();
+            self.pace.spend(causes.len())?;
             for cause in causes.drain(..) {
                 if self.trail.level(cause) <= self.root {
                     premise |= self.root_premise(cause);
@@ -159,14 +169,14 @@ impl Solver<'_> {
         self.conflict = causes;
         self.assert_learned(&mut learned, premise);
         self.analysis.learned = learned;
-        true
+        Ok(true)
     }
 
     fn minimize(&mut self, learned: &mut Vec<Lit>, causes: &mut Vec<Lit>, premise: &mut Premise) {
         let levels = learned.iter().fold(0u64, |set, &lit| set | 1 << (self.trail.level(lit) % 64));
-        let mut kept = 1;
+        let (mut kept, limit) = (1, self.work + MOST_MINIMIZING);
         for at in 1..learned.len() {
-            if !self.is_implied(!learned[at], levels, 0, causes, premise) {
+            if self.work > limit || !self.is_implied(!learned[at], levels, 0, causes, premise) {
                 learned[kept] = learned[at];
                 kept += 1;
             }

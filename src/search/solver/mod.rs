@@ -66,6 +66,8 @@ pub struct Solver<'a> {
     /// A conflict at the root.
     exhausted: bool,
     clauses: Clauses,
+    /// Where the latest long clause was given a watch.
+    last_watch: usize,
     keeps_time: bool,
     /// How much of the pinned trail has had its edges activated at once.
     hurried: usize,
@@ -127,6 +129,7 @@ impl<'a> Solver<'a> {
             root: 0,
             exhausted: false,
             clauses: Clauses::new(&model.logic, &mut pace)?,
+            last_watch: 0,
             keeps_time: false,
             hurried: 0,
             caps: model.budgets.iter().map(|budget| budget.cap).collect(),
@@ -295,7 +298,7 @@ impl<'a> Solver<'a> {
         let mut preferred_left = preferred.iter();
         loop {
             if let Some(premise) = self.propagate()? {
-                if !self.learn(premise) {
+                if !self.learn(premise)? {
                     return Ok(Verdict::Refuted(Vec::new()));
                 }
                 preferred_left = preferred.iter();

@@ -1,7 +1,7 @@
 //! Draws the consequences of the trail: clauses first, then time, then the goal.
 
 use super::Solver;
-use super::trail::{Premise, Reason};
+use super::trail::{Premise, Reason, Trail};
 use crate::search::literal::Lit;
 use crate::search::model::Role;
 use crate::stop::Halt;
@@ -97,7 +97,7 @@ impl Solver<'_> {
                 let other = Lit(lits[0].0 ^ lits[1].0 ^ falsified.0);
                 watch.blocker = other;
                 if !self.trail.is_true(other)
-                    && let Some(found) = lits[2..].iter().position(|&lit| !self.trail.is_false(lit))
+                    && let Some(found) = next_watch(&lits[2..], &self.trail, &mut self.last_watch)
                 {
                     let replacement = std::mem::replace(&mut lits[2 + found], falsified);
                     (lits[0], lits[1]) = (other, replacement);
@@ -123,4 +123,16 @@ impl Solver<'_> {
         self.conflict.extend_from_slice(self.clauses.lits(clause));
         Some(self.clauses.used(clause))
     }
+}
+
+/// A literal that is not false. In a long clause the search goes on from `last` (Gent): starting
+/// over would be quadratic when the options of a wide decision are ruled out in turn.
+#[inline]
+fn next_watch(lits: &[Lit], trail: &Trail, last: &mut usize) -> Option<usize> {
+    if lits.len() < 256 {
+        return lits.iter().position(|&lit| !trail.is_false(lit));
+    }
+    let from = *last % lits.len();
+    *last = (from..lits.len()).chain(0..from).find(|&at| !trail.is_false(lits[at]))?;
+    Some(*last)
 }

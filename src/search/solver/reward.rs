@@ -27,6 +27,8 @@ struct Setback {
 pub struct Losses {
     /// For each term, the first payoff that is as good as its best open one.
     best: Vec<u32>,
+    /// For each term, the payoff last seen open. It spares a scan through many equal ones.
+    seen_open: Vec<u32>,
     setbacks: Vec<Setback>,
     /// Terms that an explanation has begun to name, marked by its number.
     named_in: Vec<u64>,
@@ -40,6 +42,7 @@ impl Losses {
         let terms = objective.terms.len();
         Self {
             best: vec![0; terms],
+            seen_open: vec![0; terms],
             setbacks: Vec::new(),
             named_in: vec![0; terms],
             explanations: 0,
@@ -59,8 +62,17 @@ impl Losses {
     #[inline]
     pub fn update(&mut self, objective: &Objective, term: u32, trail: &Trail) -> bool {
         let (payoffs, from) = (&objective.terms[term as usize], self.best(term as usize));
-        let open = payoffs[from..].iter().find(|payoff| !trail.is_false(payoff.lit));
-        let Some(open) = open.filter(|open| open.loss > payoffs[from].loss) else { return false };
+        let seen = &mut self.seen_open[term as usize];
+        let is_open = |at: &usize| !trail.is_false(payoffs[*at].lit);
+        let as_good = Some(*seen as usize).filter(|&at| payoffs[at].loss == payoffs[from].loss);
+        let Some(at) = as_good.into_iter().chain(from..payoffs.len()).find(is_open) else {
+            return false;
+        };
+        *seen = at as u32;
+        let open = payoffs[at];
+        if open.loss == payoffs[from].loss {
+            return false;
+        }
         let to = payoffs.partition_point(|payoff| payoff.loss < open.loss) as u32;
         let total = self.total() + open.loss - payoffs[from].loss;
         self.best[term as usize] = to;
