@@ -27,7 +27,7 @@ pub fn draw(title: &str, series: &[Series<'_>]) -> String {
         parts.push(format!(r##"<path d="M{left} {:.1}H{right}" stroke="#ddd"/>"##, y(ms)));
         parts.push(text(left - 6.0, y(ms) + 4.0, "end", &format!("{ms} ms")));
     }
-    for size in (0..=8).map(|step| widest * f64::from(step) / 8.0) {
+    for size in (0..=6).map(|step| widest * f64::from(step) / 6.0) {
         parts.push(text(x(size), bottom + 18.0, "middle", &format!("{size:.0}")));
     }
     for (Series { name, points, dashed }, row) in series.iter().zip(1..) {

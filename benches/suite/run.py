@@ -2,7 +2,7 @@
 
 import argparse
 import json
-import os
+import re
 import socket
 import subprocess
 import tempfile
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import geometric_mean, median
 
 from shapes import SHAPES, Json, errands
@@ -23,7 +24,6 @@ PROVABLE = {"tangle": 12, "traverse": 16, "downlink": 30}
 class Run:
     response: Json
     seconds: float
-    peak_bytes: int
 
     @property
     def elapsed(self) -> float:
@@ -36,17 +36,33 @@ class Run:
         return None if policy is None else float(policy.get("reward", 0))
 
 
-def run(binary: str, verb: str, plan: Json, *flags: str) -> Run:
+@contextmanager
+def saved(plan: Json) -> Iterator[str]:
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(plan, file)
         file.flush()
-        command = [binary, verb, file.name, "--json", *flags]
+        yield file.name
+
+
+def run(binary: str, verb: str, plan: Json, *flags: str) -> Run:
+    with saved(plan) as path:
+        command = [binary, verb, path, "--json", *flags]
         start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-            output = process.stdout.read() if process.stdout else b""
-            usage = os.wait4(process.pid, 0)[2]
+        output = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
         seconds = time.perf_counter() - start
-    return Run(json.loads(output), seconds, 1024 * usage.ru_maxrss)
+    return Run(json.loads(output), seconds)
+
+
+def peak_kib(binary: str, plan: Json, *flags: str) -> int:
+    """Polled, since the kernel's own figure for a child includes its parent's memory."""
+    with saved(plan) as path:
+        command, peak = [binary, "check", path, "--json", "--risk", repr(BOUND), *flags], 0
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            while process.poll() is None:
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                if found := re.search(r"Name:\s*ptpn.*VmHWM:\s*(\d+)", status, re.DOTALL):
+                    peak = int(found[1])
+    return peak
 
 
 def check(binary: str, plan: Json, bound: float, *flags: str) -> Run:
@@ -123,18 +139,18 @@ def sweep(binary: str) -> None:
 
 
 def growth(binary: str) -> None:
-    def first_policy(plan: Json) -> Run:
+    def first_policy(plan: Json) -> tuple[float, int]:
         limit = 0.001
         while True:
             flags = ("--threads", "1", "--time-limit", f"{round(limit * 1e6)}us")
             if (answer := check(binary, plan, BOUND, *flags)).reward is not None:
-                return answer
+                return answer.seconds, peak_kib(binary, plan, *flags)
             limit *= 1.2
 
     print("Ten times the size: time to a first policy, peak memory")
     for name, size in (("traverse", 240), ("downlink", 400)):
         small, large = (first_policy(SHAPES[name](scale * size, 1)) for scale in (1, 10))
-        time_ratio, memory = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
+        time_ratio, memory = large[0] / small[0], large[1] / small[1]
         print(f"  {name:9} {time_ratio:7.1f}x {memory:7.1f}x", flush=True)
 
 
