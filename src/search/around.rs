@@ -7,7 +7,6 @@ use super::knowledge::Knowledge;
 use super::model::Model;
 use super::quest::{Allowance, Counts, Scope};
 use super::strong::search;
-use crate::stop::Stop;
 
 /// Each settles the bounds within this factor of the given one.
 const REACHES: [f64; 3] = [1.125, 1.25, 2.0];
@@ -23,17 +22,21 @@ pub fn look_around(
         let [low, high] = [risk_bound / reach, (risk_bound * reach).min(1.0)].map(cap_of);
         let is_covered =
             || knowledge.lock().unwrap_or_else(PoisonError::into_inner).next_cap(high) < low;
-        let stop: &Stop = &allowance.stop.child();
-        let mut check = || {
+        if allowance.stop.check().is_err() {
+            return;
+        } else if is_covered() {
+            continue;
+        }
+        // A sweep would go on down to no risk at all.
+        let stop = &allowance.stop.child();
+        let mut stop_if_covered = || {
             if is_covered() {
                 stop.cancel();
             }
         };
-        check();
         let (asked, allowance) = ((high, Scope::Curve), Allowance { stop, ..allowance });
-        let outcome = stop.check().and_then(|()| {
-            search(model, knowledge, asked, allowance, &Counts::default(), &mut check)
-        });
+        let outcome =
+            search(model, knowledge, asked, allowance, &Counts::default(), &mut stop_if_covered);
         if outcome.is_err() && !is_covered() {
             return;
         }

@@ -156,11 +156,11 @@ impl Jobs {
         self.started.load(Ordering::SeqCst)
     }
 
-    /// Oldest first.
     pub fn is_draining(&self) -> bool {
         self.is_draining.load(Ordering::SeqCst)
     }
 
+    /// Oldest first.
     pub fn list(&self) -> Vec<v1::Job> {
         let mut jobs = Vec::from_iter(self.live.iter().map(|job| job.clone()));
         jobs.sort_by_key(|job| job.number);
