@@ -103,20 +103,24 @@ def server(binary: str, *flags: str) -> Iterator[str]:
 
 
 def requery(binary: str) -> None:
-    def ratio(plan: Json, url: str) -> float:
-        bounds = (0.04, 0.06, 0.046, 0.053, 0.035, 0.057, 0.043)
-        cold = [check(binary, plan, bound) for bound in bounds]
+    bounds = (0.04, 0.06, 0.046, 0.053, 0.035, 0.057, 0.043)
+
+    def ratio(plan: Json, cold: list[Run], url: str) -> float:
         check(binary, plan, BOUND, "--server", url)
         warm = [check(binary, plan, bound, "--server", url) for bound in bounds]
         if [answer.reward for answer in cold] != [answer.reward for answer in warm]:
             raise SystemExit(f"{plan['name']}: the cache changed an answer")
         return sum(answer.elapsed for answer in cold) / sum(answer.elapsed for answer in warm)
 
+    def ratios(plan: Json) -> list[float]:
+        cold = [check(binary, plan, bound) for bound in bounds]
+        return [ratio(plan, cold, url) for url in (plain, looking)]
+
     with server(binary, "--look-ahead=0s") as plain, server(binary) as looking:
         by_shape(
             "Seven new bounds, cold against a server that has answered one: "
             "without look-ahead, with it",
-            lambda plan: [ratio(plan, plain), ratio(plan, looking)],
+            ratios,
         )
 
 
