@@ -168,3 +168,15 @@ fn looking_around_settles_nearby_bounds_and_changes_no_answer_wherever_it_is_cut
         }
     }
 }
+
+#[test]
+fn a_settled_answer_counts_the_conflicts_that_hold_under_its_bound() {
+    let mut counted = 0;
+    for plan in plans(10) {
+        let problem = problem(&plan);
+        let [cold, settled] = [0.1; 2].map(|bound| strong(&problem, bound).job.unwrap());
+        assert_eq!((cold.conflicts_reused, settled.nodes), (0, 0), "{}", plan.name);
+        counted += settled.conflicts_reused;
+    }
+    assert!(counted > 0);
+}
