@@ -1,4 +1,4 @@
-//! The real server, as a process on loopback. Nothing here asserts a speed: `drills/` measures those.
+//! The real server, as a process on loopback. Nothing here asserts a speed: the drills do that.
 #![cfg(unix)]
 
 mod access;

@@ -7,7 +7,7 @@ use tonic::Code;
 use crate::harness::{Server, assert_refused, by_id, eventually, inline, ptpn, text};
 use crate::samples::{endless, routes};
 
-/// An empty store on the server that `drills/run with-postgres` starts.
+/// An empty store on the server that `tests/drills/run with-postgres` starts.
 async fn empty_store() -> String {
     let url = std::env::var("PTPN_TEST_POSTGRES").expect("PTPN_TEST_POSTGRES names a server");
     let schema = format!("test_{}", fastrand::u64(..));

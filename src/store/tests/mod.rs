@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 
 use super::*;
 
-/// An empty schema on the server that `drills/run with-postgres` starts.
+/// An empty schema on the server that `tests/drills/run with-postgres` starts.
 async fn empty_postgres() -> PgConnectOptions {
     let url = std::env::var("PTPN_TEST_POSTGRES").expect("PTPN_TEST_POSTGRES names a server");
     let options: PgConnectOptions = url.parse().unwrap();

@@ -27,9 +27,9 @@ def with_postgres(command: list[str]) -> int:
 
 def parse_arguments() -> argparse.Namespace:
     summaries = [f"  {name:10} {(drill.__doc__ or '').strip()}" for name, drill in DRILLS.items()]
-    extra = "`drills/run with-postgres COMMAND...` runs a command beside a PostgreSQL of its own."
+    extra = "`with-postgres COMMAND...` instead runs a command beside a PostgreSQL of its own."
     parser = argparse.ArgumentParser(
-        prog="drills/run",
+        prog="tests/drills/run",
         description=__doc__,
         epilog="\n".join(["drills:", *summaries, "", extra]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
