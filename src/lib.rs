@@ -1,6 +1,7 @@
 //! Finds the most rewarding way to run a temporal plan within a bound on the risk of failure.
 //!
-//! The supported interfaces are the gRPC API in [`v1`] and the `ptpn` command line.
+//! The supported interfaces are the gRPC API in [`proto`] and the `ptpn` command line. [`v1`] is
+//! that API as it was first released.
 
 mod api;
 mod cli;
@@ -18,5 +19,5 @@ mod temporal;
 #[cfg(test)]
 mod testing;
 
-pub use api::v1;
+pub use api::{released as v1, v1 as proto};
 pub use cli::run_command_line;

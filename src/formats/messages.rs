@@ -124,7 +124,7 @@ impl Encode for v1::conflict::Bound {
     fn to_value(&self) -> Value<'_> {
         use v1::conflict::bound::Side;
         let Self { id, side } = self;
-        let side = side.map(|side| match side {
+        let side = side.as_ref().map(|side| match *side {
             Side::Min(min) => ("min", Value::Number(min)),
             Side::Max(max) => ("max", Value::Number(max)),
         });

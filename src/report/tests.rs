@@ -21,7 +21,8 @@ fn commute() -> v1::Plan {
 }
 
 fn cycle(bounds: &[(&str, Side)], shortfall: f64, causes: &[(&str, &str)]) -> Cycle {
-    let bounds = bounds.iter().map(|(id, side)| Bound { id: id.to_string(), side: Some(*side) });
+    let bounds =
+        bounds.iter().map(|(id, side)| Bound { id: id.to_string(), side: Some(side.clone()) });
     let causes = causes.iter().map(|it| v1::Assignment { choice: it.0.into(), value: it.1.into() });
     Cycle { bounds: bounds.collect(), shortfall, causes: causes.collect() }
 }

@@ -24,7 +24,7 @@ fn can_be_met(plan: &v1::Plan, cycle: &v1::conflict::Cycle, (loosened, by): (usi
             |e| (&e.start, &e.end),
         );
         let by = if at == loosened { by } else { 0.0 };
-        let (min, max) = match bound.side.unwrap() {
+        let (min, max) = match bound.side.clone().unwrap() {
             Side::Min(min) => (Some(min - by), None),
             Side::Max(max) => (None, Some(max + by)),
         };
@@ -125,7 +125,7 @@ fn the_bike_is_ruled_out_by_the_slip() {
     assert!(near(conflict.min_risk, 0.051) && conflict.forgone_reward == Some(100.0));
     let [cycle] = &conflict.cycles[..] else { panic!("{conflict:?}") };
     let sides: Vec<_> =
-        cycle.bounds.iter().map(|bound| (bound.id.as_str(), bound.side.unwrap())).collect();
+        cycle.bounds.iter().map(|bound| (bound.id.as_str(), bound.side.clone().unwrap())).collect();
     assert_eq!(
         sides,
         [
