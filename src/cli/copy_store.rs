@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
+use super::error::{Error, Exit};
 use super::store_flags::{PasswordArgs, describe};
-use super::{Error, Exit};
 use crate::store::{self, Location};
 
 #[derive(clap::Args)]

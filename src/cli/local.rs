@@ -12,7 +12,7 @@ use signal_hook::flag;
 use super::error::Error;
 use super::input::Input;
 use super::limits::LimitArgs;
-use super::query::Task;
+use super::task::Task;
 use super::values;
 use crate::api::v1::{self, Status};
 use crate::api::{Failure, Problem, Resources, Response};

@@ -14,6 +14,7 @@ mod query;
 mod remote;
 mod serve;
 mod store_flags;
+mod task;
 mod values;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -10,6 +10,7 @@ use super::input::{Input, Origin, PlanArgs};
 use super::local::{self, EngineArgs};
 use super::output::{self, Destination};
 use super::progress::Progress;
+use super::task::Task;
 use super::{remote, values};
 use crate::api::v1::{self, Status};
 use crate::api::{Query, Response, plan_id};
@@ -79,18 +80,6 @@ struct QueryArgs {
     credentials: Credentials,
     #[command(flatten)]
     input: PlanArgs,
-}
-
-/// A query on its way to the engine, here or on a server.
-pub struct Task<'a> {
-    pub query: &'a Query,
-    pub plan_id: String,
-    /// `None` if the plan is on the server already.
-    pub plan: Option<&'a Input<v1::Plan>>,
-    /// The file of the policy to evaluate.
-    pub policy: Option<&'a Origin>,
-    pub deadline: Option<Instant>,
-    pub progress: Progress,
 }
 
 pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {

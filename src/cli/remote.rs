@@ -12,7 +12,7 @@ use tonic::{Code, Status};
 use super::client::Client;
 use super::error::Error;
 use super::local::Interrupts;
-use super::query::Task;
+use super::task::Task;
 use crate::api::{Query, Response, v1};
 
 /// How long a server may take to answer once its time is up or the query is cancelled.

@@ -9,9 +9,9 @@ use bytesize::ByteSize;
 use clap::value_parser;
 use tokio::net::TcpListener;
 
+use super::error::{Error, Exit};
 use super::limits::LimitArgs;
 use super::store_flags::{PasswordArgs, describe, read_text};
-use super::{Error, Exit};
 use crate::service::{self, Access, Config, LogFormat};
 use crate::store::{Location, Store};
 

@@ -1,52 +1,22 @@
-//! The gRPC server.
+//! The gRPC server. Each folder uses only those above it.
 //!
-//! A call passes `connections`, `gate` (with `access` and `intake`) and `rpc`. A query then
-//! becomes a `job`, which `query` takes from its `plans` entry through a `pool` to its `mailbox`.
-//! Beside them run `saver`, `cache` eviction and the `replica` heartbeat.
+//! | Folder | Its job |
+//! |---|---|
+//! | `base` | Settings, errors, metrics and the log |
+//! | `gate` | Connections, and what a call passes before its handler |
+//! | `jobs` | Running queries: their ids, their workers and their streams |
+//! | `plans` | Plans between requests, the cache and the store |
+//! | `planning` | The life of a query, and looking ahead after it |
+//! | `server` | The handlers, health and the heartbeat; start and shutdown |
 
-mod access;
-mod cache;
-mod call;
-mod config;
-mod connections;
-mod footprint;
+mod base;
 mod gate;
-mod health;
-mod intake;
-mod job;
-mod logging;
-mod look_ahead;
-mod mailbox;
-mod metrics;
-mod monitoring;
-mod planner;
+mod jobs;
+mod planning;
 mod plans;
-mod pool;
-mod query;
-mod replica;
-mod rpc;
-mod saver;
 mod server;
-mod source;
-mod status;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-pub use access::Access;
-pub use config::Config;
-pub use logging::{LogFormat, start_logging};
+pub use base::Config;
+pub use base::logging::{LogFormat, start_logging};
+pub use gate::access::Access;
 pub use server::serve;
-
-/// Every update under these locks leaves its state whole, so a panic elsewhere need not spread.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Runs `work` off the async threads, in the caller's span. A panic becomes `INTERNAL`.
-async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> tonic::Result<T> {
-    let span = tracing::Span::current();
-    let done = tokio::task::spawn_blocking(move || span.in_scope(work)).await;
-    done.map_err(|_| status::panicked())
-}

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use dashmap::DashMap;
 use tokio_util::sync::CancellationToken;
 
-use super::{lock, status};
 use crate::api::v1;
+use crate::service::base::{lock, status};
 use crate::stop::Stop;
 
 /// Why a job was stopped, other than by its time limit.

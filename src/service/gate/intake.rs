@@ -10,7 +10,7 @@ use tonic::Status;
 use tonic::body::Body;
 
 use super::footprint::Schema;
-use super::{Config, blocking, status};
+use crate::service::base::{Config, blocking, status};
 
 /// A gRPC frame starts with a compression flag and the message's length.
 const PREFIX_BYTES: usize = 5;

@@ -14,8 +14,8 @@ use tonic::{Code, Status};
 use tracing::Span;
 
 use super::access::Client;
-use super::metrics::Metrics;
-use super::status;
+use crate::service::base::metrics::Metrics;
+use crate::service::base::status;
 
 /// How many calls each client has open.
 pub struct OpenStreams {

@@ -8,9 +8,9 @@ use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 
 use super::health::Health;
-use super::job::Jobs;
-use super::planner::Planner;
 use crate::api::v1;
+use crate::service::jobs::job::Jobs;
+use crate::service::planning::planner::Planner;
 use crate::store::{self, Member, Roster};
 
 const BEAT: Duration = Duration::from_millis(500);

@@ -18,7 +18,7 @@ use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::Connected;
 
-use super::lock;
+use crate::service::base::lock;
 
 /// This many connections past the limit are kept for a moment, to be told why they are refused.
 const OVERFLOW: usize = 16;

@@ -11,9 +11,8 @@ use prometheus_client::registry::{Metric, Registry};
 use tonic::Code;
 
 use super::Config;
-use super::planner::Planner;
-use super::plans::Plans;
 use crate::api::v1;
+use crate::store::Store;
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -64,13 +63,13 @@ impl Registrar {
 }
 
 impl Metrics {
-    pub fn new(config: &Config, plans: &Plans) -> Self {
+    pub fn new(config: &Config, store: &Store, evictions: &Counter) -> Self {
         let mut all = Registrar(Registry::with_prefix("ptpn"));
-        let store = plans.store.vitals();
+        let store = store.vitals();
         all.add("store_reads", "Reads from the store, heartbeats apart", store.reads.clone());
         all.add("store_writes", "Writes to the store, heartbeats apart", store.writes.clone());
         all.add("store_errors", "Store operations that failed", store.errors.clone());
-        all.add("cache_evictions", "Plans dropped from memory", plans.cache.evictions.clone());
+        all.add("cache_evictions", "Plans dropped from memory", evictions.clone());
         all.gauge("workers", "The value of --workers", config.workers);
         all.gauge("queue_capacity", "The value of --queue", config.queue);
         let durations = Family::new_with_constructor(seconds as fn() -> Histogram);
@@ -125,16 +124,15 @@ impl Metrics {
         let status = status.as_str_name().trim_start_matches("STATUS_").to_lowercase();
         self.jobs.get_or_create(&[("query", query.to_owned()), ("status", status)]).inc();
     }
-}
 
-pub fn page(planner: &Planner) -> String {
-    let metrics = &planner.metrics;
-    let ((busy, queued), (plans, bytes)) = (planner.searchers.load(), planner.plans.cache.size());
-    metrics.busy_workers.set(busy as i64);
-    metrics.queue_depth.set(queued as i64);
-    metrics.cache_plans.set(plans as i64);
-    metrics.cache_bytes.set(bytes as i64);
-    let mut page = String::new();
-    text::encode(&mut page, &metrics.registry).expect("writing to a string cannot fail");
-    page
+    /// Takes the busy workers and queued queries, and the cache's plans and bytes.
+    pub fn page(&self, (busy, queued): (usize, usize), (plans, bytes): (usize, usize)) -> String {
+        self.busy_workers.set(busy as i64);
+        self.queue_depth.set(queued as i64);
+        self.cache_plans.set(plans as i64);
+        self.cache_bytes.set(bytes as i64);
+        let mut page = String::new();
+        text::encode(&mut page, &self.registry).expect("writing to a string cannot fail");
+        page
+    }
 }

@@ -8,8 +8,8 @@ use tokio_stream::Stream;
 use tonic::Status;
 
 use super::job::{Job, Reason};
-use super::lock;
 use crate::api::Response;
+use crate::service::base::lock;
 
 #[derive(Default)]
 struct Slot {
@@ -85,7 +85,7 @@ mod tests {
 
     use super::*;
     use crate::api::v1;
-    use crate::service::job::Jobs;
+    use crate::service::jobs::job::Jobs;
 
     fn steps(rewards: &[f64]) -> Response {
         let policies = rewards.iter().map(|&reward| v1::Policy { reward, ..Default::default() });

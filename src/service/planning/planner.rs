@@ -1,14 +1,14 @@
 //! The state that all calls share.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use super::Config;
-use super::job::Jobs;
-use super::look_ahead::LookAhead;
-use super::metrics::Metrics;
-use super::plans::Plans;
-use super::pool::Pool;
 use crate::api::{Failure, Problem, Query, Resources, Response};
+use crate::service::base::metrics::Metrics;
+use crate::service::base::{Config, lock};
+use crate::service::jobs::job::Jobs;
+use crate::service::jobs::pool::Pool;
+use crate::service::plans::Plans;
+use crate::stop::Stop;
 use crate::store::Store;
 
 /// `Problem::run`, but for the tests of what a bug in it does to the server.
@@ -36,7 +36,7 @@ impl Planner {
     pub fn new(config: Config, store: Store) -> Self {
         let plans = Plans::new(store, &config);
         Self {
-            metrics: Arc::new(Metrics::new(&config, &plans)),
+            metrics: Arc::new(Metrics::new(&config, &plans.store, &plans.cache.evictions)),
             plans,
             jobs: Jobs::new(),
             searchers: Pool::new(config.workers, config.queue),
@@ -45,5 +45,24 @@ impl Planner {
             engine: Problem::run,
             config,
         }
+    }
+}
+
+/// A server looks ahead on one plan at a time.
+#[derive(Default)]
+pub struct LookAhead {
+    latest: Mutex<Stop>,
+    pub turn: tokio::sync::Mutex<()>,
+}
+
+impl LookAhead {
+    /// To be called when a search begins, and at shutdown.
+    pub fn stop(&self) {
+        lock(&self.latest).cancel();
+    }
+
+    /// Stops the latest, and keeps the signal of the next.
+    pub fn replace(&self, next: Stop) {
+        std::mem::replace(&mut *lock(&self.latest), next).cancel();
     }
 }

@@ -5,8 +5,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::*;
 use crate::api::{Failure, Problem};
-use crate::service::Config;
-use crate::service::intake::Charge;
+use crate::service::base::Config;
+use crate::service::gate::intake::Charge;
 use crate::store::{Location, Store};
 
 const PANICS: f64 = 0.25;

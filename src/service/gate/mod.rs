@@ -1,5 +1,11 @@
 //! What every call passes before its handler: access, limits and the client's deadline.
 
+pub mod access;
+mod call;
+pub mod connections;
+mod footprint;
+pub mod intake;
+
 use std::collections::HashMap;
 use std::future::poll_fn;
 use std::pin::pin;
@@ -15,14 +21,14 @@ use tonic::transport::server::TlsConnectInfo;
 use tower::ServiceExt;
 use tracing::Instrument;
 
-use super::access::{Access, Client};
-use super::call::{Call, CallBody, OpenStreams};
-use super::connections::Peer;
-use super::footprint::Schema;
-use super::intake::{Charge, Intake, SMALL_BYTES};
-use super::metrics::Metrics;
-use super::{Config, status};
 use crate::api::v1::planner_service_server::SERVICE_NAME;
+use crate::service::base::metrics::Metrics;
+use crate::service::base::{Config, status};
+use access::{Access, Client};
+use call::{Call, CallBody, OpenStreams};
+use connections::Peer;
+use footprint::Schema;
+use intake::{Charge, Intake, SMALL_BYTES};
 
 /// What a handler knows of its call, from the request's extensions.
 #[derive(Clone)]

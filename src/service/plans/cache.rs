@@ -9,8 +9,8 @@ use prometheus_client::metrics::counter::Counter;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use super::{blocking, lock};
 use crate::api::Problem;
+use crate::service::base::{blocking, lock};
 use crate::store::PlanKey;
 
 /// Counted for each plan beyond the engine's estimate, which also bounds their number.

@@ -72,7 +72,7 @@ impl Access {
         Ok(())
     }
 
-    pub(super) fn tls(&self) -> Option<ServerTlsConfig> {
+    pub fn tls(&self) -> Option<ServerTlsConfig> {
         self.tls.clone()
     }
 

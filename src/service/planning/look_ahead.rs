@@ -1,34 +1,20 @@
 //! Spends idle time on the bounds around one that was just proven, which are likely to come next.
 
 use std::pin::pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tracing::Instrument;
 
-use super::cache::Entry;
 use super::planner::Planner;
-use super::{blocking, lock};
+use crate::service::base::blocking;
+use crate::service::plans::cache::Entry;
 use crate::stop::Stop;
 
 /// The most time that it takes, as a multiple of the query's own.
 const MULTIPLE: u32 = 20;
 /// A query counts as at least this long, or a quick one would leave no time to get started.
 const SHORTEST_QUERY: Duration = Duration::from_millis(2);
-
-/// A server looks ahead on one plan at a time.
-#[derive(Default)]
-pub struct LookAhead {
-    latest: Mutex<Stop>,
-    turn: tokio::sync::Mutex<()>,
-}
-
-impl LookAhead {
-    /// To be called when a search begins, and at shutdown.
-    pub fn stop(&self) {
-        lock(&self.latest).cancel();
-    }
-}
 
 /// To be called once a search that `took` this long has proven its answer and freed its worker.
 pub fn start(planner: &Arc<Planner>, entry: &Arc<Entry>, risk_bound: f64, took: Duration) {
@@ -40,7 +26,7 @@ pub fn start(planner: &Arc<Planner>, entry: &Arc<Entry>, risk_bound: f64, took: 
     }
     // In this order, either it sees a search that begins now, or that search stops it.
     let stop = Stop::new(Some(Instant::now() + time));
-    std::mem::replace(&mut *lock(&planner.look_ahead.latest), stop.clone()).cancel();
+    planner.look_ahead.replace(stop.clone());
     if planner.searchers.load() == (0, 0) && !planner.jobs.is_draining() {
         tokio::spawn(run(planner.clone(), entry.clone(), risk_bound, stop).in_current_span());
     }

@@ -10,8 +10,8 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use super::cache::{Cache, Entry};
-use super::{blocking, lock};
 use crate::api::Problem;
+use crate::service::base::{blocking, lock};
 use crate::store::{Learned, Store};
 
 /// The least time between rounds. However many queries a plan gets, it is written once a round.

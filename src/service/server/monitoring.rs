@@ -10,10 +10,9 @@ use tonic::body::Body;
 use tonic::transport::Server;
 use tower::ServiceExt;
 
-use super::connections::{self, Peer};
 use super::health::Health;
-use super::metrics;
-use super::planner::Planner;
+use crate::service::gate::connections::{self, Peer};
+use crate::service::planning::planner::Planner;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 const MAX_CONNECTIONS: usize = 32;
@@ -40,7 +39,8 @@ async fn respond(
     match request.uri().path() {
         "/metrics" => {
             response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(OPEN_METRICS));
-            *response.body_mut() = Body::new(metrics::page(&planner));
+            let page = planner.metrics.page(planner.searchers.load(), planner.plans.cache.size());
+            *response.body_mut() = Body::new(page);
         }
         "/grpc.health.v1.Health/Check" => return health.service().oneshot(request).await,
         _ => *response.status_mut() = StatusCode::NOT_FOUND,

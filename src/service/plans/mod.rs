@@ -1,5 +1,9 @@
 //! Moves plans between requests, the store and the cache.
 
+pub mod cache;
+mod saver;
+pub mod source;
+
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -10,16 +14,16 @@ use prost::Message;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tonic::Status;
 
-use super::access::Client;
-use super::cache::{Cache, Entry};
-use super::pool::{Pool, Worker};
-use super::saver::Saver;
-use super::source::Source;
-use super::{Config, blocking, status};
 use crate::api::{Problem, plan_id, v1};
 use crate::plan::Limits;
+use crate::service::base::{Config, blocking, status};
+use crate::service::gate::access::Client;
+use crate::service::jobs::pool::{Pool, Worker};
 use crate::stop::Stop;
 use crate::store::{self, Stamp, Store};
+use cache::{Cache, Entry};
+use saver::Saver;
+use source::Source;
 
 /// How long a query on a cached plan waits for the store before it goes on without it.
 const STORE_PATIENCE: Duration = Duration::from_millis(250);

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::gate::Caller;
-use super::intake::Charge;
-use super::{blocking, status};
 use crate::api::{plan_id, v1};
+use crate::service::base::{blocking, status};
+use crate::service::gate::Caller;
+use crate::service::gate::intake::Charge;
 
 /// Whether `text` has the form of a plan's id, and so is safe to log and to look up.
 pub fn is_plan_id(text: &str) -> bool {

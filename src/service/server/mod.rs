@@ -1,5 +1,10 @@
 //! Puts the server together, and takes it apart in good order.
 
+mod health;
+mod monitoring;
+mod replica;
+mod rpc;
+
 use std::convert::Infallible;
 use std::error::Error;
 use std::sync::Arc;
@@ -11,14 +16,16 @@ use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::transport::Server;
 
-use super::gate::Gate;
-use super::health::Health;
-use super::planner::Planner;
-use super::rpc::Handlers;
-use super::{Access, Config, connections, monitoring, replica};
 use crate::api::DESCRIPTORS;
 use crate::api::v1::planner_service_server::PlannerServiceServer;
+use crate::service::base::Config;
+use crate::service::gate::Gate;
+use crate::service::gate::access::Access;
+use crate::service::gate::connections;
+use crate::service::planning::planner::Planner;
 use crate::store::Store;
+use health::Health;
+use rpc::Handlers;
 
 // Shutdown waits for jobs, then for the saver and the streams together, then for the store to
 // close. With a second for the log, that is under ten seconds whatever hangs.

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-use super::access::Client;
-use super::lock;
 use crate::api::Cores;
+use crate::service::base::lock;
+use crate::service::gate::access::Client;
 
 /// How long a client waits behind one that holds every worker before it gets the spare.
 const PATIENCE: Duration = Duration::from_secs(1);

@@ -11,16 +11,17 @@ use tokio::time::{sleep_until, timeout_at};
 use tonic::{Code, Status};
 use tracing::Instrument;
 
-use super::access::Client;
-use super::cache::Entry;
-use super::gate::{Caller, expiry};
-use super::job::{Job, Reason};
-use super::mailbox::{Mailbox, Messages};
+use super::look_ahead;
 use super::planner::Planner;
-use super::pool::{Full, Worker};
-use super::source::Source;
-use super::{blocking, look_ahead, status};
 use crate::api::{Query, Resources, Response, v1};
+use crate::service::base::{blocking, status};
+use crate::service::gate::access::Client;
+use crate::service::gate::{Caller, expiry};
+use crate::service::jobs::job::{Job, Reason};
+use crate::service::jobs::mailbox::{Mailbox, Messages};
+use crate::service::jobs::pool::{Full, Worker};
+use crate::service::plans::cache::Entry;
+use crate::service::plans::source::Source;
 
 /// A plan gets this long to be validated under any time limit, so that faults are still reported.
 const VALIDATION_GRACE: Duration = Duration::from_millis(50);

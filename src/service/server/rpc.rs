@@ -8,13 +8,15 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Result};
 use tracing::Instrument;
 
-use super::gate::Caller;
-use super::mailbox::Messages;
-use super::planner::Planner;
-use super::source::{Source, is_plan_id};
-use super::{query, replica, status};
+use super::replica;
 use crate::api::v1::planner_service_server::PlannerService;
 use crate::api::{self, Query, check_risk_bound, v1};
+use crate::service::base::status;
+use crate::service::gate::Caller;
+use crate::service::jobs::mailbox::Messages;
+use crate::service::planning::planner::Planner;
+use crate::service::planning::query;
+use crate::service::plans::source::{Source, is_plan_id};
 use crate::store::PlanKey;
 
 const DEFAULT_PAGE_SIZE: u32 = 100;

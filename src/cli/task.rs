@@ -1,0 +1,18 @@
+//! A query on its way to the engine, here or on a server.
+
+use std::time::Instant;
+
+use super::input::{Input, Origin};
+use super::progress::Progress;
+use crate::api::{Query, v1};
+
+pub struct Task<'a> {
+    pub query: &'a Query,
+    pub plan_id: String,
+    /// `None` if the plan is on the server already.
+    pub plan: Option<&'a Input<v1::Plan>>,
+    /// The file of the policy to evaluate.
+    pub policy: Option<&'a Origin>,
+    pub deadline: Option<Instant>,
+    pub progress: Progress,
+}
