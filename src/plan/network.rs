@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Atom, Ticks};
+use super::{Atom, Booking, Quota, Resource, Ticks};
 
 /// The event that happens at time 0.
 pub const ORIGIN: u32 = 0;
@@ -19,6 +19,9 @@ pub struct Network {
     /// The episodes, then the constraints.
     pub items: Vec<Item>,
     pub chance_constraints: Vec<ChanceConstraint>,
+    pub resources: Vec<Resource>,
+    pub bookings: Vec<Booking>,
+    pub quotas: Vec<Quota>,
 }
 
 #[derive(Clone, Debug)]

@@ -1,9 +1,11 @@
 //! Difference constraints between events: consistency, cycles and windows.
 
 mod batch;
+mod holds;
 mod incremental;
 
 pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
+pub use holds::precedences;
 pub use incremental::{Graph, Layout, Mark, Side, bound};
 
 use crate::plan::Ticks;
