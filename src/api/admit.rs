@@ -36,6 +36,9 @@ fn check_counts(plan: &v1::Plan, limits: &Limits) -> Result<(), Fault> {
     let chances = plan.chance_constraints.len();
     let table_size = |c: &v1::Contingency| c.cases.len().saturating_mul(c.outcomes.len());
     let cells = plan.contingencies.iter().map(table_size).fold(0, usize::saturating_add);
+    let holds = plan.bookings.iter().map(|booking| booking.resources.len().max(1)).sum();
+    let rules = plan.resources.iter().map(|it| 1 + it.outages.len() + it.changeovers.len()).sum();
+    let shares = plan.quotas.iter().map(|quota| 1 + quota.shares.len()).sum();
     let most_items = ("max-constraints", limits.max_constraints);
     for (field, count, what, (limit, most)) in [
         ("events", plan.events.len(), "events", ("max-events", limits.max_events)),
@@ -43,6 +46,9 @@ fn check_counts(plan: &v1::Plan, limits: &Limits) -> Result<(), Fault> {
         ("constraints", items, "episodes and constraints", most_items),
         ("chance_constraints", chances, "chance constraints", most_items),
         ("contingencies", cells, "probabilities in its cases", most_items),
+        ("bookings", holds, "bookings, counted once for each resource", most_items),
+        ("resources", rules, "resources, outages and changeovers", most_items),
+        ("quotas", shares, "quotas and shares", most_items),
     ] {
         if count > most {
             return Err(over(field.into(), &format!("the plan has {count} {what}"), limit, most));

@@ -1,6 +1,7 @@
 //! No policy leaves the engine until the evaluator has come to the same figures.
 
-use super::{Failure, messages, v1};
+use super::names::quoted;
+use super::{Failure, breaches, messages, v1};
 use crate::evaluate::{Evaluator, Unevaluable};
 use crate::plan::{Atom, Plan};
 use crate::risk::risk_of;
@@ -34,6 +35,11 @@ pub fn certify(
                 return Err(Failure::Internal(format!("a policy is incomplete: {missing:?}")));
             }
         };
+    if let Some((broken, breach)) = truth.breaches.first() {
+        let id = quoted(plan.network.item_id(*broken));
+        let reason = breaches::reason(&plan.network, breach);
+        return Err(Failure::Internal(format!("the search's policy breaks {id}: {reason}")));
+    }
     let (reward, risk) = (reward_of(policy.reward), risk_of(policy.cost));
     // Search and evaluator round differently, by far less than the tolerance.
     let within = |risk: f64, bound: f64| risk <= bound * (1.0 + 1.001 * RISK_TOLERANCE);
@@ -57,7 +63,7 @@ pub fn certify(
 mod tests {
     use super::*;
     use crate::api::admit::admit;
-    use crate::testing::commute;
+    use crate::testing::{Builder, commute};
 
     #[test]
     fn a_false_claim_is_an_internal_error() {
@@ -76,5 +82,20 @@ mod tests {
         ] {
             assert!(matches!(check(&false_claim), Err(Failure::Internal(_))));
         }
+    }
+
+    #[test]
+    fn a_policy_that_breaks_a_booking_is_an_internal_error_at_any_bound() {
+        let (mut b, stop) = (Builder::new(), Stop::default());
+        b.resource("dish", 1, &[[1.0, 2.0]]);
+        b.book("pass", &["dish"], ["t0", "set"], "");
+        let plan = admit(&b.0, &Default::default(), &stop).unwrap();
+        let check = |set| {
+            let (decisions, dropped, times) = (Vec::new(), Vec::new(), vec![0, set]);
+            let policy = Policy { decisions, times, dropped, reward: 0, cost: 0.0 };
+            certify(&plan, &policy, Claim::Strong { risk_bound: 1.0 }, &stop, 1 << 20)
+        };
+        assert_eq!(check(1_000_000).unwrap().enforced, ["pass"]);
+        assert!(matches!(check(1_000_001), Err(Failure::Internal(why)) if why.contains("outage")));
     }
 }

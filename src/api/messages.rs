@@ -1,7 +1,7 @@
 //! Policies and conflicts between the engine's indices and the plan's own ids.
 
 use super::names::{Names, Suggester, quoted};
-use super::{Fault, v1};
+use super::{Fault, breaches, v1};
 use crate::evaluate::Evaluation;
 use crate::plan::{Atom, IDLE, Network, ORIGIN, Plan, Ticks, nearest_tick, to_time};
 use crate::search::{Conflict, Cycle};
@@ -17,14 +17,17 @@ fn assignment(network: &Network, atom: &Atom) -> v1::Assignment {
 }
 
 pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
-    let item = |item: u32| network.items[item as usize].id.clone();
+    let item = |item: u32| network.item_id(item).to_owned();
     let slots = evaluation.schedule.iter().map(|(event, time, window)| {
         let [time, earliest, latest] =
             [*time, window.earliest, window.latest].map(|t| t.map(to_time));
         (network.events[*event as usize].clone(), v1::policy::Slot { time, earliest, latest })
     });
-    let exposure =
-        |&(missed, probability): &(u32, f64)| v1::Exposure { id: item(missed), probability };
+    let exposure = |&(missed, probability): &(u32, f64)| {
+        let breach = evaluation.breaches.binary_search_by_key(&missed, |breach| breach.0);
+        let reason = breach.map(|at| breaches::reason(network, &evaluation.breaches[at].1));
+        v1::Exposure { id: item(missed), probability, reason: reason.unwrap_or_default() }
+    };
     let scopes = network.chance_constraints.iter().map(|chance| chance.id.clone());
     v1::Policy {
         decisions: evaluation

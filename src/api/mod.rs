@@ -2,6 +2,7 @@
 
 mod admit;
 mod answer;
+mod breaches;
 mod certify;
 mod messages;
 mod names;

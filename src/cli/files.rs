@@ -114,6 +114,9 @@ pub fn validate(args: ValidateArgs) -> Result<Exit, Error> {
         (plan.episodes.len(), "episode"),
         (plan.constraints.len(), "constraint"),
         (plan.chance_constraints.len(), "chance constraint"),
+        (plan.resources.len(), "resource"),
+        (plan.bookings.len(), "booking"),
+        (plan.quotas.len(), "quota"),
     ];
     let parts: Vec<_> =
         parts.iter().filter(|part| part.0 > 0).map(|part| count(part.0, part.1)).collect();

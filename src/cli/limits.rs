@@ -19,7 +19,7 @@ pub struct LimitArgs {
     #[arg(long, value_name = "N", env = "PTPN_MAX_CHOICES", hide_short_help = true)]
     #[arg(default_value_t = Limits::default().max_choices)]
     max_choices: usize,
-    /// The most episodes and constraints in a plan
+    /// The most episodes and constraints in a plan, and the most bookings, outages or shares
     #[arg(long, value_name = "N", env = "PTPN_MAX_CONSTRAINTS", hide_short_help = true)]
     #[arg(default_value_t = Limits::default().max_constraints)]
     max_constraints: usize,

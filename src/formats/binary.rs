@@ -15,7 +15,7 @@ use crate::api::{DESCRIPTORS, v1};
 pub fn is_binary(bytes: &[u8]) -> bool {
     let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
     let could_be_text = matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'<' | b'#'));
-    bytes.first().is_some_and(|tag| tag & 7 == 2 && (1..=8).contains(&(tag >> 3)))
+    bytes.first().is_some_and(|tag| tag & 7 == 2 && (1..=12).contains(&(tag >> 3)))
         && marked_encoding(bytes).is_none()
         && bytes[..bytes.len() - 1].iter().any(is_control)
         && (!could_be_text || v1::Plan::decode(bytes).is_ok())

@@ -173,6 +173,27 @@ impl Decode for f64 {
     }
 }
 
+impl Decode for u32 {
+    fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
+        let value = if let Token::Text(text) = &first { number::parse(text).ok() } else { None };
+        match value.filter(|&value| f64::from(value as u32) == value) {
+            Some(value) => *self = value as u32,
+            None => return decoder.mismatch(&first, "a whole number from 1 to 4294967295"),
+        }
+        Ok(())
+    }
+}
+
+impl Decode for prost_types::Timestamp {
+    fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
+        match if let Token::Text(text) = &first { text.parse().ok() } else { None } {
+            Some(time) => *self = time,
+            None => return decoder.mismatch(&first, "a time such as 2026-12-20T00:00:00Z"),
+        }
+        Ok(())
+    }
+}
+
 impl Decode for bool {
     fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
         let word = if let Token::Text(text) = &first { text.to_lowercase() } else { String::new() };

@@ -78,6 +78,7 @@ encode_scalars! {
     String: text => Value::Text(text.into());
     f64: number => Value::Number(*number);
     bool: value => Value::Bool(*value);
+    u32: count => Value::Number(f64::from(*count));
     u64: count => Value::Text(count.to_string().into());
     prost_types::Duration: duration => Value::Text(duration.to_string().into());
     prost_types::Timestamp: time => Value::Text(time.to_string().into());

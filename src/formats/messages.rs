@@ -46,7 +46,7 @@ macro_rules! read_and_written {
 read_and_written! {
     v1::Plan {
         name, time_unit as "timeUnit", events, decisions, contingencies, episodes, constraints,
-        chance_constraints as "chanceConstraints"
+        chance_constraints as "chanceConstraints", resources, bookings, quotas, epoch
     }
     v1::Event { id, name }
     v1::Term { all, none }
@@ -62,10 +62,16 @@ read_and_written! {
     }
     v1::Constraint { id, name, start, end, min, max, when }
     v1::ChanceConstraint { id, name, scope, risk_bound as "riskBound" }
+    v1::Resource { id, name, capacity, changeovers, outages }
+    v1::resource::Changeover { from, to, min }
+    v1::resource::Outage { start, end }
+    v1::Booking { id, name, resources, start, end, when, amount, setup, teardown, state }
+    v1::Quota { id, name, shares, min, max }
+    v1::quota::Share { when, amount }
     v1::Policy {
         decisions, reward, risk, schedule, enforced, dropped, scoped_risks as "scopedRisks"
     }
-    v1::Exposure { id, probability }
+    v1::Exposure { id, probability, reason }
 }
 
 written! {

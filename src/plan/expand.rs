@@ -119,6 +119,7 @@ impl Plan {
             + 80 * terms
             + 8 * cells
             + 12 * atoms
+            + self.network.resource_bytes()
     }
 }
 

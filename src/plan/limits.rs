@@ -7,7 +7,7 @@ pub struct Limits {
     pub max_events: usize,
     /// Decisions and contingencies together.
     pub max_choices: usize,
-    /// Episodes and constraints together.
+    /// Episodes and constraints together; and each other kind of part, such as bookings.
     pub max_constraints: usize,
     /// Options or outcomes of one choice.
     pub max_values: usize,

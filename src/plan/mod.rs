@@ -16,4 +16,4 @@ pub use network::{
 };
 pub use resources::{Booking, Hold, Quota, Resource, guard_holds};
 pub use structure::{Dependency, Flaw};
-pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, ticks_down, ticks_up, to_time};
+pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, seconds_in, ticks_down, ticks_up, to_time};

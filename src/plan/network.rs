@@ -22,6 +22,8 @@ pub struct Network {
     pub resources: Vec<Resource>,
     pub bookings: Vec<Booking>,
     pub quotas: Vec<Quota>,
+    /// The states that bookings and changeovers name.
+    pub states: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -75,6 +77,17 @@ pub struct ChanceConstraint {
 impl Network {
     pub fn choice(&self, index: u32) -> &Choice {
         &self.choices[index as usize]
+    }
+
+    /// Items, bookings and quotas share one set of ids, and are numbered in that order.
+    pub fn item_id(&self, number: u32) -> &str {
+        let Some(booking) = (number as usize).checked_sub(self.items.len()) else {
+            return &self.items[number as usize].id;
+        };
+        match booking.checked_sub(self.bookings.len()) {
+            None => &self.bookings[booking].id,
+            Some(quota) => &self.quotas[quota].id,
+        }
     }
 
     pub fn decisions(&self) -> &[Choice] {

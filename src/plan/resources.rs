@@ -2,7 +2,7 @@
 //!
 //! Their guards read only decisions that no outcome guards, so they need no expanding.
 
-use super::{ORIGIN, Term, Ticks, satisfied};
+use super::{Network, ORIGIN, Term, Ticks, satisfied};
 
 #[derive(Clone, Debug, Default)]
 pub struct Resource {
@@ -47,6 +47,21 @@ pub struct Quota {
 /// Whether a guard over decisions holds where each has its value in `values`.
 pub fn guard_holds(guard: &[Term], values: &[u32]) -> bool {
     guard.is_empty() || guard.iter().any(|term| satisfied(term, values))
+}
+
+impl Network {
+    /// An estimate of the memory that resources, bookings and quotas hold.
+    pub(super) fn resource_bytes(&self) -> usize {
+        let guard = |terms: &[Term]| terms.iter().map(|term| 48 + 12 * term.len()).sum::<usize>();
+        let resource = |it: &Resource| 128 + 32 * (it.changeovers.len() + it.outages.len());
+        let booking = |it: &Booking| 208 + 4 * it.resources.len() + guard(&it.guard);
+        let quota = |it: &Quota| 144 + it.shares.iter().map(|s| 48 + guard(&s.0)).sum::<usize>();
+        (self.resources.iter().map(resource))
+            .chain(self.bookings.iter().map(booking))
+            .chain(self.quotas.iter().map(quota))
+            .chain(self.states.iter().map(|state| 32 + state.len()))
+            .sum()
+    }
 }
 
 impl Resource {

@@ -1,5 +1,6 @@
 //! A plan as a Graphviz graph, in the notation of Santana and Williams: circles for events, double
 //! circles for decisions, dashed double circles for contingencies, and `[min, max]` on each arc.
+//! Resources are boxes, quotas are notes, and bookings are arcs that end in a box.
 
 use std::collections::{HashMap, HashSet};
 
@@ -21,6 +22,8 @@ pub fn to_dot(plan: &v1::Plan, policy: Option<&v1::Policy>) -> String {
     let mut graph = Graph {
         // Nodes are numbered, as ids may be any text and events do not share theirs with choices.
         events: plan.events.iter().enumerate().map(|(index, it)| (&*it.id, index)).collect(),
+        enforced: policy.iter().flat_map(|it| &it.enforced).map(|id| &**id).collect(),
+        dropped: policy.iter().flat_map(|it| &it.dropped).map(|it| (&*it.id, it)).collect(),
         words: &words,
         view,
         out: format!(
@@ -32,6 +35,8 @@ pub fn to_dot(plan: &v1::Plan, policy: Option<&v1::Policy>) -> String {
     graph.add_events();
     graph.add_spans();
     graph.add_choices();
+    graph.add_resources();
+    graph.add_quotas();
     graph.out + "}\n"
 }
 
@@ -39,6 +44,8 @@ struct Graph<'a> {
     words: &'a Glossary<'a>,
     view: Option<PolicyView<'a>>,
     events: HashMap<&'a str, usize>,
+    enforced: HashSet<&'a str>,
+    dropped: HashMap<&'a str, &'a v1::Exposure>,
     out: String,
 }
 
@@ -54,38 +61,73 @@ impl<'a> Graph<'a> {
     }
 
     fn add_spans(&mut self) {
-        let policy = self.view.as_ref().map(|view| view.policy);
-        let enforced: HashSet<&str> =
-            policy.iter().flat_map(|it| &it.enforced).map(|id| &**id).collect();
-        let dropped: HashMap<&str, f64> =
-            policy.iter().flat_map(|it| &it.dropped).map(|it| (&*it.id, it.probability)).collect();
         for span in &self.words.spans {
             let (Some(start), Some(end)) = (self.events.get(span.start), self.events.get(span.end))
             else {
                 continue;
             };
-            let missed =
-                dropped.get(span.id).map(|chance| format!("✕ dropped: {}", percent(*chance)));
-            let mark = match span.kind {
-                _ if missed.is_some() => DROPPED,
-                Kind::Uncontrollable => self.mark(span.when),
-                _ if policy.is_none() => "",
-                _ if enforced.contains(span.id) => USED,
-                _ => UNUSED,
+            let (mark, missed) = match span.kind {
+                Kind::Uncontrollable => (self.mark(span.when), String::new()),
+                _ => self.verdict(span.id),
+            };
+            let extent = match span.kind {
+                Kind::Booking => printable(&self.words.range(span)).into_owned(),
+                _ => interval(span.min, span.max),
             };
             let line = match span.kind {
                 Kind::Episode => "",
                 Kind::Uncontrollable => ", style=dashed",
                 Kind::Constraint => ", arrowhead=vee, style=dotted",
+                Kind::Booking => ", arrowhead=box",
             };
             let name = printable(self.words.bounds.of(span.id));
-            let text = label(&[
-                &name,
-                &interval(span),
-                &self.guard(span.when),
-                &missed.unwrap_or_default(),
-            ]);
+            let text = label(&[&name, &extent, &self.guard(span.when), &missed]);
             self.out += &format!("  e{start} -> e{end} [label={text}{line}{mark}];\n");
+        }
+    }
+
+    /// How to draw an item, and what to say of it if the policy drops it.
+    fn verdict(&self, id: &str) -> (&'static str, String) {
+        match self.dropped.get(id) {
+            Some(it) if it.reason.is_empty() => {
+                (DROPPED, format!("✕ dropped: {}", percent(it.probability)))
+            }
+            Some(it) => (DROPPED, format!("✕ broken: {}", it.reason)),
+            None if self.view.is_none() => ("", String::new()),
+            None => (if self.enforced.contains(id) { USED } else { UNUSED }, String::new()),
+        }
+    }
+
+    fn add_resources(&mut self) {
+        for (index, resource) in self.words.plan.resources.iter().enumerate() {
+            let outages = (resource.outages.iter())
+                .map(|it| format!("out {}", interval(Some(it.start), Some(it.end))));
+            let changeovers = (resource.changeovers.iter()).map(|it| {
+                printable(&format!("{} → {}: {}", it.from, it.to, decimal(it.min))).into()
+            });
+            let text = label(&[
+                &printable(self.words.resources.of(&resource.id)),
+                &format!("capacity {}", resource.capacity.unwrap_or(1)),
+                &abridge(outages.chain(changeovers).collect(), 6).join("\n"),
+            ]);
+            self.out += &format!("  r{index} [shape=box, margin=0.1, label={text}];\n");
+        }
+    }
+
+    fn add_quotas(&mut self) {
+        for (index, quota) in self.words.plan.quotas.iter().enumerate() {
+            let shares = quota.shares.iter().map(|share| match self.guard(&share.when).as_str() {
+                "" => decimal(share.amount),
+                guard => format!("{} if {guard}", decimal(share.amount)),
+            });
+            let (mark, broken) = self.verdict(&quota.id);
+            let text = label(&[
+                &printable(self.words.bounds.of(&quota.id)),
+                &format!("sum in {}", interval(quota.min, quota.max)),
+                &broken,
+                &abridge(shares.collect(), 6).join("\n"),
+            ]);
+            self.out += &format!("  q{index} [shape=note, margin=0.1, label={text}{mark}];\n");
         }
     }
 
@@ -182,9 +224,11 @@ impl<'a> Graph<'a> {
     }
 }
 
-fn interval(span: &Span) -> String {
-    let side = |bound: Option<f64>, open: &str| bound.map_or(open.into(), decimal);
-    format!("[{}, {}]", side(span.min, "-∞"), side(span.max, "∞"))
+fn interval(min: Option<f64>, max: Option<f64>) -> String {
+    let side = |bound: Option<f64>, open: &str| {
+        bound.filter(|it| it.is_finite()).map_or(open.into(), decimal)
+    };
+    format!("[{}, {}]", side(min, "-∞"), side(max, "∞"))
 }
 
 /// Breaks a name into lines that fit a circle.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::document::{abridge, and_list};
 use super::numbers::decimal;
 use crate::api::v1;
 use crate::formats::display_name;
@@ -11,9 +12,10 @@ pub enum Kind {
     Episode,
     Uncontrollable,
     Constraint,
+    Booking,
 }
 
-/// An episode or a constraint.
+/// An episode, a constraint or a booking.
 pub struct Span<'p> {
     pub id: &'p str,
     pub kind: Kind,
@@ -22,6 +24,8 @@ pub struct Span<'p> {
     pub min: Option<f64>,
     pub max: Option<f64>,
     pub when: &'p [v1::Term],
+    /// What a booking holds.
+    pub resources: &'p [String],
 }
 
 /// A label for each id.
@@ -57,7 +61,9 @@ pub struct Glossary<'p> {
     span_indices: HashMap<&'p str, usize>,
     pub events: Labels<'p>,
     pub choices: Labels<'p>,
+    /// Of episodes, constraints, bookings and quotas.
     pub bounds: Labels<'p>,
+    pub resources: Labels<'p>,
     pub chance_constraints: Labels<'p>,
 }
 
@@ -66,21 +72,46 @@ impl<'p> Glossary<'p> {
         let episodes = plan.episodes.iter().map(|episode| {
             let v1::Episode { id, start, end, max, when, .. } = episode;
             let kind = if episode.uncontrollable { Kind::Uncontrollable } else { Kind::Episode };
-            Span { id, kind, start, end, min: episode.min.or(Some(0.0)), max: *max, when }
+            Span {
+                id,
+                kind,
+                start,
+                end,
+                min: episode.min.or(Some(0.0)),
+                max: *max,
+                when,
+                resources: &[],
+            }
         });
         let constraints = plan.constraints.iter().map(|constraint| {
             let v1::Constraint { id, start, end, min, max, when, .. } = constraint;
-            Span { id, kind: Kind::Constraint, start, end, min: *min, max: *max, when }
+            Span {
+                id,
+                kind: Kind::Constraint,
+                start,
+                end,
+                min: *min,
+                max: *max,
+                when,
+                resources: &[],
+            }
+        });
+        let bookings = plan.bookings.iter().map(|booking| {
+            let v1::Booking { id, start, end, when, resources, .. } = booking;
+            Span { id, kind: Kind::Booking, start, end, min: Some(0.0), max: None, when, resources }
         });
         let finite = |bound: Option<f64>| bound.filter(|bound| bound.is_finite());
         let spans: Vec<_> = episodes
             .chain(constraints)
+            .chain(bookings)
             .map(|span| Span { min: finite(span.min), max: finite(span.max), ..span })
             .collect();
         let decisions = plan.decisions.iter().map(|it| (&it.id, &it.name, ""));
         let contingencies = plan.contingencies.iter().map(|it| (&it.id, &it.name, ""));
         let activities = plan.episodes.iter().map(|it| (&it.id, &it.name, &*it.activity));
-        let requirements = plan.constraints.iter().map(|it| (&it.id, &it.name, ""));
+        let requirements = (plan.constraints.iter().map(|it| (&it.id, &it.name, "")))
+            .chain(plan.bookings.iter().map(|it| (&it.id, &it.name, "")))
+            .chain(plan.quotas.iter().map(|it| (&it.id, &it.name, "")));
         Self {
             plan,
             span_indices: spans.iter().enumerate().map(|(index, span)| (span.id, index)).collect(),
@@ -88,6 +119,7 @@ impl<'p> Glossary<'p> {
             events: Labels::new(plan.events.iter().map(|it| (&it.id, &it.name, ""))),
             choices: Labels::new(decisions.chain(contingencies)),
             bounds: Labels::new(activities.chain(requirements)),
+            resources: Labels::new(plan.resources.iter().map(|it| (&it.id, &it.name, ""))),
             chance_constraints: Labels::new(
                 plan.chance_constraints.iter().map(|it| (&it.id, &it.name, "")),
             ),
@@ -134,8 +166,12 @@ impl<'p> Glossary<'p> {
         format!("{} {unit}{plural}", decimal(value)).trim_end().into()
     }
 
-    /// "15 to 25 min", "at most 30 min".
+    /// "15 to 25 min", "at most 30 min", or for a booking "holds Kiruna".
     pub fn range(&self, span: &Span) -> String {
+        if span.kind == Kind::Booking {
+            let held = span.resources.iter().map(|id| self.resources.of(id).into());
+            return format!("holds {}", and_list(&abridge(held.collect(), 4)));
+        }
         match (span.min, span.max) {
             (Some(min), Some(max)) if min == max => format!("exactly {}", self.amount(max)),
             (Some(min), Some(max)) => format!("{} to {}", decimal(min), self.amount(max)),

@@ -56,6 +56,13 @@ impl<'a> PolicyView<'a> {
 
     pub fn failures(&self) -> Section {
         const TITLE: &str = "How it can fail";
+        let point =
+            |it: &v1::Exposure| vec![self.words.bounds.of(&it.id).into(), it.reason.clone()];
+        // What breaks a booking or a quota cannot be run at all, so its other risks are beside the point.
+        let broken = broken(self.policy).map(point).collect();
+        if let Some(section) = table("What it breaks", &["Booking or quota", "Why"], broken) {
+            return section;
+        }
         let rows = self.policy.dropped.iter().map(|exposure| {
             let span = self.words.span(&exposure.id);
             let condition = |span: &Span| self.situation.condition(span.when, self.words);
@@ -93,6 +100,11 @@ impl<'a> PolicyView<'a> {
         });
         table("Chance constraints", &["Constraint", ">Risk", ">Bound", "Kept"], rows.collect())
     }
+}
+
+/// The bookings and quotas that a policy breaks.
+pub fn broken(policy: &v1::Policy) -> impl Iterator<Item = &v1::Exposure> {
+    policy.dropped.iter().filter(|exposure| !exposure.reason.is_empty())
 }
 
 /// The tolerance is the one with which a policy is admissible.

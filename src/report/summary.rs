@@ -6,7 +6,7 @@ use super::conflicts::explain;
 use super::document::{Block, Section, abridge, and_list};
 use super::glossary::Glossary;
 use super::numbers::{count, decimal, exact_percent, percent, percent_down, percent_up};
-use super::policy::{is_within, table};
+use super::policy::{broken, is_within, table};
 use crate::api::v1::check_weak_response::Rule;
 use crate::api::v1::{self, Status};
 use crate::api::{Query, Response};
@@ -165,6 +165,13 @@ impl<'a> Answer<'a> {
         let Some(policy) = &message.policy else {
             return format!("{} before the policy was evaluated.", self.stopped());
         };
+        let unkept: Vec<_> = broken(policy).map(|it| words.bounds.of(&it.id).into()).collect();
+        if !unkept.is_empty() {
+            let (unkept, reward) = (and_list(&abridge(unkept, 3)), decimal(policy.reward));
+            return format!(
+                "This policy would earn {reward} but cannot be run: it breaks {unkept}."
+            );
+        }
         let broken = self.plan.chance_constraints.iter().filter(|chance| {
             policy
                 .scoped_risks

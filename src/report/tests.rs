@@ -162,7 +162,7 @@ fn users_text_stays_text() {
     let policy = v1::Policy {
         decisions: [(nasty.into(), nasty.into())].into(),
         schedule: [(nasty.into(), Default::default())].into(),
-        dropped: vec![v1::Exposure { id: nasty.into(), probability: 0.5 }],
+        dropped: vec![v1::Exposure { id: nasty.into(), probability: 0.5, reason: nasty.into() }],
         ..Default::default()
     };
     let conflicts = vec![v1::Conflict {
@@ -187,4 +187,34 @@ fn users_text_stays_text() {
     assert!(text.contains(r"\u{1b}[2J\n\u{202e}"));
     assert!(!html.contains("<img") && html.contains("&lt;img src=x&gt;&amp;amp;"));
     assert!(dot.contains(r#"label="\"</script><img src=x>&amp;amp;\\N\\u{1b}[2J\\n"#), "{dot}");
+}
+
+#[test]
+fn broken_bookings_and_quotas_are_named_with_their_reasons() {
+    let plan = plan(
+        "{events: [{id: a}, {id: b}], resources: [{id: dish, name: Kiruna}], \
+         bookings: [{id: x, name: Pass 7, resources: [dish], start: a, end: b}], \
+         quotas: [{id: q, name: Contacts, min: 2, shares: [{amount: 1}]}]}",
+    );
+    let broken =
+        |id: &str| v1::Exposure { id: id.into(), probability: 1.0, reason: format!("why {id}") };
+    let policy = v1::Policy {
+        schedule: ["a", "b"].map(|id| (id.into(), Default::default())).into(),
+        dropped: vec![broken("x"), broken("q")],
+        risk: 1.0,
+        ..Default::default()
+    };
+    let message = v1::EvaluatePolicyResponse { policy: Some(policy.clone()), ..Default::default() };
+    let (query, response) =
+        (Query::Evaluate { policy: policy.clone() }, Response::Evaluate(message));
+    let answer = Answer { plan: &plan, query: &query, response: &response };
+    let (text, html, dot) =
+        (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));
+    assert!(text.contains("cannot be run: it breaks Pass 7 and Contacts."), "{text}");
+    assert!([&text, &html, &dot].iter().all(|out| out.contains("why x") && out.contains("why q")));
+    assert!(html.contains("holds Kiruna") && dot.contains("holds Kiruna"));
+    assert!(
+        dot.contains(r"Kiruna\ncapacity 1") && dot.contains(r"Contacts\nsum in [2, ∞]"),
+        "{dot}"
+    );
 }

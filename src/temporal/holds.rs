@@ -4,6 +4,9 @@ use super::Edge;
 use crate::plan::{Hold, Resource, Ticks};
 use crate::stop::{Halt, Pace};
 
+/// A hold follows as many others as can overlap, so a vast capacity could take any memory.
+const MOST_EDGES: usize = 1 << 24;
+
 impl Edge {
     /// `second` begins at least `gap` after `first` ends.
     pub fn between(first: &Hold, gap: Ticks, second: &Hold) -> Self {
@@ -61,13 +64,81 @@ fn link(
         last_begun.push(if is_later { Some(at) } else { last });
     }
     for (place, second) in later.unwrap_or(earlier).iter().enumerate() {
-        let begin = second.span(times)[0];
+        let [begin, end] = second.span(times);
         let ended = spans.partition_point(|span| span[1] + gap <= begin);
-        let ended = if later.is_some() { ended } else { ended.min(place) };
+        let ended = if later.is_some() || begin > end { ended } else { ended.min(place) };
         let first = last_begun[ended]
             .map_or(0, |last| spans[..last].partition_point(|span| span[1] <= spans[last][0]));
         pace.spend(4 + ended - first)?;
+        if edges.len() + ended - first > MOST_EDGES {
+            return Err(Halt::MemoryLimit);
+        }
         edges.extend(earlier[first..ended].iter().map(|first| Edge::between(first, gap, second)));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stop::Stop;
+
+    /// Every hold has events of its own, and times are so few that holds often touch or coincide.
+    fn random_lane(rng: &mut fastrand::Rng) -> (Resource, Vec<Hold>, Vec<Ticks>) {
+        let mut resource = Resource { capacity: 1, ..Resource::default() };
+        for states in [[0, 1], [0, 2], [1, 0], [1, 2], [2, 0], [2, 1]] {
+            resource.changeovers.extend(rng.bool().then(|| (states, rng.i128(0..3))));
+        }
+        // Rounding can leave an outage with no length, or turn it over.
+        let outages = (0..rng.u8(..3)).map(|_| [rng.i128(0..12), rng.i128(-1..3)]);
+        resource.outages = outages.map(|[start, length]| [start, start + length]).collect();
+        let (mut holds, mut times) = (resource.closures(), vec![0]);
+        for _ in 0..rng.u8(..7) {
+            let (start, at) = (times.len() as u32, rng.i128(0..12));
+            times.extend([at, at + rng.i128(-1..3).max(0)]);
+            let [setup, teardown] = [(); 2].map(|()| rng.i128(-2..2).max(0));
+            let state = Some(rng.u32(..4)).filter(|&state| state < 3);
+            holds.push(Hold { start, end: start + 1, setup, teardown, amount: 1, state });
+        }
+        (resource, holds, times)
+    }
+
+    #[test]
+    fn the_edges_are_met_and_imply_an_order_for_every_pair_that_has_one() {
+        let (stop, mut ordered) = (Stop::default(), 0);
+        for seed in 0..3_000 {
+            let (resource, holds, times) = random_lane(&mut fastrand::Rng::with_seed(seed));
+            let mut edges = Vec::new();
+            precedences(&resource, &holds, &times, &mut edges, &mut Pace::new(&stop)).unwrap();
+            assert!(edges.iter().all(|edge| edge.is_met(&times)), "seed {seed}");
+            edges.extend(holds.iter().map(|hold| Edge {
+                from: hold.end,
+                to: hold.start,
+                limit: 0,
+            }));
+            let implied = |wanted: &Edge| {
+                let mut reach = vec![Ticks::MAX / 2; times.len()];
+                reach[wanted.from as usize] = 0;
+                for Edge { from, to, limit } in times.iter().flat_map(|_| &edges) {
+                    reach[*to as usize] = reach[*to as usize].min(reach[*from as usize] + limit);
+                }
+                reach[wanted.to as usize] <= wanted.limit
+            };
+            for (at, one) in holds.iter().enumerate() {
+                for other in &holds[..at] {
+                    let orders = [(one, other), (other, one)];
+                    let apart = orders.map(|(a, b)| Edge::between(a, 0, b));
+                    let changed =
+                        orders.map(|(a, b)| Edge::between(a, resource.changeover(a, b), b));
+                    for either in [apart, changed] {
+                        if either.iter().any(|edge| edge.is_met(&times)) {
+                            assert!(either.iter().any(implied), "seed {seed}: {one:?} {other:?}");
+                            ordered += 1;
+                        }
+                    }
+                }
+            }
+        }
+        assert!(ordered > 10_000);
+    }
 }

@@ -1,6 +1,7 @@
 //! Writes plans in few words.
 
 use crate::api::v1;
+use crate::api::v1::resource::{Changeover, Outage};
 
 /// A guard such as `"mode=bike !slip=yes | mode=car"`. Empty: always.
 pub fn when(text: &str) -> Vec<v1::Term> {
@@ -105,6 +106,50 @@ impl Builder {
             when: when(guard),
             ..Default::default()
         });
+    }
+
+    pub fn resource(&mut self, id: &str, capacity: u32, outages: &[[f64; 2]]) {
+        self.0.resources.push(v1::Resource {
+            id: id.into(),
+            capacity: Some(capacity),
+            outages: outages.iter().map(|&[start, end]| Outage { start, end }).collect(),
+            ..Default::default()
+        });
+    }
+
+    /// On the last resource.
+    pub fn changeover(&mut self, from: &str, to: &str, min: f64) {
+        let changeover = Changeover { from: from.into(), to: to.into(), min };
+        self.0.resources.last_mut().unwrap().changeovers.push(changeover);
+    }
+
+    pub fn book(
+        &mut self,
+        id: &str,
+        resources: &[&str],
+        ends: [&str; 2],
+        guard: &str,
+    ) -> &mut v1::Booking {
+        let [start, end] = ends.map(|end| self.event(end));
+        self.0.bookings.push(v1::Booking {
+            id: id.into(),
+            resources: resources.iter().map(|&id| id.into()).collect(),
+            start,
+            end,
+            when: when(guard),
+            ..Default::default()
+        });
+        self.0.bookings.last_mut().unwrap()
+    }
+
+    /// Each share is a guard and an amount. Infinite bounds are absent.
+    pub fn quota(&mut self, id: &str, shares: &[(impl AsRef<str>, f64)], bounds: [f64; 2]) {
+        let [min, max] = bounds.map(|bound| bound.is_finite().then_some(bound));
+        let shares = shares
+            .iter()
+            .map(|(guard, amount)| v1::quota::Share { when: when(guard.as_ref()), amount: *amount })
+            .collect();
+        self.0.quotas.push(v1::Quota { id: id.into(), shares, min, max, ..Default::default() });
     }
 }
 

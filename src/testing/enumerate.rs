@@ -47,7 +47,7 @@ struct Span<'a> {
 }
 
 pub struct Enumerator<'a> {
-    plan: &'a v1::Plan,
+    pub(super) plan: &'a v1::Plan,
     requirements: Vec<Span<'a>>,
     pub scenarios: Vec<(Values<'a>, f64)>,
 }
@@ -126,7 +126,7 @@ impl<'a> Enumerator<'a> {
         world.iter().any(|values| values.get(choice) == Some(&value)) && self.active(guard(), world)
     }
 
-    fn active(&self, when: &[v1::Term], world: [&Values<'_>; 2]) -> bool {
+    pub(super) fn active(&self, when: &[v1::Term], world: [&Values<'_>; 2]) -> bool {
         let holds = |term: &v1::Term| {
             term.all.iter().all(|(choice, value)| self.holds(choice, value, world))
                 && !term.none.iter().any(|atom| self.holds(&atom.choice, &atom.value, world))
@@ -264,45 +264,78 @@ impl<'a> Enumerator<'a> {
         }
     }
 
-    /// Every way to decide, with every least set of bounds whose loss leaves a schedule. Some may
-    /// break chance constraints.
+    /// Every way to decide that keeps the bookings and quotas, with every least set of bounds whose
+    /// loss leaves a schedule. Some may break chance constraints.
     pub fn points(&self) -> Vec<Point<'a>> {
         let mut points = Vec::new();
         for decided in self.assignments() {
             let (reward, decided, bounds) = self.unfold_all(&decided);
-            let everywhere = |at: usize| bounds[at].1.count_ones() as usize == self.scenarios.len();
-            let (mut open, mut seen) = (vec![0u128], BTreeSet::new());
-            while let Some(dropped) = open.pop() {
-                let kept: Vec<usize> =
-                    (0..bounds.len()).filter(|at| dropped >> at & 1 == 0).collect();
-                let Some(cycle) = self.cycle(&kept, &bounds) else {
-                    points
-                        .push(self.point(reward, &decided, &bounds, &|at| dropped >> at & 1 == 1));
-                    continue;
-                };
-                let next =
-                    cycle.into_iter().filter(|&at| !everywhere(at)).map(|at| dropped | 1 << at);
-                open.extend(next.filter(|&next| seen.insert(next)));
+            let optional = |at: usize| bounds[at].1.count_ones() as usize != self.scenarios.len();
+            let all: Vec<Bound<'a>> = bounds.iter().map(|bound| bound.0).collect();
+            for dropped in self.ways_out(&decided, &all, &optional) {
+                points.push(self.point(reward, &decided, &bounds, &|at| dropped >> at & 1 == 1));
             }
         }
         points.retain(|point| point.risk.is_finite());
         points
     }
 
-    fn cycle(&self, kept: &[usize], bounds: &[(Bound<'a>, Scenarios)]) -> Option<Vec<usize>> {
+    /// Whether some times meet `bounds` and keep the bookings and quotas.
+    pub fn has_schedule(&self, decided: &Values<'_>, bounds: &[Bound<'a>]) -> bool {
+        !self.ways_out(decided, bounds, &|_| false).is_empty()
+    }
+
+    /// Sets of `optional` bounds whose loss leaves a schedule, a bit for each. All the least are there.
+    fn ways_out(
+        &self,
+        decided: &Values<'_>,
+        bounds: &[Bound<'a>],
+        optional: &dyn Fn(usize) -> bool,
+    ) -> Vec<u128> {
+        let (demands, mut ways) = (self.demands(decided), Vec::new());
+        let (mut open, mut seen) = (vec![(0u128, BTreeSet::new())], BTreeSet::new());
+        while let Some((dropped, order)) = open.pop() {
+            if ways.iter().any(|way| way & dropped == *way) {
+                continue;
+            }
+            let kept: Vec<usize> = (0..bounds.len()).filter(|at| dropped >> at & 1 == 0).collect();
+            let all: Vec<_> = kept.iter().map(|&at| bounds[at]).chain(order.clone()).collect();
+            let next: Vec<_> = match self.times_or_cycle(&all) {
+                Err(cycle) => (cycle.into_iter().filter_map(|at| kept.get(at).copied()))
+                    .filter(|&at| optional(at))
+                    .map(|at| (dropped | 1 << at, order.clone()))
+                    .collect(),
+                Ok(times) => {
+                    let is_met = |b: &Bound<'_>| times[b.to] - times[b.from] <= b.limit;
+                    let unmet = demands.iter().filter(|demand| !demand.any_of.iter().any(is_met));
+                    let Some(unmet) = unmet.min_by_key(|demand| demand.any_of.len()) else {
+                        ways.push(dropped);
+                        continue;
+                    };
+                    let with = |bound: &Bound<'a>| order.iter().chain([bound]).copied().collect();
+                    unmet.any_of.iter().map(|bound| (dropped, with(bound))).collect()
+                }
+            };
+            open.extend(next.into_iter().filter(|next| seen.insert(next.clone())));
+        }
+        ways
+    }
+
+    fn times_or_cycle(&self, bounds: &[Bound<'_>]) -> Result<Vec<i64>, BTreeSet<usize>> {
         let events = self.plan.events.len();
         let (mut times, mut causes, mut last) = (vec![0; events], vec![0; events], 0);
         for _ in 0..=events {
             let mut lowered = None;
-            for (&at, Bound { from, to, limit, .. }) in kept.iter().map(|at| (at, bounds[*at].0)) {
+            for (at, &Bound { from, to, limit, .. }) in bounds.iter().enumerate() {
                 if times[from] + limit < times[to] {
                     (times[to], causes[to], lowered) = (times[from] + limit, at, Some(to));
                 }
             }
-            last = lowered?;
+            let Some(lowered) = lowered else { return Ok(times) };
+            last = lowered;
         }
-        let walk = std::iter::successors(Some(causes[last]), |&at| Some(causes[bounds[at].0.from]));
-        Some(walk.skip(events).take(events).collect::<BTreeSet<_>>().into_iter().collect())
+        let walk = std::iter::successors(Some(causes[last]), |&at| Some(causes[bounds[at].from]));
+        Err(walk.skip(events).take(events).collect())
     }
 
     pub fn keeps_chance_constraints(&self, point: &Point<'_>) -> bool {
@@ -325,12 +358,14 @@ impl<'a> Enumerator<'a> {
         curve
     }
 
-    /// What a policy message really gives. `kept` has the bounds that its times meet.
+    /// What a policy message really gives. `kept` has the bounds that its times meet. The risk is
+    /// infinite if it never succeeds, or breaks a booking or a quota.
     pub fn judge(&self, policy: &v1::Policy) -> Point<'a> {
         let decided =
             policy.decisions.iter().map(|(id, value)| (id.as_str(), value.as_str())).collect();
         let (reward, decided, bounds) = self.unfold_all(&decided);
-        self.point(reward, &decided, &bounds, &|at| !self.meets(policy, &bounds[at].0))
+        let point = self.point(reward, &decided, &bounds, &|at| !self.meets(policy, &bounds[at].0));
+        if self.broken(policy).is_empty() { point } else { Point { risk: f64::INFINITY, ..point } }
     }
 
     pub fn meets(&self, policy: &v1::Policy, bound: &Bound<'_>) -> bool {

@@ -47,11 +47,11 @@ impl Shape {
     }
 }
 
-fn whole(rng: &mut Rng, range: std::ops::Range<i32>) -> f64 {
+pub(super) fn whole(rng: &mut Rng, range: std::ops::Range<i32>) -> f64 {
     f64::from(rng.i32(range))
 }
 
-fn chance(rng: &mut Rng) -> f64 {
+pub(super) fn chance(rng: &mut Rng) -> f64 {
     rng.choice([0.0, 0.004, 0.02, 0.03, 0.07, 0.15, 0.4]).unwrap()
 }
 

@@ -1,5 +1,6 @@
 //! The engine through its messages, against enumeration and against known answers.
 
+mod bookings;
 mod explanations;
 mod known;
 mod strong;

@@ -58,7 +58,7 @@ fn windows_are_tight_and_evaluation_gives_the_policy_back() {
         let (truth, problem) = (Enumerator::new(&plan), problem(&plan));
         let Some(policy) = strong(&problem, 0.1).policy else { continue };
         let decided = truth.judge(&policy).decided;
-        let mut met = Vec::new();
+        let mut met = truth.order(&policy);
         for (drawn, _) in &truth.scenarios {
             let bounds = truth.unfold(&decided, drawn).2;
             let whole = bounds

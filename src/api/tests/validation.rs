@@ -119,3 +119,80 @@ fn a_policy_to_evaluate_has_its_gaps_and_unknowns_named() {
     policy.decisions.clear();
     assert_faults(&refusal(policy), &[misspelt, ("decisions[\"mode\"]", "has no value")]);
 }
+
+#[test]
+fn every_fault_of_a_resource_booking_or_quota_is_listed() {
+    let mut b = Builder(commute());
+    b.decide("detour", &[("yes", 0.0)], "accident=yes");
+    b.episode("wait", ["t0", "called"], [1.0, 2.0], "").uncontrollable = true;
+    b.resource("dish", 0, &[[3.0, 3.0], [f64::NAN, 1.0]]);
+    for (from, to, min) in [("s", "x", -1.0), ("s", "x", 1.0), ("x", "x", 1.0), ("", "x", 1.0)] {
+        b.changeover(from, to, min);
+    }
+    b.resource("dish", 1, &[]);
+    b.book("ride", &[], ["t0", "called"], "slip=no").amount = Some(0);
+    let twice = b.book("twice", &["dish", "dihs", "dish"], ["t0", "work"], "!detour=yes");
+    (twice.setup, twice.teardown) = (-1.0, OPEN);
+    b.book("heavy", &["dish"], ["t0", "t0"], "mode=car").amount = Some(9);
+    b.quota("twice", &[("detour=yes", 1.0), ("mode=bkie", 5e9)], [2.0, 1.0]);
+    b.quota("open", &[("", -1.0)], [0.0, 0.0]);
+    (b.0.quotas[1].min, b.0.quotas[1].max) = (Some(-OPEN), Some(OPEN));
+    b.0.chance_constraints.push(v1::ChanceConstraint {
+        id: "part".into(),
+        scope: vec!["heavy".into(), "open".into()],
+        risk_bound: Some(0.1),
+        ..Default::default()
+    });
+    b.0.epoch = Some(prost_types::Timestamp { seconds: i64::MAX, nanos: 0 });
+    b.0.time_unit = "fortnights".into();
+    assert_faults(
+        &faults(&b.0),
+        &[
+            ("epoch", "years 1 to 9999"),
+            ("time_unit", "s, min, h or d"),
+            ("resources[0].capacity", "at least 1"),
+            ("resources[0].outages[0].end", "must end after"),
+            ("resources[0].outages[1].start", "NaN"),
+            ("resources[0].changeovers[0].min", "negative"),
+            ("resources[0].changeovers[1].to", "repeated"),
+            ("resources[0].changeovers[2].to", "itself"),
+            ("resources[0].changeovers[3].from", "empty"),
+            ("resources[1].id", "resources[0] has it too"),
+            ("bookings[0].id", "episodes[0] has it too"),
+            ("bookings[0].resources", "at least one"),
+            ("bookings[0].end", "uncontrollable episode \"wait\""),
+            ("bookings[0].amount", "at least 1"),
+            ("bookings[0].when", "contingency \"slip\""),
+            ("bookings[1].resources[1]", "did you mean \"dish\""),
+            ("bookings[1].resources[2]", "repeated"),
+            ("bookings[1].setup", "negative"),
+            ("bookings[1].teardown", "4e9"),
+            ("bookings[1].when", "\"accident\" through the decision \"detour\""),
+            ("quotas[0].id", "bookings[1] has it too"),
+            ("quotas[0].shares[0].when", "contingency \"accident\""),
+            ("quotas[0].shares[1].when[0].all[\"mode\"]", "did you mean \"bike\""),
+            ("quotas[0].shares[1].amount", "4e9"),
+            ("quotas[0].min", "over max"),
+            ("chance_constraints[0].scope[0]", "never at risk"),
+            ("chance_constraints[0].scope[1]", "never at risk"),
+        ],
+    );
+}
+
+#[test]
+fn bookings_outages_and_shares_count_against_a_limit() {
+    type Fill = fn(&mut Builder);
+    let fills: [(&str, Fill); 3] = [
+        ("bookings", |b| _ = b.book("all", &["a", "b", "c", "d"], ["t0", "t0"], "")),
+        ("resources", |b| b.resource("dish", 1, &[[0.0, 1.0]; 3])),
+        ("quotas", |b| b.quota("sum", &[("", 1.0); 3], [0.0, OPEN])),
+    ];
+    for (field, fill) in fills {
+        let (mut b, limits) = (Builder::new(), Limits { max_constraints: 3, ..Limits::default() });
+        fill(&mut b);
+        let Err(Failure::OverLimit(fault)) = Problem::new(&b.0, &limits, &Stop::default()) else {
+            panic!("{field}")
+        };
+        assert_faults(&[fault], &[(field, "max-constraints of 3")]);
+    }
+}

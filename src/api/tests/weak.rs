@@ -1,5 +1,5 @@
 use super::*;
-use crate::testing::{Builder, Enumerator, OPEN, Values, distances, near, plans};
+use crate::testing::{Builder, Enumerator, OPEN, Values, near, plans};
 
 fn weak(problem: &Problem, risk_bound: f64) -> v1::CheckWeakResponse {
     let Response::Weak(response) = ask(problem, &Query::Weak { risk_bound }) else { panic!() };
@@ -14,7 +14,7 @@ fn verdicts_and_rules_match_enumeration() {
         let best_in = |drawn: &Values<'_>| {
             let unfolded = assignments.iter().map(|decided| truth.unfold(decided, drawn));
             let feasible =
-                unfolded.filter(|(_, _, bounds)| distances(plan.events.len(), bounds).is_some());
+                unfolded.filter(|(_, decided, bounds)| truth.has_schedule(decided, bounds));
             feasible.map(|(reward, ..)| reward).reduce(f64::max)
         };
         let best: Vec<Option<f64>> =
@@ -50,6 +50,7 @@ fn verdicts_and_rules_match_enumeration() {
                     let (reward, _, bounds) = truth.unfold(&decided, drawn);
                     assert!(near(reward, policy.reward) && near(reward, best.unwrap()), "{case}");
                     assert!(bounds.iter().all(|bound| truth.meets(policy, bound)), "{case}");
+                    assert!(truth.broken(policy).is_empty(), "{case}");
                     covered += mass;
                 }
             }

@@ -35,6 +35,7 @@ fn random_value(field: &FieldDescriptor, rng: &mut Rng) -> Value {
             let choices = [any, rng.f64(), 0.0, 70.0, -3.0, 1e15, f64::INFINITY, f64::NEG_INFINITY];
             Value::F64(choices[rng.usize(..choices.len())])
         }
+        Kind::Uint32 => Value::U32(rng.u32(..) >> rng.u32(..32)),
         Kind::Uint64 => Value::U64(rng.u64(..)),
         Kind::Int64 => Value::I64(rng.i64(0..2_000_000_000)),
         Kind::Int32 => Value::I32(rng.i32(0..1_000) * 10i32.pow(rng.u32(..7))),
@@ -165,6 +166,10 @@ fn assert_describes(
         };
         let element = resolve(element, root);
         match kind {
+            Kind::Message(inner) if inner.name() == "Timestamp" => {
+                assert_eq!(element["type"], "string", "{key}");
+            }
+            Kind::Uint32 => assert_eq!(element["type"][0], "integer", "{key}"),
             Kind::Message(inner) => assert_describes(element, &inner, root),
             Kind::String => assert_eq!(element["type"][0], "string", "{key}"),
             Kind::Double => assert_eq!(element["type"][0], "number", "{key}"),

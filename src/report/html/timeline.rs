@@ -34,7 +34,7 @@ struct Row<'a> {
 
 pub fn to_html(view: &PolicyView) -> String {
     let mut rows = span_rows(view, &moments(view));
-    if view.words.plan.episodes.is_empty() {
+    if view.words.plan.episodes.is_empty() && view.words.plan.bookings.is_empty() {
         rows.extend(event_rows(view));
     }
     if rows.is_empty() {
@@ -92,7 +92,7 @@ fn end_by_nature(span: &Span, start: Moment) -> Moment {
     Moment { soonest: start.soonest + min, latest: start.latest + max }
 }
 
-/// Every episode that can be active, and every dropped constraint.
+/// Every episode and booking that can be active, and every dropped constraint.
 fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<Row<'a>> {
     let (words, policy) = (view.words, view.policy);
     let enforced: HashSet<&str> = policy.enforced.iter().map(String::as_str).collect();
@@ -102,7 +102,7 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
         let (missed, by_nature) = (dropped.get(span.id), is_left_to_nature(span, view));
         if !(missed.is_some()
             || by_nature
-            || span.kind == Kind::Episode && enforced.contains(span.id))
+            || span.kind != Kind::Constraint && enforced.contains(span.id))
         {
             return None;
         }

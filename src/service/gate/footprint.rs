@@ -151,6 +151,19 @@ mod tests {
     }
 
     #[test]
+    fn bookings_resources_and_shares_count_for_their_decoded_size() {
+        let quota = v1::Quota { shares: vec![Default::default(); 1000], ..Default::default() };
+        let plan = v1::Plan {
+            resources: vec![Default::default(); 1000],
+            bookings: vec![Default::default(); 1000],
+            quotas: vec![quota],
+            ..Default::default()
+        };
+        let decoded = 1000 * size_of::<(v1::Resource, v1::Booking, v1::quota::Share)>();
+        assert!((decoded..2 * decoded).contains(&footprint(plan)));
+    }
+
+    #[test]
     fn a_map_of_one_entry_counts_for_a_whole_node() {
         let term = v1::Term { all: [("a".into(), "b".into())].into(), none: Vec::new() };
         let decision = v1::Decision { when: vec![term; 1000], ..Default::default() };

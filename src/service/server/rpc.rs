@@ -29,14 +29,14 @@ pub struct Handlers(pub Arc<Planner>);
 /// Each query has a generated `oneof source` of its own, though they are all alike.
 enum Given {
     Id(String),
-    Plan(v1::Plan),
+    Plan(Box<v1::Plan>),
 }
 
 macro_rules! given {
     ($request:ident, $module:ident) => {
         $request.source.map(|source| match source {
             v1::$module::Source::PlanId(id) => Given::Id(id),
-            v1::$module::Source::Plan(plan) => Given::Plan(plan),
+            v1::$module::Source::Plan(plan) => Given::Plan(Box::new(plan)),
         })
     };
 }
@@ -201,7 +201,7 @@ impl Handlers {
         let time_limit = self.time_limit(time_limit)?;
         let source = match given {
             Some(Given::Id(id)) => Source::from_id(id)?,
-            Some(Given::Plan(plan)) => Source::from_plan(plan, &caller).await?,
+            Some(Given::Plan(plan)) => Source::from_plan(*plan, &caller).await?,
             None => return Err(status::invalid("source", "a plan or a plan_id is required")),
         };
         query::start(&self.0, source, query, time_limit, caller)

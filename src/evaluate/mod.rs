@@ -1,6 +1,10 @@
 //! What given decisions and times really earn and risk. It reads the plan alone, never a search,
 //! and so serves as the check on every policy that a search claims.
 
+mod resources;
+
+pub use resources::Breach;
+
 use crate::plan::{Atom, Cube, IDLE, ORIGIN, Plan, Requirement, Ticks, satisfied};
 use crate::risk::{Chance, Odds};
 use crate::stop::{Halt, Pace, Stop};
@@ -15,9 +19,12 @@ pub struct Evaluation {
     pub reward_scale: f64,
     pub failure: Chance,
     pub schedule: Vec<(u32, Option<Ticks>, Window)>,
+    /// Items, bookings and quotas, as `Network::item_id` numbers them.
     pub enforced: Vec<u32>,
     /// Items with the probability that they are active and missed, likeliest first.
     pub dropped: Vec<(u32, f64)>,
+    /// What is wrong with each booking and quota that is among them, in order.
+    pub breaches: Vec<(u32, Breach)>,
     /// By chance constraint.
     pub scoped_risks: Vec<f64>,
 }
@@ -77,6 +84,7 @@ impl<'a> Evaluator<'a> {
             schedule: Vec::new(),
             enforced: Vec::new(),
             dropped: Vec::new(),
+            breaches: Vec::new(),
             scoped_risks: Vec::new(),
         };
         let (values, undecided) = self.decide(chosen, &mut result)?;
@@ -109,10 +117,27 @@ impl<'a> Evaluator<'a> {
                 result.enforced.push(item);
             }
         }
+        let booked = resources::active_bookings(network, &values, &mut self.pace)?;
+        for hold in booked.iter().map(|&booking| &network.bookings[booking as usize].hold) {
+            (touched[hold.start as usize], touched[hold.end as usize]) = (true, true);
+            let events = [hold.start, hold.end].into_iter();
+            untimed.extend(events.filter(|&event| times[event as usize].is_none()));
+        }
         if !(undecided.is_empty() && untimed.is_empty()) {
             untimed.sort_unstable();
             untimed.dedup();
             return Err(Unevaluable::Missing { decisions: undecided, events: untimed });
+        }
+        let verdicts =
+            resources::judge(network, &values, &booked, &schedule, &mut met, &mut self.pace)?;
+        for (number, breach) in verdicts {
+            if let Some(breach) = breach {
+                missed.push((number, Cube::new()));
+                result.dropped.push((number, 1.0));
+                result.breaches.push((number, breach));
+            } else {
+                result.enforced.push(number);
+            }
         }
         result.dropped.sort_by(|a, b| b.1.total_cmp(&a.1));
         result.failure = self.chance(missed.iter().map(|(_, cube)| cube))?;

@@ -1,0 +1,231 @@
+//! Reads a `Plan` message into a `Network`, listing every fault on the way.
+
+mod choices;
+mod resources;
+mod spans;
+
+use std::collections::BTreeMap;
+
+use super::names::{Names, Suggester, quoted};
+use super::{Fault, v1};
+use crate::plan::{Atom, Network, Term, seconds_in};
+use crate::stop::{Halt, Pace, Stop};
+
+/// Bounds this close to each other differ by binary noise alone.
+const NOISE: f64 = 2e-9;
+
+/// The field that holds a choice, by its index in the network.
+pub fn choice_field(plan: &v1::Plan, choice: usize) -> String {
+    match choice.checked_sub(plan.decisions.len()) {
+        None => format!("decisions[{choice}]"),
+        Some(index) => format!("contingencies[{index}]"),
+    }
+}
+
+/// The field that holds an item, booking or quota, by its number in the network.
+pub fn item_field(plan: &v1::Plan, mut item: usize) -> String {
+    for (field, count) in [
+        ("episodes", plan.episodes.len()),
+        ("constraints", plan.constraints.len()),
+        ("bookings", plan.bookings.len()),
+    ] {
+        if item < count {
+            return format!("{field}[{item}]");
+        }
+        item -= count;
+    }
+    format!("quotas[{item}]")
+}
+
+/// With faults, the network leaves out what could not be read and serves only to find more.
+pub fn read(plan: &v1::Plan, stop: &Stop) -> Result<(Network, Vec<Fault>), Halt> {
+    let (decisions, contingencies) = (plan.decisions.iter(), plan.contingencies.iter());
+    let options = decisions.clone().map(|d| Names::new(d.options.iter().map(|o| &o.value)));
+    let outcomes = contingencies.clone().map(|c| Names::new(c.outcomes.iter().map(|o| &o.value)));
+    let item_ids = (plan.episodes.iter().map(|episode| &episode.id))
+        .chain(plan.constraints.iter().map(|constraint| &constraint.id))
+        .chain(plan.bookings.iter().map(|booking| &booking.id))
+        .chain(plan.quotas.iter().map(|quota| &quota.id));
+    let ids = Ids {
+        events: Names::new(plan.events.iter().map(|event| &event.id)),
+        choices: Names::new(decisions.map(|d| &d.id).chain(contingencies.map(|c| &c.id))),
+        values: options.chain(outcomes).collect(),
+        items: Names::new(item_ids),
+        resources: Names::new(plan.resources.iter().map(|resource| &resource.id)),
+    };
+    let mut reader = Reader {
+        plan,
+        ids: &ids,
+        owner: Owner::Choice(0),
+        suggester: Suggester::default(),
+        faults: Vec::new(),
+    };
+    let network = reader.network(&mut Pace::new(stop))?;
+    Ok((network, reader.faults))
+}
+
+fn epoch_faults(plan: &v1::Plan) -> Vec<Fault> {
+    const YEARS_1_TO_9999: std::ops::Range<i64> = -62_135_596_800..253_402_300_800;
+    let Some(epoch) = plan.epoch else { return Vec::new() };
+    let mut faults = Vec::new();
+    if !(YEARS_1_TO_9999.contains(&epoch.seconds) && (0..1_000_000_000).contains(&epoch.nanos)) {
+        let message = "the epoch is not a time in the years 1 to 9999".into();
+        faults.push(Fault { field: "epoch".into(), message });
+    }
+    if seconds_in(&plan.time_unit).is_none() {
+        let unit = quoted(&plan.time_unit);
+        let message = format!("with an epoch, the time unit must be s, min, h or d, not {unit}");
+        faults.push(Fault { field: "time_unit".into(), message });
+    }
+    faults
+}
+
+struct Ids<'a> {
+    events: Names<'a>,
+    choices: Names<'a>,
+    values: Vec<Names<'a>>,
+    /// The episodes, constraints, bookings and quotas.
+    items: Names<'a>,
+    resources: Names<'a>,
+}
+
+/// The element being read. Its path is only spelled out for a fault.
+#[derive(Clone, Copy)]
+enum Owner {
+    Event(usize),
+    Choice(usize),
+    Item(usize),
+    Resource(usize),
+    Chance(usize),
+}
+
+struct Reader<'a> {
+    plan: &'a v1::Plan,
+    ids: &'a Ids<'a>,
+    owner: Owner,
+    suggester: Suggester,
+    faults: Vec<Fault>,
+}
+
+impl Reader<'_> {
+    fn network(&mut self, pace: &mut Pace<'_>) -> Result<Network, Halt> {
+        let (plan, ids) = (self.plan, self.ids);
+        if plan.events.is_empty() {
+            let message = "a plan needs at least one event: the first is its origin".into();
+            self.faults.push(Fault { field: "events".into(), message });
+        }
+        self.faults.extend(epoch_faults(plan));
+        self.check_ids(&ids.events, Owner::Event, pace)?;
+        self.check_ids(&ids.choices, Owner::Choice, pace)?;
+        self.check_ids(&ids.items, Owner::Item, pace)?;
+        self.check_ids(&ids.resources, Owner::Resource, pace)?;
+        let chances = Names::new(plan.chance_constraints.iter().map(|chance| &chance.id));
+        self.check_ids(&chances, Owner::Chance, pace)?;
+        let mut network = Network {
+            events: plan.events.iter().map(|event| event.id.clone()).collect(),
+            decision_count: plan.decisions.len(),
+            ..Network::default()
+        };
+        for decision in &plan.decisions {
+            pace.spend(4 + decision.when.len() + decision.options.len())?;
+            network.choices.push(self.decision(network.choices.len(), decision));
+        }
+        for contingency in &plan.contingencies {
+            let cells = (1 + contingency.cases.len()) * contingency.outcomes.len();
+            pace.spend(4 + contingency.when.len() + cells)?;
+            network.choices.push(self.contingency(network.choices.len(), contingency));
+        }
+        network.items = self.items(pace)?;
+        self.resources_and_quotas(&mut network, pace)?;
+        for (index, chance) in plan.chance_constraints.iter().enumerate() {
+            pace.spend(4 + chance.scope.len())?;
+            self.owner = Owner::Chance(index);
+            network.chance_constraints.push(self.chance_constraint(chance));
+        }
+        Ok(network)
+    }
+
+    fn describe(&self, owner: Owner) -> (String, &str) {
+        match owner {
+            Owner::Event(at) => (format!("events[{at}]"), self.ids.events.ids()[at]),
+            Owner::Choice(at) => (choice_field(self.plan, at), self.ids.choices.ids()[at]),
+            Owner::Item(at) => (item_field(self.plan, at), self.ids.items.ids()[at]),
+            Owner::Resource(at) => (format!("resources[{at}]"), self.ids.resources.ids()[at]),
+            Owner::Chance(at) => {
+                (format!("chance_constraints[{at}]"), &self.plan.chance_constraints[at].id)
+            }
+        }
+    }
+
+    fn fault(&mut self, field: &str, problem: &str) {
+        let (path, id) = self.describe(self.owner);
+        let message =
+            if id.is_empty() { problem.into() } else { format!("{}: {problem}", quoted(id)) };
+        self.faults.push(Fault { field: format!("{path}.{field}"), message });
+    }
+
+    fn check_ids(
+        &mut self,
+        names: &Names<'_>,
+        owner: fn(usize) -> Owner,
+        pace: &mut Pace<'_>,
+    ) -> Result<(), Halt> {
+        for (at, id) in names.ids().iter().enumerate() {
+            pace.spend(1)?;
+            self.owner = owner(at);
+            if id.is_empty() {
+                self.fault("id", "the id is empty");
+            } else if let Some(first) = names.find(id).filter(|&first| first as usize != at) {
+                let path = self.describe(owner(first as usize)).0;
+                self.fault("id", &format!("the id is repeated: {path} has it too"));
+            }
+        }
+        Ok(())
+    }
+
+    fn atom(&mut self, choice: &str, value: &str, field: impl Fn(&str) -> String) -> Option<Atom> {
+        let Some(index) = self.ids.choices.find(choice) else {
+            let problem = self.suggester.unknown("choice", choice, &self.ids.choices);
+            self.fault(&field("choice"), &problem);
+            return None;
+        };
+        let names = &self.ids.values[index as usize];
+        let found = names.find(value);
+        if found.is_none() {
+            let problem = self.suggester.unknown("value", value, names);
+            self.fault(&field("value"), &format!("choice {} has an {problem}", quoted(choice)));
+        }
+        found.map(|value| Atom::is(index, value))
+    }
+
+    fn atoms(&mut self, map: &BTreeMap<String, String>, field: impl Fn() -> String) -> Term {
+        let path = |choice: &str| format!("{}[{}]", field(), quoted(choice));
+        map.iter()
+            .filter_map(|(choice, value)| self.atom(choice, value, |_| path(choice)))
+            .collect()
+    }
+
+    fn guard(&mut self, when: &[v1::Term]) -> Vec<Term> {
+        self.guard_at(when, || "when".into())
+    }
+
+    fn guard_at(&mut self, when: &[v1::Term], field: impl Fn() -> String) -> Vec<Term> {
+        let read = |(index, term): (usize, &v1::Term)| {
+            let mut atoms = self.atoms(&term.all, || format!("{}[{index}].all", field()));
+            for (at, excluded) in term.none.iter().enumerate() {
+                let path = |part: &str| format!("{}[{index}].none[{at}].{part}", field());
+                atoms.extend(self.atom(&excluded.choice, &excluded.value, path).map(Atom::negated));
+            }
+            atoms
+        };
+        when.iter().enumerate().map(read).collect()
+    }
+
+    fn event(&mut self, field: &str, id: &str) -> Option<u32> {
+        let found = self.ids.events.find(id);
+        if found.is_none() {
+            self.fault(field, &self.suggester.unknown("event", id, &self.ids.events));
+        }
+        found
+    }
+}
