@@ -37,9 +37,10 @@ static_resources:
                             # A call without the header goes to any replica.
                             hash_policy:
                               - header: {header_name: ptpn-plan-id}
-                            # Only calls that have had no answer yet, and fit Envoy's buffer.
+                            # Only calls that have had no answer yet, and fit Envoy's buffer of 1 MiB.
+                            # `reset` takes in those that a replica had received: all are safe to repeat.
                             retry_policy:
-                              retry_on: connect-failure,refused-stream,reset-before-request,unavailable
+                              retry_on: connect-failure,refused-stream,reset,unavailable
                               num_retries: 2
                               retry_host_predicate:
                                 - name: envoy.retry_host_predicates.previous_hosts
