@@ -21,12 +21,15 @@ pub struct CopyStoreArgs {
 pub fn run(args: CopyStoreArgs) -> Result<Exit, Error> {
     let from = args.password.locate("PATH", &args.from)?;
     let to = args.password.locate("URL", &args.to)?;
-    let (Location::Sqlite(path), Location::Postgres(options)) = (&from, &to) else {
+    let (Location::Sqlite(path), Location::Postgres(target)) = (&from, &to) else {
         return Err(Error::input("give a SQLite file and then a postgres:// URL"));
     };
+    for warning in to.warnings() {
+        writeln!(std::io::stderr(), "warning: URL: {warning}").ok();
+    }
     let runtime = tokio::runtime::Runtime::new().map_err(Error::failure)?;
     let copied = runtime
-        .block_on(store::copy(path, options))
+        .block_on(store::copy(path, target))
         .map_err(|error| describe(format_args!("cannot copy {from} to {to}"), error))?;
     // The copy is done, whether or not anybody reads this.
     writeln!(

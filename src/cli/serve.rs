@@ -210,6 +210,9 @@ pub fn run(args: ServeArgs) -> Result<Exit, Error> {
     let access = args.access.load(args.listen)?;
     let location = args.password.locate("--store", &args.store)?;
     let _log = service::start_logging(args.log_format);
+    for warning in location.warnings() {
+        tracing::warn!("--store: {warning}");
+    }
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()
         .worker_threads(config.cores.clamp(2, 8))

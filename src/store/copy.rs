@@ -1,13 +1,15 @@
 //! Copies a SQLite store into PostgreSQL.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use sqlx::postgres::PgConnectOptions;
-use sqlx::{Connection, PgConnection, SqliteConnection};
+use sqlx::SqliteConnection;
 use tokio_stream::StreamExt;
 
 use super::pool::Driver;
-use super::{Error, Result, postgres, sqlite};
+use super::postgres::{self, Connection, Target};
+use super::statement::{Value, sql};
+use super::{Error, Result, sqlite};
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Copied {
@@ -17,7 +19,7 @@ pub struct Copied {
 }
 
 /// Copies one snapshot of the source in one transaction: the target gets all of it or nothing.
-pub async fn copy(from: &Path, to: &PgConnectOptions) -> Result<Copied> {
+pub async fn copy(from: &Path, to: &Arc<Target>) -> Result<Copied> {
     if !from.metadata().is_ok_and(|file| file.len() > 0) {
         return Err(Error::Refused("there is no store to copy".into()));
     }
@@ -25,17 +27,16 @@ pub async fn copy(from: &Path, to: &PgConnectOptions) -> Result<Copied> {
     let Driver::Sqlite(pool) = &source.reader.driver else {
         unreachable!("a SQLite store has SQLite connections");
     };
-    let mut target = postgres::connect(to).await?;
-    postgres::migrate(&mut target).await?;
-
-    let mut transaction = target.begin().await?;
-    let copied = copy_rows(&mut *pool.acquire().await?, &mut transaction).await?;
-    transaction.commit().await?;
+    let target = postgres::connect_and_migrate(to).await?;
+    target.client.batch_execute("BEGIN").await?;
+    let copied = copy_rows(&mut *pool.acquire().await?, &target).await?;
+    target.client.batch_execute("COMMIT").await?;
+    target.close().await;
     source.close().await;
     Ok(copied)
 }
 
-async fn copy_rows(source: &mut SqliteConnection, target: &mut PgConnection) -> Result<Copied> {
+async fn copy_rows(source: &mut SqliteConnection, target: &Connection) -> Result<Copied> {
     type Bytes = Vec<u8>;
     type Row = (String, i64, Bytes, Bytes, Option<i64>, Option<Bytes>, Option<Bytes>);
     let mut copied = Copied::default();
@@ -47,17 +48,21 @@ async fn copy_rows(source: &mut SqliteConnection, target: &mut PgConnection) -> 
     while let Some((id, submitted, name, body, encoding, checksum, learned)) =
         rows.try_next().await?
     {
-        let insert =
-            sqlx::query("INSERT INTO ptpn_plans VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING");
-        let insert = insert.bind(&id).bind(submitted).bind(name).bind(body);
-        match insert.execute(&mut *target).await?.rows_affected() {
+        let insert = sql(
+            "INSERT INTO ptpn_plans VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING RETURNING id",
+        );
+        let insert = insert.bind(&*id).bind(submitted).bind(&*name).bind(Value::Bytes(Some(body)));
+        match target.run(&insert).await?.len() {
             0 => copied.present += 1,
             _ => copied.plans += 1,
         }
-        if learned.is_some() {
-            let sql = "INSERT INTO ptpn_learned VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
-            let insert = sqlx::query(sql).bind(&id).bind(encoding).bind(checksum).bind(learned);
-            insert.execute(&mut *target).await?;
+        if let Some(encoding) = encoding {
+            // The lock keeps a replica from deleting the plan in between.
+            let insert =
+                sql("INSERT INTO ptpn_learned SELECT id, $2, $3, $4 FROM ptpn_plans WHERE id = $1
+                 FOR KEY SHARE ON CONFLICT DO NOTHING");
+            let insert = insert.bind(&*id).bind(encoding).bind(Value::Bytes(checksum));
+            target.run(&insert.bind(Value::Bytes(learned))).await?;
         }
     }
     Ok(copied)

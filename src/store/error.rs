@@ -1,8 +1,5 @@
 //! Why the store did not do as asked.
 
-use sqlx::error::DatabaseError;
-use sqlx::sqlite::SqliteError;
-
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     /// What is there is no store that this release may use.
@@ -22,24 +19,33 @@ pub enum Error {
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         match error {
-            sqlx::Error::Database(error) => classify(&*error),
+            sqlx::Error::Database(error) => {
+                let code = error.code().and_then(|code| code.parse().ok());
+                sqlite_kind(code.unwrap_or_default())(error.message().to_owned())
+            }
             sqlx::Error::PoolTimedOut => Self::Unavailable("no connection could be had".into()),
-            sqlx::Error::Io(_)
-            | sqlx::Error::Tls(_)
-            | sqlx::Error::Protocol(_)
-            | sqlx::Error::PoolClosed => Self::Unavailable(error.to_string()),
+            sqlx::Error::Io(_) | sqlx::Error::PoolClosed => Self::Unavailable(error.to_string()),
             _ => Self::Other(error.to_string()),
         }
     }
 }
 
-fn classify(error: &dyn DatabaseError) -> Error {
-    let code = error.code().unwrap_or_default();
-    let kind = match error.try_downcast_ref::<SqliteError>() {
-        Some(_) => sqlite_kind(code.parse().unwrap_or_default()),
-        None => postgres_kind(&code),
-    };
-    kind(error.message().to_owned())
+impl From<tokio_postgres::Error> for Error {
+    fn from(error: tokio_postgres::Error) -> Self {
+        match error.code() {
+            Some(code) => postgres_kind(code.code())(explain(&error)),
+            None => Self::Unavailable(explain(&error)),
+        }
+    }
+}
+
+/// The driver's own text names only the step that failed.
+pub(super) fn explain(error: &tokio_postgres::Error) -> String {
+    match (error.as_db_error(), std::error::Error::source(error)) {
+        (Some(from_server), _) => from_server.message().to_owned(),
+        (None, Some(cause)) => format!("{error}: {cause}"),
+        (None, None) => error.to_string(),
+    }
 }
 
 /// See <https://www.sqlite.org/rescode.html>. The low byte is the primary code.

@@ -2,7 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
-use super::pool::on_pool;
+use super::statement::{Row, Value, sql};
 use super::{PlanKey, Result, Store};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,13 +37,11 @@ fn checksum(plan_id: &str, encoding: u32, body: &[u8]) -> Vec<u8> {
 
 impl Store {
     pub async fn learned(&self, plan_id: &str) -> Result<Option<Learned>> {
-        let row = on_pool!(self.reader, |db| {
-            sqlx::query_as("SELECT encoding, checksum, body FROM ptpn_learned WHERE plan_id = $1")
-                .bind(plan_id)
-                .fetch_optional(db)
-                .await
-        })?;
-        Ok(row.map(|(encoding, checksum, body)| Learned { encoding, checksum, body }))
+        let select = sql("SELECT encoding, checksum, body FROM ptpn_learned WHERE plan_id = $1");
+        let learned = |row: &Row| {
+            Ok(Learned { encoding: row.get(0)?, checksum: row.get(1)?, body: row.get(2)? })
+        };
+        self.reader.one(select.bind(plan_id), learned).await
     }
 
     /// Writes `learned` unless that would overwrite something other than the row with checksum
@@ -54,34 +52,22 @@ impl Store {
         replaces: Option<&[u8]>,
         learned: &Learned,
     ) -> Result<bool> {
-        on_pool!(self.writer, |db| {
-            let result = sqlx::query(
-                "INSERT INTO ptpn_learned
-                 SELECT id, $3, $4, $5 FROM ptpn_plans WHERE id = $1 AND submitted = $2
-                 ON CONFLICT (plan_id) DO UPDATE
-                 SET encoding = excluded.encoding, checksum = excluded.checksum, body = excluded.body
-                 WHERE ptpn_learned.checksum = $6",
-            )
-            .bind(&plan.id)
-            .bind(plan.submitted)
-            .bind(learned.encoding)
-            .bind(&learned.checksum)
-            .bind(&learned.body)
-            .bind(replaces)
-            .execute(db)
-            .await;
-            match result {
-                // The plan was deleted between the statement's read and its write.
-                Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => Ok(false),
-                result => result.map(|done| done.rows_affected() > 0),
-            }
-        })
+        let swap = sql("INSERT INTO ptpn_learned
+             SELECT id, $3, $4, $5 FROM ptpn_plans WHERE id = $1 AND submitted = $2
+             ON CONFLICT (plan_id) DO UPDATE
+             SET encoding = excluded.encoding, checksum = excluded.checksum, body = excluded.body
+             WHERE ptpn_learned.checksum = $6 RETURNING encoding")
+        .bind(&*plan.id)
+        .bind(plan.submitted)
+        .bind(learned.encoding)
+        .bind(&*learned.checksum)
+        .bind(&*learned.body)
+        .bind(Value::Bytes(replaces.map(Vec::from)));
+        Ok(!self.writer.run(swap).await?.is_empty())
     }
 
     pub async fn drop_learned(&self, plan_id: &str) -> Result<()> {
-        on_pool!(self.writer, |db| {
-            let delete = sqlx::query("DELETE FROM ptpn_learned WHERE plan_id = $1");
-            delete.bind(plan_id).execute(db).await.map(drop)
-        })
+        let delete = sql("DELETE FROM ptpn_learned WHERE plan_id = $1");
+        self.writer.run(delete.bind(plan_id)).await.map(drop)
     }
 }

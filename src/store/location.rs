@@ -2,27 +2,24 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use sqlx::postgres::PgConnectOptions;
+use super::postgres::Target;
 
 /// Has no `Debug`, and its `Display` leaves the password out.
 #[derive(Clone)]
 pub enum Location {
     Sqlite(PathBuf),
-    Postgres(Box<PgConnectOptions>),
+    Postgres(Arc<Target>),
 }
 
 impl Location {
     /// Reads a path or a `postgres://` URL. An error never repeats a URL, which may hold a password.
     pub fn parse(text: &str, password: Option<&str>) -> Result<Self, String> {
         let path = match text.split_once("://") {
-            Some(("postgres" | "postgresql", _)) => {
-                let mut options: PgConnectOptions =
-                    text.parse().map_err(|error| format!("not a PostgreSQL URL: {error}"))?;
-                if let Some(password) = password {
-                    options = options.password(password);
-                }
-                return Ok(Self::Postgres(Box::new(options)));
+            Some(("postgres" | "postgresql", url)) => {
+                let target = Target::parse(url, password, &|name| std::env::var(name).ok())?;
+                return Ok(Self::Postgres(target.into()));
             }
             Some(("sqlite", path)) => path,
             // Taken for a path, a mistyped URL would show its password in messages.
@@ -32,20 +29,21 @@ impl Location {
         // SQLite gives some relative names, such as `:memory:`, a meaning that is not durable.
         std::path::absolute(path).map(Self::Sqlite).map_err(|error| error.to_string())
     }
+
+    /// Of the settings that have no effect.
+    pub fn warnings(&self) -> &[String] {
+        match self {
+            Self::Sqlite(_) => &[],
+            Self::Postgres(target) => &target.warnings,
+        }
+    }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Sqlite(path) => path.display().fmt(out),
-            Self::Postgres(options) => write!(
-                out,
-                "postgres://{}@{}:{}/{}",
-                options.get_username(),
-                options.get_host(),
-                options.get_port(),
-                options.get_database().unwrap_or_default()
-            ),
+            Self::Postgres(target) => target.fmt(out),
         }
     }
 }

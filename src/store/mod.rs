@@ -9,6 +9,7 @@ mod pool;
 mod postgres;
 mod roster;
 mod sqlite;
+mod statement;
 #[cfg(test)]
 mod tests;
 
@@ -43,7 +44,7 @@ impl Store {
     pub async fn open(location: &Location) -> Result<Self> {
         let store = match location {
             Location::Sqlite(path) => sqlite::open(path).await?,
-            Location::Postgres(options) => postgres::open(options).await?,
+            Location::Postgres(target) => postgres::open(target).await?,
         };
         // A store that cannot be read is better refused now than at every call.
         store.deletions().await?;

@@ -2,10 +2,9 @@
 
 use std::time::SystemTime;
 
-use sqlx::Connection;
-
-use super::pool::{Driver, on_pool};
-use super::{Result, Store};
+use super::pool::Driver;
+use super::statement::{Row, sql};
+use super::{Error, Result, Store};
 
 /// Names are cut to this many bytes in listings, so that a page has a bounded size.
 const LISTED_NAME_BYTES: usize = 1024;
@@ -36,89 +35,63 @@ impl Store {
     pub async fn put_plan(&self, id: &str, name: &str, body: &[u8]) -> Result<PlanKey> {
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as i64);
         let name = &name.as_bytes()[..name.floor_char_boundary(LISTED_NAME_BYTES)];
-        // SQLite commits after the last row, so `fetch_one` would acknowledge too early.
-        let rows: Vec<i64> = on_pool!(self.writer, |db| {
-            sqlx::query_scalar(
-                "INSERT INTO ptpn_plans VALUES ($1, $2, $3, $4)
-                 ON CONFLICT (id) DO UPDATE SET name = excluded.name RETURNING submitted",
-            )
-            .bind(id)
-            .bind(now)
-            .bind(name)
-            .bind(body)
-            .fetch_all(db)
-            .await
-        })?;
-        Ok(PlanKey { id: id.to_owned(), submitted: rows.first().copied().unwrap_or(now) })
+        let insert = sql("INSERT INTO ptpn_plans VALUES ($1, $2, $3, $4)
+             ON CONFLICT (id) DO UPDATE SET name = excluded.name RETURNING submitted");
+        let insert = insert.bind(id).bind(now).bind(name).bind(body);
+        let submitted = self.writer.one(insert, |row| row.get(0)).await?;
+        Ok(PlanKey { id: id.to_owned(), submitted: submitted.unwrap_or(now) })
     }
 
     pub async fn stamp(&self, id: &str) -> Result<Option<Stamp>> {
-        let row = on_pool!(self.reader, |db| {
-            sqlx::query_as(
-                "SELECT submitted, checksum FROM ptpn_plans
-                 LEFT JOIN ptpn_learned ON plan_id = id WHERE id = $1",
-            )
-            .bind(id)
-            .fetch_optional(db)
-            .await
-        })?;
-        Ok(row.map(|(submitted, learned_checksum)| Stamp {
-            key: PlanKey { id: id.to_owned(), submitted },
-            learned_checksum,
-        }))
+        let select = sql("SELECT id, submitted, checksum FROM ptpn_plans
+             LEFT JOIN ptpn_learned ON plan_id = id WHERE id = $1");
+        let stamp = |row: &Row| Ok(Stamp { key: key(row)?, learned_checksum: row.get(2)? });
+        self.reader.one(select.bind(id), stamp).await
     }
 
     pub async fn plan(&self, id: &str) -> Result<Option<Vec<u8>>> {
-        on_pool!(self.reader, |db| {
-            let query = sqlx::query_scalar("SELECT body FROM ptpn_plans WHERE id = $1");
-            query.bind(id).fetch_optional(db).await
-        })
+        let select = sql("SELECT body FROM ptpn_plans WHERE id = $1");
+        self.reader.one(select.bind(id), |row| row.get(0)).await
     }
 
     /// Up to `count` plans that come after `after`, oldest first.
     pub async fn list_plans(&self, after: &PlanKey, count: u32) -> Result<Vec<Listing>> {
-        let rows: Vec<(String, i64, Vec<u8>)> = on_pool!(self.reader, |db| {
-            sqlx::query_as(
-                "SELECT id, submitted, name FROM ptpn_plans WHERE (submitted, id) > ($1, $2)
-                 ORDER BY submitted, id LIMIT $3",
-            )
-            .bind(after.submitted)
-            .bind(&after.id)
-            .bind(i64::from(count))
-            .fetch_all(db)
-            .await
-        })?;
-        let listing = |(id, submitted, name): (_, _, Vec<u8>)| Listing {
-            key: PlanKey { id, submitted },
-            name: String::from_utf8_lossy(&name).into_owned(),
+        let select =
+            sql("SELECT id, submitted, name FROM ptpn_plans WHERE (submitted, id) > ($1, $2)
+             ORDER BY submitted, id LIMIT $3");
+        let select = select.bind(after.submitted).bind(&*after.id).bind(i64::from(count));
+        let listing = |row: &Row| {
+            let name = String::from_utf8_lossy(&row.get::<Vec<u8>>(2)?).into_owned();
+            Ok(Listing { key: key(row)?, name })
         };
-        Ok(rows.into_iter().map(listing).collect())
+        self.reader.all(select, listing).await
     }
 
     /// Deletes a plan and what was learned about it. False if there was none.
     pub async fn delete_plan(&self, id: &str) -> Result<bool> {
-        on_pool!(self.writer, |db| {
-            let mut transaction = db.begin().await?;
-            let delete = sqlx::query("DELETE FROM ptpn_plans WHERE id = $1").bind(id);
-            let found = delete.execute(&mut *transaction).await?.rows_affected() > 0;
-            if found {
-                let count = sqlx::query("UPDATE ptpn_deletions SET total = total + 1");
-                count.execute(&mut *transaction).await?;
+        let delete = sql(match self.writer.driver {
+            Driver::Sqlite(_) => {
+                "DELETE FROM ptpn_plans WHERE id = $1;
+                 UPDATE ptpn_deletions SET total = total + 1 WHERE changes() > 0 RETURNING total"
             }
-            transaction.commit().await.map(|()| found)
-        })
+            // One statement, so that a replica that is cut off halfway holds no lock.
+            Driver::Postgres(_) => {
+                "WITH deleted AS (DELETE FROM ptpn_plans WHERE id = $1 RETURNING id)
+                 UPDATE ptpn_deletions SET total = total + 1 FROM deleted RETURNING total"
+            }
+        });
+        Ok(!self.writer.run(delete.bind(id)).await?.is_empty())
     }
 
     /// How many plans have ever been deleted. Asked even while the database is thought away.
     pub async fn deletions(&self) -> Result<i64> {
-        on_pool!(self.probe, |db| {
-            sqlx::query_scalar("SELECT total FROM ptpn_deletions").fetch_one(db).await
-        })
+        let total = self.probe.one(sql("SELECT total FROM ptpn_deletions"), |row| row.get(0));
+        total.await?.ok_or_else(|| Error::Damaged("ptpn_deletions has lost its row".into()))
     }
 
     /// The keys of those of `ids` that are stored. Asked even while the database is thought away.
     pub async fn keys(&self, ids: &[&str]) -> Result<Vec<PlanKey>> {
-        let sql = match self.probe.driver {
+        let select = sql(match self.probe.driver {
             Driver::Sqlite(_) => {
                 "SELECT id, submitted FROM ptpn_plans WHERE id IN (SELECT value FROM json_each($1))"
             }
@@ -126,9 +99,12 @@ impl Store {
                 "SELECT id, submitted FROM ptpn_plans
                  WHERE id = ANY (ARRAY(SELECT json_array_elements_text($1::json)))"
             }
-        };
-        let ids = serde_json::Value::from(ids).to_string();
-        let rows = on_pool!(self.probe, |db| sqlx::query_as(sql).bind(&ids).fetch_all(db).await)?;
-        Ok(rows.into_iter().map(|(id, submitted)| PlanKey { id, submitted }).collect())
+        });
+        self.probe.all(select.bind(&*serde_json::Value::from(ids).to_string()), key).await
     }
+}
+
+/// From a row that begins with `id` and `submitted`.
+fn key(row: &Row) -> Result<PlanKey> {
+    Ok(PlanKey { id: row.get(0)?, submitted: row.get(1)? })
 }

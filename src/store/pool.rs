@@ -1,14 +1,14 @@
-//! Runs the same SQL on either database, within a time limit, and counts what happens.
+//! Runs a statement on either database, and counts what happens.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
-use sqlx::pool::PoolConnection;
-use sqlx::{Database, PgPool, SqlitePool};
+use sqlx::SqlitePool;
 
-use super::{Error, Result};
+use super::statement::{Row, Statement};
+use super::{Error, Result, postgres, sqlite};
 
 /// What a store tells of its own health.
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub struct Vitals {
 #[derive(Clone)]
 pub(super) enum Driver {
     Sqlite(SqlitePool),
-    Postgres(PgPool),
+    Postgres(Arc<postgres::Pool>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +30,17 @@ pub(super) enum Role {
     Reader,
     Writer,
     Probe,
+}
+
+impl Role {
+    /// For one statement, once it has a connection.
+    pub fn time_limit(self) -> Duration {
+        Duration::from_secs(if self == Self::Probe { 3 } else { 60 })
+    }
+}
+
+pub(super) fn too_slow() -> Error {
+    Error::Unavailable("the database is too slow".into())
 }
 
 #[derive(Clone)]
@@ -51,18 +62,9 @@ impl Pool {
         }
     }
 
-    pub fn time_limit(&self) -> Duration {
-        Duration::from_secs(if self.role == Role::Probe { 3 } else { 60 })
-    }
-
-    pub async fn acquire<DB: Database>(&self, pool: &sqlx::Pool<DB>) -> Result<PoolConnection<DB>> {
-        if self.role != Role::Probe && self.vitals.away.load(Ordering::Relaxed) {
-            return Err(Error::Unavailable("the database does not answer".into()));
-        }
-        Ok(pool.acquire().await?)
-    }
-
-    pub fn count<T>(&self, result: Result<T>) -> Result<T> {
+    /// Gives the rows once the statement is committed.
+    pub async fn run(&self, statement: Statement) -> Result<Vec<Row>> {
+        let result = self.run_uncounted(statement).await;
         match (&result, self.role) {
             (Err(_), _) => self.vitals.errors.inc(),
             (Ok(_), Role::Reader) => self.vitals.reads.inc(),
@@ -71,39 +73,37 @@ impl Pool {
         };
         result
     }
-}
 
-/// Evaluates `$body`, a `sqlx::Result`, with `$db` bound to a connection of one driver's pool.
-macro_rules! on_driver {
-    ($pool:expr, $driver:expr, |$db:ident| $body:expr) => {{
-        let result = async {
-            let mut connection = $pool.acquire($driver).await?;
-            let $db = &mut *connection;
-            match tokio::time::timeout($pool.time_limit(), async { $body }).await {
-                Ok(result) => result.map_err(|error: sqlx::Error| error.into()),
-                Err(_) => {
-                    // Back in the pool, a connection to a vanished host would hold its place.
-                    drop(connection.detach());
-                    Err($crate::store::Error::Unavailable("the database is too slow".into()))
-                }
-            }
-        };
-        $pool.count(result.await)
-    }};
-}
+    /// What `read` makes of each row.
+    pub async fn all<T>(
+        &self,
+        statement: Statement,
+        read: impl Fn(&Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        self.run(statement).await?.iter().map(read).collect()
+    }
 
-/// As `on_driver`, for whichever driver the pool has. A macro, since `$body` has a type for each.
-macro_rules! on_pool {
-    ($pool:expr, |$db:ident| $body:expr) => {
-        match &$pool.driver {
-            $crate::store::pool::Driver::Sqlite(driver) => {
-                $crate::store::pool::on_driver!($pool, driver, |$db| $body)
-            }
-            $crate::store::pool::Driver::Postgres(driver) => {
-                $crate::store::pool::on_driver!($pool, driver, |$db| $body)
-            }
+    /// What `read` makes of the only row, if there is one.
+    pub async fn one<T>(
+        &self,
+        statement: Statement,
+        read: impl Fn(&Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        Ok(self.all(statement, read).await?.pop())
+    }
+
+    async fn run_uncounted(&self, statement: Statement) -> Result<Vec<Row>> {
+        if self.role != Role::Probe && self.vitals.away.load(Ordering::Relaxed) {
+            return Err(Error::Unavailable("the database does not answer".into()));
         }
-    };
+        Ok(match &self.driver {
+            Driver::Sqlite(pool) => {
+                let rows = sqlite::run(pool, statement, self.role.time_limit()).await?;
+                rows.into_iter().map(Row::Sqlite).collect()
+            }
+            Driver::Postgres(pool) => {
+                pool.run(statement).await?.into_iter().map(Row::Postgres).collect()
+            }
+        })
+    }
 }
-
-pub(super) use {on_driver, on_pool};

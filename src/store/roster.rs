@@ -3,14 +3,15 @@
 //! The tables are the truth. A notification only tells a replica to look at them sooner, so one
 //! that is lost costs a delay and nothing else.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::PgPool;
-use sqlx::postgres::PgListener;
 use tokio::sync::Notify;
 
 use super::Result;
-use super::pool::{Pool, on_driver};
+use super::pool::{Pool, Role};
+use super::postgres::Connector;
+use super::statement::{Row, Value, sql};
 
 const CHANNEL: &str = "ptpn_cancellations";
 
@@ -25,89 +26,67 @@ pub struct Member {
 }
 
 pub struct Roster {
-    pub(super) requests: (Pool, PgPool),
-    pub(super) heartbeats: (Pool, PgPool),
-    pub(super) listeners: PgPool,
+    pub(super) requests: Pool,
+    pub(super) heartbeats: Pool,
+    pub(super) connector: Arc<Connector>,
 }
 
 impl Roster {
     /// Lists `member` for the next `lease`, by the database's clock, and gives the numbers of the
-    /// jobs that it has been asked to cancel.
+    /// jobs that it has been asked to cancel. As a write, it fails on a primary that was demoted.
     pub async fn heartbeat(&self, member: &Member, lease: Duration) -> Result<Vec<i64>> {
-        let (pool, driver) = &self.heartbeats;
-        on_driver!(pool, driver, |db| {
-            sqlx::query_scalar(
-                "WITH renewed AS (
-                     INSERT INTO ptpn_replicas VALUES ($1, now() + make_interval(secs => $2), $3, $4)
-                     ON CONFLICT (id) DO UPDATE SET expires = excluded.expires,
-                         jobs_started = excluded.jobs_started, jobs = excluded.jobs
-                 )
-                 SELECT job FROM ptpn_cancellations WHERE replica_id = $1",
-            )
-            .bind(&member.id)
-            .bind(lease.as_secs_f64())
-            .bind(member.jobs_started)
-            .bind(&member.jobs)
-            .fetch_all(db)
-            .await
-        })
+        let renew = sql("WITH renewed AS (
+                 INSERT INTO ptpn_replicas VALUES ($1, now() + $2 * interval '1 ms', $3, $4)
+                 ON CONFLICT (id) DO UPDATE SET expires = excluded.expires,
+                     jobs_started = excluded.jobs_started, jobs = excluded.jobs
+             )
+             SELECT job FROM ptpn_cancellations WHERE replica_id = $1")
+        .bind(&*member.id)
+        .bind(lease.as_millis() as i64)
+        .bind(member.jobs_started)
+        .bind(&*member.jobs);
+        self.heartbeats.all(renew, |row| row.get(0)).await
     }
 
     /// Removes requests that have been carried out.
     pub async fn acknowledge(&self, replica_id: &str, jobs: &[i64]) -> Result<()> {
-        let (pool, driver) = &self.heartbeats;
-        on_driver!(pool, driver, |db| {
-            let sql = "DELETE FROM ptpn_cancellations WHERE replica_id = $1 AND job = ANY ($2)";
-            sqlx::query(sql).bind(replica_id).bind(jobs).execute(db).await.map(drop)
-        })
+        let delete = sql("DELETE FROM ptpn_cancellations
+             WHERE replica_id = $1 AND job IN (SELECT json_array_elements_text($2::json)::bigint)");
+        let jobs = serde_json::Value::from(jobs).to_string();
+        self.heartbeats.run(delete.bind(replica_id).bind(&*jobs)).await.map(drop)
     }
 
     /// The live replicas, or only the one with this id.
     pub async fn members(&self, only: Option<&str>) -> Result<Vec<Member>> {
-        let (pool, driver) = &self.requests;
-        let rows = on_driver!(pool, driver, |db| {
-            sqlx::query_as(
-                "SELECT id, jobs_started, jobs FROM ptpn_replicas
-                 WHERE expires > now() AND id = coalesce($1, id) ORDER BY id",
-            )
-            .bind(only)
-            .fetch_all(db)
-            .await
-        })?;
-        let member = |(id, jobs_started, jobs)| Member { id, jobs_started, jobs };
-        Ok(rows.into_iter().map(member).collect())
+        let select = sql("SELECT id, jobs_started, jobs FROM ptpn_replicas
+             WHERE expires > now() AND id = coalesce($1, id) ORDER BY id");
+        let member = |row: &Row| {
+            Ok(Member { id: row.get(0)?, jobs_started: row.get(1)?, jobs: row.get(2)? })
+        };
+        self.requests.all(select.bind(Value::Text(only.map(String::from))), member).await
     }
 
     pub async fn request_cancellation(&self, replica_id: &str, job: i64) -> Result<()> {
-        let (pool, driver) = &self.requests;
-        on_driver!(pool, driver, |db| {
-            let request = sqlx::query(
-                "WITH requested AS (
-                     INSERT INTO ptpn_cancellations SELECT id, $2 FROM ptpn_replicas WHERE id = $1
-                     ON CONFLICT DO NOTHING
-                 )
-                 SELECT pg_notify($3, $1)",
-            );
-            request.bind(replica_id).bind(job).bind(CHANNEL).execute(db).await.map(drop)
-        })
+        let request = sql("WITH requested AS (
+                 INSERT INTO ptpn_cancellations SELECT id, $2 FROM ptpn_replicas WHERE id = $1
+                 ON CONFLICT DO NOTHING
+             )
+             SELECT pg_notify($3, $1)");
+        self.requests.run(request.bind(replica_id).bind(job).bind(CHANNEL)).await.map(drop)
     }
 
     /// Takes this replica off the list, and with it any that died without doing so.
     pub async fn leave(&self, replica_id: &str) -> Result<()> {
-        let (pool, driver) = &self.heartbeats;
-        on_driver!(pool, driver, |db| {
-            let sql =
-                "DELETE FROM ptpn_replicas WHERE id = $1 OR expires < now() - interval '1 hour'";
-            sqlx::query(sql).bind(replica_id).execute(db).await.map(drop)
-        })
+        let delete =
+            sql("DELETE FROM ptpn_replicas WHERE id = $1 OR expires < now() - interval '1 hour'");
+        self.heartbeats.run(delete.bind(replica_id)).await.map(drop)
     }
 
     /// Wakes `wake` at each request to this replica, until the connection is lost.
     pub async fn listen(&self, replica_id: &str, wake: &Notify) -> Result<()> {
-        let mut listener = PgListener::connect_with(&self.listeners).await?;
-        listener.eager_reconnect(false);
-        listener.listen(CHANNEL).await?;
-        while let Some(notification) = listener.try_recv().await? {
+        let mut connection = self.connector.connect(Role::Probe.time_limit()).await?;
+        connection.client.batch_execute(&format!("LISTEN {CHANNEL}")).await?;
+        while let Some(notification) = connection.notifications.recv().await {
             if notification.payload() == replica_id {
                 wake.notify_one();
             }

@@ -1,4 +1,4 @@
-//! Opens and migrates a SQLite store.
+//! Opens and migrates a SQLite store, and runs statements on it.
 
 use std::fs::File;
 use std::io::{ErrorKind, Read};
@@ -6,10 +6,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::sqlite::{SqliteConnectOptions, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
+use sqlx::sqlite::{SqliteConnectOptions, SqlitePoolOptions, SqliteRow, SqliteSynchronous};
+use sqlx::{AssertSqlSafe, Connection, SqliteConnection, SqlitePool};
 
-use super::pool::{Driver, Pool, Role};
+use super::pool::{Driver, Pool, Role, too_slow};
+use super::statement::{Statement, Value};
 use super::{Error, Result, Store, pending};
 
 /// Append only: a released migration never changes.
@@ -50,6 +51,38 @@ pub(super) async fn open(path: &Path) -> Result<Store> {
         roster: None,
         vitals,
     })
+}
+
+/// Several statements with semicolons between them are one transaction.
+pub(super) async fn run(
+    pool: &SqlitePool,
+    statement: Statement,
+    time_limit: Duration,
+) -> Result<Vec<SqliteRow>> {
+    let Statement { sql, values } = statement;
+    let query = values.into_iter().fold(sqlx::query(sql), |query, value| match value {
+        Value::Integer(integer) => query.bind(integer),
+        Value::Text(text) => query.bind(text),
+        Value::Bytes(bytes) => query.bind(bytes),
+    });
+    let mut connection = pool.acquire().await?;
+    // SQLite commits after the last row, so all are fetched even where one is wanted.
+    let work = async {
+        if !sql.contains(';') {
+            return query.fetch_all(&mut *connection).await;
+        }
+        let mut transaction = connection.begin().await?;
+        let rows = query.fetch_all(&mut *transaction).await?;
+        transaction.commit().await.map(|()| rows)
+    };
+    match tokio::time::timeout(time_limit, work).await {
+        Ok(rows) => Ok(rows?),
+        Err(_) => {
+            // Back in the pool, a connection that is stuck would hold its place.
+            drop(connection.detach());
+            Err(too_slow())
+        }
+    }
 }
 
 /// Reads the file's header directly, since SQLite may write to any database that it opens.

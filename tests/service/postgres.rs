@@ -1,19 +1,21 @@
 //! Replicas on one PostgreSQL store. The `cluster` drill covers outages, and Envoy.
 
+use std::io::{Read, Write};
+use std::process::{Command, Stdio};
+
 use ptpn::v1::Status::Cancelled;
-use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tonic::Code;
 
 use crate::harness::{Server, assert_refused, by_id, eventually, inline, ptpn, text};
 use crate::samples::{endless, routes};
 
 /// An empty store on the server that `tests/drills/run with-postgres` starts.
-async fn empty_store() -> String {
+fn empty_store() -> String {
     let url = std::env::var("PTPN_TEST_POSTGRES").expect("PTPN_TEST_POSTGRES names a server");
     let schema = format!("test_{}", fastrand::u64(..));
-    let create = sqlx::query(AssertSqlSafe(format!("CREATE SCHEMA {schema}")));
-    create.execute(&mut PgConnection::connect(&url).await.unwrap()).await.unwrap();
-    format!("{url}{}options[search_path]={schema}", if url.contains('?') { '&' } else { '?' })
+    let create = format!("CREATE SCHEMA {schema}");
+    assert!(Command::new("psql").args([&url, "-qc", &create]).status().unwrap().success());
+    format!("{url}&options=--search_path%3D{schema}")
 }
 
 async fn two_replicas(store: &str) -> (Server, Server) {
@@ -24,7 +26,7 @@ async fn two_replicas(store: &str) -> (Server, Server) {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_bound_settled_on_one_replica_takes_no_search_on_another() {
-    let (one, other) = two_replicas(&empty_store().await).await;
+    let (one, other) = two_replicas(&empty_store()).await;
     let id = other.client().await.submit(routes("a")).await.unwrap();
     one.client().await.check(by_id(&id, 0.02)).await.unwrap().assert_optimal(70.0);
     one.await_metric("ptpn_store_writes_total", 1.0).await;
@@ -35,18 +37,22 @@ async fn a_bound_settled_on_one_replica_takes_no_search_on_another() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn what_two_replicas_learn_at_once_is_merged() {
-    let store = empty_store().await;
+    let store = empty_store();
     let (mut one, mut other) = two_replicas(&store).await;
     let id = one.client().await.submit(routes("a")).await.unwrap();
     // While this lock is held neither can save, so neither knows of the other's proof.
-    let mut connection = PgConnection::connect(&store).await.unwrap();
-    let mut blocker = connection.begin().await.unwrap();
-    sqlx::query("LOCK ptpn_learned IN SHARE MODE").execute(&mut *blocker).await.unwrap();
+    let mut psql = Command::new("psql");
+    psql.args([&store, "-q"]).stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut blocker = psql.spawn().unwrap();
+    let lock = b"BEGIN; LOCK ptpn_learned IN SHARE MODE;\n\\echo locked\n";
+    blocker.stdin.as_mut().unwrap().write_all(lock).unwrap();
+    blocker.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
     let answers = [(0.005, 0.0), (0.06, 100.0)];
     for (server, (bound, reward)) in [&one, &other].into_iter().zip(answers) {
         server.client().await.check(by_id(&id, bound)).await.unwrap().assert_optimal(reward);
     }
-    blocker.rollback().await.unwrap();
+    // This closes its input, which ends the transaction.
+    blocker.wait().unwrap();
     tokio::join!(one.terminate(), other.terminate());
 
     let third = Server::start(&["--store", &store]).await;
@@ -59,7 +65,7 @@ async fn what_two_replicas_learn_at_once_is_merged() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_deletion_reaches_every_replica_and_a_resubmission_is_not_lost() {
-    let (one, other) = two_replicas(&empty_store().await).await;
+    let (one, other) = two_replicas(&empty_store()).await;
     let (mut one, mut other) = (one.client().await, other.client().await);
     let running = other.search(inline(endless("a"), 0.1)).await;
     let id = running.latest().job().plan_id.clone();
@@ -76,7 +82,7 @@ async fn a_deletion_reaches_every_replica_and_a_resubmission_is_not_lost() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn jobs_are_listed_and_cancelled_from_any_replica_until_theirs_dies() {
-    let (one, doomed) = two_replicas(&empty_store().await).await;
+    let (one, doomed) = two_replicas(&empty_store()).await;
     let (mut client, mut elsewhere) = (one.client().await, doomed.client().await);
     let listed = elsewhere.search(inline(endless("a"), 0.1)).await;
     let job = eventually("the job", async || client.jobs().await.pop()).await;
@@ -95,7 +101,7 @@ async fn jobs_are_listed_and_cancelled_from_any_replica_until_theirs_dies() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn one_command_moves_a_sqlite_store_with_what_it_learned() {
-    let (folder, store) = (tempfile::tempdir().unwrap(), empty_store().await);
+    let (folder, store) = (tempfile::tempdir().unwrap(), empty_store());
     let file = folder.path().join("store.db");
     let mut alone = Server::start(&["--store", text(&file)]).await;
     let answer = alone.client().await.check(inline(routes("a"), 0.02)).await.unwrap();

@@ -3,24 +3,25 @@
 mod postgres_only;
 mod sqlite_only;
 
-use sqlx::postgres::PgConnectOptions;
-use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tokio::task::JoinSet;
 
 use super::*;
 
 /// An empty schema on the server that `tests/drills/run with-postgres` starts.
-async fn empty_postgres() -> PgConnectOptions {
+async fn empty_postgres() -> Arc<postgres::Target> {
     let url = std::env::var("PTPN_TEST_POSTGRES").expect("PTPN_TEST_POSTGRES names a server");
-    let options: PgConnectOptions = url.parse().unwrap();
     let schema = format!("test_{}", fastrand::u64(..));
-    execute(&options, format!("CREATE SCHEMA {schema}")).await;
-    options.options([("search_path", schema)])
+    let url = format!("{url}&options[search_path]={schema}");
+    let Ok(Location::Postgres(target)) = Location::parse(&url, None) else { panic!("{url}") };
+    execute(&target, &format!("CREATE SCHEMA {schema}")).await;
+    target
 }
 
-async fn execute(options: &PgConnectOptions, sql: String) {
-    let mut connection = PgConnection::connect_with(options).await.unwrap();
-    sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut connection).await.unwrap();
+/// Gives the connection, for a transaction that is left open.
+async fn execute(target: &Arc<postgres::Target>, sql: &str) -> postgres::Connection {
+    let connection = postgres::Connection::open(target, &Default::default()).await.unwrap();
+    connection.client.batch_execute(sql).await.unwrap();
+    connection
 }
 
 macro_rules! on_both_databases {
@@ -36,7 +37,7 @@ macro_rules! on_both_databases {
             $(#[tokio::test]
             #[ignore = "needs PostgreSQL"]
             async fn $test() {
-                super::$test(super::Location::Postgres(super::empty_postgres().await.into())).await;
+                super::$test(super::Location::Postgres(super::empty_postgres().await)).await;
             })*
         }
     };
@@ -156,6 +157,8 @@ fn a_location_never_shows_its_password() {
     assert_eq!(location.to_string(), "postgres://me@127.0.0.1:1/plans");
     for wrong in [
         "postgres://me:secret@127.0.0.1:port/plans",
+        "postgres://me:pass?secret=x@127.0.0.1/plans",
+        "postgres://me@127.0.0.1/plans?password=pass&secret",
         "mysql://me:secret@127.0.0.1",
         "postgres:/me:secret@127.0.0.1",
         "user=me password=secret",
