@@ -73,6 +73,7 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: tls, mountPath: /run/secrets/ptpn, readOnly: true}
+            # With the database's authority, which the store's URL names.
             - {name: access, mountPath: /run/secrets/access, readOnly: true}
       volumes:
         - name: tls

@@ -8,14 +8,25 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import access, cluster, kills, limits, mutations, sizing, soak
+from . import access, backup, cluster, database, kills, limits, mutations, recipe, sizing, soak
 from .common import Broken, Settings
 from .credentials import Credentials
 from .postgres import Postgres
 
 DRILLS = {
     module.__name__.removeprefix("drills."): module
-    for module in (kills, soak, limits, access, mutations, cluster, sizing)
+    for module in (
+        kills,
+        backup,
+        soak,
+        limits,
+        access,
+        mutations,
+        database,
+        cluster,
+        recipe,
+        sizing,
+    )
 }
 
 

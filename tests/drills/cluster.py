@@ -1,4 +1,4 @@
-"""Three replicas, PostgreSQL and Envoy under load: a kill, a rolling restart, a database crash."""
+"""Three replicas, PostgreSQL and Envoy under load: kills, restarts and database outages."""
 
 import json
 import subprocess
@@ -14,6 +14,7 @@ from .common import Broken, Settings, repeating, report, require, wait_until
 from .errands import Errands, Point, Small, hard, same
 from .fleet import Fleet, fleet
 from .ledger import Ledger
+from .outages import silence_database, switch_over
 
 UNAVAILABLE = grpc.StatusCode.UNAVAILABLE
 # Envoy checks health once a second.
@@ -125,6 +126,32 @@ def kill_mid_search(cluster: Fleet, errands: Errands, best: Point) -> None:
     time.sleep(ENVOY_CATCHES_UP)
 
 
+def kill_before_replies(cluster: Fleet) -> None:
+    """A replica dies with calls that Envoy has handed it, and that it has not begun to answer."""
+    client, victim, errands = cluster.client(), cluster.replicas[0], Small("unanswered")
+    client.sends_plan_id_header = False
+    plan_id = client.submit(errands.plan)
+    # Each of Envoy's connections is open by now, so that no call fails merely to connect.
+    for _ in range(30):
+        client.call("GetPlan", plan_id=plan_id)
+    victim.process.suspend()
+    calls = [client.search(plan_id, 0.05) for _ in range(60)]
+    time.sleep(0.5)
+    victim.kill()
+    lost = 0
+    for call in calls:
+        try:
+            errands.check_strong(call, 0.05)
+        except grpc.RpcError:
+            lost += 1
+    outcome = f"a replica killed before it replied: Envoy lost {lost} of {len(calls)} calls"
+    require(not lost, outcome)
+    report(outcome)
+    victim.launch()
+    victim.await_listening()
+    time.sleep(ENVOY_CATCHES_UP)
+
+
 def restart_each(cluster: Fleet, ledger: Ledger) -> None:
     before, slowest = ledger.outcomes.copy(), 0.0
     for replica in cluster.replicas:
@@ -195,8 +222,12 @@ def run(settings: Settings) -> None:
             share_plans(cluster)
             outlive_default_timeout(cluster)
             kill_mid_search(cluster, errands, best)
+            kill_before_replies(cluster)
             restart_each(cluster, ledger)
             crash_database(cluster, ledger)
+            switch_over(cluster)
+            silence_database(cluster)
+            time.sleep(ENVOY_CATCHES_UP)
         ledger.audit(cluster.client())
         report(
             f"in all: {ledger.outcomes['right']} operations, none wrong; {len(ledger.plans)} "

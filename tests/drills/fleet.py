@@ -12,6 +12,7 @@ from .client import Client
 from .common import Settings, free_port, require, wait_until
 from .credentials import Credentials
 from .postgres import Postgres
+from .relay import Relay
 from .server import Server
 
 
@@ -35,7 +36,9 @@ class Fleet:
         self._stack, self._settings = stack, settings
         self._secrets = Credentials(settings.folder)
         self.postgres = stack.enter_context(Postgres(self._secrets))
-        flags = [*self._secrets.server_flags(), *self.postgres.server_flags()]
+        self.relay = stack.enter_context(Relay(self.postgres.port))
+        url = self.postgres.url_at(self.relay.port)
+        flags = [*self._secrets.server_flags(), *self.postgres.server_flags(url)]
         ports = [free_port() for _ in range(4)]
         port = ports.pop()
         # All start before any is waited for, so that they meet in the migration.
@@ -84,6 +87,9 @@ class Fleet:
         self._stack.enter_context(process)
         self._stack.callback(process.kill)
         return process
+
+    def start_standby(self) -> Postgres:
+        return self._stack.enter_context(self.postgres.standby())
 
     def running(self, job_id: str) -> Server:
         """The replica that has this job."""
