@@ -13,7 +13,7 @@ from typing import Self
 
 import psutil
 
-from .common import Broken, free_port, require
+from .common import Broken, free_port, require, wait_until
 from .credentials import Credentials
 
 # PostgreSQL refuses to run as root.
@@ -85,6 +85,8 @@ class Postgres:
 
     def demote(self) -> None:
         """Stops once its standby has everything, and comes back as a standby itself."""
+        states = "SELECT state FROM pg_stat_replication"
+        wait_until("the standby to follow", lambda: "streaming" in self.execute(states))
         self._run("pg_ctl", "stop", "--wait", "--mode=fast")
         (self._data / "standby.signal").touch()
         self.start()
@@ -92,9 +94,9 @@ class Postgres:
     def promote(self) -> None:
         self._run("pg_ctl", "promote", "--wait")
 
-    def execute(self, sql: str) -> None:
-        done = subprocess.run(self._psql(), input=sql, env=self._variables, text=True, check=False)
-        require(done.returncode == 0, "psql failed")
+    def execute(self, sql: str) -> str:
+        """Gives the rows, as text."""
+        return subprocess.check_output(self._psql(), input=sql, env=self._variables, text=True)
 
     @contextmanager
     def locking(self, table: str) -> Iterator[None]:
@@ -121,7 +123,8 @@ class Postgres:
         return ["--host=127.0.0.1", f"--port={self.port}", "--username=ptpn"]
 
     def _psql(self) -> list[str]:
-        return [program("psql"), *self._login(), "--quiet", "--set=ON_ERROR_STOP=1", "postgres"]
+        options = ["--no-psqlrc", "--quiet", "--tuples-only", "--set=ON_ERROR_STOP=1"]
+        return [program("psql"), *self._login(), *options, "postgres"]
 
     def _run(self, name: str, *arguments: str) -> None:
         command = [program(name), f"--pgdata={self._data}", *arguments]
