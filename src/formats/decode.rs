@@ -87,9 +87,7 @@ impl Decoder<'_, '_> {
             Token::Null => true,
             // A section may be left empty, but a blank bound or guard is an unfinished one.
             Token::Blank => self.depth == 1 || field.is_text(),
-            Token::Text(text) => {
-                matches!(&**text, "~" | "null" | "Null" | "NULL") && !field.is_text()
-            }
+            Token::NullWord(_) => !field.is_text(),
             _ => false,
         }
     }
@@ -103,7 +101,7 @@ impl Decoder<'_, '_> {
         let description = match found {
             Token::Map => "keys and values".into(),
             Token::List => "a list".into(),
-            Token::Text(text) => quote(text),
+            Token::Text(text) | Token::NullWord(text) => quote(text),
             Token::Null => "null".into(),
             Token::Blank | Token::End => "nothing".into(),
         };
@@ -152,7 +150,9 @@ fn key_list(names: &[Names]) -> String {
 
 impl Decode for String {
     fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
-        let Token::Text(text) = first else { return decoder.mismatch(&first, "text") };
+        let (Token::Text(text) | Token::NullWord(text)) = first else {
+            return decoder.mismatch(&first, "text");
+        };
         *self = text.into_owned();
         Ok(())
     }

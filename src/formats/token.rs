@@ -17,6 +17,8 @@ pub enum Token<'a> {
     Text(Cow<'a, str>),
     /// JSON's `null`.
     Null,
+    /// YAML's `null` or `~` with no quotes: text in a field for text, and else the lack of a value.
+    NullWord(Cow<'a, str>),
     /// A YAML key or dash with nothing after it.
     Blank,
 }

@@ -95,8 +95,17 @@ impl<'a> Loader<'a> {
         }
         let (start, blank) = (self.tape.len(), is_blank(&event));
         let (anchor, tag) = match event {
-            Event::Scalar(text, _, anchor, tag) => {
-                self.tape.push((if blank { Token::Blank } else { Token::Text(text) }, at));
+            Event::Scalar(text, style, anchor, tag) => {
+                let is_text = match &tag {
+                    Some(tag) => tag.suffix != "null",
+                    None => style != ScalarStyle::Plain,
+                };
+                let token = match &*text {
+                    _ if blank => Token::Blank,
+                    "~" | "null" | "Null" | "NULL" if !is_text => Token::NullWord(text),
+                    _ => Token::Text(text),
+                };
+                self.tape.push((token, at));
                 (anchor, tag)
             }
             Event::SequenceStart(anchor, tag) => {
@@ -148,8 +157,10 @@ impl<'a> Loader<'a> {
             let merges = matches!(&key, Event::Scalar(key, ScalarStyle::Plain, ..) if key == "<<");
             let entry = self.tape.len();
             self.node(key, key_at, depth + 1)?;
-            if !matches!(self.tape[entry].0, Token::Text(_)) {
-                return Err(Diagnostic::at(key_at, "a key must be text"));
+            match &mut self.tape[entry].0 {
+                Token::Text(_) => {}
+                Token::NullWord(word) => self.tape[entry].0 = Token::Text(std::mem::take(word)),
+                _ => return Err(Diagnostic::at(key_at, "a key must be text")),
             }
             let (value, value_at) = self.event()?;
             let value_at = if is_blank(&value) { key_at } else { value_at };

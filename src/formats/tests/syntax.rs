@@ -151,3 +151,21 @@ fn a_policy_may_be_typed_or_taken_from_an_answer() {
     let infeasible = v1::CheckStrongResponse { job, ..Default::default() };
     assert!(read(&json(&infeasible)).unwrap_err()[0].message.contains("no `policy`"));
 }
+
+#[test]
+fn null_in_quotes_is_text_and_removes_nothing() {
+    for word in ["null", "Null", "NULL", "~"] {
+        for field in ["max", "when", "uncontrollable"] {
+            assert_refused(format!(r#"{{"episodes": [{{"{field}": "{word}"}}]}}"#), 1, field);
+            let episode = |value: &str| format!("episodes:\n- {field}: {value}\n");
+            for text in [format!("'{word}'"), format!("\"{word}\""), format!("!!str {word}")] {
+                assert_refused(episode(&text), 2, field);
+            }
+            assert_eq!(plan(episode(word)).episodes, [Default::default()]);
+        }
+        assert_refused(format!("constraints: '{word}'"), 1, "expected a list");
+        let named = plan(format!("episodes: [{{id: {word}, when: [all: {{{word}: {word}}}]}}]"));
+        assert_eq!(named.episodes[0].id, word);
+        assert_eq!(named.episodes[0].when[0].all[word], word);
+    }
+}
