@@ -11,10 +11,12 @@ mod query;
 #[cfg(test)]
 mod tests;
 mod validate;
+mod warnings;
+pub mod wire;
 
 #[cfg(test)]
 pub use admit::admit;
-pub use problem::{Problem, plan_id};
+pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Query, Resources, Response, check_risk_bound};
 
 pub use crate::search::Cores;

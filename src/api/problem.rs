@@ -8,6 +8,7 @@ use sha2::{Digest, Sha256};
 
 use super::admit::admit;
 use super::answer::{Explained, answer};
+use super::warnings::warnings;
 use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
 use crate::search::{Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around};
@@ -15,7 +16,12 @@ use crate::stop::{Halt, Stop};
 
 /// A hash of the plan's content.
 pub fn plan_id(plan: &v1::Plan) -> String {
-    let digest = Sha256::digest(plan.encode_to_vec());
+    encoded_plan_id(&plan.encode_to_vec())
+}
+
+/// Takes the plan as prost encodes it, which is the same for all equal plans.
+pub fn encoded_plan_id(plan: &[u8]) -> String {
+    let digest = Sha256::digest(plan);
     digest[..16].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
@@ -55,8 +61,8 @@ impl Problem {
         })
     }
 
-    pub fn warnings(&self) -> &[String] {
-        &[]
+    pub fn warnings(&self) -> Vec<String> {
+        warnings(&self.plan)
     }
 
     /// Queries that come together each build it, so that none waits on another's stop signal.

@@ -15,7 +15,7 @@ use crate::stop::Stop;
 
 const DEFAULT_SIGMAS: f64 = 4.0;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub struct PlanArgs {
     /// A file in JSON, YAML, binary protobuf, TPN XML or CCTP, or - for standard input
     pub plan: PathBuf,
@@ -67,7 +67,7 @@ impl PlanArgs {
         let input = self.read()?;
         let problem = Problem::new(&input.message, &self.limits.plan_limits(), &Stop::default())
             .map_err(|failure| input.origin.blame(failure))?;
-        output::warn(problem.warnings());
+        output::warn(&problem.warnings());
         Ok((input, problem))
     }
 

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
+use prost::Message;
+use sha2::{Digest, Sha256};
 use sqlx::{Connection, SqliteConnection};
 use tempfile::TempDir;
 use tonic::Code;
@@ -113,6 +115,23 @@ async fn a_store_of_the_first_release_still_opens() {
     assert_eq!(client.get(id).await.unwrap(), routes("a"));
     assert_eq!(&client.submit(routes("a")).await.unwrap(), id);
     client.check(by_id(id, 0.02)).await.unwrap().assert_optimal(70.0);
+}
+
+#[tokio::test]
+async fn a_plan_that_a_later_release_stored_is_neither_answered_nor_called_damaged() {
+    let store = StoreFile::new();
+    store.settle().await;
+    let mut body = routes("a").encode_to_vec();
+    prost::encoding::bool::encode(999, &true, &mut body);
+    let id: String = Sha256::digest(&body)[..16].iter().map(|byte| format!("{byte:02x}")).collect();
+    let mut connection = SqliteConnection::connect(text(&store.path)).await.unwrap();
+    let insert = sqlx::query("INSERT INTO ptpn_plans VALUES (?, 1, x'', ?)").bind(&id).bind(body);
+    insert.execute(&mut connection).await.unwrap();
+    connection.close().await.unwrap();
+
+    let server = store.serve().await;
+    let answer = server.client().await.check(by_id(&id, 0.02)).await;
+    assert_refused(answer, Code::FailedPrecondition, "later release");
 }
 
 #[test]

@@ -11,3 +11,4 @@ mod postgres;
 mod queries;
 mod samples;
 mod stopping;
+mod wire;

@@ -99,3 +99,28 @@ async fn deleting_a_plan_ends_its_queries_and_forgets_what_was_learned() {
     client.check(inline(routes("a"), 0.02)).await.unwrap().assert_optimal(70.0);
     assert_eq!(server.metric("ptpn_settled_answers_total"), Some(0.0));
 }
+
+#[tokio::test]
+async fn submitting_warns_of_what_can_have_no_effect() {
+    let server = Server::start(&[]).await;
+    let mut client = server.client().await;
+    let mut warnings = async |plan: &v1::Plan| {
+        let request = v1::SubmitPlanRequest { plan: Some(plan.clone()) };
+        client.0.submit_plan(request).await.unwrap().into_inner().warnings
+    };
+    let mut plan = routes("a");
+    assert!(warnings(&plan).await.is_empty());
+
+    let slow = v1::Assignment { choice: "route".into(), value: "slow".into() };
+    plan.constraints[2].when[0].none.push(slow);
+    let when = plan.constraints[2].when.clone();
+    plan.decisions.push(v1::Decision { id: "idle".into(), when, ..plan.decisions[0].clone() });
+    let expected = [
+        "episodes or constraints whose guard can never hold have no effect: \"c2\"",
+        "decisions whose guard can never hold have no effect: \"idle\"",
+    ];
+    // The second time, the plan is in the cache.
+    for _ in 0..2 {
+        assert_eq!(warnings(&plan).await, expected);
+    }
+}

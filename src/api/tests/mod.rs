@@ -6,6 +6,7 @@ mod known;
 mod strong;
 mod validation;
 mod weak;
+mod wire;
 
 use super::{Problem, Query, Resources, Response, v1};
 use crate::plan::Limits;

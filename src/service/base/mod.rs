@@ -9,6 +9,17 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use config::Config;
 
+use crate::stop::Stop;
+
+/// Ends work that nobody waits for any more.
+pub struct CancelOnDrop(pub Stop);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
 /// Every update under these locks leaves its state whole, so a panic elsewhere need not spread.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -5,6 +5,7 @@ use std::time::Duration;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
+use crate::api::wire::{self, Unknown, Unreadable};
 use crate::api::{Failure, Fault};
 use crate::store;
 
@@ -31,8 +32,7 @@ fn invalid_faults(parent: &str, faults: &[Fault]) -> Status {
     let mut violations = Vec::new();
     let mut bytes = 0;
     for (index, fault) in faults.iter().enumerate() {
-        let dot = if parent.is_empty() || fault.field.is_empty() { "" } else { "." };
-        let field = clip(&format!("{parent}{dot}{}", fault.field), MESSAGE_BYTES);
+        let field = clip(&wire::join(parent, &fault.field), MESSAGE_BYTES);
         let description = clip(&fault.message, MESSAGE_BYTES);
         bytes += field.len() + description.len() + 8;
         if bytes > VIOLATION_BYTES {
@@ -43,7 +43,10 @@ fn invalid_faults(parent: &str, faults: &[Fault]) -> Status {
         }
         violations.push(FieldViolation::new(field, description));
     }
-    let first = violations.first().map(|first| format!("{}: {}", first.field, first.description));
+    let first = violations.first().map(|first| match first.field.as_str() {
+        "" => first.description.clone(),
+        field => format!("{field}: {}", first.description),
+    });
     let mut message = clip(&first.unwrap_or_default(), MESSAGE_BYTES);
     if faults.len() > 1 {
         message += &format!(" (and {} more)", faults.len() - 1);
@@ -60,6 +63,17 @@ pub fn from_failure(parent: &str, failure: Failure) -> Status {
         Failure::Halted(_) => Status::cancelled("stopped while the plan was being checked"),
         Failure::Internal(message) => Status::internal(clip(&message, MESSAGE_BYTES)),
     }
+}
+
+pub fn unknown_fields(parent: &str, fields: Vec<Unknown>) -> Status {
+    let fault = |Unknown { path, type_name, number }| Fault {
+        field: path,
+        message: format!(
+            "this server does not know field {number} of {type_name}; upgrade it, or leave the \
+             field out"
+        ),
+    };
+    invalid_faults(parent, &Vec::from_iter(fields.into_iter().map(fault)))
 }
 
 pub fn no_such_plan(id: &str) -> Status {
@@ -85,6 +99,17 @@ fn retry_later(code: Code, message: String) -> Status {
 
 pub fn panicked() -> Status {
     Status::internal("a bug in ptpn ended this request; the server's log has the details")
+}
+
+impl From<Unreadable> for Status {
+    fn from(error: Unreadable) -> Self {
+        match error {
+            Unreadable::Malformed(cause) => {
+                Self::invalid_argument(format!("the request is not valid protobuf: {cause}"))
+            }
+            Unreadable::Halted(halt) => from_failure("", Failure::Halted(halt)),
+        }
+    }
 }
 
 impl From<store::Error> for Status {

@@ -2,8 +2,8 @@
 
 pub mod access;
 mod call;
+pub mod charge;
 pub mod connections;
-mod footprint;
 pub mod intake;
 
 use std::collections::HashMap;
@@ -12,7 +12,8 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use http::{HeaderMap, Request, Response};
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, Request, Response};
 use http_body_util::Full;
 use tonic::Status;
 use tonic::body::Body;
@@ -22,13 +23,14 @@ use tower::ServiceExt;
 use tracing::Instrument;
 
 use crate::api::v1::planner_service_server::SERVICE_NAME;
+use crate::api::wire::{STRICT_HEADER, Schema};
 use crate::service::base::metrics::Metrics;
 use crate::service::base::{Config, status};
 use access::{Access, Client};
 use call::{Call, CallBody, OpenStreams};
+use charge::{Charge, SMALL_BYTES};
 use connections::Peer;
-use footprint::Schema;
-use intake::{Charge, Intake, SMALL_BYTES};
+use intake::{Intake, Received};
 
 /// What a handler knows of its call, from the request's extensions.
 #[derive(Clone)]
@@ -39,6 +41,8 @@ pub struct Caller {
     pub deadline: Option<Instant>,
     /// To be kept for as long as the decoded request is.
     pub charge: Arc<Charge>,
+    /// The request's plan, still to be read, where the decoded request has an empty one.
+    pub large_plan: Option<Bytes>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,9 +67,8 @@ pub struct Gate {
 
 impl Gate {
     pub fn new(routes: Routes, access: Access, config: &Config, metrics: Arc<Metrics>) -> Self {
-        let schema = Schema::of_api();
         let mut methods = HashMap::new();
-        for name in schema.methods() {
+        for name in Schema::current().methods() {
             metrics.expect_method(name);
             let controls = matches!(name, "ListJobs" | "CancelJob");
             let kind = if controls { Kind::JobControl } else { Kind::Planning };
@@ -82,7 +85,7 @@ impl Gate {
         Self {
             routes: routes.prepare(),
             access,
-            intake: Intake::new(config, schema),
+            intake: Intake::new(config),
             streams: Arc::new(OpenStreams::new(config.max_streams)),
             max_connections: config.max_connections,
             metrics,
@@ -107,7 +110,10 @@ impl Gate {
                 response = self.pass(&mut call, kind, deadline, request).instrument(span) => response,
                 status = expiry(deadline) => Err(status),
             };
-            call.respond(response.unwrap_or_else(Status::into_http))
+            let mut response = response.unwrap_or_else(Status::into_http);
+            let (name, value) = STRICT_HEADER;
+            response.headers_mut().insert(name, HeaderValue::from_static(value));
+            call.respond(response)
         }
     }
 
@@ -133,9 +139,15 @@ impl Gate {
         }
 
         let (mut head, body) = request.into_parts();
-        let (frame, charge) = self.intake.receive(&call.method, body).await?;
-        let charge = Arc::new(charge);
-        head.extensions.insert(Caller { client, arrival: call.arrival, deadline, charge });
+        let Received { frame, large_plan, charge } =
+            self.intake.receive(&call.method, &head.headers, body).await?;
+        head.extensions.insert(Caller {
+            client,
+            arrival: call.arrival,
+            deadline,
+            charge,
+            large_plan,
+        });
         let is_large = frame.len() >= SMALL_BYTES;
         let mut routed = pin!(self.route(Request::from_parts(head, Body::new(Full::new(frame)))));
         // Polling decodes the message, and a large one takes too long for an async thread.

@@ -14,9 +14,9 @@ use prost::Message;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tonic::Status;
 
-use crate::api::{Problem, plan_id, v1};
+use crate::api::{Problem, encoded_plan_id, plan_id, v1};
 use crate::plan::Limits;
-use crate::service::base::{Config, blocking, status};
+use crate::service::base::{CancelOnDrop, Config, blocking, status};
 use crate::service::gate::access::Client;
 use crate::service::jobs::pool::{Pool, Worker};
 use crate::stop::Stop;
@@ -65,15 +65,6 @@ enum Stage {
 enum Home {
     Stored(Stamp),
     ToStore { name: String, body: Vec<u8> },
-}
-
-/// Ends a validation that nobody waits for any more.
-struct CancelOnDrop(Stop);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
 }
 
 impl Plans {
@@ -191,6 +182,10 @@ impl Plans {
         let id = id.to_owned();
         on(worker, move || match v1::Plan::decode(&*body) {
             Ok(plan) if plan_id(&plan) == id => work(plan),
+            // The bytes are whole, so decoding has dropped something.
+            Ok(_) if encoded_plan_id(&body) == id => Err(Status::failed_precondition(format!(
+                "plan {id} has fields of a later release than this server's; upgrade the server"
+            ))),
             _ => Err(Status::data_loss(format!(
                 "the store's copy of plan {id} is damaged; delete the plan and submit it again"
             ))),

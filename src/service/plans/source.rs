@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::api::{plan_id, v1};
-use crate::service::base::{blocking, status};
+use crate::api::{plan_id, v1, wire};
+use crate::service::base::{CancelOnDrop, blocking, status};
 use crate::service::gate::Caller;
-use crate::service::gate::intake::Charge;
+use crate::service::gate::charge::Charge;
+use crate::service::gate::intake::vet;
+use crate::stop::Stop;
 
 /// Whether `text` has the form of a plan's id, and so is safe to log and to look up.
 pub fn is_plan_id(text: &str) -> bool {
@@ -43,9 +45,19 @@ impl Source {
         Ok(Self::new(id, None))
     }
 
+    /// Dropping the future stops the work.
     pub async fn from_plan(plan: v1::Plan, caller: &Caller) -> tonic::Result<Self> {
-        let upload = Arc::new(Upload { plan, charge: caller.charge.clone() });
-        let (id, upload) = blocking(|| (plan_id(&upload.plan), upload)).await?;
+        let mut upload = Upload { plan, charge: caller.charge.clone() };
+        let cancel = CancelOnDrop(Stop::default());
+        let (large_plan, stop) = (caller.large_plan.clone(), cancel.0.clone());
+        let read = move || -> tonic::Result<_> {
+            if let Some(bytes) = large_plan {
+                upload.charge.add(vet(wire::PLAN, "plan", &bytes, &stop)?)?;
+                upload.plan = wire::decode(&bytes, &stop)?;
+            }
+            Ok((plan_id(&upload.plan), Arc::new(upload)))
+        };
+        let (id, upload) = blocking(read).await??;
         Ok(Self::new(id, Some(upload)))
     }
 

@@ -1,9 +1,11 @@
 //! What the standard health service says.
 
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
+use super::watch::Standard;
 use crate::api::v1::planner_service_server::SERVICE_NAME;
 
 /// Serving while the store is away too, since a restart would not bring it back.
@@ -21,9 +23,10 @@ impl Health {
         health
     }
 
-    pub fn service(&self) -> HealthServer<HealthService> {
+    pub fn service(&self) -> HealthServer<Standard> {
         // Anybody may call it, so its requests are kept small.
-        HealthServer::new(HealthService::from_health_reporter(self.0.clone()))
+        HealthServer::new(Standard(HealthService::from_health_reporter(self.0.clone())))
+            .accept_compressed(Gzip)
             .max_decoding_message_size(4096)
     }
 

@@ -4,6 +4,7 @@ mod health;
 mod monitoring;
 mod replica;
 mod rpc;
+mod watch;
 
 use std::convert::Infallible;
 use std::error::Error;
@@ -13,6 +14,7 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic::service::Routes;
 use tonic::transport::Server;
 
@@ -112,13 +114,14 @@ fn routes(
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    // The gate has checked the size by now.
-    let planning =
-        PlannerServiceServer::new(Handlers(planner.clone())).max_decoding_message_size(usize::MAX);
+    // The gate has inflated the request and checked its size by now.
+    let planning = PlannerServiceServer::new(Handlers(planner.clone()))
+        .accept_compressed(Gzip)
+        .max_decoding_message_size(usize::MAX);
     Ok(Routes::new(planning)
         .add_service(health.service())
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?))
+        .add_service(reflection().build_v1()?.accept_compressed(Gzip))
+        .add_service(reflection().build_v1alpha()?.accept_compressed(Gzip)))
 }
 
 async fn close_store(planner: &Planner) {

@@ -11,7 +11,7 @@ use tracing::Instrument;
 use super::replica;
 use crate::api::v1::planner_service_server::PlannerService;
 use crate::api::{self, Query, check_risk_bound, v1};
-use crate::service::base::status;
+use crate::service::base::{blocking, status};
 use crate::service::gate::Caller;
 use crate::service::jobs::mailbox::Messages;
 use crate::service::planning::planner::Planner;
@@ -61,7 +61,7 @@ impl PlannerService for Handlers {
         let plan = request.plan.ok_or_else(|| status::invalid("plan", "a plan is required"))?;
         let source = Source::from_plan(plan, &caller).await?;
         let entry = self.0.plans.submit(&source, caller.client).await?;
-        let warnings = entry.problem.warnings().to_vec();
+        let warnings = blocking(move || entry.problem.warnings()).await?;
         Ok(Response::new(v1::SubmitPlanResponse { plan_id: source.id, warnings }))
     }
 
@@ -200,8 +200,8 @@ impl Handlers {
     ) -> Result<Messages> {
         let time_limit = self.time_limit(time_limit)?;
         let source = match given {
-            Some(Given::Id(id)) => Source::from_id(id)?,
-            Some(Given::Plan(plan)) => Source::from_plan(*plan, &caller).await?,
+            Some(Given::Id(id)) => Some(Source::from_id(id)?),
+            Some(Given::Plan(plan)) => query::read_in_time(*plan, time_limit, &caller).await?,
             None => return Err(status::invalid("source", "a plan or a plan_id is required")),
         };
         query::start(&self.0, source, query, time_limit, caller)

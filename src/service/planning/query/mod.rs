@@ -23,19 +23,38 @@ use crate::service::jobs::pool::{Full, Worker};
 use crate::service::plans::cache::Entry;
 use crate::service::plans::source::Source;
 
-/// A plan gets this long to be validated under any time limit, so that faults are still reported.
-const VALIDATION_GRACE: Duration = Duration::from_millis(50);
+/// Under any time limit, a plan gets this long to be read, and again to be validated, so that its
+/// faults are still reported.
+const GRACE: Duration = Duration::from_millis(50);
 
-/// Starts a job, which runs until it is done or the stream is dropped.
+/// The source of an inline plan, or `None` if the time limit runs out while it is read.
+pub async fn read_in_time(
+    plan: v1::Plan,
+    time_limit: Duration,
+    caller: &Caller,
+) -> tonic::Result<Option<Source>> {
+    let due = caller.large_plan.is_some().then(|| caller.arrival + time_limit.max(GRACE));
+    until(due, Source::from_plan(plan, caller)).await.transpose()
+}
+
+async fn until<T>(due: Option<Instant>, work: impl Future<Output = T>) -> Option<T> {
+    match due {
+        Some(due) => timeout_at(due.into(), work).await.ok(),
+        None => Some(work.await),
+    }
+}
+
+/// Starts a job, which runs until it is done or the stream is dropped. With no source, its time is
+/// up already.
 pub fn start(
     planner: &Arc<Planner>,
-    source: Source,
+    source: Option<Source>,
     query: Query,
     time_limit: Duration,
     caller: Caller,
 ) -> tonic::Result<Messages> {
-    let job =
-        planner.jobs.register(source.id.clone(), caller.arrival, caller.arrival + time_limit)?;
+    let plan_id = source.as_ref().map(|source| source.id.clone()).unwrap_or_default();
+    let job = planner.jobs.register(plan_id, caller.arrival, caller.arrival + time_limit)?;
     let span = tracing::info_span!("job", job_id = job.id);
     let run = Arc::new(Run {
         planner: planner.clone(),
@@ -43,6 +62,7 @@ pub fn start(
         query,
         client: caller.client,
         deadline: caller.deadline,
+        has_large_plan: caller.large_plan.is_some(),
         mailbox: Mailbox::default(),
     });
     let messages = run.mailbox.stream(job);
@@ -61,6 +81,7 @@ struct Run {
     query: Query,
     client: Client,
     deadline: Option<Instant>,
+    has_large_plan: bool,
     mailbox: Mailbox,
 }
 
@@ -73,7 +94,10 @@ enum Wait {
 
 impl Run {
     /// Gives the final message.
-    async fn drive(self: Arc<Self>, source: Source) -> tonic::Result<Response> {
+    async fn drive(self: Arc<Self>, source: Option<Source>) -> tonic::Result<Response> {
+        let Some(source) = source else {
+            return Ok(self.stamped(Response::empty(&self.query, v1::Status::TimeLimit)));
+        };
         let is_inline = source.upload.is_some();
         let found = tokio::select! {
             found = self.find_plan(source) => found?,
@@ -111,16 +135,27 @@ impl Run {
         }
         let validation = plans.validate(&source, self.client);
         // What is stored may settle the query, which then needs neither a worker nor any time.
-        let validated = if stamp.is_some_and(|stamp| stamp.learned_checksum.is_some()) {
-            validation.await?
-        } else if self.planner.searchers.has_room_for(self.client) {
-            let due = self.job.due.max(Instant::now() + VALIDATION_GRACE);
-            let Ok(validated) = timeout_at(due.into(), validation).await else { return Ok(None) };
-            validated?
-        } else {
+        if stamp.is_some_and(|stamp| stamp.learned_checksum.is_some()) {
+            return plans.admit(validation.await?).await.map(Some);
+        }
+        if !self.planner.searchers.has_room_for(self.client) {
             return Err(self.queue_is_full(Full));
+        }
+        let due = self.job.due.max(Instant::now() + GRACE);
+        let Some(validated) = until(Some(due), validation).await.transpose()? else {
+            return Ok(None);
         };
-        plans.admit(validated).await.map(Some)
+        if !self.has_large_plan {
+            return plans.admit(validated).await.map(Some);
+        }
+        // A write cannot be called back, so it goes on in a task of its own.
+        let planner = self.planner.clone();
+        let storing =
+            tokio::spawn(async move { planner.plans.admit(validated).await }.in_current_span());
+        until(Some(due), storing)
+            .await
+            .map(|stored| stored.map_err(|_| status::panicked())?)
+            .transpose()
     }
 
     /// Stops the job when its plan is deleted or its client's deadline passes.

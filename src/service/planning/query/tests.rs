@@ -6,7 +6,7 @@ use tokio_util::sync::CancellationToken;
 use super::*;
 use crate::api::{Failure, Problem};
 use crate::service::base::Config;
-use crate::service::gate::intake::Charge;
+use crate::service::gate::charge::Charge;
 use crate::store::{Location, Store};
 
 const PANICS: f64 = 0.25;
@@ -62,11 +62,16 @@ async fn ask(planner: &Arc<Planner>, risk_bound: f64) -> tonic::Result<v1::Job> 
         ..Default::default()
     };
     let charge = Arc::new(Charge::default());
-    let caller =
-        Caller { client: Client::Token(0), arrival: Instant::now(), deadline: None, charge };
+    let caller = Caller {
+        client: Client::Token(0),
+        arrival: Instant::now(),
+        deadline: None,
+        charge,
+        large_plan: None,
+    };
     let source = Source::from_plan(plan, &caller).await?;
     let limit = planner.config.default_time_limit;
-    let messages = start(planner, source, Query::Strong { risk_bound }, limit, caller)?;
+    let messages = start(planner, Some(source), Query::Strong { risk_bound }, limit, caller)?;
     let mut last = messages.fold(None, |_, message| Some(message)).await.unwrap()?;
     Ok(last.job_mut().clone())
 }
