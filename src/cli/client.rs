@@ -13,6 +13,7 @@ use tonic_types::StatusExt;
 
 use super::error::{Error, Exit};
 use super::input::Origin;
+use super::transport::Transport;
 use crate::api::v1::planner_service_client::PlannerServiceClient;
 use crate::api::{Fault, v1};
 use crate::formats;
@@ -91,7 +92,7 @@ fn read_pem(path: &Path) -> Result<String, Error> {
 }
 
 pub struct Client {
-    stub: PlannerServiceClient<Channel>,
+    stub: PlannerServiceClient<Transport>,
     authorization: Option<AsciiMetadataValue>,
     url: String,
     runtime: Runtime,
@@ -115,11 +116,12 @@ impl Client {
         let channel = runtime.block_on(dial(&endpoint)).map_err(|error| {
             Error::failure(format!("cannot connect to {url}: {}", root_cause(&error)))
         })?;
-        let stub = PlannerServiceClient::new(channel).max_decoding_message_size(max_bytes);
+        let stub =
+            PlannerServiceClient::new(Transport(channel)).max_decoding_message_size(max_bytes);
         Ok(Self { stub, authorization, url, runtime })
     }
 
-    pub fn stub(&self) -> PlannerServiceClient<Channel> {
+    pub fn stub(&self) -> PlannerServiceClient<Transport> {
         self.stub.clone()
     }
 
@@ -189,6 +191,9 @@ impl Client {
             (Code::InvalidArgument | Code::NotFound | Code::OutOfRange, ..) => Error::input(answer),
             (Code::Unauthenticated, ..) => {
                 Error::failure(format!("{answer} (see --token-file and --tls-cert)"))
+            }
+            (Code::FailedPrecondition | Code::DataLoss, ..) => {
+                Error::failure(format!("{url}: {}: {}", code_name(status.code()), status.message()))
             }
             (_, Some(cause), _) => Error::failure(format!(
                 "{url} is UNAVAILABLE: {cause}; it may have stopped, or may need https"

@@ -119,7 +119,13 @@ pub fn plans(args: ListArgs) -> Result<Exit, Error> {
 }
 
 pub fn show(args: ShowArgs) -> Result<Exit, Error> {
-    args.output.write(&args.server.connect()?.get_plan(&args.plan_id)?, &[])
+    let plan = args.server.connect()?.get_plan(&args.plan_id)?;
+    if plan_id(&plan) != args.plan_id {
+        return Err(Error::failure(
+            "the plan has fields of a later release; upgrade ptpn to see it",
+        ));
+    }
+    args.output.write(&plan, &[])
 }
 
 pub fn delete(args: DeleteArgs) -> Result<Exit, Error> {

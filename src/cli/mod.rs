@@ -15,6 +15,8 @@ mod remote;
 mod serve;
 mod store_flags;
 mod task;
+mod timely;
+mod transport;
 mod values;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

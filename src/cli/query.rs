@@ -4,6 +4,8 @@ use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use prost::Message;
+
 use super::client::{Client, Credentials};
 use super::error::{Error, Exit};
 use super::input::{Input, Origin, PlanArgs};
@@ -11,9 +13,10 @@ use super::local::{self, EngineArgs};
 use super::output::{self, Destination};
 use super::progress::Progress;
 use super::task::Task;
-use super::{remote, values};
+use super::transport::EncodedPlan;
+use super::{remote, timely, values};
 use crate::api::v1::{self, Status};
-use crate::api::{Query, Response, plan_id};
+use crate::api::{Query, Response, encoded_plan_id};
 use crate::report::{self, Answer, Style};
 
 #[derive(clap::Args)]
@@ -82,6 +85,18 @@ struct QueryArgs {
     input: PlanArgs,
 }
 
+impl QueryArgs {
+    fn deadline(&self, started: Instant) -> Option<Instant> {
+        self.time_limit.and_then(|limit| started.checked_add(limit))
+    }
+
+    /// Where the report goes, which must not be over the plan or the `policy`.
+    fn page(&self, policy: &Path) -> Result<Option<Destination>, Error> {
+        let inputs = [&self.input.plan, policy];
+        self.report.as_deref().map(|path| Destination::new(path, &inputs)).transpose()
+    }
+}
+
 pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
     let risk_bound = args.risk;
     let query = if args.weak { Query::Weak { risk_bound } } else { Query::Strong { risk_bound } };
@@ -93,8 +108,16 @@ pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
 }
 
 pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
-    let Input { message: policy, origin, .. } = args.common.input.read_policy(&args.policy)?;
-    ask(&args.common, &Query::Evaluate { policy }, Some(&origin), started)
+    let (common, input, path) = (&args.common, args.common.input.clone(), args.policy.clone());
+    match timely::read(&args.policy, common.deadline(started), move || input.read_policy(&path))? {
+        Some(Input { message: policy, origin, .. }) => {
+            ask(common, &Query::Evaluate { policy }, Some(&origin), started)
+        }
+        None => {
+            let query = Query::Evaluate { policy: Default::default() };
+            out_of_time(common, &query, common.page(&args.policy)?)
+        }
+    }
 }
 
 fn ask(
@@ -103,24 +126,38 @@ fn ask(
     policy: Option<&Origin>,
     started: Instant,
 ) -> Result<Exit, Error> {
-    let inputs = [&args.input.plan, Path::new(policy.map_or("-", |origin| &origin.name))];
-    let page = args.report.as_deref().map(|path| Destination::new(path, &inputs)).transpose()?;
+    let page = args.page(Path::new(policy.map_or("-", |origin| &origin.name)))?;
+    let deadline = args.deadline(started);
     let stored_id = if args.server.is_some() { args.input.plan_id()? } else { None };
+    let (file, id, encoded) = match stored_id {
+        Some(id) => (None, id.into(), None),
+        None => {
+            let (input, is_remote) = (args.input.clone(), args.server.is_some());
+            let read = move || {
+                let file = input.read()?;
+                let encoded = file.message.encode_to_vec();
+                let id = encoded_plan_id(&encoded);
+                Ok((Some(file), id, is_remote.then(|| EncodedPlan(encoded.into()))))
+            };
+            match timely::read(&args.input.plan, deadline, read)? {
+                Some(read) => read,
+                None => return out_of_time(args, query, page),
+            }
+        }
+    };
     // The process is about to end, and freeing a large plan would take longer than printing.
-    let file = ManuallyDrop::new(stored_id.is_none().then(|| args.input.read()).transpose()?);
+    let file = ManuallyDrop::new(file);
     let client = connect(args)?;
-    let id =
-        file.as_ref().map_or(stored_id.unwrap_or_default().into(), |file| plan_id(&file.message));
     let fetched = match &client {
         Some(client) if file.is_none() && (!args.json || page.is_some()) => client.get_plan(&id)?,
         _ => v1::Plan::default(),
     };
 
-    let deadline = args.time_limit.and_then(|limit| started.checked_add(limit));
     let task = Task {
         query,
         plan_id: id,
         plan: file.as_ref(),
+        encoded,
         policy,
         deadline,
         progress: Progress::new(),
@@ -133,14 +170,26 @@ fn ask(
     finish(&mut response, file.as_ref().map_or(&[], |file| &file.warnings));
 
     let plan = file.as_ref().map_or(&fetched, |file| &file.message);
-    let answer = Answer { plan, query, response: &response };
+    deliver(args, Answer { plan, query, response: &response }, page)
+}
+
+fn out_of_time(args: &QueryArgs, query: &Query, page: Option<Destination>) -> Result<Exit, Error> {
+    let warning = ["the time limit ran out while a file was being read".into()];
+    let mut response = Response::empty(query, Status::TimeLimit);
+    output::warn(&warning);
+    finish(&mut response, &warning);
+    deliver(args, Answer { plan: &v1::Plan::default(), query, response: &response }, page)
+}
+
+fn deliver(args: &QueryArgs, answer: Answer, page: Option<Destination>) -> Result<Exit, Error> {
     if args.json {
         output::print_json(answer.response)?;
     } else {
-        output::print(report::to_text(
-            answer,
-            Style { colour: output::wants_colour(), full: args.full },
-        ))?;
+        // Looking up a large plan's names would overrun the time limit.
+        let nameless = v1::Plan::default();
+        let plan = if names_nothing(answer) { &nameless } else { answer.plan };
+        let style = Style { colour: output::wants_colour(), full: args.full };
+        output::print(report::to_text(Answer { plan, ..answer }, style))?;
     }
     if let Some(page) = page {
         page.write(report::to_html(answer).as_bytes())?;
@@ -174,6 +223,16 @@ fn finish(response: &mut Response, from_reader: &[String]) {
     };
     output::warn(warnings);
     warnings.splice(..0, from_reader.iter().cloned());
+}
+
+/// Whether the query was stopped before it had anything to say about the plan.
+fn names_nothing(answer: Answer) -> bool {
+    exit_status(answer) == Exit::NoAnswer
+        && match answer.response {
+            Response::Strong(message) => message.conflicts.is_empty(),
+            Response::Weak(message) => message.rules.is_empty(),
+            Response::Sweep(_) | Response::Evaluate(_) => true,
+        }
 }
 
 fn exit_status(answer: Answer) -> Exit {

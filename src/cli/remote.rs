@@ -109,12 +109,14 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
     // Each request has a `Source` type of its own.
     macro_rules! call {
         ($method:ident, $request:ident, $module:ident, $field:ident: $value:expr) => {{
-            let source = Some(match task.plan {
-                Some(plan) => v1::$module::Source::Plan(plan.message.clone()),
-                None => v1::$module::Source::PlanId(task.plan_id.clone()),
-            });
+            let by_id = || v1::$module::Source::PlanId(task.plan_id.clone());
+            let source = task.encoded.is_none().then(by_id);
             let request = v1::$request { source, time_limit, $field: Some($value) };
-            stub.$method(client.request(request, Some(&task.plan_id))).await?.into_inner()
+            let mut request = client.request(request, Some(&task.plan_id));
+            if let Some(plan) = &task.encoded {
+                request.extensions_mut().insert(plan.clone());
+            }
+            stub.$method(request).await?.into_inner()
         }};
     }
     Ok(match task.query {

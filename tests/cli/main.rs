@@ -6,4 +6,5 @@ mod docs;
 mod files;
 mod harness;
 mod queries;
+mod released;
 mod remote;

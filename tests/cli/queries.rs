@@ -132,3 +132,23 @@ fn a_closed_pipe_is_no_failure() {
     drop(running.child().stdout.take());
     assert_eq!(running.finish().exits(0).err, "");
 }
+
+#[test]
+fn a_time_limit_interrupts_reading() {
+    let folder = Folder::new();
+    // Nothing ever comes through the pipe, and the file's one fault is at its very end.
+    folder.run("mkfifo pipe").exits(0);
+    folder.write("long.yaml", format!("events:\n{}]", "- {id: event}\n".repeat(1_000_000)));
+    for command in [
+        "check pipe --risk 0",
+        "check long.yaml --risk 0 --weak",
+        "sweep long.yaml --max-risk 1",
+        "evaluate examples/commute.yaml pipe",
+    ] {
+        let run = |flags| folder.run(&format!("ptpn {command} --time-limit 50ms {flags}")).exits(3);
+        assert_eq!(run("--json").json()["job"]["status"], "STATUS_TIME_LIMIT");
+        run("--report page.html").complains("being read");
+    }
+    folder.write("short.yaml", "events: ]");
+    folder.run("ptpn check short.yaml --risk 0 --time-limit 0s").exits(2);
+}
