@@ -27,7 +27,13 @@ class Session:
     def __init__(self, channel: grpc.Channel, plan: plan_pb2.Plan, seconds: int) -> None:
         self.planner = planner_pb2_grpc.PlannerServiceStub(channel)
         self.time_limit = duration_pb2.Duration(seconds=seconds)
-        self.plan_id = self.planner.SubmitPlan(planner_pb2.SubmitPlanRequest(plan=plan)).plan_id
+        reply, call = self.planner.SubmitPlan.with_call(planner_pb2.SubmitPlanRequest(plan=plan))
+        self.plan_id = reply.plan_id
+        # Without this header the server is of the first release, and drops fields that it lacks.
+        if all(key != "ptpn-unknown-fields" for key, _ in call.initial_metadata()):
+            kept = self.planner.GetPlan(planner_pb2.GetPlanRequest(plan_id=self.plan_id)).plan
+            if kept != plan:
+                raise SystemExit("the server dropped a part of the plan; upgrade the server")
 
     def check(self, risk_bound: float) -> Iterator[planner_pb2.CheckStrongResponse]:
         request = planner_pb2.CheckStrongRequest(

@@ -12,10 +12,11 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use prost::Message;
-use ptpn::v1::check_strong_request::Source;
-use ptpn::v1::planner_service_client::PlannerServiceClient;
-use ptpn::v1::{
-    CancelJobRequest, CheckStrongRequest, CheckStrongResponse, Plan, Status, SubmitPlanRequest,
+use ptpn::proto::check_strong_request::Source;
+use ptpn::proto::planner_service_client::PlannerServiceClient;
+use ptpn::proto::{
+    CancelJobRequest, CheckStrongRequest, CheckStrongResponse, GetPlanRequest, Plan, Status,
+    SubmitPlanRequest,
 };
 use tonic::transport::Channel;
 use tonic::{Code, Request, Streaming};
@@ -44,11 +45,11 @@ struct Session {
 
 impl Session {
     async fn check(&mut self, risk_bound: f64) -> Result<Streaming<CheckStrongResponse>> {
-        let mut request = Request::new(CheckStrongRequest {
-            source: Some(Source::PlanId(self.plan_id.clone())),
-            risk_bound: Some(risk_bound),
-            time_limit: Some(self.time_limit),
-        });
+        let mut query = CheckStrongRequest::default();
+        query.source = Some(Source::PlanId(self.plan_id.clone()));
+        query.risk_bound = Some(risk_bound);
+        query.time_limit = Some(self.time_limit);
+        let mut request = Request::new(query);
         // Behind a proxy, the header leads to the replica that knows the plan best.
         request.metadata_mut().insert("ptpn-plan-id", self.plan_id.parse()?);
         Ok(self.planner.check_strong(request).await?.into_inner())
@@ -61,7 +62,9 @@ impl Session {
             println!("first at {risk_bound}: {}", describe(&message));
             let job = message.job.unwrap_or_default();
             if job.status() == Status::Searching && message.policy.is_some() && !cancelled {
-                match self.planner.cancel_job(CancelJobRequest { job_id: job.id }).await {
+                let mut cancel = CancelJobRequest::default();
+                cancel.job_id = job.id;
+                match self.planner.cancel_job(cancel).await {
                     // The job may have ended by itself in the meantime.
                     Err(status) if status.code() != Code::NotFound => return Err(status.into()),
                     _ => cancelled = true,
@@ -70,6 +73,22 @@ impl Session {
         }
         Ok(())
     }
+}
+
+/// Gives the plan's id.
+async fn submit(planner: &mut PlannerServiceClient<Channel>, plan: Plan) -> Result<String> {
+    let mut request = SubmitPlanRequest::default();
+    request.plan = Some(plan);
+    let (headers, reply, _) = planner.submit_plan(request.clone()).await?.into_parts();
+    // Without this header the server is of the first release, and drops fields that it lacks.
+    if !headers.contains_key("ptpn-unknown-fields") {
+        let mut get = GetPlanRequest::default();
+        get.plan_id = reply.plan_id.clone();
+        if planner.get_plan(get).await?.into_inner().plan != request.plan {
+            return Err("the server dropped a part of the plan; upgrade the server".into());
+        }
+    }
+    Ok(reply.plan_id)
 }
 
 fn describe(message: &CheckStrongResponse) -> String {
@@ -83,12 +102,12 @@ fn describe(message: &CheckStrongResponse) -> String {
 #[tokio::main]
 async fn main() -> Result<()> {
     let args = Args::parse();
-    let plan = Some(Plan::decode(&*std::fs::read(&args.plan)?)?);
+    let plan = Plan::decode(&*std::fs::read(&args.plan)?)?;
     // tonic refuses replies of over 4 MiB unless it is told otherwise.
     let mut planner = PlannerServiceClient::connect(format!("http://{}", args.server))
         .await?
         .max_decoding_message_size(256 << 20);
-    let plan_id = planner.submit_plan(SubmitPlanRequest { plan }).await?.into_inner().plan_id;
+    let plan_id = submit(&mut planner, plan).await?;
     println!("plan {plan_id}");
 
     let time_limit = prost_types::Duration { seconds: args.seconds, nanos: 0 };

@@ -12,12 +12,13 @@ import yaml
 EXAMPLES = ["commute.yaml", "passes.yaml", "survey.yaml"]
 
 
-@pytest.fixture(params=["python", "rust"])
+@pytest.fixture(params=["python", "rust", "released"])
 def client(request, ptpn, binary, examples, server, tmp_path):
     """Runs an example client on a plan and gives the lines that it printed."""
     program, converted = {
         "python": ([sys.executable, examples / "client.py"], tmp_path / "plan.json"),
         "rust": ([binary.parent / "examples/client"], tmp_path / "plan.binpb"),
+        "released": ([binary.parent / "examples/released-client"], tmp_path / "plan.binpb"),
     }[request.param]
 
     def run(plan, *arguments):
