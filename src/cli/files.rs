@@ -91,6 +91,10 @@ impl PlanOutput {
             (None, "" | "json") => Ok(Format::Json),
             (None, "yaml" | "yml") => Ok(Format::Yaml),
             (None, "binpb" | "pb" | "bin") => Ok(Format::Binary),
+            (None, xml @ ("tpn" | "cctp" | "xml")) => Err(Error::input(format!(
+                "no format is written as .{xml}: TPN and CCTP are only read, as they cannot hold \
+                 every plan, such as one with bookings or quotas; choose another with --to"
+            ))),
             (None, other) => {
                 Err(Error::input(format!("no format is written as .{other}; choose one with --to")))
             }

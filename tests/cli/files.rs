@@ -64,7 +64,11 @@ fn no_command_overwrites_its_input_or_spoils_a_file_when_it_fails() {
     }
     folder.run("echo 'events: 5' | ptpn convert - -o plan.yaml").exits(2);
     assert_eq!(folder.read("plan.yaml"), plan);
-    folder.run("ptpn convert plan.yaml -o plan.tpn").exits(2).complains("--to");
+    folder
+        .run("ptpn convert plan.yaml -o plan.tpn")
+        .exits(2)
+        .complains("bookings")
+        .complains("--to");
 }
 
 #[test]
