@@ -6,8 +6,14 @@ use crate::plan::{Network, Ticks, to_time};
 
 /// A clause whose subject, "it", is the booking or quota.
 pub fn reason(network: &Network, breach: &Breach) -> String {
-    let time = |ticks: Ticks| to_time(ticks).to_string();
-    let length = time;
+    let time = |ticks: Ticks| match network.clock.utc(to_time(ticks)) {
+        Some(utc) => format!("{utc} UTC"),
+        None => to_time(ticks).to_string(),
+    };
+    let length = |ticks: Ticks| match network.clock.symbol() {
+        Some(unit) => format!("{} {unit}", to_time(ticks)),
+        None => to_time(ticks).to_string(),
+    };
     let booking = |index: u32| quoted(&network.bookings[index as usize].id);
     let on = |index: u32| quoted(&network.resources[index as usize].id);
     let state = |number: u32| quoted(&network.states[number as usize]);

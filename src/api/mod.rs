@@ -18,6 +18,7 @@ pub mod wire;
 pub use admit::admit;
 pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Query, Resources, Response, check_risk_bound};
+pub use validate::clock_of;
 
 pub use crate::search::Cores;
 

@@ -139,6 +139,7 @@ pub fn convert(args: ConvertArgs) -> Result<Exit, Error> {
 pub fn graph(args: GraphArgs) -> Result<Exit, Error> {
     let policy = args.policy.as_deref().map(|path| args.input.read_policy(path)).transpose()?;
     let (plan, problem) = args.input.read_valid()?;
+    let policy = policy.map(|policy| policy.for_plan(&plan.message)).transpose()?;
     let policy = policy.map(|policy| evaluated(policy, &problem)).transpose()?;
     let inputs = [&args.input.plan, args.policy.as_deref().unwrap_or(Path::new("-"))];
     write_to(args.output.as_deref(), to_dot(&plan.message, policy.as_ref()).as_bytes(), &inputs)

@@ -1,5 +1,6 @@
 //! The files that a command is given.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -9,8 +10,9 @@ use encoding_rs::Encoding;
 use super::error::{Error, Exit};
 use super::limits::LimitArgs;
 use super::{output, values};
-use crate::api::{Failure, Fault, Problem, v1};
+use crate::api::{Failure, Fault, Problem, clock_of, v1};
 use crate::formats::{self, Diagnostic, Source};
+use crate::plan::Clock;
 use crate::stop::Stop;
 
 const DEFAULT_SIGMAS: f64 = 4.0;
@@ -44,6 +46,35 @@ pub struct Origin {
     source: Source,
 }
 
+/// A file that is read before its plan, and read again if it has dates or lengths.
+pub enum Pending<T> {
+    Read(Input<T>),
+    NeedsClock(Box<dyn FnOnce(Clock) -> Result<Input<T>, Error> + Send>),
+}
+
+impl<T> Pending<T> {
+    fn new(
+        read: impl Fn(&dyn Fn() -> Clock) -> Result<Input<T>, Error> + Send + 'static,
+    ) -> Result<Self, Error> {
+        let was_asked = Cell::new(false);
+        let first = read(&|| {
+            was_asked.set(true);
+            Clock::default()
+        });
+        if !was_asked.get() {
+            return first.map(Self::Read);
+        }
+        Ok(Self::NeedsClock(Box::new(move |clock| read(&|| clock))))
+    }
+
+    pub fn for_plan(self, plan: &v1::Plan) -> Result<Input<T>, Error> {
+        match self {
+            Self::Read(input) => Ok(input),
+            Self::NeedsClock(read) => read(clock_of(plan)),
+        }
+    }
+}
+
 impl PlanArgs {
     /// Reads the plan and prints the reader's warnings. Does not validate it.
     pub fn read(&self) -> Result<Input<v1::Plan>, Error> {
@@ -71,14 +102,17 @@ impl PlanArgs {
         Ok((input, problem))
     }
 
-    pub fn read_policy(&self, path: &Path) -> Result<Input<v1::Policy>, Error> {
+    pub fn read_policy(&self, path: &Path) -> Result<Pending<v1::Policy>, Error> {
         if path == "-" && self.plan == Path::new("-") {
             return Err(Error::input("the plan and the policy cannot both be standard input"));
         }
-        let (name, bytes) = self.read_bytes(path)?;
-        let (policy, source) = formats::read_policy(bytes, &self.options())
-            .map_err(|faults| refusal(&name, faults))?;
-        Ok(Input { message: policy, warnings: Vec::new(), origin: Origin { name, source } })
+        let ((name, bytes), options) = (self.read_bytes(path)?, self.options());
+        Pending::new(move |clock| {
+            let (policy, source) = formats::read_policy(bytes.clone(), &options, clock)
+                .map_err(|faults| refusal(&name, faults))?;
+            let origin = Origin { name: name.clone(), source };
+            Ok(Input { message: policy, warnings: Vec::new(), origin })
+        })
     }
 
     /// The argument as a plan id, if it could be one and no file has that name.

@@ -8,7 +8,7 @@ use prost::Message;
 
 use super::client::{Client, Credentials};
 use super::error::{Error, Exit};
-use super::input::{Input, Origin, PlanArgs};
+use super::input::{Input, Pending, PlanArgs};
 use super::local::{self, EngineArgs};
 use super::output::{self, Destination};
 use super::progress::Progress;
@@ -100,33 +100,30 @@ impl QueryArgs {
 pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
     let risk_bound = args.risk;
     let query = if args.weak { Query::Weak { risk_bound } } else { Query::Strong { risk_bound } };
-    ask(&args.common, &query, None, started)
+    ask(&args.common, query, None, started)
 }
 
 pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
-    ask(&args.common, &Query::Sweep { max_risk: args.max_risk }, None, started)
+    ask(&args.common, Query::Sweep { max_risk: args.max_risk }, None, started)
 }
 
 pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
     let (common, input, path) = (&args.common, args.common.input.clone(), args.policy.clone());
+    let query = Query::Evaluate { policy: Default::default() };
     match timely::read(&args.policy, common.deadline(started), move || input.read_policy(&path))? {
-        Some(Input { message: policy, origin, .. }) => {
-            ask(common, &Query::Evaluate { policy }, Some(&origin), started)
-        }
-        None => {
-            let query = Query::Evaluate { policy: Default::default() };
-            out_of_time(common, &query, common.page(&args.policy)?)
-        }
+        Some(policy) => ask(common, query, Some((&args.policy, policy)), started),
+        None => out_of_time(common, &query, common.page(&args.policy)?),
     }
 }
 
+/// The `policy` to evaluate goes into the query once the plan is known.
 fn ask(
     args: &QueryArgs,
-    query: &Query,
-    policy: Option<&Origin>,
+    mut query: Query,
+    policy: Option<(&Path, Pending<v1::Policy>)>,
     started: Instant,
 ) -> Result<Exit, Error> {
-    let page = args.page(Path::new(policy.map_or("-", |origin| &origin.name)))?;
+    let page = args.page(policy.as_ref().map_or(Path::new("-"), |(path, _)| path))?;
     let deadline = args.deadline(started);
     let stored_id = if args.server.is_some() { args.input.plan_id()? } else { None };
     let (file, id, encoded) = match stored_id {
@@ -141,24 +138,32 @@ fn ask(
             };
             match timely::read(&args.input.plan, deadline, read)? {
                 Some(read) => read,
-                None => return out_of_time(args, query, page),
+                None => return out_of_time(args, &query, page),
             }
         }
     };
     // The process is about to end, and freeing a large plan would take longer than printing.
     let file = ManuallyDrop::new(file);
     let client = connect(args)?;
+    let needs_plan =
+        !args.json || page.is_some() || matches!(policy, Some((_, Pending::NeedsClock(_))));
     let fetched = match &client {
-        Some(client) if file.is_none() && (!args.json || page.is_some()) => client.get_plan(&id)?,
+        Some(client) if file.is_none() && needs_plan => client.get_plan(&id)?,
         _ => v1::Plan::default(),
     };
+    let plan = file.as_ref().map_or(&fetched, |file| &file.message);
+    let policy = policy.map(|(_, policy)| policy.for_plan(plan)).transpose()?;
+    let policy = policy.map(|Input { message, origin, .. }| {
+        query = Query::Evaluate { policy: message };
+        origin
+    });
 
     let task = Task {
-        query,
+        query: &query,
         plan_id: id,
         plan: file.as_ref(),
         encoded,
-        policy,
+        policy: policy.as_ref(),
         deadline,
         progress: Progress::new(),
     };
@@ -169,8 +174,7 @@ fn ask(
     });
     finish(&mut response, file.as_ref().map_or(&[], |file| &file.warnings));
 
-    let plan = file.as_ref().map_or(&fetched, |file| &file.message);
-    deliver(args, Answer { plan, query, response: &response }, page)
+    deliver(args, Answer { plan, query: &query, response: &response }, page)
 }
 
 fn out_of_time(args: &QueryArgs, query: &Query, page: Option<Destination>) -> Result<Exit, Error> {

@@ -122,7 +122,7 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 }
 
 fn duration(text: &str) -> Result<Duration, String> {
-    match humantime::parse_duration(text).map_err(|error| error.to_string())? {
+    match super::values::duration(text).ok_or("expected a duration such as 500ms, 10s or 2m")? {
         time if time.is_zero() || time > LONGEST_DURATION => {
             Err("must be more than zero and at most a year".into())
         }
@@ -131,7 +131,7 @@ fn duration(text: &str) -> Result<Duration, String> {
 }
 
 fn duration_or_zero(text: &str) -> Result<Duration, String> {
-    if humantime::parse_duration(text) == Ok(Duration::ZERO) {
+    if super::values::duration(text) == Some(Duration::ZERO) {
         Ok(Duration::ZERO)
     } else {
         duration(text)

@@ -6,7 +6,7 @@ use bytesize::ByteSize;
 use encoding_rs::Encoding;
 
 use crate::api::check_risk_bound;
-use crate::formats::{encoding_named, number};
+use crate::formats::{encoding_named, number, time};
 
 pub fn risk(text: &str) -> Result<f64, String> {
     let text = text.trim();
@@ -21,11 +21,16 @@ pub fn risk(text: &str) -> Result<f64, String> {
     }
 }
 
+/// `10s` or `PT10S`. The released flags read humantime's forms, some of which jiff lacks.
+pub fn duration(text: &str) -> Option<Duration> {
+    humantime::parse_duration(text).ok().or_else(|| time::duration(text)?.try_into().ok())
+}
+
 /// A number alone is seconds.
 pub fn time_limit(text: &str) -> Result<Duration, String> {
     let limit = match text.parse() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => humantime::parse_duration(text).ok(),
+        Err(_) => duration(text),
     };
     limit.ok_or_else(|| "expected a duration such as 500ms, 10s or 2m".into())
 }
@@ -80,7 +85,7 @@ mod tests {
 
     #[test]
     fn a_time_limit_takes_units_and_fractions() {
-        for text in ["1500ms", "1.5s", "1.5", "1s 500ms"] {
+        for text in ["1500ms", "1.5s", "1.5", "1s 500ms", "PT1.5S"] {
             assert_eq!(time_limit(text), Ok(Duration::from_millis(1500)), "{text}");
         }
         assert!(["-1", "soon", "inf", "NaN"].iter().all(|text| time_limit(text).is_err()));

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::diagnostic::{Diagnostic, nearest, quote};
-use super::number;
+use super::diagnostic::{Diagnostic, Position, nearest, quote};
+use super::quantity::{Frame, LazyFrame, Quantity};
 use super::token::{Token, Tokens};
+use super::{number, time};
 
 /// Fails only for broken syntax, after which nothing more can be read.
 pub type Step = Result<(), Diagnostic>;
@@ -31,16 +32,32 @@ pub struct Decoder<'t, 'a> {
     field: &'static str,
     /// How many messages are open.
     depth: usize,
+    frame: LazyFrame<'t>,
+    /// What the numbers being read measure.
+    pub quantity: Quantity,
+    /// Where the open message has a date as a bound.
+    dated: Option<Position>,
 }
 
 /// Reads a whole file.
-pub fn decode<T: Decode + Default>(tokens: &mut dyn Tokens<'_>) -> Result<T, Vec<Diagnostic>> {
+pub fn decode<T: Decode + Default>(
+    tokens: &mut dyn Tokens<'_>,
+    frame: &dyn Fn() -> Frame,
+) -> Result<T, Vec<Diagnostic>> {
     let first = tokens.next()?;
     if first != Token::Map {
         let message = "this is in no known format: expected keys and values in JSON or YAML";
         return Err(Diagnostic::at(tokens.position(), message).into());
     }
-    let mut decoder = Decoder { tokens, faults: Vec::new(), field: "", depth: 0 };
+    let mut decoder = Decoder {
+        tokens,
+        faults: Vec::new(),
+        field: "",
+        depth: 0,
+        frame: LazyFrame::new(frame),
+        quantity: Quantity::Number,
+        dated: None,
+    };
     let mut message = T::default();
     let broken = message.decode(first, &mut decoder).err();
     decoder.faults.extend(broken);
@@ -80,6 +97,31 @@ impl Decoder<'_, '_> {
         self.depth -= 1;
         self.field = outer_field;
         Ok(())
+    }
+
+    /// Ends a message whose bounds count from the event `start`.
+    pub fn bounds_count_from(&mut self, start: &str) {
+        if let Some(position) = self.dated.take().filter(|_| start != self.frame.get().origin) {
+            let origin = quote(&self.frame.get().origin);
+            let message = format!("a bound can be a date only if `start` is the origin, {origin}");
+            self.faults.push(Diagnostic::at(position, message));
+        }
+    }
+
+    /// What text that is not a number stands for in this field.
+    #[cold]
+    fn by_the_clock(&mut self, text: &str, complaint: String) -> Result<f64, String> {
+        match self.quantity {
+            Quantity::Number => Err(complaint),
+            Quantity::Length => time::length(text, &self.frame.get().clock),
+            Quantity::Time | Quantity::Bound => {
+                let time = time::time(text, &self.frame.get().clock)?;
+                if self.quantity == Quantity::Bound && time::is_dated(text) {
+                    self.dated = Some(self.tokens.position());
+                }
+                Ok(time)
+            }
+        }
     }
 
     fn is_absent(&self, value: &Token<'_>, field: &dyn Decode) -> bool {
@@ -165,7 +207,7 @@ impl Decode for String {
 impl Decode for f64 {
     fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
         let Token::Text(text) = first else { return decoder.mismatch(&first, "a number") };
-        match number::parse(&text) {
+        match number::parse(&text).or_else(|complaint| decoder.by_the_clock(&text, complaint)) {
             Ok(value) => *self = value,
             Err(cause) => decoder.fault(format!("{}: {cause}", decoder.field)),
         }
@@ -186,9 +228,10 @@ impl Decode for u32 {
 
 impl Decode for prost_types::Timestamp {
     fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
-        match if let Token::Text(text) = &first { text.parse().ok() } else { None } {
-            Some(time) => *self = time,
-            None => return decoder.mismatch(&first, "a time such as 2026-12-20T00:00:00Z"),
+        let Token::Text(text) = first else { return decoder.mismatch(&first, "a date and time") };
+        match time::instant(&text) {
+            Ok(instant) => *self = time::message(instant),
+            Err(cause) => decoder.fault(format!("{}: {cause}", decoder.field)),
         }
         Ok(())
     }

@@ -5,6 +5,7 @@
 
 use super::decode::{Decode, Decoder, Ignored, Step};
 use super::encode::{self, Encode, Value};
+use super::quantity::{Measured, Quantity};
 use super::token::Token;
 use crate::api::{Response, v1};
 
@@ -29,15 +30,29 @@ macro_rules! written {
     )*};
 }
 
+/// A field to read into, with the quantity that it holds if that is not a bare number.
+macro_rules! measured {
+    ($field:ident) => {
+        $field
+    };
+    ($field:ident $quantity:ident) => {
+        &mut Measured(Quantity::$quantity, $field)
+    };
+}
+
 macro_rules! read_and_written {
-    ($($type:ty { $($field:ident $(as $json:literal)?),* })*) => {$(
+    ($($type:ty {
+        $($field:ident $(as $json:literal)? $(: $quantity:ident)?),* $(; from $start:ident)?
+    })*) => {$(
         written! { $type { $($field $(as $json)?),* } }
 
         impl Decode for $type {
             fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
                 let Self { $($field),* } = self;
                 let names = &[$((json_name!($field $($json)?), stringify!($field))),*];
-                decoder.message(first, names, &mut [$($field),*])
+                decoder.message(first, names, &mut [$(measured!($field $($quantity)?)),*])?;
+                $(decoder.bounds_count_from($start);)?
+                Ok(())
             }
         }
     )*};
@@ -57,19 +72,21 @@ read_and_written! {
     v1::contingency::Outcome { value, probability }
     v1::contingency::Case { given, probabilities }
     v1::Episode {
-        id, name, start, end, min, max, when, uncontrollable, activity,
-        state_constraints as "stateConstraints"
+        id, name, start, end, min: Bound, max: Bound, when, uncontrollable, activity,
+        state_constraints as "stateConstraints"; from start
     }
-    v1::Constraint { id, name, start, end, min, max, when }
+    v1::Constraint { id, name, start, end, min: Bound, max: Bound, when; from start }
     v1::ChanceConstraint { id, name, scope, risk_bound as "riskBound" }
     v1::Resource { id, name, capacity, changeovers, outages }
-    v1::resource::Changeover { from, to, min }
-    v1::resource::Outage { start, end }
-    v1::Booking { id, name, resources, start, end, when, amount, setup, teardown, state }
+    v1::resource::Changeover { from, to, min: Length }
+    v1::resource::Outage { start: Time, end: Time }
+    v1::Booking {
+        id, name, resources, start, end, when, amount, setup: Length, teardown: Length, state
+    }
     v1::Quota { id, name, shares, min, max }
     v1::quota::Share { when, amount }
     v1::Policy {
-        decisions, reward, risk, schedule, enforced, dropped, scoped_risks as "scopedRisks"
+        decisions, reward, risk, schedule: Time, enforced, dropped, scoped_risks as "scopedRisks"
     }
     v1::Exposure { id, probability, reason }
 }

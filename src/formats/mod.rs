@@ -8,9 +8,11 @@ mod json;
 mod locate;
 mod messages;
 pub mod number;
+mod quantity;
 #[cfg(test)]
 mod tests;
 mod text;
+pub mod time;
 mod token;
 mod xml;
 mod yaml;
@@ -24,8 +26,9 @@ pub use text::encoding_named;
 pub use yaml_writer::to_yaml;
 
 use crate::api::{Fault, v1};
-use crate::plan::Limits;
+use crate::plan::{Clock, Limits};
 use locate::Outline;
+use quantity::Frame;
 use token::Tokens;
 
 #[derive(Clone, Copy)]
@@ -67,29 +70,35 @@ pub fn read_plan(bytes: Vec<u8>, options: &Options) -> Result<PlanFile, Vec<Diag
         let (plan, warnings, outline) = xml::read(&text, options)?;
         return Ok(file(plan, warnings, Kept::Outline(outline)));
     }
-    let plan = decode::decode(&mut *tokens(&text, options.max_bytes)?)?;
+    let frame =
+        || tokens(&text, options.max_bytes).map(|mut it| Frame::of(&mut *it)).unwrap_or_default();
+    let plan = decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?;
     Ok(file(plan, Vec::new(), Kept::Text(text, None)))
 }
 
-/// Reads a policy in JSON or YAML: alone, or within the output of `check --json`.
+/// Reads a policy in JSON or YAML: alone, or within the output of `check --json`. The plan's `clock`
+/// is asked for only if some time is not a number.
 pub fn read_policy(
     bytes: Vec<u8>,
     options: &Options,
+    clock: &dyn Fn() -> Clock,
 ) -> Result<(v1::Policy, Source), Vec<Diagnostic>> {
     let text = text::decode(bytes, options.encoding)?;
     let outline = Outline::of(&mut *tokens(&text, options.max_bytes)?);
+    let frame = || Frame { clock: clock(), ..Frame::default() };
     let has = |key| outline.part(key).is_some();
     let no_policy = || {
         let message = "this answer has no `policy`; of a sweep or a weak check, pass one policy";
         Diagnostic::whole_file(message)
     };
     let (policy, key) = if has("policy") {
-        let answer: messages::Answer = decode::decode(&mut *tokens(&text, options.max_bytes)?)?;
+        let answer: messages::Answer =
+            decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?;
         (answer.0.ok_or_else(no_policy)?, Some("policy"))
     } else if has("job") {
         return Err(no_policy().into());
     } else {
-        (decode::decode(&mut *tokens(&text, options.max_bytes)?)?, None)
+        (decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?, None)
     };
     Ok((policy, Source(Kept::Text(text, key))))
 }

@@ -1,5 +1,6 @@
 //! The validated network: indices in place of names, labels in place of guards, ticks for times.
 
+mod clock;
 mod expand;
 mod label;
 mod limits;
@@ -8,6 +9,7 @@ mod resources;
 mod structure;
 mod ticks;
 
+pub use clock::{Clock, milliseconds_hint};
 pub use expand::{Plan, Requirement, Unexpandable};
 pub use label::{Atom, Cube, IDLE, satisfied};
 pub use limits::Limits;
@@ -16,4 +18,4 @@ pub use network::{
 };
 pub use resources::{Booking, Hold, Quota, Resource, guard_holds};
 pub use structure::{Dependency, Flaw};
-pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, seconds_in, ticks_down, ticks_up, to_time};
+pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, ticks_down, ticks_up, to_time};

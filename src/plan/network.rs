@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Atom, Booking, Quota, Resource, Ticks};
+use super::{Atom, Booking, Clock, Quota, Resource, Ticks};
 
 /// The event that happens at time 0.
 pub const ORIGIN: u32 = 0;
@@ -24,6 +24,7 @@ pub struct Network {
     pub quotas: Vec<Quota>,
     /// The states that bookings and changeovers name.
     pub states: Vec<String>,
+    pub clock: Clock,
 }
 
 #[derive(Clone, Debug)]

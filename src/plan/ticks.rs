@@ -38,17 +38,6 @@ pub fn to_time(ticks: Ticks) -> f64 {
     }
 }
 
-/// The length of a time unit that a clock can be read in.
-pub fn seconds_in(unit: &str) -> Option<u32> {
-    match unit.to_ascii_lowercase().as_str() {
-        "s" | "second" | "seconds" => Some(1),
-        "min" | "minute" | "minutes" => Some(60),
-        "h" | "hour" | "hours" => Some(3_600),
-        "d" | "day" | "days" => Some(86_400),
-        _ => None,
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

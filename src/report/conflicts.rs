@@ -105,8 +105,13 @@ fn sides(cycle: &Cycle, words: &Glossary) -> (Amounts, Amounts) {
     let (mut needed, mut allowed) = (Vec::new(), Vec::new());
     for id in cycle.bounds.iter().map(|bound| bound.id.as_str()) {
         let label = words.bounds.of(id);
-        let one =
-            |qualifier, value| (value, format!("{label} ({qualifier} {})", words.amount(value)));
+        let one = |qualifier, value| match words.span(id).and_then(|it| words.date_of(it, value)) {
+            Some(date) if qualifier == "at least" => {
+                (value, format!("{label} (not before {date})"))
+            }
+            Some(date) => (value, format!("{label} (by {date})")),
+            None => (value, format!("{label} ({qualifier} {})", words.amount(value))),
+        };
         let both = |quality, min, max| {
             (
                 max - min,

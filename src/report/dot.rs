@@ -53,7 +53,9 @@ impl<'a> Graph<'a> {
     fn add_events(&mut self) {
         for (index, event) in self.words.plan.events.iter().enumerate() {
             let slot = self.view.as_ref().and_then(|view| view.policy.schedule.get(&event.id));
-            let time = slot.map(|slot| format!("t = {}", decimal(slot.time()))).unwrap_or_default();
+            let time = slot
+                .map(|slot| format!("t = {}", self.words.time(slot.time())))
+                .unwrap_or_default();
             let origin = if index == 0 { ", style=filled, fillcolor=gray90" } else { "" };
             let text = label(&[&fold(self.words.events.of(&event.id)), &time]);
             self.out += &format!("  e{index} [label={text}{origin}];\n");
@@ -72,6 +74,7 @@ impl<'a> Graph<'a> {
             };
             let extent = match span.kind {
                 Kind::Booking => printable(&self.words.range(span)).into_owned(),
+                _ if self.words.date_of(span, 0.0).is_some() => self.words.range(span),
                 _ => interval(span.min, span.max),
             };
             let line = match span.kind {
@@ -100,8 +103,9 @@ impl<'a> Graph<'a> {
 
     fn add_resources(&mut self) {
         for (index, resource) in self.words.plan.resources.iter().enumerate() {
-            let outages = (resource.outages.iter())
-                .map(|it| format!("out {}", interval(Some(it.start), Some(it.end))));
+            let outages = (resource.outages.iter()).map(|it| {
+                format!("out {} to {}", self.words.time(it.start), self.words.time(it.end))
+            });
             let changeovers = (resource.changeovers.iter()).map(|it| {
                 printable(&format!("{} → {}: {}", it.from, it.to, decimal(it.min))).into()
             });

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use super::document::{abridge, and_list};
 use super::numbers::decimal;
-use crate::api::v1;
+use crate::api::{clock_of, v1};
 use crate::formats::display_name;
+use crate::plan::Clock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -57,6 +58,7 @@ impl<'p> Labels<'p> {
 
 pub struct Glossary<'p> {
     pub plan: &'p v1::Plan,
+    pub clock: Clock,
     pub spans: Vec<Span<'p>>,
     span_indices: HashMap<&'p str, usize>,
     pub events: Labels<'p>,
@@ -114,6 +116,7 @@ impl<'p> Glossary<'p> {
             .chain(plan.quotas.iter().map(|it| (&it.id, &it.name, "")));
         Self {
             plan,
+            clock: clock_of(plan),
             span_indices: spans.iter().enumerate().map(|(index, span)| (span.id, index)).collect(),
             spans,
             events: Labels::new(plan.events.iter().map(|it| (&it.id, &it.name, ""))),
@@ -166,11 +169,35 @@ impl<'p> Glossary<'p> {
         format!("{} {unit}{plural}", decimal(value)).trim_end().into()
     }
 
+    /// A time from the origin: by the clock if the plan has an epoch, and else as a number.
+    pub fn time(&self, time: f64) -> String {
+        self.clock.utc(time).unwrap_or_else(|| decimal(time))
+    }
+
+    /// The same, with no date if the reader has just seen it in `shown`.
+    pub fn time_beside(&self, time: f64, shown: f64) -> String {
+        self.clock.utc_beside(time, shown).unwrap_or_else(|| decimal(time))
+    }
+
+    /// "2026-12-20 00:07:50 UTC" for a bound that is a deadline or a release time on the plan's clock.
+    pub fn date_of(&self, span: &Span, bound: f64) -> Option<String> {
+        let origin = &self.plan.events.first()?.id;
+        let is_dated = span.kind == Kind::Constraint && span.start == origin && span.end != origin;
+        Some(format!("{} UTC", self.clock.utc(bound).filter(|_| is_dated)?))
+    }
+
     /// "15 to 25 min", "at most 30 min", or for a booking "holds Kiruna".
     pub fn range(&self, span: &Span) -> String {
         if span.kind == Kind::Booking {
             let held = span.resources.iter().map(|id| self.resources.of(id).into());
             return format!("holds {}", and_list(&abridge(held.collect(), 4)));
+        }
+        match [span.min, span.max].map(|bound| self.date_of(span, bound?)) {
+            [Some(min), Some(max)] if min == max => return format!("at {min}"),
+            [Some(min), Some(max)] => return format!("{min} to {max}"),
+            [Some(min), None] => return format!("not before {min}"),
+            [None, Some(max)] => return format!("by {max}"),
+            [None, None] => {}
         }
         match (span.min, span.max) {
             (Some(min), Some(max)) if min == max => format!("exactly {}", self.amount(max)),
@@ -184,6 +211,7 @@ impl<'p> Glossary<'p> {
     /// A title, with the unit of the times below it.
     pub fn with_unit(&self, title: &str) -> String {
         match self.plan.time_unit.as_str() {
+            _ if self.clock.epoch().is_some() => format!("{title} (UTC)"),
             "" => title.into(),
             unit => format!("{title} ({unit})"),
         }

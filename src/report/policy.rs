@@ -49,7 +49,11 @@ impl<'a> PolicyView<'a> {
 
     pub fn schedule(&self) -> Option<Section> {
         let rows = self.slots().into_iter().map(|(event, slot)| {
-            vec![self.words.events.of(event).into(), decimal(slot.time()), window(slot)]
+            vec![
+                self.words.events.of(event).into(),
+                self.words.time(slot.time()),
+                window(slot, self.words),
+            ]
         });
         table(&self.words.with_unit("Schedule"), &["Event", ">Time", "Window"], rows.collect())
     }
@@ -112,12 +116,13 @@ pub fn is_within(risk: f64, bound: f64) -> bool {
     risk <= bound * (1.0 + 1e-9)
 }
 
-pub fn window(slot: &v1::policy::Slot) -> String {
+pub fn window(slot: &v1::policy::Slot, words: &Glossary) -> String {
+    let time = |time| words.time_beside(time, slot.time());
     match (slot.earliest, slot.latest) {
         (Some(earliest), Some(latest)) if earliest == latest => "fixed".into(),
-        (Some(earliest), Some(latest)) => format!("{} to {}", decimal(earliest), decimal(latest)),
-        (Some(earliest), None) => format!("{} or later", decimal(earliest)),
-        (None, Some(latest)) => format!("{} or earlier", decimal(latest)),
+        (Some(earliest), Some(latest)) => format!("{} to {}", time(earliest), time(latest)),
+        (Some(earliest), None) => format!("{} or later", time(earliest)),
+        (None, Some(latest)) => format!("{} or earlier", time(latest)),
         (None, None) => "any time".into(),
     }
 }

@@ -152,3 +152,27 @@ fn a_time_limit_interrupts_reading() {
     folder.write("short.yaml", "events: ]");
     folder.run("ptpn check short.yaml --risk 0 --time-limit 0s").exits(2);
 }
+
+#[test]
+fn a_plan_with_an_epoch_is_written_and_answered_by_the_clock() {
+    let folder = Folder::new();
+    let plan = "timeUnit: min\nepoch: 2026-354\nevents: [{id: day}, {id: lock}, {id: done}]\n\
+        episodes: [{id: dump, start: lock, end: done, min: 400s}]\nconstraints:\n\
+        - {id: rise, start: day, end: lock, min: 2026-12-20T23:50:10}\n\
+        - {id: set, start: day, end: done, max: 2026-12-21T01:05:00+01:00}";
+    folder.write("plan.yaml", plan);
+    let found = folder.run("ptpn check plan.yaml --risk 0 --time-limit PT1M --report page.html");
+    found.exits(0).prints("Schedule (UTC)").prints("23:56:50 23:56:50 to 2026-12-21 00:05:00");
+    assert!(folder.read("page.html").contains("2026-12-20 23:50:10"));
+    folder.run("ptpn graph plan.yaml").prints("not before 2026-12-20 23:50:10 UTC");
+
+    folder.write("late.yaml", "schedule: {lock: 21 Dec 2026 00:00, done: 1d 7min}");
+    folder.run("ptpn evaluate plan.yaml late.yaml").exits(0).prints("by 2026-12-21 00:05:00 UTC");
+    let (_server, address) = folder.serve("");
+    let stored = format!("$(ptpn submit plan.yaml --server {address}) --server {address}");
+    let answer = folder.run(&format!("ptpn evaluate {stored} late.yaml --json")).exits(0).json();
+    assert_eq!(answer["policy"]["schedule"]["done"]["time"], 1447);
+
+    folder.write("plan.yaml", plan.replace("400s", "PT15M"));
+    folder.run("ptpn check plan.yaml --risk 0").exits(1).prints("(by 2026-12-21 00:05:00 UTC)");
+}

@@ -27,7 +27,7 @@ fn every_fault_is_listed() {
     b.decide("slip", &[("", f64::NAN)], "mode=bkie");
     b.decide("empty", &[], "!moed=car");
     b.observe("odds", "a", &[("a", 1.5)], "odds=a");
-    b.episode("back", ["t0", "work"], [-1.0, 1e10], "");
+    b.episode("back", ["t0", "work"], [-1.0, 1.8e12], "");
     b.episode("wild", ["work", "t0"], [0.0, OPEN], "").uncontrollable = true;
     b.require(["t0", "work"], [2.0, 1.0], "");
     b.0.constraints[0].end = "wrok".into();
@@ -51,7 +51,7 @@ fn every_fault_is_listed() {
             ("contingencies[2].when", "\"odds\" -> \"odds\""),
             ("episodes[1].when[0].all[\"slip\"]", "unknown value"),
             ("episodes[5].min", "negative"),
-            ("episodes[5].max", "4e9"),
+            ("episodes[5].max", "4e9 in size, not 1.8e12; if this is Unix milliseconds"),
             ("episodes[6].max", "needs a finite max"),
             ("episodes[6].end", "origin"),
             ("constraints[0].when[0].all[\"slip\"]", "unknown value"),

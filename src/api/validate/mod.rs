@@ -8,11 +8,17 @@ use std::collections::BTreeMap;
 
 use super::names::{Names, Suggester, quoted};
 use super::{Fault, v1};
-use crate::plan::{Atom, Network, Term, seconds_in};
+use crate::plan::{Atom, Clock, Network, Term, milliseconds_hint};
 use crate::stop::{Halt, Pace, Stop};
 
 /// Bounds this close to each other differ by binary noise alone.
 const NOISE: f64 = 2e-9;
+
+/// Why a number is not a bound.
+fn out_of_range(what: &str, number: f64) -> String {
+    let hint = milliseconds_hint(number, ", in a plan that has an `epoch`");
+    format!("{what} is a number up to 4e9 in size, not {number:e}{hint}")
+}
 
 /// The field that holds a choice, by its index in the network.
 pub fn choice_field(plan: &v1::Plan, choice: usize) -> String {
@@ -64,15 +70,24 @@ pub fn read(plan: &v1::Plan, stop: &Stop) -> Result<(Network, Vec<Fault>), Halt>
     Ok((network, reader.faults))
 }
 
+pub fn clock_of(plan: &v1::Plan) -> Clock {
+    const YEAR_1: i64 = -62_135_596_800;
+    let epoch = plan.epoch.filter(|epoch| epoch.seconds >= YEAR_1 && epoch.nanos >= 0);
+    Clock::new(
+        &plan.time_unit,
+        epoch.and_then(|at| jiff::Timestamp::new(at.seconds, at.nanos).ok()),
+    )
+}
+
 fn epoch_faults(plan: &v1::Plan) -> Vec<Fault> {
-    const YEARS_1_TO_9999: std::ops::Range<i64> = -62_135_596_800..253_402_300_800;
     let Some(epoch) = plan.epoch else { return Vec::new() };
-    let mut faults = Vec::new();
-    if !(YEARS_1_TO_9999.contains(&epoch.seconds) && (0..1_000_000_000).contains(&epoch.nanos)) {
-        let message = "the epoch is not a time in the years 1 to 9999".into();
+    let (clock, mut faults) = (clock_of(plan), Vec::new());
+    if clock.epoch().is_none() {
+        let hint = milliseconds_hint(epoch.seconds as f64, "");
+        let message = format!("the epoch is not a time in the years 1 to 9999{hint}");
         faults.push(Fault { field: "epoch".into(), message });
     }
-    if seconds_in(&plan.time_unit).is_none() {
+    if clock.symbol().is_none() {
         let unit = quoted(&plan.time_unit);
         let message = format!("with an epoch, the time unit must be s, min, h or d, not {unit}");
         faults.push(Fault { field: "time_unit".into(), message });
@@ -124,6 +139,7 @@ impl Reader<'_> {
         let mut network = Network {
             events: plan.events.iter().map(|event| event.id.clone()).collect(),
             decision_count: plan.decisions.len(),
+            clock: clock_of(plan),
             ..Network::default()
         };
         for decision in &plan.decisions {

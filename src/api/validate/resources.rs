@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{NOISE, Owner, Reader, quoted, v1};
+use super::{NOISE, Owner, Reader, out_of_range, quoted, v1};
 use crate::lists::Lists;
 use crate::plan::{
     Booking, Hold, LARGEST_BOUND, Network, ORIGIN, Quota, Resource, Term, Ticks, nearest_tick,
@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
     fn in_range(&mut self, number: f64, field: impl Fn() -> String) -> Option<f64> {
         let fits = (-LARGEST_BOUND..=LARGEST_BOUND).contains(&number);
         if !fits {
-            self.fault(&field(), &format!("expected a number up to 4e9 in size, not {number:e}"));
+            self.fault(&field(), &out_of_range("this", number));
         }
         fits.then_some(number)
     }

@@ -1,6 +1,6 @@
 //! Episodes and constraints, and the chance constraints over them.
 
-use super::{NOISE, Owner, Reader, quoted, v1};
+use super::{NOISE, Owner, Reader, out_of_range, quoted, v1};
 use crate::api::check_risk_bound;
 use crate::plan::{ChanceConstraint, Item, LARGEST_BOUND, ORIGIN, Ticks, ticks_down, ticks_up};
 use crate::stop::{Halt, Pace};
@@ -55,7 +55,7 @@ impl Reader<'_> {
         } else if (-LARGEST_BOUND..=LARGEST_BOUND).contains(&bound) {
             return Some(if span.is_episode { bound.max(0.0) } else { bound });
         } else if bound != absent {
-            self.fault(field, &format!("a bound is a number up to 4e9 in size, not {bound:e}"));
+            self.fault(field, &out_of_range("a bound", bound));
         }
         None
     }

@@ -1,3 +1,4 @@
+mod clock;
 mod mapping;
 mod mutation;
 mod saved;

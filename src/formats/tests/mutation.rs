@@ -53,7 +53,9 @@ fn a_mutated_file_is_refused_with_a_reason_or_read_consistently() {
         let mut bytes = samples[sample].clone();
         (0..rng.usize(1..4)).for_each(|_| mutate(&mut bytes, &mut rng));
         assert!(
-            read_policy(bytes.clone(), &options()).err().is_none_or(|faults| !faults.is_empty())
+            read_policy(bytes.clone(), &options(), &Default::default)
+                .err()
+                .is_none_or(|faults| !faults.is_empty())
         );
         match read_plan(bytes.clone(), &options()) {
             Err(faults) => assert!(!faults.is_empty(), "seed {seed}"),

@@ -137,7 +137,9 @@ fn a_field_path_leads_back_to_its_line() {
 
 #[test]
 fn a_policy_may_be_typed_or_taken_from_an_answer() {
-    let read = |text: &str| read_policy(text.into(), &options()).map(|(policy, _)| policy);
+    let read = |text: &str| {
+        read_policy(text.into(), &options(), &Default::default).map(|(policy, _)| policy)
+    };
     let typed = read("decisions: {slip: no}\nschedule: {a: 0, b: {time: 1.5}}").unwrap();
     assert_eq!((&*typed.decisions["slip"], typed.schedule["a"].time), ("no", Some(0.0)));
 

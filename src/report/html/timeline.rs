@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::axis::Axis;
 use super::escape;
 use crate::report::glossary::{Kind, Span};
-use crate::report::numbers::{decimal, percent};
+use crate::report::numbers::percent;
 use crate::report::policy::{PolicyView, window};
 use crate::report::presence::{Presence, dependencies_first};
 
@@ -47,8 +47,13 @@ pub fn to_html(view: &PolicyView) -> String {
     let windows = slots.flat_map(|slot| [slot.earliest, slot.latest]).flatten();
     let axis = Axis::around(times).and_nearby(windows.chain(rows.iter().map(|row| row.reach)));
 
-    let tick =
-        |at| format!("<span style=\"left:{:.2}%\">{}</span>", 100.0 * axis.share(at), decimal(at));
+    let tick = |at| {
+        format!(
+            "<span style=\"left:{:.2}%\">{}</span>",
+            100.0 * axis.share(at),
+            view.words.time_beside(at, rows[0].ends[0].1.soonest)
+        )
+    };
     let title = escape(&view.words.with_unit("Timeline"));
     let mut out = format!(
         "<section class=timeline>\n<h2>{title}</h2>\n{LEGEND}<div class=rows><table>\n<thead><tr>\
@@ -164,11 +169,13 @@ fn row_html(row: &Row, view: &PolicyView, axis: &Axis) -> String {
             track +=
                 &shape(class, slot.earliest.unwrap_or(f64::MIN), slot.latest.unwrap_or(f64::MAX));
         }
-        let (soonest, latest) = (decimal(moment.soonest), decimal(moment.latest));
-        let time = if soonest == latest { soonest } else { format!("{soonest} to {latest}") };
+        let mut time = view.words.time(moment.soonest);
+        if time != view.words.time(moment.latest) {
+            time += &format!(" to {}", view.words.time_beside(moment.latest, moment.soonest));
+        }
         times += &format!(
             "<td class=number>{time}<small>{}</small></td>",
-            slot.map_or("by nature".into(), window)
+            slot.map_or("by nature".into(), |slot| window(slot, view.words))
         );
     }
     let (label, note) = (escape(&row.label), escape(&row.note));

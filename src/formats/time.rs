@@ -1,0 +1,175 @@
+//! Lengths and dates as people write them.
+//!
+//! jiff reads the standard forms and knows the calendar. The other forms are taken apart here, as
+//! trying a pattern for each could not say what is wrong with a date, or that it is ambiguous.
+
+use jiff::civil::{Date, Time};
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
+
+use super::diagnostic::quote;
+use super::number;
+use crate::plan::{Clock, milliseconds_hint};
+
+const NEEDS_UNIT: &str = "needs the plan's `timeUnit` to be s, min, h or d";
+
+/// `90s`, `1.5 days`, `1h 30min` or `PT2H`. A day has 24 hours.
+pub fn duration(text: &str) -> Option<SignedDuration> {
+    let text = text.trim();
+    let (count, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
+    if let Some((count, unit)) =
+        count.trim().parse::<f64>().ok().zip(Clock::new(unit, None).seconds_per_unit())
+    {
+        return SignedDuration::try_from_secs_f64(count * unit).ok();
+    }
+    // jiff would take 12:00:00 for twelve hours, though it may mean noon.
+    let span: Span = text.parse().ok().filter(|_| !text.contains(':'))?;
+    span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()
+}
+
+/// A length in the plan's unit: a number, or a `duration`.
+pub fn length(text: &str, clock: &Clock) -> Result<f64, String> {
+    number::parse(text).or_else(|complaint| match duration(text) {
+        Some(length) => clock.length_of(length).ok_or(format!("{complaint}, and {NEEDS_UNIT}")),
+        None if is_dated(text) => {
+            Err(format!("{} is a date, and only a time from the origin can be one", quote(text)))
+        }
+        None if text.contains([',', '%']) => Err(complaint),
+        None => Err(format!("{complaint}, nor a length such as 90s, 5min or PT2H")),
+    })
+}
+
+/// A time from the origin in the plan's unit: a `length`, or an `instant`.
+pub fn time(text: &str, clock: &Clock) -> Result<f64, String> {
+    if !is_dated(text) {
+        return length(text, clock);
+    }
+    if split(text).0.is_empty() {
+        let text = quote(text);
+        return Err(format!("{text} is not a number and has no date; write a length as 1h 30min"));
+    }
+    let needs =
+        if clock.epoch().is_some() { NEEDS_UNIT } else { "needs the plan to have an `epoch`" };
+    clock.time_of(instant(text)?).ok_or(format!("{} {needs}", quote(text)))
+}
+
+/// Whether the text is more of a date or a time of day than a number or a length.
+pub fn is_dated(text: &str) -> bool {
+    let has_year = || words(text).any(|word| word.len() >= 4 && word.parse::<u32>().is_ok());
+    text.trim().parse::<f64>().is_err()
+        && duration(text).is_none()
+        && (text.contains(':')
+            || instant(text).is_ok()
+            || has_year() && words(text).count() == 3 && !text.contains(','))
+}
+
+/// A date and time, in UTC unless it has an offset. A date alone is its midnight.
+pub fn instant(text: &str) -> Result<Timestamp, String> {
+    let text = text.trim();
+    if let Ok(instant) = text.parse() {
+        return Ok(instant);
+    }
+    if let Ok(number) = text.parse() {
+        let hint = milliseconds_hint(number, "");
+        return Err(format!("{} is a number, not a date such as {EXAMPLE}{hint}", quote(text)));
+    }
+    let (day, time) = split(text);
+    let read = || {
+        let date = date(day)?;
+        let (time, offset) =
+            if time.is_empty() { (Time::MIN, Offset::UTC) } else { time_of_day(time)? };
+        offset.to_timestamp(date.to_datetime(time)).map_err(|_| "is out of range".to_owned())
+    };
+    read().map_err(|cause| format!("{} {cause}", quote(text)))
+}
+
+pub fn message(instant: Timestamp) -> prost_types::Timestamp {
+    let (seconds, nanos) = (instant.as_second(), instant.subsec_nanosecond());
+    prost_types::Timestamp { seconds, nanos }.normalized()
+}
+
+const EXAMPLE: &str = "2026-12-20T00:07:50Z";
+
+/// The date and the time of day, either of which may be empty.
+pub fn split(text: &str) -> (&str, &str) {
+    // 2026:354:00:07:50 has colons in its date too.
+    let by_day = text.get(..9).is_some_and(|head| head.split(':').map(str::len).eq([4, 3, 0]));
+    let skipped = if by_day { 9 } else { 0 };
+    let Some(colon) = text[skipped..].find(':') else { return (text, "") };
+    let day = text[..skipped + colon].trim_end_matches(|c: char| c.is_ascii_digit());
+    (day.trim_end_matches(['T', 't']), &text[day.len()..])
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+}
+
+/// Which of the English `names` a word is, in full or by three letters or more, from 1.
+fn named(word: &str, names: &str) -> Option<i16> {
+    let word = word.to_lowercase();
+    let found = names.split(' ').position(|name| word.len() >= 3 && name.starts_with(&word));
+    found.map(|at| at as i16 + 1)
+}
+
+fn date(text: &str) -> Result<Date, String> {
+    const MONTHS: &str =
+        "january february march april may june july august september october november december";
+    const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
+    let unknown =
+        || format!("is not a date such as {EXAMPLE}, 2026-354T00:07:50 or 20 Dec 2026 00:07:50");
+    let no_such_day = |_| "is not a day of the calendar".to_owned();
+    let parts: Vec<&str> = words(text).filter(|word| named(word, WEEKDAYS).is_none()).collect();
+    let number = |word: &str| word.parse::<i16>().map_err(|_| unknown());
+    let small = |word: &str| named(word, MONTHS).map_or_else(|| number(word), Ok);
+    let (year, month, day) = match parts[..] {
+        [] => return Err("has no date".into()),
+        [year, day] if (year.len(), day.len()) == (4, 3) => {
+            let first = Date::new(number(year)?, 1, 1).map_err(no_such_day)?;
+            return first.with().day_of_year(number(day)?).build().map_err(no_such_day);
+        }
+        [year, month, day] if year.len() == 4 && number(year).is_ok() => (year, month, day),
+        [one, two, year] if year.len() == 4 => match (number(one), number(two)) {
+            (Err(_), _) | (Ok(..=12), Ok(13..)) => (year, one, two),
+            // Whoever writes dots puts the day first.
+            (Ok(one), Ok(two @ ..=12)) if one <= 12 && one != two && !text.contains('.') => {
+                return Err(format!(
+                    "is ambiguous: write {year}-{one:02}-{two:02} or {year}-{two:02}-{one:02}"
+                ));
+            }
+            _ => (year, two, one),
+        },
+        [.., last] if parts.len() <= 3 && parts.len() > 1 && last.len() <= 2 => {
+            return Err("is ambiguous: write the year in full and first, as in 2026-12-20".into());
+        }
+        _ => return Err(unknown()),
+    };
+    let [month, day] = [small(month)?, number(day)?].map(|part| part.try_into().unwrap_or(0));
+    Date::new(number(year)?, month, day).map_err(no_such_day)
+}
+
+/// `7:50`, `00:07:50,5`, `12:07 AM UTC` or `01:07:50 +01:00`.
+pub fn time_of_day(text: &str) -> Result<(Time, Offset), String> {
+    let wrong = || "has no valid time of day".to_owned();
+    let text = text.trim().to_uppercase();
+    let rest = text.trim_start_matches(|c: char| c.is_ascii_digit() || ":.,".contains(c));
+    let (hour, minutes) = text[..text.len() - rest.len()].split_once(':').ok_or_else(wrong)?;
+    let (mut hour, mut zone) = (hour.parse::<u8>().map_err(|_| wrong())?, rest.trim_start());
+    if let Some((half @ ("AM" | "PM"), rest)) = zone.split_at_checked(2) {
+        if !(1..=12).contains(&hour) {
+            return Err(wrong());
+        }
+        (hour, zone) = (hour % 12 + if half == "PM" { 12 } else { 0 }, rest.trim_start());
+    }
+    let time = format!("{hour:02}:{minutes}").parse().map_err(|_| wrong())?;
+    let names = ["UTCG", "UTC", "GMT", "Z"];
+    let offset = match names.iter().find_map(|name| zone.strip_prefix(name)).unwrap_or(zone) {
+        "" => Some(0),
+        offset => {
+            format!("1970-01-01T00:00{offset}").parse().ok().map(|at: Timestamp| -at.as_second())
+        }
+    };
+    match offset.and_then(|seconds| Offset::from_seconds(seconds.try_into().ok()?).ok()) {
+        Some(offset) => Ok((time, offset)),
+        None => Err(format!("ends in {}: write UTC, or an offset such as +01:00", quote(zone))),
+    }
+}
