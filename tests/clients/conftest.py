@@ -1,5 +1,6 @@
 """Fixtures for the tests that need more than Rust. `.ci/clients` installs what they need."""
 
+import contextlib
 import json
 import os
 import random
@@ -36,18 +37,28 @@ def ptpn(binary, tmp_path):
 
 
 @pytest.fixture
-def server(binary, tmp_path):
-    """The address of a server with an empty store."""
-    command = [binary, "serve", "--listen", "127.0.0.1:0"]
-    environment = os.environ | {"RUST_LOG": "info"}
-    with subprocess.Popen(
-        command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
+def serve(binary, tmp_path):
+    """Starts a server on the test's store, and gives its address and its process."""
+    with contextlib.ExitStack() as stack:
+
+        def start(*flags, listen="127.0.0.1:0"):
+            command = [binary, "serve", "--listen", listen, *flags]
+            environment = os.environ | {"RUST_LOG": "info"}
+            process = subprocess.Popen(
+                command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
             line = next(line for line in process.stderr if "listening" in line)
-            yield re.search(r"127\.0\.0\.1:\d+", line)[0]
-        finally:
-            process.kill()
+            return re.search(r"127\.0\.0\.1:\d+", line)[0], process
+
+        yield start
+
+
+@pytest.fixture
+def server(serve):
+    """The address of a server with an empty store."""
+    return serve()[0]
 
 
 @pytest.fixture

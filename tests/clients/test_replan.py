@@ -1,0 +1,29 @@
+"""Re-planning from Python."""
+
+from ptpn import Plan, Policy, situation
+
+# Each contact's start and end. At 100 they are over, under way, being set up, and still ahead.
+CONTACTS = {"over": (10, 30), "under-way": (90, 110), "setting-up": (102, 120), "ahead": (130, 150)}
+
+
+def contacts():
+    plan, policy = Plan(events=[{"id": "origin"}]), Policy()
+    for name, times in CONTACTS.items():
+        start, end, when = f"{name}.start", f"{name}.end", [{"all": {name: "yes"}}]
+        for event, time in zip((start, end), times, strict=True):
+            plan.events.add(id=event)
+            policy.schedule[event].time = time
+        plan.resources.add(id=name)
+        plan.decisions.add(id=name, options=[{"value": "no"}, {"value": "yes", "reward": 1}])
+        plan.episodes.add(id=f"{name}.lasts", start=start, end=end, min=15, when=when)
+        plan.bookings.add(id=name, resources=[name], start=start, end=end, setup=5, when=when)
+        policy.decisions[name] = "yes"
+        policy.enforced.extend([name, f"{name}.lasts"])
+    return plan, policy
+
+
+def test_what_has_begun_is_settled_and_what_is_over_is_waived():
+    fields = situation.following(*contacts(), now=100)
+    assert fields["require"].all == {"over": "yes", "under-way": "yes", "setting-up": "yes"}
+    assert sorted(fields["times"].values()) == [10, 30, 90, 102, 110, 120]
+    assert sorted(fields["waive"]) == ["over", "over.lasts"]
