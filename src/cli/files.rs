@@ -26,6 +26,7 @@ pub struct ValidateArgs {
 #[command(after_help = "\
 Examples:
   ptpn convert mission.tpn -o mission.yaml
+  ptpn convert passes.csv --network network.yaml --to yaml
   ptpn convert plan.yaml --to binary > plan.binpb")]
 pub struct ConvertArgs {
     #[command(flatten)]
@@ -133,7 +134,7 @@ pub fn validate(args: ValidateArgs) -> Result<Exit, Error> {
 }
 
 pub fn convert(args: ConvertArgs) -> Result<Exit, Error> {
-    args.output.write(&args.input.read_valid()?.0.message, &[&args.input.plan])
+    args.output.write(&args.input.read_valid()?.0.message, &args.input.files([]))
 }
 
 pub fn graph(args: GraphArgs) -> Result<Exit, Error> {
@@ -141,7 +142,7 @@ pub fn graph(args: GraphArgs) -> Result<Exit, Error> {
     let (plan, problem) = args.input.read_valid()?;
     let policy = policy.map(|policy| policy.for_plan(&plan.message)).transpose()?;
     let policy = policy.map(|policy| evaluated(policy, &problem)).transpose()?;
-    let inputs = [&args.input.plan, args.policy.as_deref().unwrap_or(Path::new("-"))];
+    let inputs = args.input.files(args.policy.as_deref());
     write_to(args.output.as_deref(), to_dot(&plan.message, policy.as_ref()).as_bytes(), &inputs)
 }
 

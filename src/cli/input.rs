@@ -19,8 +19,11 @@ const DEFAULT_SIGMAS: f64 = 4.0;
 
 #[derive(Clone, clap::Args)]
 pub struct PlanArgs {
-    /// A file in JSON, YAML, binary protobuf, TPN XML or CCTP, or - for standard input
+    /// A file in JSON, YAML, binary protobuf, TPN XML or CCTP, a CSV of passes, or - for standard input
     pub plan: PathBuf,
+    /// The antennas, priorities, quotas and weather that go with a CSV of passes
+    #[arg(long, value_name = "FILE", help_heading = "Reading")]
+    network: Option<PathBuf>,
     /// Plan for normal durations in a TPN file to within K standard deviations [default: 4]
     #[arg(long, value_name = "K", value_parser = values::sigmas, help_heading = "Reading")]
     sigmas: Option<f64>,
@@ -79,8 +82,21 @@ impl PlanArgs {
     /// Reads the plan and prints the reader's warnings. Does not validate it.
     pub fn read(&self) -> Result<Input<v1::Plan>, Error> {
         let (name, bytes) = self.read_bytes(&self.plan)?;
-        let file =
-            formats::read_plan(bytes, &self.options()).map_err(|faults| refusal(&name, faults))?;
+        let file = match &self.network {
+            None => formats::read_plan(bytes, &self.options()),
+            Some(path) if path == "-" && self.plan == Path::new("-") => {
+                return Err(Error::input(
+                    "the passes and the network cannot both be standard input",
+                ));
+            }
+            Some(path) => {
+                let (name, network) = self.read_bytes(path)?;
+                let settings = formats::read_settings(network, &self.options())
+                    .map_err(|faults| refusal(&name, faults))?;
+                formats::read_passes(bytes, &settings, &self.options())
+            }
+        };
+        let file = file.map_err(|faults| refusal(&name, faults))?;
         let mut plan = file.plan;
         if self.controllable_durations {
             plan.episodes.iter_mut().for_each(|episode| episode.uncontrollable = false);
@@ -91,6 +107,11 @@ impl PlanArgs {
             warnings: file.warnings,
             origin: Origin { name, source: file.source },
         })
+    }
+
+    /// The files that no output may replace, with `others` that the command reads.
+    pub fn files<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Vec<&'a Path> {
+        [&*self.plan].into_iter().chain(self.network.as_deref()).chain(others).collect()
     }
 
     /// Reads and validates the plan, and prints all warnings.
@@ -124,6 +145,7 @@ impl PlanArgs {
         let flags = [
             (self.controllable_durations, "--controllable-durations"),
             (self.sigmas.is_some(), "--sigmas"),
+            (self.network.is_some(), "--network"),
         ];
         match flags.iter().find(|(is_given, _)| *is_given) {
             Some((_, flag)) => {

@@ -23,6 +23,7 @@ use crate::report::{self, Answer, Style};
 #[command(after_help = "\
 Examples:
   ptpn check plan.yaml --risk 2%
+  ptpn check passes.csv --network network.yaml --risk 5% --time-limit 10s
   ptpn check plan.tpn --risk 0.05 --time-limit 10s --report answer.html
   ptpn check plan.json --risk 1% --weak --json
   ptpn check PLAN_ID --risk 6% --server 127.0.0.1:50051")]
@@ -92,7 +93,7 @@ impl QueryArgs {
 
     /// Where the report goes, which must not be over the plan or the `policy`.
     fn page(&self, policy: &Path) -> Result<Option<Destination>, Error> {
-        let inputs = [&self.input.plan, policy];
+        let inputs = self.input.files([policy]);
         self.report.as_deref().map(|path| Destination::new(path, &inputs)).transpose()
     }
 }

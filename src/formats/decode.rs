@@ -46,7 +46,8 @@ pub fn decode<T: Decode + Default>(
 ) -> Result<T, Vec<Diagnostic>> {
     let first = tokens.next()?;
     if first != Token::Map {
-        let message = "this is in no known format: expected keys and values in JSON or YAML";
+        let message = "this is in no known format: expected keys and values in JSON or YAML, or \
+                       a table whose header names a satellite, station, rise and set";
         return Err(Diagnostic::at(tokens.position(), message).into());
     }
     let mut decoder = Decoder {
@@ -99,6 +100,22 @@ impl Decoder<'_, '_> {
         Ok(())
     }
 
+    /// Reads one piece of text into `value`.
+    pub fn scalar<T>(
+        &mut self,
+        value: &mut T,
+        first: Token<'_>,
+        expected: &str,
+        read: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Step {
+        let Token::Text(text) = first else { return self.mismatch(&first, expected) };
+        match read(&text) {
+            Ok(read) => *value = read,
+            Err(cause) => self.fault(format!("{}: {cause}", self.field)),
+        }
+        Ok(())
+    }
+
     /// Ends a message whose bounds count from the event `start`.
     pub fn bounds_count_from(&mut self, start: &str) {
         if let Some(position) = self.dated.take().filter(|_| start != self.frame.get().origin) {
@@ -134,7 +151,7 @@ impl Decoder<'_, '_> {
         }
     }
 
-    fn fault(&mut self, message: String) {
+    pub fn fault(&mut self, message: String) {
         self.faults.push(Diagnostic::at(self.tokens.position(), message));
     }
 
@@ -228,12 +245,8 @@ impl Decode for u32 {
 
 impl Decode for prost_types::Timestamp {
     fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
-        let Token::Text(text) = first else { return decoder.mismatch(&first, "a date and time") };
-        match time::instant(&text) {
-            Ok(instant) => *self = time::message(instant),
-            Err(cause) => decoder.fault(format!("{}: {cause}", decoder.field)),
-        }
-        Ok(())
+        decoder
+            .scalar(self, first, "a date and time", |text| time::instant(text).map(time::message))
     }
 }
 

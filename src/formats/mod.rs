@@ -8,6 +8,7 @@ mod json;
 mod locate;
 mod messages;
 pub mod number;
+mod passes;
 mod quantity;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use encoding_rs::Encoding;
 
 pub use diagnostic::Diagnostic;
 pub use encode::{Encode, write_json};
+pub use passes::{read_passes, read_settings};
 pub use text::encoding_named;
 pub use yaml_writer::to_yaml;
 
@@ -69,6 +71,9 @@ pub fn read_plan(bytes: Vec<u8>, options: &Options) -> Result<PlanFile, Vec<Diag
     if text.trim_start().starts_with('<') {
         let (plan, warnings, outline) = xml::read(&text, options)?;
         return Ok(file(plan, warnings, Kept::Outline(outline)));
+    }
+    if passes::is_table(&text) {
+        return passes::read(&text, &Default::default(), options);
     }
     let frame =
         || tokens(&text, options.max_bytes).map(|mut it| Frame::of(&mut *it)).unwrap_or_default();

@@ -10,6 +10,11 @@ pub fn decode(bytes: Vec<u8>, told: Option<&'static Encoding>) -> Result<String,
     let text = match bytes.as_slice() {
         [0xff, 0xfe, 0, 0, rest @ ..] => decode_utf32(rest, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, rest @ ..] => decode_utf32(rest, u32::from_be_bytes)?,
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            return Err(Diagnostic::whole_file(
+                "this is a workbook or an archive; save a table as CSV",
+            ));
+        }
         _ => {
             let encoding = match marked_encoding(&bytes).or(told) {
                 Some(known) => known,

@@ -65,3 +65,8 @@ fn tutorial() {
 fn command_line() {
     follow("docs/command-line.md");
 }
+
+#[test]
+fn passes() {
+    follow("docs/passes.md");
+}

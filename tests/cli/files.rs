@@ -102,3 +102,29 @@ fn every_command_has_an_example_and_completions() {
     }
     completions.prints("--max-risk");
 }
+
+#[test]
+fn a_table_and_its_network_are_an_ordinary_plan() {
+    let folder = Folder::new();
+    let network = folder.read("examples/polar/network.yaml");
+    folder.write("network.yaml", &network);
+    let both = "examples/polar/passes.csv --network network.yaml";
+    folder.run("ptpn validate examples/polar/passes.csv").exits(0).prints("191 decisions");
+    let id = folder.run(&format!("ptpn validate {both} | tail -n 1")).prints("Plan id").out;
+    let converted = format!("ptpn convert {both} --to yaml | ptpn validate - | tail -n 1");
+    assert_eq!(folder.run(&converted).out, id);
+    let (_server, address) = folder.serve("");
+    let stored = folder.run(&format!("ptpn submit {both} --server {address}")).exits(0).out;
+    assert!(id.ends_with(&stored));
+
+    let by_id =
+        format!("ptpn check {} --network network.yaml --risk 0 --server {address}", stored.trim());
+    folder.run(&by_id).exits(2).complains("--network applies to a file");
+    folder.run(&format!("ptpn convert {both} -o network.yaml")).exits(2).complains("an input");
+    folder
+        .run("ptpn validate examples/commute.yaml --network network.yaml")
+        .exits(2)
+        .complains("not a table");
+    folder.write("network.yaml", network.replace("4min", "4 mni"));
+    folder.run(&format!("ptpn validate {both}")).exits(2).complains("network.yaml:13:");
+}

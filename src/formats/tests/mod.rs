@@ -1,6 +1,7 @@
 mod clock;
 mod mapping;
 mod mutation;
+mod passes;
 mod saved;
 mod syntax;
 mod xml;

@@ -1,0 +1,171 @@
+//! A table of passes and a few words on the network, as an ordinary plan.
+
+mod contacts;
+mod quotas;
+mod recorder;
+mod settings;
+mod sheet;
+mod table;
+mod values;
+
+use std::collections::{BTreeMap, HashSet};
+
+use jiff::Timestamp;
+
+use super::diagnostic::{Diagnostic, nearest, quote};
+use super::{Kept, Options, PlanFile, Source, decode, text, time, tokens};
+use crate::api::v1;
+use crate::plan::Clock;
+use settings::Settings;
+use table::Pass;
+
+const ORIGIN: &str = "epoch";
+const SKIP: &str = "skip";
+
+/// Whether the text has the header of a table, and is no plan that merely mentions its words.
+pub fn is_table(text: &str) -> bool {
+    let is_plan = text.contains("events:") || text.contains("\"events\"");
+    !(text.trim_start().starts_with('{') || is_plan) && table::find(text).is_some()
+}
+
+/// Reads a network file, in YAML or JSON.
+pub fn read_settings(bytes: Vec<u8>, options: &Options) -> Result<Settings, Vec<Diagnostic>> {
+    let text = text::decode(bytes, options.encoding)?;
+    let settings: Settings =
+        decode::decode(&mut *tokens(&text, options.max_bytes)?, &Default::default)?;
+    match settings.faults() {
+        faults if faults.is_empty() => Ok(settings),
+        faults => Err(Source(Kept::Text(text, None)).locate(&faults)),
+    }
+}
+
+/// Reads a file that must be a table of passes.
+pub fn read_passes(
+    bytes: Vec<u8>,
+    settings: &Settings,
+    options: &Options,
+) -> Result<PlanFile, Vec<Diagnostic>> {
+    read(&text::decode(bytes, options.encoding)?, settings, options)
+}
+
+pub fn read(
+    text: &str,
+    settings: &Settings,
+    options: &Options,
+) -> Result<PlanFile, Vec<Diagnostic>> {
+    let message =
+        "this is not a table of passes: no header names a satellite, station, rise and set";
+    let sheet = table::find(text).ok_or_else(|| Diagnostic::whole_file(message))?;
+    let mut passes = table::read(&sheet, settings.only_station())?;
+    let mut warnings = unused_entries(settings, &passes);
+    let first = passes.iter().map(Pass::middle).min().unwrap_or_default();
+    let midnight = Timestamp::from_second(first.as_second().div_euclid(86_400) * 86_400);
+    let epoch = settings.epoch.unwrap_or(midnight.unwrap_or(first));
+    let early = passes.extract_if(.., |pass| pass.middle() < epoch).count();
+    if early > 0 {
+        warnings.push(format!("passes before the epoch, {epoch}, are left out: {early} of them"));
+    }
+    let mut writer =
+        Writer::new(settings, &passes, epoch, warnings).map_err(Diagnostic::whole_file)?;
+    let most = options.limits.max_constraints;
+    writer
+        .add_contacts(most)
+        .and_then(|()| writer.add_quotas(most))
+        .map_err(Diagnostic::whole_file)?;
+    Ok(PlanFile { plan: writer.plan, warnings: writer.warnings, source: Source(Kept::Nothing) })
+}
+
+/// A misspelt name would otherwise leave its station or satellite with the defaults, unnoticed.
+fn unused_entries(settings: &Settings, passes: &[Pass]) -> Vec<String> {
+    let stations = (Vec::from_iter(settings.stations.keys()), groups(passes, |it| &it.station));
+    let satellites =
+        (Vec::from_iter(settings.satellites.keys()), groups(passes, |it| &it.satellite));
+    let mut warnings = Vec::new();
+    for (what, (entries, found)) in [("station", stations), ("satellite", satellites)] {
+        let known: HashSet<_> = found.keys().map(|name| sheet::folded(name)).collect();
+        let has = |name: &str| known.contains(&sheet::folded(name));
+        for name in entries.iter().filter(|name| **name != settings::DEFAULT && !has(name)) {
+            let unlisted =
+                found.keys().copied().filter(|it| entries.iter().all(|entry| entry != it));
+            let hint = nearest(name, unlisted).map(|near| format!("; did you mean \"{near}\"?"));
+            let (name, hint) = (quote(name), hint.unwrap_or_default());
+            warnings
+                .push(format!("the {what} {name} has no passes, so its entry is not used{hint}"));
+        }
+    }
+    warnings
+}
+
+type Groups<'a> = BTreeMap<&'a str, Vec<&'a Pass>>;
+
+fn groups<'a>(passes: &'a [Pass], name: fn(&Pass) -> &String) -> Groups<'a> {
+    let mut groups = Groups::new();
+    passes.iter().for_each(|pass| groups.entry(name(pass)).or_default().push(pass));
+    groups
+}
+
+fn too_many(what: &str, most: usize) -> String {
+    format!("{what} than the limit max-constraints of {most}; plan fewer days at once")
+}
+
+/// The plan as it is written. Its times are seconds from the epoch.
+struct Writer<'a> {
+    settings: &'a Settings,
+    passes: &'a [Pass],
+    epoch: Timestamp,
+    clock: Clock,
+    /// From the first rise to the last set.
+    horizon: [f64; 2],
+    plan: v1::Plan,
+    warnings: Vec<String>,
+}
+
+impl<'a> Writer<'a> {
+    fn new(
+        settings: &'a Settings,
+        passes: &'a [Pass],
+        epoch: Timestamp,
+        warnings: Vec<String>,
+    ) -> Result<Self, String> {
+        const MOST_DAYS: f64 = 366.0;
+        let last =
+            passes.iter().max_by_key(|pass| pass.set).ok_or("every pass is before the epoch")?;
+        let horizon = [passes[0].rise, last.set].map(|at| at.duration_since(epoch).as_secs_f64());
+        if horizon[1] - horizon[0].min(0.0) > MOST_DAYS * values::DAY {
+            let (id, set) = (quote(&last.id), last.set);
+            return Err(format!(
+                "the plan starts at {epoch}, and pass {id} sets over a year later, at {set}"
+            ));
+        }
+        let plan = v1::Plan {
+            name: settings.name.clone(),
+            time_unit: "s".into(),
+            epoch: Some(time::message(epoch)),
+            events: vec![v1::Event { id: ORIGIN.into(), ..Default::default() }],
+            ..Default::default()
+        };
+        Ok(Self {
+            settings,
+            passes,
+            epoch,
+            clock: Clock::new("s", Some(epoch)),
+            horizon,
+            plan,
+            warnings,
+        })
+    }
+
+    fn time(&self, instant: Timestamp) -> f64 {
+        instant.duration_since(self.epoch).as_nanos() as f64 / 1e9
+    }
+
+    fn written(&self, time: f64, format: &str) -> String {
+        self.clock.instant(time).map(|at| at.strftime(format).to_string()).unwrap_or_default()
+    }
+
+    /// "2026-12-20 06:00:00 to 12:00:00"
+    fn period(&self, [start, end]: [f64; 2]) -> String {
+        let (from, to) = (self.clock.utc(start), self.clock.utc_beside(end, start));
+        format!("{} to {}", from.unwrap_or_default(), to.unwrap_or_default())
+    }
+}

@@ -1,0 +1,222 @@
+//! Tables of passes and network files. What the plans mean is found by enumeration.
+
+use super::*;
+use crate::formats::{read_passes, read_settings};
+use crate::testing::Enumerator;
+
+const TABLE: &str = "\
+sat,station,aos,los
+Aqua,Kiruna,2026-12-20T10:00:00Z,2026-12-20T10:10:00Z
+Brío,Kiruna,2026-12-20T10:04:00Z,2026-12-20T10:14:30Z
+Aqua,Tromsø,2026-12-20T23:56:00Z,2026-12-21T00:02:00Z
+";
+
+fn with(table: &str, network: &str) -> Result<PlanFile, Vec<String>> {
+    let lines = |faults: Vec<crate::formats::Diagnostic>| {
+        let line = |it: &crate::formats::Diagnostic| it.position.map_or(0, |at| at.line);
+        Vec::from_iter(faults.iter().map(|it| format!("{}: {}", line(it), it.message)))
+    };
+    let settings = read_settings(network.into(), &options()).map_err(lines)?;
+    read_passes(table.into(), &settings, &options()).map_err(lines)
+}
+
+/// The steps of reward against risk.
+fn curve(table: &str, network: &str) -> Vec<(f64, f64)> {
+    let plan = with(table, network).unwrap().plan;
+    crate::api::admit(&plan, &Limits::default(), &Default::default()).unwrap();
+    let steps = Enumerator::new(&plan).curve().into_iter();
+    steps.map(|(reward, risk)| (reward, (risk * 1e9).round() / 1e9)).collect()
+}
+
+fn ids(table: &str) -> Vec<String> {
+    plan(table).decisions.into_iter().map(|decision| decision.id).collect()
+}
+
+#[test]
+fn a_table_is_the_same_however_it_is_saved() {
+    let rows = TABLE.split_once('\n').unwrap().1;
+    for text in [
+        TABLE.replace(',', ";").replace("Z", ",000"),
+        TABLE.replace(',', "\t"),
+        TABLE.replace(',', " , "),
+        format!("```csv\n{}Total,3\n```", TABLE.replace('í', "i\u{301}")),
+        TABLE.replace("Brío,Kiruna", "Brío,ＫＩＲＵＮＡ."),
+        TABLE.replace(',', "\", \"").replace('\n', "\"\n\"").replacen("sat", "\"sat", 1) + "\"",
+        format!("sep=;\n{}", TABLE.replace(',', ";")),
+        format!("Passes, by \"rise\nFrom,To\n,,,\n\n{}", TABLE.replace('\n', ",,\n,,,\n\n")),
+        format!(
+            "Satellite Name,GROUND_STATION,AOS (UTC),Stop Time (UTCG)\n---,---,---,---\n{rows}"
+        ),
+        format!("# sat,station,aos,los\n# A remark, in passing\n{rows}"),
+        TABLE.replace("Aqua,Tromsø", "sat,station,aos,los\nAQUA,Tromsø"),
+        "Pass,LOS,Max El,AOS Az,Site,Antenna,AOS,Spacecraft\n\
+         1,21 Dec 2026 00:02:00.000,\"12,5\",3,Tromsø,x,2026-354T23:56,Aqua\n\
+         2,2026-12-20 11:10+01:00,\"a\nb\",4,Kiruna,y,12/20/2026 10:00 AM,Aqua\n\
+         3,20.12.2026 10:14:30,,5,Kiruna,z,2026/354 10:04:00,Brío"
+            .into(),
+        "Date;Rise;Set;Sat;GS\n2026-12-20;10:00;10:10;Aqua;Kiruna\n\
+         2026-12-20;10:04;10:14:30;Brío;Kiruna\n2026-12-20;23:56;00:02;Aqua;Tromsø"
+            .into(),
+    ] {
+        assert_eq!(plan(&text), plan(TABLE), "{text}");
+    }
+    let unicode = format!("\u{feff}{}", TABLE.replace(',', "\t").replace('\n', "\r\n"));
+    assert_eq!(
+        plan(Vec::from_iter(unicode.encode_utf16().flat_map(u16::to_le_bytes))),
+        plan(TABLE)
+    );
+    let (legacy, encoding) =
+        (encoding_rs::WINDOWS_1252.encode(TABLE).0, Some(encoding_rs::WINDOWS_1252));
+    assert_refused(&legacy, 3, "--encoding");
+    assert_eq!(
+        read_plan(legacy.into(), &Options { encoding, ..options() }).unwrap().plan,
+        plan(TABLE)
+    );
+}
+
+#[test]
+fn a_wrong_or_ambiguous_row_gets_its_line_and_cause() {
+    for (row, cause) in [
+        ("A,B,03/04/2026 10:00,03/04/2026 10:10", "aos: \"03/04/2026 10:00\" is ambiguous"),
+        ("A,B,2026-12-20 10:10,2026-12-20 10:00", "is not after the rise"),
+        ("A,B,2026-12-20 10:10,2026-12-21", "no time of day"),
+        ("A,B,10:00,10:10", "no date"),
+        ("A,B,1797725270000,1797725870000", "Unix milliseconds"),
+        ("A,B,46376.04,46376.05", "format the column as a date"),
+        ("A,,2026-12-20 10:00,2026-12-20 10:10", "station: the cell is empty"),
+        ("A,B,2026-12-20 10:00", "los: the cell is empty"),
+        ("A,B,2026-12-20 10:00:00,5,2026-12-20 10:10:00,5", "more cells"),
+        ("A,\"B,2026-12-20 10:00,2026-12-20 10:10\nC,D,2026-12-20 11:00,2026-12-20 11:10", "quote"),
+        ("aqua,Kiruna,2026-12-20 10:00:05,2026-12-20 10:10", "already over Kiruna then, by line 3"),
+    ] {
+        assert_refused(format!("Title\n{TABLE}\n\n{row}\n"), 8, cause);
+    }
+    assert_refused(TABLE.replace("aos", "AOS (local)"), 1, "no column for the rise");
+    assert_refused(TABLE.replace("station", "Ort"), 1, "no column for the station");
+    assert_refused(TABLE.replace("los", "los,LOS time"), 1, "columns 4 and 5");
+    assert_refused("sat,station,aos,los\n", 1, "no passes");
+    assert_refused(TABLE.replace("2026-12-21", "2062-12-21"), 0, "over a year");
+    assert_refused(
+        TABLE.replace("Kiruna", "x,Kiruna").replace("Tromsø", ",Tromsø").replace("sat,", "sat,id,"),
+        3,
+        "also on line 2",
+    );
+    assert_refused(b"PK\x03\x04\xff", 0, "as CSV");
+}
+
+#[test]
+fn a_plan_that_mentions_a_header_is_still_a_plan() {
+    assert_eq!(plan("# sat, station, aos, los\nevents: [{id: a}]").events.len(), 1);
+}
+
+#[test]
+fn ids_outlast_new_passes_and_new_predictions() {
+    let before = ids(TABLE);
+    assert_eq!(
+        before,
+        ["Aqua-Kiruna-20261220T10", "Brío-Kiruna-20261220T10", "Aqua-Tromsø-20261220T23"]
+    );
+    let again = TABLE.replace("10:00:00", "09:59:56").replace("00:02:00", "00:02:07")
+        + "Aqua,Kiruna,2026-12-19T23:59:58Z,2026-12-20T00:08:00Z";
+    assert_eq!(ids(&again)[1..], before);
+    assert_eq!(plan(&again).epoch, plan(TABLE).epoch);
+
+    let labelled = |labels: [&str; 4]| {
+        String::from_iter(TABLE.lines().zip(labels).map(|(row, id)| format!("{id},{row}\n")))
+    };
+    assert_eq!(ids(&labelled(["ID", "1", "2", "3"])), before);
+    assert_eq!(ids(&labelled(["ID", "4711", "p2", ""])), ["4711", "p2", &before[2]]);
+}
+
+#[test]
+fn each_setting_has_its_effect() {
+    let short = "satellites: {default: {contact: 5min}, brío: {priority: 10}}\n";
+    let kiruna = |station: &str| curve(TABLE, &format!("{short}stations: {{Kiruna: {station}}}"));
+    assert_eq!(curve(TABLE, "{}"), [(2.0, 0.0)], "whole passes clash");
+    assert_eq!(curve(TABLE, "stations: {default: {antennas: 2}}"), [(3.0, 0.0)]);
+    // The two contacts leave four and a half minutes between them.
+    for (station, reward) in [
+        ("{setup: 270}", 12.0),
+        ("{setup: 271s}", 11.0),
+        ("{setup: 4min, teardown: 31s}", 11.0),
+        ("{changeover: 210s}", 12.0),
+        ("{changeover: 211s}", 11.0),
+        ("{outages: [{start: 2026-12-20 10:09, end: 2026-12-25}]}", 11.0),
+        ("{outages: [{start: '22:00', end: '10:09'}]}", 1.0),
+        ("{antennas: [a, b], outages: [{antenna: a, start: 0:00, end: 24:00}]}", 12.0),
+        ("{antennas: [a, b], outages: [{start: 0:00, end: 24:00}]}", 1.0),
+    ] {
+        assert_eq!(kiruna(station), [(reward, 0.0)], "{station}");
+    }
+    let same_band =
+        "satellites: {default: {contact: 5min, band: X}}\nstations: {default: {changeover: 1h}}";
+    assert_eq!(curve(TABLE, same_band), [(3.0, 0.0)]);
+    let two_sites = TABLE.replace("Brío,Kiruna", "Aqua,Abisko");
+    assert_eq!(curve(&two_sites, "{}"), [(2.0, 0.0)], "one radio");
+
+    assert_eq!(kiruna("{rain: 10%}"), [(1.0, 0.0), (12.0, 0.1)]);
+    let spells = "{rain: [{chance: 0.1, start: '06:00', end: '10:12'}, {chance: 50%, start: '11:12+01:00', end: '18:00'}]}";
+    assert_eq!(kiruna(spells), [(1.0, 0.0), (2.0, 0.1), (12.0, 0.55)]);
+    let slowed =
+        "satellites: {default: {contact: 5min, rainAdds: 2min}}\nstations: {Kiruna: {rain: 10%}}";
+    assert_eq!(curve(TABLE, slowed), [(2.0, 0.0), (3.0, 0.1)]);
+
+    let aqua = |entry: &str| {
+        curve(TABLE, &format!("satellites: {{Aqua: {entry}, Brío: {{priority: 10}}}}"))
+    };
+    assert_eq!(aqua("{contactsPerDay: {min: 2}}"), [(2.0, 0.0)]);
+    assert_eq!(aqua("{contactsPerDay: {max: 0}}"), [(10.0, 0.0)]);
+    assert_eq!(aqua("{contactsPerDay: {min: 3}}"), []);
+    assert_eq!(aqua("{recorder: {capacity: 15, perHour: 1}}"), [(11.0, 0.0)]);
+    assert_eq!(aqua("{recorder: {capacity: 15, perHour: 1, initial: 5}}"), [(2.0, 0.0)]);
+    assert_eq!(aqua("{recorder: {capacity: 15, perHour: 1, initial: 5, perContact: 3}}"), []);
+}
+
+#[test]
+fn what_is_assumed_or_left_out_is_said() {
+    let warned = |table: &str, network: &str| with(table, network).unwrap().warnings.join("\n");
+    assert!(warned(TABLE, "stations: {Kirnua: {}}").contains("did you mean \"Kiruna\""));
+    assert!(warned(TABLE, "epoch: 2026-12-20 12:00").contains("left out: 2"));
+    let two_days = format!("{TABLE}Aqua,Kiruna,2026-12-21T11:50:00Z,2026-12-21T12:00:00Z");
+    let network = "satellites: {Aqua: {contactsPerDay: {min: 2}}}";
+    assert!(warned(&two_days, network).contains("part of 2026-12-21, so Aqua needs 1"));
+    let unnamed = "sat,aos,los\nAqua,2026-12-20 10:00,2026-12-20 10:10";
+    assert_eq!(with(unnamed, "stations: {Kiruna: {}}").unwrap().plan.resources[0].id, "Kiruna");
+}
+
+#[test]
+fn a_fault_in_the_network_gets_its_line_and_cause() {
+    for (entry, cause) in [
+        ("stations: {K: {setpu: 1}}", "did you mean \"setup\""),
+        ("stations: {K: {setup: -1min}}", "negative"),
+        ("stations: {K: {setup: NaN}}", "negative, or too large"),
+        ("stations: {K: {antennas: [a, a]}}", "different names"),
+        ("stations: {K: {antennas: 0}}", "a count"),
+        ("stations: {K: {rain: 5}}", "5% is 0.05"),
+        ("stations: {K: {rain: [{start: 1:00, end: 2:00}]}}", "needs a `chance`"),
+        ("stations: {K: {outages: [{start: 1:00, end: 2026-12-20}]}}", "both be dates"),
+        ("stations: {K: {outages: [{start: 2026-12-21, end: 2026-12-20}]}}", "after the start"),
+        ("stations: {K.1: {outages: [{antenna: c, start: 1:00, end: 2:00}]}}", "not among"),
+        ("stations: {K: {}, k: {}}", "repeated"),
+        ("satellites: {A: {contactsPerDay: {min: 3, max: 2}}}", "over max"),
+        ("satellites: {A: {recorder: {capacity: 5}}}", "`perHour`"),
+        ("satellites: {A: {recorder: {capacity: 5, perHour: 1, initial: 6}}}", "over `capacity`"),
+    ] {
+        let faults = with(TABLE, &format!("name: x\n{entry}")).err().unwrap();
+        assert!(faults[0].starts_with("2: ") && faults[0].contains(cause), "{entry}: {faults:?}");
+    }
+}
+
+#[test]
+fn a_recorder_that_needs_too_many_quotas_is_refused_by_the_name_of_its_limit() {
+    let small =
+        Options { limits: Limits { max_constraints: 1_000, ..Limits::default() }, ..options() };
+    let rows = (0..90).map(|at| format!("A,B,2026-{0}T00:00,2026-{0}T00:10\n", 100 + at));
+    let table = format!("sat,station,aos,los\n{}", String::from_iter(rows));
+    let network = "satellites: {A: {recorder: {capacity: 100, perHour: 1, perContact: 50}}}";
+    let settings = read_settings(network.into(), &small).unwrap();
+    let faults = read_passes(table.into(), &settings, &small).err().unwrap();
+    assert!(
+        faults[0].message.contains("recorders need more shares than the limit max-constraints")
+    );
+}
