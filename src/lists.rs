@@ -42,6 +42,12 @@ impl<T: Copy> Lists<T> {
         self.starts.len() - 1
     }
 
+    /// Empty past the last list.
+    #[inline]
+    pub fn get(&self, index: usize) -> &[T] {
+        if index < self.len() { &self[index] } else { &[] }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &[T]> + Clone {
         (0..self.len()).map(|index| &self[index])
     }

@@ -17,7 +17,7 @@ pub mod wire;
 #[cfg(test)]
 pub use admit::admit;
 pub use problem::{Problem, encoded_plan_id, plan_id};
-pub use query::{Failure, Fault, Query, Resources, Response, check_risk_bound};
+pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, check_risk_bound};
 pub use validate::clock_of;
 
 pub use crate::search::Cores;

@@ -11,7 +11,9 @@ use super::answer::{Explained, answer};
 use super::warnings::warnings;
 use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
-use crate::search::{Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around};
+use crate::search::{
+    Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around, read_first_version,
+};
 use crate::stop::{Halt, Stop};
 
 /// A hash of the plan's content.
@@ -44,7 +46,7 @@ pub struct Problem {
 
 impl Problem {
     /// Changes whenever bytes from `export_learned` would be read differently.
-    pub const LEARNED_VERSION: u32 = 1;
+    pub const LEARNED_VERSION: u32 = 2;
 
     /// Validates a plan.
     pub fn new(plan: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Self, Failure> {
@@ -126,7 +128,7 @@ impl Problem {
     /// time limit. Waits only for brief locks.
     pub fn is_settled(&self, query: &Query) -> bool {
         match *query {
-            Query::Strong { risk_bound } => {
+            Query::Strong { risk_bound, .. } => {
                 lock(&self.knowledge).standing(cap_of(risk_bound)).settled
             }
             Query::Sweep { max_risk } => lock(&self.knowledge).curve(cap_of(max_risk)).1,
@@ -147,11 +149,16 @@ impl Problem {
         postcard::to_allocvec(&(knowledge, partition)).unwrap_or_default()
     }
 
-    /// Merges in what `export_learned` gave for the same plan, here or elsewhere. Leaves
-    /// `revision` as it is.
-    pub fn import_learned(&self, bytes: &[u8]) -> Result<(), String> {
-        let (knowledge, partition): (Knowledge, Partition) = postcard::from_bytes(bytes)
-            .map_err(|error| format!("it cannot be decoded: {error}"))?;
+    /// Merges in what `export_learned` gave for the same plan, here or elsewhere, in this version or
+    /// an earlier one. Leaves `revision` as it is.
+    pub fn import_learned(&self, version: u32, bytes: &[u8]) -> Result<(), String> {
+        let decoded = if version == 1 {
+            read_first_version(bytes, &self.plan)
+        } else {
+            postcard::from_bytes(bytes)
+        };
+        let (knowledge, partition): (Knowledge, Partition) =
+            decoded.map_err(|error| format!("it cannot be decoded: {error}"))?;
         if !(partition.fits(&self.plan) && lock(&self.knowledge).merge(knowledge, &self.plan)) {
             return Err("it is about another plan".into());
         }

@@ -27,10 +27,24 @@ pub enum Failure {
 
 #[derive(Clone, Debug)]
 pub enum Query {
-    Strong { risk_bound: f64 },
+    Strong { risk_bound: f64, method: Method },
     Weak { risk_bound: f64 },
     Sweep { max_risk: f64 },
     Evaluate { policy: v1::Policy },
+}
+
+/// How far a strong query goes, and by which search.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Method {
+    pub gap: Option<f64>,
+    pub search: v1::Search,
+}
+
+impl Query {
+    #[cfg(test)]
+    pub fn strong(risk_bound: f64) -> Self {
+        Self::Strong { risk_bound, method: Method::default() }
+    }
 }
 
 /// A message of a query's stream. The engine sets the job's status and counts, and the warnings
@@ -97,6 +111,14 @@ pub struct Resources<'a> {
     pub cores: Option<&'a dyn Cores>,
     /// Whether anybody reads intermediate messages. They cost time to build.
     pub progress: bool,
+}
+
+/// The gap, or what is wrong with it.
+pub fn check_gap(gap: f64) -> Result<f64, String> {
+    let is_share = (0.0..=1.0).contains(&gap);
+    is_share
+        .then_some(gap.abs())
+        .ok_or_else(|| format!("{gap} is not a share from 0 to 1; 1% is 0.01"))
 }
 
 /// The bound, or what is wrong with it.

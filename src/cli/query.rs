@@ -16,7 +16,7 @@ use super::task::Task;
 use super::transport::EncodedPlan;
 use super::{remote, timely, values};
 use crate::api::v1::{self, Status};
-use crate::api::{Query, Response, encoded_plan_id};
+use crate::api::{Method, Query, Response, encoded_plan_id};
 use crate::report::{self, Answer, Style};
 
 #[derive(clap::Args)]
@@ -34,8 +34,20 @@ pub struct CheckArgs {
     /// Assume that outcomes are known before the plan starts, and find a rule for each
     #[arg(long)]
     weak: bool,
+    /// Stop once the reward is within this share of its proven bound: 0.01 or 1%
+    #[arg(long, value_name = "G", value_parser = values::gap, conflicts_with = "weak")]
+    gap: Option<f64>,
+    /// Use one search alone, in place of the fastest mix
+    #[arg(long, value_name = "NAME", conflicts_with = "weak")]
+    search: Option<Search>,
     #[command(flatten)]
     common: QueryArgs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Search {
+    /// The conflict-directed A* of Santana and Williams
+    Cda,
 }
 
 #[derive(clap::Args)]
@@ -100,7 +112,10 @@ impl QueryArgs {
 
 pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
     let risk_bound = args.risk;
-    let query = if args.weak { Query::Weak { risk_bound } } else { Query::Strong { risk_bound } };
+    let search = args.search.map_or(v1::Search::Unspecified, |Search::Cda| v1::Search::Cda);
+    let method = Method { gap: args.gap, search };
+    let query =
+        if args.weak { Query::Weak { risk_bound } } else { Query::Strong { risk_bound, method } };
     ask(&args.common, query, None, started)
 }
 
@@ -223,6 +238,7 @@ fn finish(response: &mut Response, from_reader: &[String]) {
         Response::Evaluate(message) => &mut message.warnings,
         Response::Sweep(message) => {
             message.policies.sort_by(|a, b| a.risk.total_cmp(&b.risk));
+            message.candidates.sort_by(|a, b| a.risk.total_cmp(&b.risk));
             &mut message.warnings
         }
     };
@@ -241,7 +257,7 @@ fn names_nothing(answer: Answer) -> bool {
 }
 
 fn exit_status(answer: Answer) -> Exit {
-    let has_steps = matches!(answer.response, Response::Sweep(sweep) if !sweep.policies.is_empty());
+    let has_steps = matches!(answer.response, Response::Sweep(sweep) if sweep.policies.len() + sweep.candidates.len() > 0);
     match answer.status() {
         Status::Optimal => Exit::Success,
         Status::Infeasible => Exit::Infeasible,

@@ -108,10 +108,10 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
     let mut stub = client.stub();
     // Each request has a `Source` type of its own.
     macro_rules! call {
-        ($method:ident, $request:ident, $module:ident, $field:ident: $value:expr) => {{
+        ($method:ident, $request:ident, $module:ident, $($field:ident: $value:expr),+) => {{
             let by_id = || v1::$module::Source::PlanId(task.plan_id.clone());
             let source = task.encoded.is_none().then(by_id);
-            let request = v1::$request { source, time_limit, $field: Some($value) };
+            let request = v1::$request { source, time_limit, $($field: $value),+ };
             let mut request = client.request(request, Some(&task.plan_id));
             if let Some(plan) = &task.encoded {
                 request.extensions_mut().insert(plan.clone());
@@ -120,22 +120,22 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
         }};
     }
     Ok(match task.query {
-        Query::Strong { risk_bound } => {
-            let stream = call!(check_strong, CheckStrongRequest, check_strong_request, risk_bound: *risk_bound);
+        Query::Strong { risk_bound, method } => {
+            let stream = call!(check_strong, CheckStrongRequest, check_strong_request, risk_bound: Some(*risk_bound),
+                gap: method.gap, search: method.search.into());
             Box::pin(stream.map(|message| message.map(Response::Strong)))
         }
         Query::Weak { risk_bound } => {
-            let stream =
-                call!(check_weak, CheckWeakRequest, check_weak_request, risk_bound: *risk_bound);
+            let stream = call!(check_weak, CheckWeakRequest, check_weak_request, risk_bound: Some(*risk_bound));
             Box::pin(stream.map(|message| message.map(Response::Weak)))
         }
         Query::Sweep { max_risk } => {
             let stream =
-                call!(sweep_risk, SweepRiskRequest, sweep_risk_request, max_risk: *max_risk);
+                call!(sweep_risk, SweepRiskRequest, sweep_risk_request, max_risk: Some(*max_risk));
             Box::pin(stream.map(|message| message.map(Response::Sweep)))
         }
         Query::Evaluate { policy } => {
-            let message = call!(evaluate_policy, EvaluatePolicyRequest, evaluate_policy_request, policy: policy.clone());
+            let message = call!(evaluate_policy, EvaluatePolicyRequest, evaluate_policy_request, policy: Some(policy.clone()));
             Box::pin(tokio_stream::once(Ok(Response::Evaluate(message))))
         }
     })

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use encoding_rs::Encoding;
 
-use crate::api::check_risk_bound;
+use crate::api::{check_gap, check_risk_bound};
 use crate::formats::{encoding_named, number, time};
 
 pub fn risk(text: &str) -> Result<f64, String> {
@@ -19,6 +19,10 @@ pub fn risk(text: &str) -> Result<f64, String> {
             })
         }
     }
+}
+
+pub fn gap(text: &str) -> Result<f64, String> {
+    check_gap(number::percentage(text.trim()).map_or_else(|| number::parse(text.trim()), Ok)?)
 }
 
 /// `10s` or `PT10S`. The released flags read humantime's forms, some of which jiff lacks.

@@ -104,7 +104,7 @@ written! {
     }
     v1::CheckWeakResponse { job, rules, covered, hopeless, warnings }
     v1::check_weak_response::Rule { outcomes, probability, policy }
-    v1::SweepRiskResponse { job, policies, warnings }
+    v1::SweepRiskResponse { job, policies, warnings, candidates }
     v1::EvaluatePolicyResponse { job, policy, warnings }
     v1::SubmitPlanResponse { plan_id as "planId", warnings }
     v1::ListPlansResponse { plans, next_page_token as "nextPageToken" }

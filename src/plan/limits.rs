@@ -17,6 +17,18 @@ pub struct Limits {
     pub max_guard_terms: usize,
 }
 
+impl Limits {
+    /// For a plan that is made from one which has passed its own.
+    pub const NONE: Self = Self {
+        max_events: usize::MAX,
+        max_choices: usize::MAX,
+        max_constraints: usize::MAX,
+        max_values: usize::MAX,
+        max_depth: usize::MAX,
+        max_guard_terms: usize::MAX,
+    };
+}
+
 impl Default for Limits {
     fn default() -> Self {
         Self {

@@ -5,6 +5,7 @@ mod expand;
 mod label;
 mod limits;
 mod network;
+mod parts;
 mod resources;
 mod structure;
 mod ticks;
@@ -16,6 +17,7 @@ pub use limits::Limits;
 pub use network::{
     Case, ChanceConstraint, Choice, ChoiceKind, Distribution, Item, Network, ORIGIN, Term,
 };
+pub use parts::Part;
 pub use resources::{Booking, Hold, Quota, Resource, guard_holds};
 pub use structure::{Dependency, Flaw};
 pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, ticks_down, ticks_up, to_time};

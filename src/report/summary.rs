@@ -54,7 +54,7 @@ impl<'a> Answer<'a> {
 
     pub fn risk_bound(&self) -> f64 {
         match *self.query {
-            Query::Strong { risk_bound } | Query::Weak { risk_bound } => risk_bound,
+            Query::Strong { risk_bound, .. } | Query::Weak { risk_bound } => risk_bound,
             Query::Sweep { max_risk } => max_risk,
             Query::Evaluate { .. } => 1.0,
         }
@@ -75,6 +75,7 @@ impl<'a> Answer<'a> {
         match self.status() {
             Status::TimeLimit => "Stopped at the time limit",
             Status::MemoryLimit => "Stopped at the memory limit",
+            Status::GapReached => "Stopped within the gap",
             _ => "Cancelled",
         }
     }
@@ -154,9 +155,14 @@ impl<'a> Answer<'a> {
             (Status::Optimal, Some(best)) => {
                 format!("Complete: {steps} within {bound}, up to {}.", self.figures(best))
             }
-            _ => format!(
+            _ if message.candidates.is_empty() => format!(
                 "{}: {steps} proven within {bound}, and there may be others.",
                 self.stopped()
+            ),
+            _ => format!(
+                "{}: {steps} proven within {bound}, and {} not proven best.",
+                self.stopped(),
+                count(message.candidates.len(), "candidate")
             ),
         }
     }
@@ -210,9 +216,10 @@ impl<'a> Answer<'a> {
         let changes =
             |from: Option<&v1::Policy>, to| abridge(changes(from, to, words), most).join(", ");
         match self.response {
-            Response::Sweep(v1::SweepRiskResponse { policies, .. }) => {
+            Response::Sweep(message) => {
+                let policies = &steps_of(message);
                 let rows = policies.iter().enumerate().map(|(index, policy)| {
-                    let (number, before) = ((index + 1).to_string(), policies[..index].last());
+                    let (number, before) = (step_name(message, index), policies[..index].last());
                     let risk = step_risk(policies, index, self.risk_bound());
                     vec![number, risk, decimal(policy.reward), changes(before, policy)]
                 });
@@ -247,8 +254,18 @@ impl<'a> Answer<'a> {
     }
 }
 
+/// A sweep's candidates and proven steps, in order of risk. Every candidate is safer than those.
+pub(super) fn steps_of(message: &v1::SweepRiskResponse) -> Vec<v1::Policy> {
+    [&message.candidates[..], &message.policies].concat()
+}
+
+pub(super) fn step_name(message: &v1::SweepRiskResponse, index: usize) -> String {
+    let mark = if index < message.candidates.len() { " (unproven)" } else { "" };
+    format!("{}{mark}", index + 1)
+}
+
 /// Rounded up, but short of the next step, so that the figure as a bound gives this step.
-pub fn step_risk(steps: &[v1::Policy], index: usize, bound: f64) -> String {
+pub(super) fn step_risk(steps: &[v1::Policy], index: usize, bound: f64) -> String {
     percent_up(
         steps[index].risk,
         steps.get(index + 1).map_or(bound, |next| next.risk * (1.0 - 1e-8)),

@@ -133,7 +133,7 @@ fn repeated_names_are_told_apart() {
 
 #[test]
 fn a_stopped_search_is_never_called_optimal_or_infeasible() {
-    let (plan, query) = (commute(), Query::Strong { risk_bound: 0.02 });
+    let (plan, query) = (commute(), Query::strong(0.02));
     for status in [v1::Status::TimeLimit, v1::Status::MemoryLimit, v1::Status::Cancelled] {
         for (policy, caveat) in
             [(None, "one may exist"), (Some(v1::Policy::default()), "not proven best")]
@@ -175,11 +175,8 @@ fn users_text_stays_text() {
         warnings: vec![nasty.into()],
         ..Default::default()
     };
-    let answer = Answer {
-        plan: &plan,
-        query: &Query::Strong { risk_bound: 1.0 },
-        response: &Response::Strong(message),
-    };
+    let answer =
+        Answer { plan: &plan, query: &Query::strong(1.0), response: &Response::Strong(message) };
 
     let (text, html, dot) =
         (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));

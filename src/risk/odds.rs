@@ -30,6 +30,10 @@ impl<'a> Odds<'a> {
         Self { plan, pace: Pace::new(stop), memory_bytes }
     }
 
+    pub fn work(&self) -> usize {
+        self.pace.spent
+    }
+
     /// The chance that any of the cubes holds. They are sorted and read drawn values.
     pub fn any(&mut self, cubes: &[&[Atom]]) -> Result<Chance, Halt> {
         self.pace.spend(1 + cubes.len())?;

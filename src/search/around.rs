@@ -2,10 +2,10 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use super::context::{Allowance, Counts, Question, Scope};
 use super::goal::cap_of;
 use super::knowledge::Knowledge;
 use super::model::Model;
-use super::quest::{Allowance, Counts, Scope};
 use super::strong::search;
 
 /// Each settles the bounds within this factor of the given one.
@@ -20,8 +20,10 @@ pub fn look_around(
 ) {
     for reach in REACHES {
         let [low, high] = [risk_bound / reach, (risk_bound * reach).min(1.0)].map(cap_of);
-        let is_covered =
-            || knowledge.lock().unwrap_or_else(PoisonError::into_inner).next_cap(high) < low;
+        let is_covered = || {
+            let knowledge = knowledge.lock().unwrap_or_else(PoisonError::into_inner);
+            knowledge.next_cap(high) < low && knowledge.standing(low).settled
+        };
         if allowance.stop.check().is_err() {
             return;
         } else if is_covered() {
@@ -34,7 +36,8 @@ pub fn look_around(
                 stop.cancel();
             }
         };
-        let (asked, allowance) = ((high, Scope::Curve), Allowance { stop, ..allowance });
+        let (asked, allowance) =
+            (Question::new(high, Scope::Curve), Allowance { stop, ..allowance });
         let outcome =
             search(model, knowledge, asked, allowance, &Counts::default(), &mut stop_if_covered);
         if outcome.is_err() && !is_covered() {

@@ -1,7 +1,7 @@
 //! Finds the negative cycles that an explanation shows.
 
 use super::literal::Lit;
-use super::model::Model;
+use super::model::{Model, Source};
 use crate::plan::Ticks;
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, Graph, negative_cycle_or_schedule};
@@ -28,18 +28,22 @@ pub fn simple_cycle(
     let edges: Vec<Edge> = indices.iter().map(|&index| model.edges[index as usize]).collect();
     let events = model.plan.network.events.len();
     let Err(cycle) = negative_cycle_or_schedule(events, &edges, pace)? else { return Ok(None) };
-    let mut switches: Vec<_> =
-        cycle.iter().map(|&at| model.switches[indices[at as usize] as usize]).collect();
+    let on_cycle = || cycle.iter().map(|&at| indices[at as usize]);
+    let side = |edge: u32| match model.switches[edge as usize].source {
+        Source::Requirement { index, is_max } => Some((index, is_max)),
+        Source::Booking { .. } => None,
+    };
+    let mut bounds: Vec<(u32, bool)> = on_cycle().filter_map(side).collect();
     // The cycle runs forward in time along lower bounds, so start where a run of them does.
-    let first = switches.iter().rposition(|switch| switch.is_max).map_or(0, |at| at + 1);
-    switches.rotate_left(first);
-    switches.sort_by_key(|switch| switch.is_max);
-    let mut decided: Vec<Lit> =
-        switches.iter().map(|s| s.decided).filter(|&lit| lit != Lit::TRUE).collect();
+    let first = bounds.iter().rposition(|bound| bound.1).map_or(0, |at| at + 1);
+    bounds.rotate_left(first);
+    bounds.sort_by_key(|bound| bound.1);
+    let mut decided: Vec<Lit> = on_cycle().flat_map(|edge| model.decided_by(edge)).collect();
+    decided.retain(|&lit| lit != Lit::TRUE);
     decided.sort_unstable();
     decided.dedup();
     Ok(Some(Cycle {
-        bounds: switches.iter().map(|switch| (switch.requirement, switch.is_max)).collect(),
+        bounds,
         shortfall: -cycle.iter().map(|&at| edges[at as usize].limit).sum::<Ticks>(),
         decided,
     }))
@@ -56,8 +60,7 @@ pub fn first_cycles(
 ) -> Result<Vec<Cycle>, Halt> {
     let (start, mut cycles, mut given_up) = (graph.mark(), Vec::new(), Vec::new());
     for &edge in edges {
-        let (kept, mark, mut blamed) =
-            (model.switches[edge as usize].kept, graph.mark(), Vec::new());
+        let (kept, mark, mut blamed) = (model.kept(edge), graph.mark(), Vec::new());
         pace.spend(4)?;
         if !given_up.contains(&kept) && !graph.activate(edge, &mut blamed) {
             graph.undo(mark);

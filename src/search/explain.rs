@@ -3,12 +3,13 @@
 //! This is the paper's outer loop, run for a few rounds: take the richest candidate that the
 //! conflicts so far allow, refute it, and cut the refutation down to the decisions that matter.
 
+use super::cdcl::Verdict;
 use super::cycles::{Cycle, first_cycles, simple_cycle};
-use super::goal::{Goal, Region, Step};
+use super::goal::{Goal, ParetoPoint, Region};
 use super::literal::Lit;
 use super::model::Model;
-use super::score::{NO_FLOOR, Score, reward_of};
-use super::solver::{Lesson, Policy, Solver, Verdict};
+use super::score::{Score, reward_of};
+use super::solver::{Policy, SharedClause, Solver};
 use crate::plan::Atom;
 use crate::risk::risk_of;
 use crate::stop::{Halt, Pace, Stop};
@@ -53,9 +54,7 @@ pub fn explain(
         return explanation;
     };
     let objective = &model.objective;
-    if best.is_some_and(|p| {
-        objective.curved.is_empty() && objective.grid.richer(p.reward) > objective.best
-    }) {
+    if best.is_some_and(|best| objective.grid.richer(best.reward) > objective.best) {
         return explanation;
     }
     // With no policy the explanation is the whole answer, and worth a longer search.
@@ -102,10 +101,6 @@ struct Explainer<'a> {
     memory_bytes: usize,
 }
 
-fn capped(cap: f64) -> Goal {
-    Goal::new(Region { floor: NO_FLOOR, cap })
-}
-
 impl<'a> Explainer<'a> {
     fn new(
         model: &'a Model,
@@ -116,8 +111,10 @@ impl<'a> Explainer<'a> {
         memory_bytes: usize,
     ) -> Result<Self, Halt> {
         let memory_bytes = memory_bytes / 4;
-        let tester = Solver::new(model, layout, stop, memory_bytes)?;
-        let proposer = Solver::timeless(model, layout, stop, memory_bytes)?;
+        let mut tester = Solver::new(model, layout, stop, memory_bytes)?;
+        tester.adopt_presolve();
+        let mut proposer = Solver::new(model, layout, stop, memory_bytes)?;
+        proposer.core.theory.keeps_time = false;
         Ok(Self {
             model,
             layout,
@@ -145,7 +142,7 @@ impl<'a> Explainer<'a> {
     fn why_not_more(&mut self, best: Score, conflicts: &mut Vec<Conflict>) -> Result<(), Halt> {
         while conflicts.len() < MOST_CONFLICTS && (conflicts.is_empty() || self.effort_left() > 0) {
             let Some((reward, values)) = self.richest_candidate(best)? else { break };
-            self.tester.set_goal(&capped(self.cap));
+            self.tester.set_goal(&Goal::capped(self.cap));
             let Some((atoms, core)) = self.refute(&values, conflicts.is_empty())? else { break };
             let core = self.tester.shrink(&[], core, self.effort_left().max(self.effort / 2))?;
             let decisions =
@@ -157,7 +154,7 @@ impl<'a> Explainer<'a> {
                 forgone_reward: Some(reward_of(reward)),
                 ..conflict
             });
-            self.proposer.study([&Lesson::against(&core)]);
+            self.proposer.import([&SharedClause::against(&core)]);
         }
         Ok(())
     }
@@ -177,9 +174,10 @@ impl<'a> Explainer<'a> {
             let decisions = model.plan.network.decisions().iter().zip(0..);
             let values = decisions
                 .flat_map(|(d, at)| (0..d.values.len() as u32).map(move |v| Atom::is(at, v)));
-            let chosen =
-                values.filter(|&atom| self.proposer.is_true(model.logic.lit(atom))).collect();
-            candidate = Some((self.proposer.outlook()?.0, chosen));
+            let chosen = values
+                .filter(|&atom| self.proposer.trail().is_true(model.logic.lit(atom)))
+                .collect();
+            candidate = Some((self.proposer.outlook().0, chosen));
         }
     }
 
@@ -239,17 +237,16 @@ impl<'a> Explainer<'a> {
         let (mut least, mut witness, mut cap) = (f64::INFINITY, None, f64::MAX);
         let limit = self.tester.work() + self.effort_left().max(self.effort / 2);
         while cap > self.cap {
-            self.tester.set_goal(&capped(cap));
+            self.tester.set_goal(&Goal::capped(cap));
             match self.tester.solve(core, &[], limit.saturating_sub(self.tester.work()))? {
                 Verdict::Refuted(_) => break,
                 Verdict::Found if self.tester.work() <= limit => {}
                 _ => return Ok(Safest { floor: self.cap, proven: false, witness: None }),
             }
-            least = self.tester.outlook()?.1;
-            cap = Step::past(0, least, self.model.objective.grid).safer;
+            least = self.tester.outlook().1;
+            cap = ParetoPoint::past(0, least, self.model.objective.grid).safer;
             let mut edges = self.edges_of(&self.tester, &[]);
-            edges
-                .sort_by_key(|&edge| !self.tester.is_true(self.model.switches[edge as usize].kept));
+            edges.sort_by_key(|&edge| !self.tester.trail().is_true(self.model.kept(edge)));
             witness = Some(edges);
         }
         Ok(Safest { floor: least, proven: true, witness })
@@ -259,15 +256,15 @@ impl<'a> Explainer<'a> {
     /// constraints, then by how much it would cost to drop them.
     fn edges_of(&self, solver: &Solver<'_>, chance_constraints: &[u32]) -> Vec<u32> {
         let model = self.model;
-        let certain = (0..model.switches.len() as u32)
-            .filter(|&e| model.switches[e as usize].kept == Lit::TRUE);
+        let certain =
+            (0..model.switches.len() as u32).filter(|&e| model.hazard_of[e as usize].is_none());
         let budgets = chance_constraints.iter().map(|&at| at as usize + 1).chain([0]);
         let uncertain = budgets.map(|at| &model.budgets[at]).flat_map(|budget| {
             budget.by_cost.iter().flat_map(|&hazard| budget.edges[hazard as usize].iter().copied())
         });
         certain
             .chain(uncertain)
-            .filter(|&edge| solver.is_true(model.switches[edge as usize].decided))
+            .filter(|&edge| model.decided_by(edge).iter().all(|&lit| solver.trail().is_true(lit)))
             .collect()
     }
 
@@ -312,14 +309,17 @@ impl<'a> Explainer<'a> {
 
     /// Waives the chance constraints one by one, and returns those that the floor needs.
     fn chance_constraints(&mut self, core: &[Lit], safest: &Safest) -> Result<Vec<u32>, Halt> {
-        let below = Step::past(0, safest.floor.min(f64::MAX), self.model.objective.grid).safer;
-        let goal = capped(if safest.proven { below.max(self.cap) } else { self.cap });
+        let below =
+            ParetoPoint::past(0, safest.floor.min(f64::MAX), self.model.objective.grid).safer;
+        let goal = Goal::capped(if safest.proven { below.max(self.cap) } else { self.cap });
         let mut needed: Vec<u32> = (0..self.model.budgets.len() as u32 - 1).collect();
         let mut effort = self.effort;
         for waived in needed.clone() {
             let rest: Vec<u32> = needed.iter().copied().filter(|&at| at != waived).collect();
             let mut solver = Solver::new(self.model, self.layout, self.stop, self.memory_bytes)?;
-            solver.keep_only_chance_constraints(&rest);
+            for (cap, at) in solver.core.theory.dominance.caps[1..].iter_mut().zip(0..) {
+                *cap = if rest.contains(&at) { *cap } else { f64::INFINITY };
+            }
             solver.set_goal(&goal);
             if matches!(solver.solve(core, &[], effort)?, Verdict::Refuted(_)) {
                 needed = rest;

@@ -2,11 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::cdcl::Premise;
 use super::score::{Grid, NO_FLOOR, Score, reward_of, score_of};
 use crate::risk::cost_of;
 
 /// Risks within this relative distance count as equal.
 pub const RISK_TOLERANCE: f64 = 1e-9;
+
+/// The parts of a goal that a fact can rest on.
+impl Premise {
+    pub const FLOOR: Self = Self(1);
+    pub const CAP: Self = Self(2);
+    /// Dominance by known policies.
+    pub const FRONT: Self = Self(4);
+}
 
 /// The most cost that a risk bound admits. Certain failure costs infinity and is never admitted.
 pub fn cap_of(risk_bound: f64) -> f64 {
@@ -28,17 +37,18 @@ impl Region {
     }
 }
 
-/// What it takes not to be dominated by a known policy: either of these.
+/// A known point of the Pareto front, as what it takes not to be dominated by it: either of these.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Step {
+pub struct ParetoPoint {
     pub richer: Score,
     pub safer: f64,
 }
 
-impl Step {
+impl ParetoPoint {
     pub fn past(reward: Score, cost: f64, grid: Grid) -> Self {
         // Far above the noise of a sum, and far below the tolerance.
-        let safer = if cost > 0.0 { (cost * (1.0 - 1e-11)).min(cost.next_down()) } else { -1.0 };
+        let safer = cost * (1.0 - grid.risk_tolerance.max(1e-11));
+        let safer = if cost > 0.0 { safer.min(cost.next_down()) } else { -1.0 };
         Self { richer: grid.richer(reward), safer }
     }
 
@@ -75,49 +85,61 @@ impl Slope {
 pub struct Goal {
     pub region: Region,
     /// Rising in both reward and cost.
-    steps: Vec<Step>,
+    front: Vec<ParetoPoint>,
     /// Only while literals are pinned.
     pub slope: Option<Slope>,
 }
 
 impl Goal {
     pub fn new(region: Region) -> Self {
-        Self { region, steps: Vec::new(), slope: None }
+        Self { region, front: Vec::new(), slope: None }
     }
 
-    pub fn steps(&self) -> &[Step] {
-        &self.steps
+    /// Every policy within the cap.
+    pub fn capped(cap: f64) -> Self {
+        Self::new(Region { cap, ..Region::ALL })
     }
 
-    pub fn add(&mut self, step: Step) {
-        if self.steps.last().is_none_or(|last| last.richer < step.richer && last.safer < step.safer)
+    /// Whether this excludes all that the known points of `other` do.
+    pub fn keeps_front_of(&self, other: &Self) -> bool {
+        let covered = |point: &ParetoPoint| {
+            self.next_point(point.richer - 1).is_some_and(|own| own.safer <= point.safer)
+        };
+        other.front.iter().all(covered)
+    }
+
+    pub fn add(&mut self, point: ParetoPoint) {
+        if self
+            .front
+            .last()
+            .is_none_or(|last| last.richer < point.richer && last.safer < point.safer)
         {
-            return self.steps.push(step);
+            return self.front.push(point);
         }
-        let covers = |a: &Step, b: &Step| a.richer >= b.richer && a.safer <= b.safer;
-        if !self.steps.iter().any(|known| covers(known, &step)) {
-            self.steps.retain(|known| !covers(&step, known));
-            let place = self.steps.partition_point(|known| known.richer < step.richer);
-            self.steps.insert(place, step);
+        let covers = |a: &ParetoPoint, b: &ParetoPoint| a.richer >= b.richer && a.safer <= b.safer;
+        if !self.front.iter().any(|known| covers(known, &point)) {
+            self.front.retain(|known| !covers(&point, known));
+            let place = self.front.partition_point(|known| known.richer < point.richer);
+            self.front.insert(place, point);
         }
     }
 
     /// The least reward wanted at this cost or more.
     pub fn least_reward(&self, cost: f64) -> Score {
-        let passed = self.steps.partition_point(|step| step.safer < cost);
-        let by_step = self.steps[..passed].last().map_or(NO_FLOOR, |step| step.richer);
-        by_step.max(self.region.floor).max(self.slope.map_or(NO_FLOOR, |s| s.least_reward(cost)))
+        let passed = self.front.partition_point(|point| point.safer < cost);
+        let by_point = self.front[..passed].last().map_or(NO_FLOOR, |point| point.richer);
+        by_point.max(self.region.floor).max(self.slope.map_or(NO_FLOOR, |s| s.least_reward(cost)))
     }
 
     /// The most cost wanted at this reward or less.
     pub fn most_cost(&self, reward: Score) -> f64 {
-        let by_step = self.next_step(reward).map_or(f64::MAX, |step| step.safer);
-        by_step.min(self.region.cap).min(self.slope.map_or(f64::MAX, |s| s.most_cost(reward)))
+        let by_point = self.next_point(reward).map_or(f64::MAX, |point| point.safer);
+        by_point.min(self.region.cap).min(self.slope.map_or(f64::MAX, |s| s.most_cost(reward)))
     }
 
-    /// The lowest step that this reward does not clear.
-    pub fn next_step(&self, reward: Score) -> Option<&Step> {
-        self.steps.get(self.steps.partition_point(|step| step.richer <= reward))
+    /// The lowest point that this reward does not clear.
+    pub fn next_point(&self, reward: Score) -> Option<&ParetoPoint> {
+        self.front.get(self.front.partition_point(|point| point.richer <= reward))
     }
 
     pub fn wants(&self, reward: Score, cost: f64) -> bool {

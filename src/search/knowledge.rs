@@ -6,27 +6,30 @@ use std::sync::Arc;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::goal::{Goal, RISK_TOLERANCE, Region, Step};
-use super::score::{Grid, NO_FLOOR, Score, reward_of};
-use super::solver::{Lesson, Policy};
+use super::goal::{Goal, ParetoPoint, RISK_TOLERANCE, Region};
+use super::model::Model;
+use super::score::{Grid, NO_FLOOR, Score, reward_of, tie};
+use super::solver::{Policy, SharedClause};
 use crate::plan::Plan;
 use crate::risk::risk_of;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Knowledge {
-    pub(super) grid: Grid,
-    /// None dominates another. Rising in both reward and cost.
+    grid: Grid,
+    /// `Model::numbering` of the clauses, and of the hazards that the policies drop. 0: none yet.
+    numbering: u64,
+    /// None dominates another, by any amount. Rising in both reward and cost.
     policies: Vec<Arc<Policy>>,
     /// Regions in which one of `policies` dominates every policy there is. Rising in floor and cap.
     proofs: Vec<Region>,
     /// Each with its number, in order.
-    lessons: Vec<(u64, Arc<Lesson>)>,
+    clauses: Vec<(u64, Arc<SharedClause>)>,
     #[serde(skip)]
     fingerprints: FxHashSet<u64>,
     #[serde(skip)]
-    lesson_bytes: usize,
+    clause_bytes: usize,
     #[serde(skip)]
-    next_lesson: u64,
+    next_clause: u64,
     /// Where the last search met its conflicts: no fact, only a place to start.
     #[serde(skip)]
     pub(super) activities: Vec<f32>,
@@ -53,10 +56,30 @@ struct Unproven {
 }
 
 impl Knowledge {
-    const MOST_LESSON_BYTES: usize = 2 << 20;
+    const MOST_CLAUSE_BYTES: usize = 2 << 20;
 
-    fn step(&self, policy: &Policy) -> Step {
-        Step::past(policy.reward, policy.cost, self.grid)
+    /// Must precede any search. What was learned under another numbering of the literals is
+    /// dropped, so that a stored clause cannot outlive its meaning.
+    pub(super) fn bind(&mut self, model: &Model) {
+        self.grid = model.objective.grid;
+        if std::mem::replace(&mut self.numbering, model.numbering) != model.numbering {
+            self.clauses.clear();
+            self.fingerprints.clear();
+            self.clause_bytes = 0;
+            for policy in &mut self.policies {
+                let dropped = model.missed(&policy.decisions, &policy.times).collect();
+                Arc::make_mut(policy).dropped = dropped;
+            }
+        }
+    }
+
+    /// Lets proofs be chained before there is a model to `bind`.
+    pub(super) fn assume_step(&mut self, step: f64) {
+        self.grid = Grid::of_step(step);
+    }
+
+    fn step(&self, policy: &Policy) -> ParetoPoint {
+        ParetoPoint::past(policy.reward, policy.cost, self.grid)
     }
 
     /// The known policies within a cap, poorest first.
@@ -64,14 +87,14 @@ impl Knowledge {
         &self.policies[..self.policies.partition_point(|policy| policy.cost <= cap)]
     }
 
-    /// Keeps the policy unless a known one dominates it.
+    /// Keeps the policy unless a known one dominates it. A tolerance here would let a chain of near
+    /// ties evict each other, each by a little.
     pub(super) fn offer(&mut self, policy: Arc<Policy>) -> bool {
-        let beaten = |known: &Arc<Policy>| self.step(known).excludes(policy.reward, policy.cost);
-        if self.policies.iter().any(beaten) {
+        let dominates = |a: &Policy, b: &Policy| a.reward >= b.reward && a.cost <= b.cost;
+        if self.policies.iter().any(|known| dominates(known, &policy)) {
             return false;
         }
-        let step = self.step(&policy);
-        self.policies.retain(|known| !step.excludes(known.reward, known.cost));
+        self.policies.retain(|known| !dominates(&policy, known));
         let place = self.policies.partition_point(|known| known.cost < policy.cost);
         self.policies.insert(place, policy);
         self.revision += 1;
@@ -105,28 +128,44 @@ impl Knowledge {
         }
     }
 
-    pub fn standing(&self, cap: f64) -> Standing {
-        let (best, open) = (self.within(cap).last().cloned(), self.unproven(cap));
-        let reward = best.as_ref().map(|best| best.reward);
-        let settled = open.below <= reward.map_or(NO_FLOOR, |reward| self.grid.tie(reward));
-        let reward_bound = match reward {
-            Some(reward) if open.below <= self.grid.richer(reward) => Some(reward_of(reward)),
-            _ if settled || open.below == Score::MAX => None,
-            _ => Some(self.grid.below(open.below)),
-        };
-        Standing { best, reward_bound, settled }
+    /// Of the policies that all but tie with the richest, the least risky; of those, the richest.
+    fn answer(policies: &[Arc<Policy>]) -> Option<&Arc<Policy>> {
+        let least = tie(policies.last()?.reward);
+        let tied = &policies[policies.partition_point(|policy| policy.reward < least)..];
+        tied.iter().take_while(|policy| is_as_safe(policy, &tied[0])).last()
     }
 
-    /// The steps of the risk curve that are proven, richest first, and whether that is all of them.
-    pub fn curve(&self, cap: f64) -> (Vec<Arc<Policy>>, bool) {
-        let below = self.unproven(cap).below;
-        let proven = self.within(cap).iter().rev().take_while(|p| self.grid.tie(p.reward) >= below);
-        let mut steps: Vec<Arc<Policy>> = proven.cloned().collect();
-        let as_risky = |poorer: &Policy, richer: &Policy| {
-            risk_of(richer.cost) <= risk_of(poorer.cost) * (1.0 + RISK_TOLERANCE)
+    pub fn standing(&self, cap: f64) -> Standing {
+        let (within, open) = (self.within(cap), self.unproven(cap));
+        let most = within.last().map(|richest| richest.reward);
+        let settled = open.below <= most.map_or(NO_FLOOR, tie);
+        let reward_bound = match most {
+            Some(most) if open.below <= self.grid.richer(most) => Some(most),
+            _ if settled || open.below == Score::MAX => None,
+            _ => Some(self.grid.below(open.below)).max(most),
         };
-        steps.dedup_by(|poorer, richer| as_risky(poorer, richer));
+        Standing {
+            best: Self::answer(within).cloned(),
+            reward_bound: reward_bound.map(reward_of),
+            settled,
+        }
+    }
+
+    /// The answers at all bounds up to the cap, richest first, as far as they are proven, and
+    /// whether that is all of them.
+    pub fn curve(&self, cap: f64) -> (Vec<Arc<Policy>>, bool) {
+        let (within, below) = (self.within(cap), self.unproven(cap).below);
+        let proven = (0..within.len()).rev().take_while(|&at| tie(within[at].reward) >= below);
+        let mut steps: Vec<_> =
+            proven.filter_map(|at| Self::answer(&within[..=at]).cloned()).collect();
+        steps.dedup_by(|poorer, richer| is_as_safe(richer, poorer));
         (steps, below == NO_FLOOR)
+    }
+
+    /// The best known policies that are safer than a step of the curve, richest first.
+    pub fn candidates(&self, cap: f64, step: Option<&Policy>) -> Vec<Arc<Policy>> {
+        let is_safer = |policy: &&Arc<Policy>| step.is_none_or(|step| !is_as_safe(step, policy));
+        self.within(cap).iter().rev().filter(is_safer).cloned().collect()
     }
 
     pub(super) fn goal(&self, region: Region) -> Goal {
@@ -139,9 +178,9 @@ impl Knowledge {
     pub(super) fn goal_for_best(&self, cap: f64) -> Option<Goal> {
         let open = self.unproven(cap);
         let floor = self.within(cap).last().map_or(NO_FLOOR, |best| {
-            let (tie, step) = (self.grid.tie(best.reward), self.step(best));
-            let safest = step.safer < 0.0 || self.unproven(step.safer).below <= tie;
-            if safest { step.richer } else { tie }
+            let (tied, step) = (tie(best.reward), self.step(best));
+            let safest = step.safer < 0.0 || self.unproven(step.safer).below <= tied;
+            if safest { step.richer } else { tied }
         });
         (floor < open.below).then(|| self.goal(Region { floor, cap: open.cap }))
     }
@@ -156,48 +195,48 @@ impl Knowledge {
         self.unproven(cap).cap
     }
 
-    /// The lessons numbered `from` and up.
-    pub(super) fn lessons_from(&self, from: u64) -> Vec<Arc<Lesson>> {
-        let new = &self.lessons[self.lessons.partition_point(|(number, _)| *number < from)..];
-        new.iter().map(|(_, lesson)| Arc::clone(lesson)).collect()
+    /// The clauses numbered `from` and up.
+    pub(super) fn clauses_from(&self, from: u64) -> Vec<Arc<SharedClause>> {
+        let new = &self.clauses[self.clauses.partition_point(|(number, _)| *number < from)..];
+        new.iter().map(|(_, clause)| Arc::clone(clause)).collect()
     }
 
-    /// How many lessons hold for every policy within the cap that is as rich as the best.
-    pub fn lessons_under(&self, cap: f64) -> u64 {
-        let floor = self.within(cap).last().map_or(NO_FLOOR, |best| self.grid.tie(best.reward));
-        let holds = |lesson: &Lesson| lesson.scope.holds_in(&Region { floor, cap }, true);
-        self.lessons.iter().filter(|(_, lesson)| holds(lesson)).count() as u64
+    /// How many clauses hold for every policy within the cap that is as rich as the best.
+    pub fn clauses_under(&self, cap: f64) -> u64 {
+        let floor = self.within(cap).last().map_or(NO_FLOOR, |best| tie(best.reward));
+        let holds = |clause: &SharedClause| clause.validity.holds_in(&Region { floor, cap }, true);
+        self.clauses.iter().filter(|(_, clause)| holds(clause)).count() as u64
     }
 
     /// Returns the next number.
-    pub(super) fn remember(&mut self, lessons: impl IntoIterator<Item = Arc<Lesson>>) -> u64 {
-        let fingerprint = |lesson: &Lesson| {
-            let lits = lesson.lits.iter().map(|lit| FxBuildHasher.hash_one(lit).rotate_left(lit.0));
-            lits.fold(0, u64::wrapping_add) ^ FxBuildHasher.hash_one(lesson.scope.key())
+    pub(super) fn remember(&mut self, clauses: impl IntoIterator<Item = Arc<SharedClause>>) -> u64 {
+        let fingerprint = |clause: &SharedClause| {
+            let lits = clause.lits.iter().map(|lit| FxBuildHasher.hash_one(lit).rotate_left(lit.0));
+            lits.fold(0, u64::wrapping_add) ^ FxBuildHasher.hash_one(clause.validity.key())
         };
-        let bytes = |lesson: &Lesson| 160 + 4 * lesson.lits.len();
-        for lesson in lessons {
-            if self.fingerprints.insert(fingerprint(&lesson)) {
-                self.lesson_bytes += bytes(&lesson);
-                self.lessons.push((self.next_lesson, lesson));
-                self.next_lesson += 1;
+        let bytes = |clause: &SharedClause| 160 + 4 * clause.lits.len();
+        for clause in clauses {
+            if self.fingerprints.insert(fingerprint(&clause)) {
+                self.clause_bytes += bytes(&clause);
+                self.clauses.push((self.next_clause, clause));
+                self.next_clause += 1;
             }
         }
-        if self.lesson_bytes > Self::MOST_LESSON_BYTES {
-            self.lessons.sort_by_key(|(number, lesson)| (lesson.rank(), u64::MAX - number));
-            while self.lesson_bytes > Self::MOST_LESSON_BYTES / 2
-                && let Some((_, lesson)) = self.lessons.pop()
+        if self.clause_bytes > Self::MOST_CLAUSE_BYTES {
+            self.clauses.sort_by_key(|(number, clause)| (clause.rank(), u64::MAX - number));
+            while self.clause_bytes > Self::MOST_CLAUSE_BYTES / 2
+                && let Some((_, clause)) = self.clauses.pop()
             {
-                self.lesson_bytes -= bytes(&lesson);
-                self.fingerprints.remove(&fingerprint(&lesson));
+                self.clause_bytes -= bytes(&clause);
+                self.fingerprints.remove(&fingerprint(&clause));
             }
-            self.lessons.sort_unstable_by_key(|(number, _)| *number);
+            self.clauses.sort_unstable_by_key(|(number, _)| *number);
         }
-        self.next_lesson
+        self.next_clause
     }
 
     pub fn revision(&self) -> u64 {
-        self.revision + self.next_lesson
+        self.revision + self.next_clause
     }
 
     /// Adds what was learned elsewhere about the same plan. False, and nothing added, if it cannot
@@ -207,18 +246,30 @@ impl Knowledge {
         if !other.policies.iter().all(fits) {
             return false;
         }
-        if other.grid != Grid::default() {
+        if self.numbering == 0 && other.grid != Grid::default() {
             self.grid = other.grid;
         }
-        for policy in other.policies {
+        if self.numbering == 0 && self.policies.is_empty() {
+            self.numbering = other.numbering;
+        }
+        let is_legible = self.numbering == other.numbering;
+        for mut policy in other.policies {
+            if !is_legible {
+                Arc::make_mut(&mut policy).dropped.clear();
+            }
             self.offer(policy);
         }
         other.proofs.into_iter().for_each(|region| self.prove(region));
-        self.remember(other.lessons.into_iter().map(|(_, lesson)| lesson));
+        self.remember(other.clauses.into_iter().filter(|_| is_legible).map(|(_, clause)| clause));
         true
     }
 
     pub fn bytes(&self) -> usize {
-        self.lesson_bytes + self.policies.first().map_or(0, |p| p.bytes()) * self.policies.len()
+        self.clause_bytes + self.policies.first().map_or(0, |p| p.bytes()) * self.policies.len()
     }
+}
+
+/// Whether one policy's risk is at most another's, or counts as equal to it.
+fn is_as_safe(policy: &Policy, other: &Policy) -> bool {
+    risk_of(policy.cost) <= risk_of(other.cost) * (1.0 + RISK_TOLERANCE)
 }

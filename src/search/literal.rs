@@ -22,6 +22,11 @@ impl Lit {
     }
 
     #[inline]
+    pub fn is_positive(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }

@@ -1,37 +1,47 @@
 //! Conflict-directed search: strong consistency, the risk curve, weak consistency, explanations.
+//!
+//! From the bottom up: `model` compiles a plan, `cdcl` and `theories` make a `solver` of it,
+//! `presolve` and `relax` strengthen that, and a `portfolio` of searches fills the `knowledge`.
 
 mod around;
-mod best_first;
-mod capacity;
-mod cautious;
+mod cda;
+mod cdcl;
+mod context;
 mod cycles;
+mod descent;
 mod explain;
+mod first;
 mod goal;
-mod improve;
 mod knowledge;
+mod lagrangian;
 mod literal;
+mod lns;
+mod migrate;
 mod model;
 mod partition;
-mod prover;
-mod quest;
+mod parts;
+mod portfolio;
+mod presolve;
 mod relax;
 mod score;
 mod solver;
 mod strong;
 #[cfg(test)]
 mod tests;
-mod turns;
+mod theories;
+mod tuning;
 mod weak;
 
 pub use around::look_around;
+pub use context::{Allowance, Cores, Counts, Question, Scope};
 pub use cycles::Cycle;
 pub use explain::{Conflict, Explanation, explain};
 pub use goal::{RISK_TOLERANCE, cap_of};
 pub use knowledge::{Knowledge, Standing};
+pub use migrate::read_first_version;
 pub use model::{Mode, Model};
 pub use partition::Partition;
-pub use quest::{Allowance, Cores, Counts, Scope};
 pub use score::reward_of;
 pub use solver::Policy;
 pub use strong::search;
-pub use weak::Scout;
+pub use weak::ScenarioSolver;

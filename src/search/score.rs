@@ -17,52 +17,115 @@ pub fn reward_of(score: Score) -> f64 {
     score as f64 / PER_UNIT
 }
 
-/// Tells which rewards count as equal, and how much more the next one must be.
+/// A billionth of the reward or of 1, without a slow 128-bit division.
+fn tolerance(score: Score) -> Score {
+    ((score.abs().max(PER_UNIT as Score) >> 24) * ((1 << 56) / 1_000_000_000)) >> 32
+}
+
+/// The least reward that competes with this one for being the answer.
+pub fn tie(score: Score) -> Score {
+    score - tolerance(score)
+}
+
+/// How much richer or safer than a known policy another must be for a search to want it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Grid {
-    /// Every policy's reward is a multiple of this. 0 if they are on no grid.
-    step: f64,
+    /// What a policy that loses nothing earns.
+    ideal: Score,
+    /// Each policy loses a multiple of `step / parts`, give or take `error`. 0: there is no step.
+    step: Score,
+    parts: Score,
+    error: Score,
+    /// A policy is safer if its cost is less by this share, or by more than rounding can explain.
+    pub risk_tolerance: f64,
+    /// Its rewards are added to others that may cancel them, so their own size excuses no error.
+    is_of_part: bool,
 }
 
 impl Grid {
-    pub fn of(rewards: impl Iterator<Item = f64>) -> Self {
-        let mut common = 0u64;
-        for reward in rewards {
-            let millionths = (reward.abs() * 1e6).round();
-            if millionths / 1e6 != reward.abs() || millionths > 1e15 {
-                return Self::default();
+    /// Each term lists what its options lose. A policy takes one of each.
+    pub fn new(ideal: Score, terms: &[Vec<Score>]) -> Self {
+        let losses = || terms.iter().flatten().copied().filter(|&loss| loss > 0);
+        let millionths = losses().map(|loss| (reward_of(loss) * 1e6).round() as u128);
+        let decimal = ((millionths.fold(0, gcd) as Score) << 48, 1_000_000);
+        let least = losses().min().unwrap_or(0);
+        let fits = |(step, parts): (Score, Score)| {
+            let mut grid = Self { ideal, step, parts, ..Self::default() };
+            for losses in terms {
+                let off = |loss: &Score| {
+                    let over = (loss * parts).checked_rem(step).unwrap_or(0);
+                    (over.min(step - over) + parts - 1) / parts
+                };
+                grid.error += losses.iter().map(off).max().unwrap_or(0);
+                (grid.error < (step / parts) >> 16).then_some(())?;
             }
-            let mut other = millionths as u64;
-            while other != 0 {
-                (common, other) = (other, common % other);
-            }
-        }
-        Self { step: common as f64 / 1e6 }
+            Some(grid)
+        };
+        let steps = [decimal].into_iter().chain((1..=60).map(|parts| (least, parts)));
+        let found = steps.filter_map(fits).min_by_key(|grid| grid.error);
+        found.unwrap_or(Self { ideal, ..Self::default() })
     }
 
-    fn tolerance(score: Score) -> Score {
-        // A billionth, without a slow 128-bit division.
-        ((score.abs().max(PER_UNIT as Score) >> 24) * ((1 << 56) / 1_000_000_000)) >> 32
+    /// For rewards that are all multiples of `step`, and far too small for rounding to matter.
+    pub fn of_step(step: f64) -> Self {
+        let step = ((step * 1e6).round() as Score) << 48;
+        Self { ideal: step * 1000, step, parts: 1_000_000, ..Self::default() }
     }
 
-    /// The least reward that counts as equal to this one.
-    pub fn tie(self, score: Score) -> Score {
-        score - Self::tolerance(score)
+    pub fn for_part_of(self, whole: Self) -> Self {
+        Self { is_of_part: true, risk_tolerance: whole.risk_tolerance, ..self }
     }
 
     /// The least reward that a policy can have and count as more than this one.
     pub fn richer(self, score: Score) -> Score {
-        // A thousandth of a step covers the rounding of the rewards that add up to it.
-        score + Self::tolerance(score).max(score_of(0.999 * self.step))
+        // Rewards closer than this differ only by rounding, which no bound in floating point could
+        // rule out. Nothing that is known is ever discarded for it.
+        let noise = tolerance(if self.is_of_part { 0 } else { score }) >> 7;
+        if self.step > 0 && 2 * self.error <= noise {
+            score + self.step / self.parts - 2 * self.error
+        } else {
+            score + noise.min((self.ideal - score) >> 37).max(1)
+        }
     }
 
     /// The most that a policy with less than this can earn.
-    pub fn below(self, score: Score) -> f64 {
-        let reward = reward_of(score);
-        if self.step == 0.0 || reward.abs() > 1e9 * self.step {
-            return reward;
+    pub fn below(self, score: Score) -> Score {
+        let on_grid = || {
+            let lost = (self.ideal - score - self.error).checked_mul(self.parts)?;
+            let steps = lost.checked_div_euclid(self.step)? + 1;
+            Some(self.ideal - steps.checked_mul(self.step)? / self.parts + self.error)
+        };
+        on_grid().unwrap_or(score).min(score - 1).min(self.ideal)
+    }
+}
+
+fn gcd(a: u128, b: u128) -> u128 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_grid_skips_no_reward_that_a_policy_can_have() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for unit in [1.0, 0.1, 1.0 / 3.0, 1e-6, 9.5367431640625e-7, 2.5e11, 0.123456789] {
+            for odd in [0.0, 1e12, 0.4 * unit, 1e-9] {
+                let mut term = || vec![0, score_of(unit * f64::from(rng.u8(1..9)))];
+                let terms = [term(), term(), term(), term(), vec![0, score_of(odd)]];
+                let grid = Grid::new(0, &terms);
+                let sums: Vec<Score> = (0..32)
+                    .map(|bits| -(0..5).map(|at| terms[at][bits >> at & 1]).sum::<Score>())
+                    .collect();
+                for (a, b) in sums.iter().flat_map(|a| sums.iter().map(move |b| (*a, *b))) {
+                    let is_rounding = b - a <= tolerance(a) / 100;
+                    assert!(is_rounding || b >= grid.richer(a), "{unit} {odd}");
+                    assert!(a >= b || a <= grid.below(b), "{unit} {odd}");
+                }
+            }
         }
-        let steps = (reward / self.step + 0.0005).floor();
-        (steps * (self.step * 1e6).round() / 1e6).min(reward + 0.0005 * self.step)
+        let beside_a_penalty = Grid::new(0, &[vec![0, score_of(4.0), score_of(1e12)]]);
+        assert_eq!(beside_a_penalty.richer(score_of(-8.0)), score_of(-4.0));
     }
 }

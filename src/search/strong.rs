@@ -1,26 +1,23 @@
-//! Strong consistency: searches, on as many threads as it may, until the query is settled.
+//! Strong consistency: searches, on as many threads as it may, until the query is answered.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
+use std::time::Duration;
 
+use super::context::{Allowance, Context, Cores, Counts, Question, Scope};
 use super::goal::Region;
-use super::improve::Improver;
 use super::knowledge::Knowledge;
 use super::model::Model;
-use super::quest::{Allowance, Cores, Counts, Quest, Scope};
-use super::turns::Turns;
+use super::portfolio::Portfolio;
+use super::tuning::{ALONE, IMPROVE_AFTER, MOST_THREADS};
 use crate::stop::{Halt, Stop};
 
-/// Steps of work. A query that ends sooner would only be slowed by another thread.
-const HELP_AFTER: usize = 3_000_000;
-const MOST_HELPERS: usize = 7;
-
-/// Returns once `knowledge` settles the query. Calls `progress` whenever it may have grown.
+/// Returns once `knowledge` answers the question. Calls `progress` whenever it may have grown.
 pub fn search(
     model: &Model,
     knowledge: &Mutex<Knowledge>,
-    (cap, scope): (f64, Scope),
+    question: Question<'_>,
     allowance: Allowance<'_>,
     counts: &Counts,
     progress: &mut dyn FnMut(),
@@ -29,47 +26,48 @@ pub fn search(
         knowledge.lock().unwrap_or_else(PoisonError::into_inner).prove(Region::ALL);
         return Ok(());
     };
-    let helpers = allowance.threads.saturating_sub(1).min(MOST_HELPERS);
-    // A thread has up to three solvers and a queue, and a solver may overrun its share twofold.
-    let (stop, memory_bytes) = (allowance.stop, allowance.memory_bytes / (4 + 2 * helpers));
-    let quest =
-        Quest { model, layout, knowledge, counts, given: &[], cap, scope, stop, memory_bytes };
-    quest.knowledge().grid = model.objective.grid;
-    let dismissal = stop.child();
-    let busy: Vec<AtomicBool> = (0..helpers).map(|_| AtomicBool::new(false)).collect();
-    let mut turns = Turns::new(quest)?;
+    let threads = if question.cda_only { 1 } else { allowance.threads.clamp(1, MOST_THREADS) };
+    // There are three solvers and an LP besides one for each thread, and each may overrun its share.
+    let (stop, memory_bytes) =
+        (&allowance.stop.child(), allowance.memory_bytes / (4 + 2 * threads));
+    let context =
+        Context { model, layout, knowledge, counts, given: &[], question, stop, memory_bytes };
+    context.knowledge().bind(model);
+    let busy: Vec<AtomicBool> = (1..threads).map(|_| AtomicBool::new(false)).collect();
+    let portfolio =
+        &Portfolio::new(context, if question.scope == Scope::Best { threads } else { 1 });
     let outcome = thread::scope(|threads| {
-        let quest = Quest { stop: &dismissal, ..quest };
         let mut crew =
-            Crew { quest, threads, cores: allowance.cores, busy: &busy, handed_out: 0.0 };
-        while !quest.is_settled() {
+            Crew { context, threads, cores: allowance.cores, busy: &busy, handed_out: 0.0 };
+        while !context.is_answered() {
             stop.check()?;
-            turns.take_next()?;
-            progress();
-            if turns.work > HELP_AFTER {
-                crew.recruit(turns.work as u64);
+            if !portfolio.take_turn(false)? {
+                thread::sleep(Duration::from_micros(200));
             }
+            progress();
+            crew.recruit(portfolio);
         }
         Ok(())
     });
-    counts.work.fetch_add(turns.work as u64, Ordering::Relaxed);
-    outcome
+    counts.work.fetch_add(portfolio.work() as u64, Ordering::Relaxed);
+    // A helper that answers the query stops this thread in the middle of its turn.
+    if context.is_answered() { Ok(()) } else { outcome }
 }
 
-/// Extra threads on borrowed cores. They improve the best policy, or take the low end of a curve.
-struct Crew<'a, 'env> {
-    quest: Quest<'a>,
-    threads: &'a thread::Scope<'a, 'env>,
+/// Extra threads on borrowed cores. They take turns of the portfolio, or the low end of a curve.
+struct Crew<'a, 'scope, 'env> {
+    context: Context<'a>,
+    threads: &'scope thread::Scope<'scope, 'env>,
     cores: Option<&'a dyn Cores>,
-    busy: &'a [AtomicBool],
+    busy: &'scope [AtomicBool],
     /// The highest cap under which a helper has been given the curve.
     handed_out: f64,
 }
 
 /// However the search ends, a panic included, the helpers are sent home.
-impl Drop for Crew<'_, '_> {
+impl Drop for Crew<'_, '_, '_> {
     fn drop(&mut self) {
-        self.quest.stop.cancel();
+        self.context.stop.cancel();
     }
 }
 
@@ -90,46 +88,47 @@ impl Drop for Shift<'_> {
     fn drop(&mut self) {
         self.cores.inspect(|cores| cores.give_back());
         self.busy.store(false, Ordering::Release);
+        if thread::panicking() {
+            self.stop.cancel();
+        }
     }
 }
 
-impl Crew<'_, '_> {
-    fn recruit(&mut self, seed: u64) {
-        let (mut quest, cores) = (self.quest, self.cores);
+impl<'a: 'scope, 'scope> Crew<'a, 'scope, '_> {
+    fn recruit(&mut self, portfolio: &'scope Portfolio<'a>) {
+        let (mut context, cores) = (self.context, self.cores);
         let Some(busy) = self.busy.iter().find(|busy| !busy.load(Ordering::Acquire)) else {
             return;
         };
-        let open_cap = quest.cap_now(&quest.knowledge()).min(10.0);
-        let has_work = match quest.scope {
-            Scope::Best => !quest.knowledge().within(quest.cap).is_empty(),
-            Scope::Curve => self.handed_out < 0.85 * open_cap,
-        };
-        if !has_work || cores.is_some_and(|cores| !cores.try_borrow()) {
+        let (is_curve, open_cap) = (
+            context.question.scope == Scope::Curve,
+            context.cap_now(&context.knowledge()).min(10.0),
+        );
+        let is_first = std::ptr::eq(busy, &self.busy[0]);
+        let has_work =
+            portfolio.work() >= if is_first && !is_curve { ALONE } else { IMPROVE_AFTER };
+        if !has_work || context.is_answered() || cores.is_some_and(|cores| !cores.try_borrow()) {
             return;
         }
-        if quest.scope == Scope::Curve {
+        let takes_low_end = is_curve && self.handed_out < 0.85 * open_cap;
+        if takes_low_end {
             self.handed_out = self.handed_out.midpoint(open_cap);
-            quest.cap = self.handed_out;
+            context.question.cap = self.handed_out;
         }
         busy.store(true, Ordering::Release);
-        let shift = Shift { stop: quest.stop, cores, busy };
-        let builder = thread::Builder::new().name("ptpn-helper".into());
+        let shift = Shift { stop: context.stop, cores, busy };
+        let help = move || -> Result<(), Halt> {
+            let own = takes_low_end.then(|| Portfolio::new(context, 1));
+            while shift.goes_on()
+                && !context.is_answered()
+                && own.as_ref().unwrap_or(portfolio).take_turn(true)?
+            {}
+            if !takes_low_end && context.is_answered() {
+                context.stop.cancel();
+            }
+            Ok(())
+        };
         // Without the thread, the query is only slower.
-        drop(builder.spawn_scoped(self.threads, move || help(quest, &shift, seed)));
+        drop(thread::Builder::new().name("ptpn-helper".into()).spawn_scoped(self.threads, help));
     }
-}
-
-fn help(quest: Quest<'_>, shift: &Shift<'_>, seed: u64) -> Result<(), Halt> {
-    if quest.scope == Scope::Best {
-        let mut improver = Improver::new(quest, seed)?;
-        while shift.goes_on() {
-            improver.step()?;
-        }
-    } else {
-        let mut turns = Turns::new(quest)?;
-        while shift.goes_on() && !quest.is_settled() {
-            turns.take_next()?;
-        }
-    }
-    Ok(())
 }

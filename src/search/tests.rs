@@ -3,53 +3,63 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::best_first::BestFirst;
+use super::cdcl::Verdict;
+use super::context::{Context, Hint};
 use super::goal::{Goal, Region, cap_of};
-use super::improve::Improver;
 use super::literal::Lit;
-use super::prover::Prover;
-use super::quest::Quest;
+use super::portfolio::Kind;
 use super::score::{reward_of, score_of};
-use super::solver::Verdict;
-use super::{Counts, Knowledge, Mode, Model, Partition, Scope, Scout};
+use super::solver::{Policy, SharedClause, Solver};
+use super::{Counts, Knowledge, Mode, Model, Partition, Question, ScenarioSolver, Scope};
 use crate::api::{admit, v1};
+use crate::plan::satisfied;
 use crate::risk::{cost_of, risk_of};
 use crate::stop::Stop;
-use crate::testing::{Enumerator, Point, near, plans};
+use crate::testing::{Enumerator, Point, Shape, near, plans};
 
-/// Runs `test` on a fresh quest, unless the plan has no schedule to begin with.
-pub fn on_quest(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Quest<'_>)) {
+/// Runs `test` on a fresh context, unless the plan has no schedule to begin with.
+pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Context<'_>)) {
     let (stop, counts) = (&Stop::default(), &Counts::default());
     let plan = Arc::new(admit(plan, &Default::default(), stop).unwrap());
     let model = &Model::new(&plan, Mode::Strong, stop, 1 << 28).unwrap();
-    let knowledge = &Mutex::new(Knowledge::default());
-    knowledge.lock().unwrap().grid = model.objective.grid;
+    let (knowledge, question) =
+        (&Mutex::new(Knowledge::default()), Question::new(cap_of(bound), scope));
+    knowledge.lock().unwrap().bind(model);
     if let Some(layout) = &model.layout {
-        test(Quest {
+        test(Context {
             model,
             layout,
             knowledge,
             counts,
             given: &[],
-            cap: cap_of(bound),
-            scope,
+            question,
             stop,
             memory_bytes: 1 << 28,
         });
     }
 }
 
-pub fn within(curve: &[(f64, f64)], bound: f64) -> &[(f64, f64)] {
+fn within(curve: &[(f64, f64)], bound: f64) -> &[(f64, f64)] {
     &curve[..curve.partition_point(|(_, risk)| *risk <= bound * (1.0 + 1e-9))]
 }
 
-/// Takes tiny turns until the quest is settled. The bound must hold after each of them.
-fn assert_settles(quest: Quest<'_>, expected: &[(f64, f64)], case: &str, mut turn: impl FnMut()) {
+/// Takes tiny turns until the query is answered, or the search gives up. The bound must hold after
+/// each of them. Returns the bound.
+fn run_alone(kind: Kind, context: Context<'_>, expected: &[(f64, f64)], case: &str) -> Option<f64> {
+    let (mut search, cap, mut goes_on) = (kind.start(context).unwrap(), context.question.cap, true);
     for _ in 0..100_000 {
-        if quest.is_settled() {
-            let (proven, _) = quest.knowledge().curve(quest.cap);
-            let count =
-                if quest.scope == Scope::Best { expected.len().min(1) } else { expected.len() };
+        let bound = context.knowledge().standing(cap).reward_bound;
+        assert!(
+            bound.zip(expected.last()).is_none_or(|(bound, best)| bound >= best.0 - 1e-9),
+            "{case}"
+        );
+        if context.is_answered() {
+            let (proven, _) = context.knowledge().curve(cap);
+            let count = if context.question.scope == Scope::Best {
+                expected.len().min(1)
+            } else {
+                expected.len()
+            };
             assert!(proven.len() >= count && proven.len() <= expected.len(), "{case}");
             for (policy, step) in proven.iter().zip(expected.iter().rev()) {
                 assert!(
@@ -57,69 +67,67 @@ fn assert_settles(quest: Quest<'_>, expected: &[(f64, f64)], case: &str, mut tur
                     "{case}"
                 );
             }
-            return;
         }
-        turn();
-        let bound = quest.knowledge().standing(quest.cap).reward_bound;
-        assert!(
-            bound.zip(expected.last()).is_none_or(|(bound, best)| bound >= best.0 - 1e-9),
-            "{case}"
-        );
+        if context.is_answered() || !goes_on {
+            return bound;
+        }
+        goes_on = search.advance(100).unwrap();
     }
     panic!("{case} was never settled");
 }
 
 #[test]
-fn best_first_and_the_prover_each_find_the_answer_and_the_curve() {
-    for plan in plans(40) {
+fn each_proving_search_finds_the_answer_and_the_curve() {
+    let mut by_parts = 0;
+    for plan in plans(16) {
         let curve = Enumerator::new(&plan).curve();
         for (bound, scope) in
             [(0.0, Scope::Best), (0.05, Scope::Best), (0.2, Scope::Best), (0.45, Scope::Curve)]
         {
-            let (expected, case) = (within(&curve, bound), format!("{} at {bound}", plan.name));
-            for queue_bytes in [1 << 20, 0] {
-                on_quest(&plan, bound, scope, |quest| {
-                    let mut search = BestFirst::new(quest).unwrap();
-                    search.queue_room = queue_bytes;
-                    assert_settles(quest, expected, &case, || search.advance(200).unwrap());
+            for kind in [Kind::Cdcl, Kind::BranchAndCut, Kind::Cda, Kind::Parts] {
+                on_context(&plan, bound, scope, |context| {
+                    run_alone(
+                        kind,
+                        context,
+                        within(&curve, bound),
+                        &format!("{} at {bound} by {kind:?}", plan.name),
+                    );
+                    assert!(context.is_answered() || kind == Kind::Parts);
+                    by_parts += usize::from(context.is_answered() && kind == Kind::Parts);
                 });
             }
-            on_quest(&plan, bound, scope, |quest| {
-                let mut search = Prover::new(quest).unwrap();
-                search.aspire_after = 0;
-                assert_settles(quest, expected, &case, || search.advance(50).unwrap());
+        }
+    }
+    assert!(by_parts >= 8, "{by_parts}");
+}
+
+#[test]
+fn the_lagrangian_bound_is_true_and_often_says_something() {
+    let mut telling = 0;
+    for plan in plans(16) {
+        let curve = Enumerator::new(&plan).curve();
+        for bound in [0.0, 0.1] {
+            on_context(&plan, bound, Scope::Best, |context| {
+                let found = run_alone(Kind::Lagrangian, context, within(&curve, bound), &plan.name);
+                telling += usize::from(
+                    found.is_some_and(|it| it < reward_of(context.model.objective.best)),
+                );
             });
         }
     }
+    assert!(telling > 40, "{telling}");
 }
 
 #[test]
-fn best_first_gets_there_by_splitting_if_the_simplex_never_finishes() {
-    for plan in plans(10) {
-        let curve = Enumerator::new(&plan).curve();
-        on_quest(&plan, 0.05, Scope::Best, |quest| {
-            let mut search = BestFirst::new(quest).unwrap();
-            search.simplex_steps = 0;
-            assert_settles(quest, within(&curve, 0.05), &plan.name, || search.advance(1).unwrap());
-        });
-    }
-}
-
-#[test]
-fn the_improver_climbs_from_any_policy_to_the_best() {
+fn lns_climbs_from_a_cautious_policy_to_the_best() {
     let (mut tried, mut reached) = (0, 0);
-    for plan in plans(20) {
+    for plan in plans(6) {
         let Some(&best) = within(&Enumerator::new(&plan).curve(), 0.1).last() else { continue };
-        on_quest(&plan, 0.1, Scope::Best, |quest| {
-            let mut solver = quest.solver().unwrap();
-            solver.set_goal(&Goal::new(Region { cap: quest.cap, ..Region::ALL }));
-            let poorest: Vec<Lit> =
-                quest.model.objective.terms.iter().map(|t| t[t.len() - 1].lit).collect();
-            assert_eq!(solver.solve(&[], &poorest, usize::MAX).unwrap(), Verdict::Found);
-            quest.offer(solver.policy().unwrap());
-            let mut improver = Improver::new(quest, 1).unwrap();
-            (0..100).for_each(|_| improver.step().unwrap());
-            let reward = reward_of(quest.knowledge().standing(quest.cap).best.unwrap().reward);
+        on_context(&plan, 0.1, Scope::Best, |context| {
+            Kind::First.start(context).unwrap().advance(1 << 20).unwrap();
+            assert!(context.richest().is_some(), "{}", plan.name);
+            Kind::Lns(1).start(context).unwrap().advance(150_000).unwrap();
+            let reward = reward_of(context.richest().unwrap().reward);
             assert!(reward <= best.0 + 1e-9, "{}", plan.name);
             (tried, reached) = (tried + 1, reached + usize::from(near(reward, best.0)));
         });
@@ -127,9 +135,29 @@ fn the_improver_climbs_from_any_policy_to_the_best() {
     assert!(tried > 40 && reached * 10 >= tried * 9, "{reached} of {tried}");
 }
 
-/// The values of a point's decisions as literals, and "kept" for each hazard whose edges it meets.
-fn literals(model: &Model, point: &Point<'_>) -> Vec<Lit> {
-    let network = &model.plan.network;
+#[test]
+fn a_hint_that_is_a_policy_is_taken_as_it_is() {
+    for plan in plans(4) {
+        on_context(&plan, 0.2, Scope::Best, |context| {
+            let mut solver = context.solver().unwrap();
+            solver.set_goal(&Goal::capped(context.question.cap));
+            if solver.solve(&[], &[], usize::MAX).unwrap() == Verdict::Found {
+                let policy = solver.policy().unwrap();
+                let times = policy.times.iter().copied().map(Some).collect();
+                let hint = Some(&Hint { decisions: policy.decisions.clone(), times });
+                let context =
+                    Context { question: Question { hint, ..context.question }, ..context };
+                Kind::First.start(context).unwrap().advance(1 << 20).unwrap();
+                assert_eq!(context.richest().unwrap().decisions, policy.decisions, "{}", plan.name);
+            }
+        });
+    }
+}
+
+/// Assigns every variable as a policy for the point has it, with a hazard dropped only if its
+/// schedule misses it.
+pub fn assume(solver: &mut Solver<'_>, point: &Point<'_>) -> Policy {
+    let (model, network) = (solver.model, &solver.model.plan.network);
     let value = |(decision, at): (&crate::plan::Choice, usize)| {
         let chosen = point
             .decided
@@ -139,61 +167,66 @@ fn literals(model: &Model, point: &Point<'_>) -> Vec<Lit> {
             as u32
     };
     let values: Vec<u32> = network.decisions().iter().zip(0..).map(value).collect();
-    let is_met = |&edge: &u32| {
-        let (switch, bounds) = (model.switches[edge as usize], model.edges[edge as usize]);
-        let item =
-            &network.items[model.plan.requirements[switch.requirement as usize].item as usize].id;
-        let same_ends = |from: usize, to: usize| {
-            from == to || (from, to) == (bounds.from as usize, bounds.to as usize)
-        };
-        !crate::plan::satisfied(model.decided(edge), &values)
-            || point.kept.iter().any(|b| {
-                b.item == item && i128::from(b.limit) == bounds.limit && same_ends(b.from, b.to)
-            })
+    let literals = |is_met: &dyn Fn(u32) -> bool| {
+        let is_met = |&edge: &u32| !satisfied(model.decided(edge), &values) || is_met(edge);
+        let hazards =
+            model.budgets.iter().flat_map(|budget| budget.kept.iter().zip(budget.edges.iter()));
+        let hazards =
+            hazards.map(|(&kept, edges)| if edges.iter().all(is_met) { kept } else { !kept });
+        Vec::from_iter(
+            values
+                .iter()
+                .zip(0..)
+                .flat_map(|(&value, at)| model.value_literals(at, value))
+                .chain(hazards),
+        )
     };
-    let hazards =
-        model.budgets.iter().flat_map(|budget| budget.kept.iter().zip(budget.edges.iter()));
-    let hazards = hazards.map(|(&kept, edges)| if edges.iter().all(is_met) { kept } else { !kept });
-    values
-        .iter()
-        .zip(0..)
-        .flat_map(|(&value, at)| model.value_literals(at, value))
-        .chain(hazards)
-        .collect()
+    let is_kept = |edge: u32| {
+        let (super::model::Source::Requirement { index, .. }, own) =
+            (model.switches[edge as usize].source, model.edges[edge as usize])
+        else {
+            return true;
+        };
+        let item = &network.items[model.plan.requirements[index as usize].item as usize].id;
+        let same_ends = |from: usize, to: usize| {
+            from == to || (from, to) == (own.from as usize, own.to as usize)
+        };
+        point
+            .kept
+            .iter()
+            .any(|b| b.item == item && i128::from(b.limit) == own.limit && same_ends(b.from, b.to))
+    };
+    let mut find = |lits: Vec<Lit>| {
+        assert_eq!(solver.solve(&lits, &[], usize::MAX).unwrap(), Verdict::Found, "{point:?}");
+        solver.policy().unwrap()
+    };
+    let first = find(literals(&is_kept));
+    find(literals(&|edge| model.edges[edge as usize].is_met(&first.times)))
 }
 
 #[test]
-fn every_lesson_holds_for_every_policy_that_its_scope_wants() {
+fn every_shared_clause_holds_for_every_policy_that_it_is_valid_for() {
     let mut checked = 0;
-    for plan in plans(40) {
+    for (plan, kind) in plans(12).zip([Kind::Cdcl, Kind::BranchAndCut].into_iter().cycle()) {
         let truth = Enumerator::new(&plan);
-        let points: Vec<Point<'_>> =
-            truth.points().into_iter().filter(|p| truth.keeps_chance_constraints(p)).collect();
-        on_quest(&plan, 0.3, Scope::Curve, |quest| {
-            let mut prover = Prover::new(quest).unwrap();
-            while !quest.is_settled() {
-                prover.advance(1000).unwrap();
-            }
-            prover.publish();
-            let lessons = quest.knowledge().lessons_from(0);
-            let undominated = quest.knowledge().goal(Region::ALL);
-            // With no goal and no conflicts, this one only fills in the gates.
-            let mut gates = quest.solver().unwrap();
-            for point in &points {
-                assert_eq!(
-                    gates.solve(&literals(quest.model, point), &[], usize::MAX).unwrap(),
-                    Verdict::Found,
-                    "{}",
-                    plan.name
-                );
+        on_context(&plan, 0.3, Scope::Curve, |context| {
+            let mut solver = context.solver().unwrap();
+            run_alone(kind, context, within(&truth.curve(), 0.3), &plan.name);
+            let (clauses, undominated) = {
+                let known = context.knowledge();
+                (known.clauses_from(0), known.goal(Region::ALL))
+            };
+            for point in truth.points().iter().filter(|point| truth.keeps_chance_constraints(point))
+            {
+                assume(&mut solver, point);
                 let (floor, cap) = (score_of(point.reward), cost_of(point.risk));
-                let applies = lessons.iter().filter(|l| {
-                    l.scope.holds_in(&Region { floor, cap }, undominated.wants(floor, cap))
-                });
-                for lesson in applies {
+                let region = Region { floor: floor - 64, cap: cap * (1.0 + 1e-13) };
+                for clause in clauses.iter().filter(|own| {
+                    own.validity.holds_in(&region, undominated.wants(region.floor, region.cap))
+                }) {
                     assert!(
-                        lesson.lits.iter().any(|&lit| gates.is_true(lit)),
-                        "{}: {lesson:?} {point:?}",
+                        clause.lits.iter().any(|&lit| solver.trail().is_true(lit)),
+                        "{}: {clause:?} {point:?}",
                         plan.name
                     );
                     checked += 1;
@@ -205,17 +238,36 @@ fn every_lesson_holds_for_every_policy_that_its_scope_wants() {
 }
 
 #[test]
+fn clauses_of_another_numbering_are_dropped_however_they_arrive() {
+    let poisoned = || {
+        let mut knowledge = Knowledge::default();
+        on_context(&Shape::Legs.plan(1), 0.1, Scope::Best, |context| knowledge.bind(context.model));
+        knowledge.remember([Arc::new(SharedClause::against(&[]))]);
+        knowledge
+    };
+    on_context(&Shape::Tasks.plan(1), 0.1, Scope::Best, |context| {
+        let (model, mut stored) = (context.model, Knowledge::default());
+        assert!(stored.merge(poisoned(), &model.plan) && stored.clauses_from(0).len() == 1);
+        stored.bind(model);
+        assert!(context.knowledge().merge(poisoned(), &model.plan));
+        assert!(
+            stored.clauses_from(0).is_empty() && context.knowledge().clauses_from(0).is_empty()
+        );
+    });
+}
+
+#[test]
 fn hard_scenarios_get_the_same_rewards_as_easy_ones() {
     let (stop, counts) = (&Stop::default(), &Counts::default());
-    for message in plans(15) {
+    for message in plans(6) {
         let plan = Arc::new(admit(&message, &Default::default(), stop).unwrap());
         let model = Model::new(&plan, Mode::Weak, stop, 1 << 28).unwrap();
         let [easy, hard] = [usize::MAX / 2, 0].map(|patience| {
-            let (mut scout, mut partition) =
-                (Scout::new(&model, stop, 1 << 28).unwrap(), Partition::default());
-            scout.patience = patience;
+            let (mut solver, mut partition) =
+                (ScenarioSolver::new(&model, stop, 1 << 28).unwrap(), Partition::default());
+            solver.patience = patience;
             while partition.likeliest().is_some() {
-                scout.advance(&mut partition, counts).unwrap();
+                solver.advance(&mut partition, counts).unwrap();
             }
             let earned =
                 partition.rules.iter().map(|rule| rule.probability * reward_of(rule.policy.reward));

@@ -5,20 +5,22 @@
 
 use std::sync::Mutex;
 
+use super::cdcl::Verdict;
+use super::context::{Context, Counts, Question, Scope};
 use super::goal::{Goal, Region};
 use super::knowledge::Knowledge;
 use super::literal::Lit;
 use super::model::Model;
 use super::partition::{Cell, Partition};
-use super::quest::{Counts, Quest, Scope};
-use super::solver::{Policy, Solver, Verdict};
-use super::turns::Turns;
-use crate::plan::{Atom, Cube, satisfied};
+use super::portfolio::Portfolio;
+use super::score::tie;
+use super::solver::{Policy, Solver};
+use crate::plan::{Atom, satisfied};
 use crate::risk::Odds;
 use crate::stop::{Halt, Stop};
 
 /// Solves the cells of a partition. Its conflicts carry over from one to the next.
-pub struct Scout<'a> {
+pub struct ScenarioSolver<'a> {
     model: &'a Model,
     /// `None` if no scenario has a policy.
     solver: Option<Solver<'a>>,
@@ -27,13 +29,13 @@ pub struct Scout<'a> {
     order: Vec<u32>,
     /// The hazards' literals, likeliest first.
     robust: Vec<Lit>,
-    /// The work after which a scenario is left to all three searches.
+    /// The work after which a scenario is left to the portfolio.
     pub(super) patience: usize,
     stop: &'a Stop,
     memory_bytes: usize,
 }
 
-impl<'a> Scout<'a> {
+impl<'a> ScenarioSolver<'a> {
     pub fn new(model: &'a Model, stop: &'a Stop, memory_bytes: usize) -> Result<Self, Halt> {
         let (plan, budget) = (&*model.plan, &model.budgets[0]);
         let solver =
@@ -140,8 +142,8 @@ impl<'a> Scout<'a> {
         }
         // The more outcomes a policy survives, the more scenarios its rule covers.
         if let Some(policy) = &mut best {
-            solver.set_goal(&from(grid.tie(policy.reward)));
-            solver.lean_toward(model.literals_of(&policy.decisions, &[]));
+            solver.set_goal(&from(tie(policy.reward)));
+            solver.hint_phases(model.literals_of(&policy.decisions, &[]));
             if solver.solve(&assumed, &self.robust, effort)? == Verdict::Found {
                 *policy = solver.policy()?;
             }
@@ -152,20 +154,20 @@ impl<'a> Scout<'a> {
     /// Marks outcomes that keep the policy from failing, and its reward from changing.
     fn mark_what_it_needs(&self, policy: &Policy, scenario: &[u32], matters: &mut [bool]) {
         let (model, plan) = (self.model, &self.model.plan);
-        let drawn = |cube: &'a Cube| {
+        let drawn = |cube: &'a [Atom]| {
             let (decided, drawn) = plan.network.split(cube);
             satisfied(decided, &policy.decisions).then_some(drawn)
         };
         let mut must_fail: Vec<&[Atom]> = Vec::new();
-        for (edge, switch) in model.edges.iter().zip(&model.switches) {
+        for (edge, index) in model.edges.iter().zip(0..) {
             if !edge.is_met(&policy.times) {
-                must_fail.extend(drawn(&plan.requirements[switch.requirement as usize].when));
+                must_fail.extend(drawn(model.label(index)));
             }
         }
         for (at, decision) in plan.network.decisions().iter().enumerate() {
             let reward = decision.rewards().get(policy.decisions[at] as usize);
             if plan.left_to_chance[at] && reward.is_some_and(|&reward| reward != 0.0) {
-                let ways = plan.reached[at].iter().filter_map(drawn);
+                let ways = plan.reached[at].iter().filter_map(|cube| drawn(cube));
                 let unmarked =
                     |way: &&[Atom]| way.iter().filter(|a| !matters[a.choice as usize]).count();
                 match ways.clone().filter(|way| satisfied(way, scenario)).min_by_key(unmarked) {
@@ -235,24 +237,10 @@ fn solve_hard(
     memory_bytes: usize,
 ) -> Result<Option<Policy>, Halt> {
     let Some(layout) = &model.layout else { return Ok(None) };
-    let (knowledge, cap) = (&Mutex::new(Knowledge::default()), f64::MAX);
-    let quest = Quest {
-        model,
-        layout,
-        knowledge,
-        counts,
-        given,
-        cap,
-        scope: Scope::Best,
-        stop,
-        memory_bytes,
-    };
-    quest.knowledge().grid = model.objective.grid;
-    let mut turns = Turns::new(quest)?;
-    while !quest.is_settled() {
-        stop.check()?;
-        turns.take_next()?;
-    }
-    let best = quest.knowledge().standing(cap).best;
-    Ok(best.map(|policy| Policy::clone(&policy)))
+    let (knowledge, question) =
+        (&Mutex::new(Knowledge::default()), Question::new(f64::MAX, Scope::Best));
+    let context = Context { model, layout, knowledge, counts, given, question, stop, memory_bytes };
+    context.knowledge().bind(model);
+    Portfolio::new(context, 1).run(usize::MAX)?;
+    Ok(context.richest().map(|policy| Policy::clone(&policy)))
 }

@@ -18,13 +18,13 @@ impl Learned {
     }
 
     /// The engine's bytes, or why they cannot be trusted.
-    pub fn unseal(&self, plan_id: &str, encoding: u32) -> std::result::Result<&[u8], String> {
-        if self.encoding != i64::from(encoding) {
-            Err(format!("its encoding is version {}, not {encoding}", self.encoding))
-        } else if self.checksum != checksum(plan_id, encoding, &self.body) {
-            Err("its checksum is wrong".into())
-        } else {
-            Ok(&self.body)
+    pub fn unseal(&self, plan_id: &str, newest: u32) -> std::result::Result<(u32, &[u8]), String> {
+        match u32::try_from(self.encoding).ok().filter(|encoding| (1..=newest).contains(encoding)) {
+            None => Err(format!("its encoding is version {}, not {newest}", self.encoding)),
+            Some(own) if self.checksum == checksum(plan_id, own, &self.body) => {
+                Ok((own, &self.body))
+            }
+            Some(_) => Err("its checksum is wrong".into()),
         }
     }
 }

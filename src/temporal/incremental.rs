@@ -26,7 +26,7 @@ pub struct Layout {
     edges: Arc<[Edge]>,
     /// Edges between the same two events share a bundle, of which only the tightest counts.
     pub bundle_of: Vec<u32>,
-    pub bundle_count: usize,
+    bundles: FxHashMap<(u32, u32), u32>,
     permanent: Vec<u32>,
     /// By `Side`: the negative of the earliest time, and the latest time.
     distances: [Vec<Ticks>; 2],
@@ -53,7 +53,15 @@ impl Layout {
             bundle_of.push(*bundles.entry((edge.from, edge.to)).or_insert(next));
         }
         let (edges, permanent) = (Arc::clone(edges), permanent.to_vec());
-        Ok(Some(Self { edges, bundle_of, bundle_count: bundles.len(), permanent, distances }))
+        Ok(Some(Self { edges, bundle_of, bundles, permanent, distances }))
+    }
+
+    pub fn bundle_count(&self) -> usize {
+        self.bundles.len()
+    }
+
+    pub fn bundle(&self, from: u32, to: u32) -> Option<u32> {
+        self.bundles.get(&(from, to)).copied()
     }
 
     pub fn events(&self) -> usize {
@@ -89,6 +97,8 @@ pub struct Mark {
 /// Bounds are indexed by twice the event plus the side, and both sides shrink as they tighten.
 pub struct Graph<'a> {
     layout: &'a Layout,
+    /// Numbered after those of the layout, and each in a bundle of its own.
+    added: Vec<Edge>,
     distances: Vec<Ticks>,
     last_change: Vec<u32>,
     links: Vec<Vec<Link>>,
@@ -110,10 +120,11 @@ impl<'a> Graph<'a> {
         let bounds = 2 * layout.events();
         let mut graph = Self {
             layout,
+            added: Vec::new(),
             distances: (0..bounds).map(|at| layout.distances[at % 2][at / 2]).collect(),
             last_change: vec![NONE; bounds],
             links: vec![Vec::new(); bounds],
-            tightest: vec![(NONE, [0, 0]); layout.bundle_count],
+            tightest: vec![(NONE, [0, 0]); layout.bundle_count()],
             changes: Vec::new(),
             activations: Vec::new(),
             work: 0,
@@ -123,6 +134,48 @@ impl<'a> Graph<'a> {
         }
         graph.activations.clear();
         graph
+    }
+
+    /// An edge that is not yet active.
+    pub fn add_edge(&mut self, edge: Edge) -> u32 {
+        self.added.push(edge);
+        self.tightest.push((NONE, [0, 0]));
+        (self.layout.edges.len() + self.added.len() - 1) as u32
+    }
+
+    /// Reuses the number of an added edge that is not active.
+    pub fn replace_edge(&mut self, index: u32, edge: Edge) {
+        self.added[index as usize - self.layout.edges.len()] = edge;
+    }
+
+    #[inline]
+    pub fn edge(&self, index: u32) -> &Edge {
+        let (given, index) = (&self.layout.edges, index as usize);
+        given.get(index).unwrap_or_else(|| &self.added[index - given.len()])
+    }
+
+    #[inline]
+    fn bundle_of(&self, index: u32) -> usize {
+        let added = || self.layout.bundle_count() + index as usize - self.layout.edges.len();
+        self.layout.bundle_of.get(index as usize).map_or_else(added, |&bundle| bundle as usize)
+    }
+
+    /// The tightest active edge of a bundle.
+    #[inline]
+    pub fn tightest(&self, bundle: u32) -> Option<u32> {
+        Some(self.tightest[bundle as usize].0).filter(|&edge| edge != NONE)
+    }
+
+    /// The event's time in `schedule`.
+    #[inline]
+    pub fn earliest(&self, event: u32) -> Ticks {
+        -self.distances[bound(event, Side::Earliest)]
+    }
+
+    /// Far in the future if nothing bounds it.
+    #[inline]
+    pub fn latest(&self, event: u32) -> Ticks {
+        self.distances[bound(event, Side::Latest)]
     }
 
     /// The earliest and the latest time of an event, where it has them.
@@ -143,11 +196,11 @@ impl<'a> Graph<'a> {
 
     /// Makes the edge its bundle's tightest, unless one as tight is active.
     fn link(&mut self, index: u32) -> bool {
-        let edge = &self.layout.edges[index as usize];
-        let (current, places) = &mut self.tightest[self.layout.bundle_of[index as usize] as usize];
-        if *current != NONE && self.layout.edges[*current as usize].limit <= edge.limit {
+        let (edge, bundle) = (&{ *self.edge(index) }, self.bundle_of(index));
+        if self.tightest(bundle as u32).is_some_and(|other| self.edge(other).limit <= edge.limit) {
             return false;
         }
+        let (current, places) = &mut self.tightest[bundle];
         for ((source, next), place) in Self::ends(edge).into_iter().zip(places) {
             let link = Link { limit: edge.limit, next: next as u32, edge: index };
             if *current == NONE {
@@ -167,7 +220,7 @@ impl<'a> Graph<'a> {
         if !self.link(index) {
             return true;
         }
-        let edge = self.layout.edges[index as usize];
+        let edge = *self.edge(index);
         if self.rules_out(&edge) {
             blamed.push(index);
             self.blame(self.witness(&edge), blamed);
@@ -213,8 +266,7 @@ impl<'a> Graph<'a> {
         for &edge in edges {
             self.link(edge);
         }
-        let active: Vec<Edge> =
-            self.active().map(|edge| self.layout.edges[edge as usize]).collect();
+        let active: Vec<Edge> = self.active().map(|edge| *self.edge(edge)).collect();
         self.work += 20 * (active.len() + self.layout.events());
         let Ok(schedule) = negative_cycle_or_schedule(self.layout.events(), &active, pace)? else {
             return Ok(false);
@@ -244,33 +296,44 @@ impl<'a> Graph<'a> {
     /// Whether the windows of its two events leave no room for the edge.
     #[inline]
     pub fn rules_out(&self, edge: &Edge) -> bool {
-        let latest = self.distances[bound(edge.from, Side::Latest)];
-        latest + edge.limit + self.distances[bound(edge.to, Side::Earliest)] < 0
+        self.slack(edge) < 0
+    }
+
+    /// The room that those windows leave it.
+    #[inline]
+    pub fn slack(&self, edge: &Edge) -> Ticks {
+        self.latest(edge.from) + edge.limit - self.earliest(edge.to)
     }
 
     /// Enough to explain `rules_out` later, for as long as it is not undone. Takes the oldest
     /// bounds that suffice, as they rest on fewer edges.
     pub fn witness(&self, edge: &Edge) -> [u32; 2] {
         let bounds = [bound(edge.from, Side::Latest), bound(edge.to, Side::Earliest)];
-        let mut excess = -1 - (self.distances[bounds[0]] + edge.limit + self.distances[bounds[1]]);
-        bounds.map(|at| {
-            let (mut change, mut distance) = (self.last_change[at], self.distances[at]);
-            while let Some(last) = self.changes.get(change as usize)
-                && last.distance_before - distance <= excess
-            {
-                excess -= last.distance_before - distance;
-                (change, distance) = (last.change_before, last.distance_before);
-            }
-            change
-        })
+        let mut excess = -1 - self.slack(edge);
+        bounds.map(|at| self.oldest_change(at, &mut excess))
+    }
+
+    /// The oldest change of a bound that came within `excess` of where it is. Takes off the rest.
+    fn oldest_change(&self, at: usize, excess: &mut Ticks) -> u32 {
+        let (mut change, mut distance) = (self.last_change[at], self.distances[at]);
+        while let Some(last) = self.changes.get(change as usize)
+            && last.distance_before - distance <= *excess
+        {
+            *excess -= last.distance_before - distance;
+            (change, distance) = (last.change_before, last.distance_before);
+        }
+        change
+    }
+
+    /// Appends edges that keep an event from being earlier, or later, than `time`.
+    pub fn blame_bound(&self, event: u32, side: Side, time: Ticks, edges: &mut Vec<u32>) {
+        let (at, limit) = (bound(event, side), if side == Side::Earliest { -time } else { time });
+        debug_assert!(self.distances[at] <= limit);
+        self.trace(self.oldest_change(at, &mut (limit - self.distances[at])), 0, edges);
     }
 
     pub fn blame(&self, witness: [u32; 2], edges: &mut Vec<u32>) {
         witness.into_iter().for_each(|change| self.trace(change, 0, edges));
-    }
-
-    pub fn changes_since(&self, mark: Mark) -> usize {
-        self.changes.len() - mark.changes as usize
     }
 
     pub fn change_count(&self) -> usize {
@@ -304,15 +367,15 @@ impl<'a> Graph<'a> {
             self.distances[change.bound as usize] = change.distance_before;
             self.last_change[change.bound as usize] = change.change_before;
         }
-        for (index, replaced) in self.activations.drain(mark.activations as usize..).rev() {
-            let (current, places) =
-                &mut self.tightest[self.layout.bundle_of[index as usize] as usize];
-            *current = replaced;
-            for ((source, _), place) in
-                Self::ends(&self.layout.edges[index as usize]).into_iter().zip(places)
-            {
+        while self.activations.len() > mark.activations as usize
+            && let Some((index, replaced)) = self.activations.pop()
+        {
+            let bundle = self.bundle_of(index);
+            self.tightest[bundle].0 = replaced;
+            let ends = Self::ends(self.edge(index));
+            for ((source, _), place) in ends.into_iter().zip(self.tightest[bundle].1) {
                 if let Some(edge) = self.layout.edges.get(replaced as usize) {
-                    let link = &mut self.links[source][*place as usize];
+                    let link = &mut self.links[source][place as usize];
                     (link.limit, link.edge) = (edge.limit, replaced);
                 } else {
                     self.links[source].pop();

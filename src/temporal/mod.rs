@@ -8,7 +8,7 @@ pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
 pub use holds::precedences;
 pub use incremental::{Graph, Layout, Mark, Side, bound};
 
-use crate::plan::Ticks;
+use crate::plan::{ORIGIN, Ticks};
 
 /// `t[to] - t[from] <= limit`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +30,16 @@ impl Edge {
             min.map(|min| Self { from: end, to: start, limit: -min }),
             max.map(|max| Self { from: start, to: end, limit: max }),
         ]
+    }
+
+    /// What holds exactly where this does not.
+    pub fn negated(self) -> Self {
+        Self { from: self.to, to: self.from, limit: -self.limit - 1 }
+    }
+
+    /// Moves a loop to the origin, whose window then judges it as it would any other edge.
+    pub fn anchored(self) -> Self {
+        if self.from == self.to { Self { from: ORIGIN, to: ORIGIN, ..self } } else { self }
     }
 
     pub fn is_met(&self, times: &[Ticks]) -> bool {

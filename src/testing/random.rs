@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Builder, OPEN};
+use super::{Builder, OPEN, programs};
 use crate::api::v1;
 
 #[derive(Clone, Copy, Debug)]
@@ -15,11 +15,20 @@ pub enum Shape {
     Tasks,
     /// Parts that share only the risk bound, or a hazard too: forced drops, merged frontiers.
     Errands,
+    /// Sequence, parallel and choice, nested: paths that reduce.
+    Program,
+    /// Options that exclude each other in pairs and threes: cliques and clauses.
+    Roster,
+    /// Rewards and penalties for any of several ways that depend on outcomes.
+    Sightings,
+    /// Tasks that are ordered pair by pair on a machine that is too small for them.
+    Overfull,
 }
 
 /// `count` plans of each shape. A plan's name has its shape and seed.
-pub fn plans(count: u64) -> impl Iterator<Item = v1::Plan> {
-    let shapes = [Shape::Tangled, Shape::Legs, Shape::Tasks, Shape::Errands];
+pub fn unbooked_plans(count: u64) -> impl Iterator<Item = v1::Plan> {
+    use Shape::*;
+    let shapes = [Tangled, Legs, Tasks, Errands, Program, Roster, Sightings, Overfull];
     shapes.into_iter().flat_map(move |shape| (0..count).map(move |seed| shape.plan(seed)))
 }
 
@@ -31,6 +40,10 @@ impl Shape {
             Self::Legs => legs(&mut b, rng),
             Self::Errands => errands(&mut b, rng),
             Self::Tasks => tasks(&mut b, rng),
+            Self::Program => programs::program(&mut b, rng),
+            Self::Roster => programs::roster(&mut b, rng),
+            Self::Sightings => programs::sightings(&mut b, rng),
+            Self::Overfull => programs::overfull(&mut b, rng),
         }
         if rng.u8(..4) == 0 {
             let scope =

@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering;
 use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
 use crate::api::problem::lock;
-use crate::api::{Failure, Response, messages, v1};
+use crate::api::{Failure, Method, Response, messages, v1};
 use crate::risk::risk_of;
 use crate::search::{
-    Conflict, Explanation, Mode, Policy, Scope, Standing, cap_of, explain, reward_of,
+    Conflict, Explanation, Mode, Policy, Question, Scope, Standing, cap_of, explain, reward_of,
 };
 use crate::stop::Stop;
 
@@ -53,15 +53,21 @@ struct Latest {
 }
 
 impl Answer<'_> {
-    pub(super) fn best(&mut self, risk_bound: f64) -> Result<v1::CheckStrongResponse, Failure> {
+    pub(super) fn best(
+        &mut self,
+        risk_bound: f64,
+        method: Method,
+    ) -> Result<v1::CheckStrongResponse, Failure> {
         let (problem, cap, mut latest) = (self.problem, cap_of(risk_bound), Latest::default());
         let standing = || lock(&problem.knowledge).standing(cap);
         let mut searched = Ok(());
         if standing().settled {
-            let known = lock(&problem.knowledge).lessons_under(cap);
+            let known = lock(&problem.knowledge).clauses_under(cap);
             self.counts.conflicts_reused.store(known, Ordering::Relaxed);
         } else {
-            searched = halted(self.search(risk_bound, Scope::Best, |answer| {
+            let (gap, cda_only) = (method.gap, method.search == v1::Search::Cda);
+            let question = Question { gap, cda_only, ..Question::new(cap, Scope::Best) };
+            searched = halted(self.search(question, |answer| {
                 let (standing, stop) = (standing(), answer.resources.stop);
                 let news = answer.catch_up(&mut latest, &standing, risk_bound, stop)?;
                 if news && answer.resources.progress && !standing.settled {
@@ -84,11 +90,17 @@ impl Answer<'_> {
             v1::CheckStrongResponse { reward_bound: latest.reward_bound, ..Default::default() };
         let status = match searched.and(checked) {
             Err(halt) => status_of(halt),
+            Ok(_) if !standing.settled && method.gap.is_some() => v1::Status::GapReached,
             Ok(_) if !standing.settled => {
                 return Err(Failure::Internal("the search ended without a proof".into()));
             }
             Ok(_) => {
-                response.reward_bound = latest.policy.as_ref().map(|policy| policy.reward);
+                // A riskier policy may earn a hair more than the answer.
+                let is_richest = standing.best.as_ref().map(|best| reward_of(best.reward))
+                    == standing.reward_bound;
+                if is_richest {
+                    response.reward_bound = latest.policy.as_ref().map(|policy| policy.reward);
+                }
                 self.explain(standing.best, cap, &mut response);
                 verdict(latest.policy.is_some())
             }

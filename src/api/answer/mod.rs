@@ -14,7 +14,7 @@ use super::messages;
 use super::{Failure, Problem, Query, Resources, Response, v1};
 use crate::evaluate::{Evaluator, Unevaluable};
 use crate::plan::{nearest_tick, to_time};
-use crate::search::{Allowance, Counts, Mode, Policy, Scope, cap_of, search};
+use crate::search::{Allowance, Counts, Mode, Policy, Question, search};
 use crate::stop::{Halt, Stop};
 
 /// How long a stopped query may take to check what it found last.
@@ -44,7 +44,9 @@ pub fn answer(
     let (counts, learning, warnings) = (&Counts::default(), problem.learning(), Vec::new());
     let mut answer = Answer { problem, resources, emit, counts, next_report, learning, warnings };
     let response = match query {
-        Query::Strong { risk_bound } => answer.best(*risk_bound).map(Response::Strong),
+        Query::Strong { risk_bound, method } => {
+            answer.best(*risk_bound, *method).map(Response::Strong)
+        }
         Query::Sweep { max_risk } => answer.curve(*max_risk).map(Response::Sweep),
         Query::Weak { risk_bound } => answer.rules(*risk_bound).map(Response::Weak),
         Query::Evaluate { policy } => answer.evaluation(policy).map(Response::Evaluate),
@@ -124,8 +126,7 @@ impl Answer<'_> {
     /// Searches until what is known settles the query, reporting on the way.
     fn search(
         &mut self,
-        risk_bound: f64,
-        scope: Scope,
+        question: Question<'_>,
         mut report: impl FnMut(&mut Self) -> Result<bool, Failure>,
     ) -> Result<(), Failure> {
         let (problem, counts) = (self.problem, self.counts);
@@ -140,8 +141,7 @@ impl Answer<'_> {
             }
         };
         let allowance = Allowance { stop, memory_bytes, threads, cores };
-        let asked = (cap_of(risk_bound), scope);
-        let outcome = search(model, &problem.knowledge, asked, allowance, counts, &mut progress);
+        let outcome = search(model, &problem.knowledge, question, allowance, counts, &mut progress);
         failure.map_or(outcome.map_err(Failure::Halted), Err)
     }
 

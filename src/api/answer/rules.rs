@@ -4,7 +4,7 @@ use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
 use crate::api::problem::lock;
 use crate::api::{Failure, Resources, Response, messages, v1};
-use crate::search::{Mode, Partition, Scout};
+use crate::search::{Mode, Partition, ScenarioSolver};
 
 impl Answer<'_> {
     pub(super) fn rules(&mut self, risk_bound: f64) -> Result<v1::CheckWeakResponse, Failure> {
@@ -14,7 +14,7 @@ impl Answer<'_> {
         }
         let mut partition = lock(&self.problem.partition).clone();
         let mut response = v1::CheckWeakResponse::default();
-        let outcome = halted(self.scout(&mut partition, risk_bound, &mut response));
+        let outcome = halted(self.solve_scenarios(&mut partition, risk_bound, &mut response));
         response.hopeless = partition.hopeless.min(1.0);
         let status = outcome?.map_or_else(status_of, verdict);
         self.problem.keep_partition(partition);
@@ -23,7 +23,7 @@ impl Answer<'_> {
     }
 
     /// Leaves the rules that it has not sent in `unsent`.
-    fn scout(
+    fn solve_scenarios(
         &mut self,
         partition: &mut Partition,
         risk_bound: f64,
@@ -31,7 +31,7 @@ impl Answer<'_> {
     ) -> Result<bool, Failure> {
         let (problem, Resources { stop, memory_bytes, progress, .. }) =
             (self.problem, self.resources);
-        let (mut checked, mut scout) = (0, None);
+        let (mut checked, mut solver) = (0, None);
         loop {
             for rule in &partition.rules[checked..] {
                 stop.check().map_err(Failure::Halted)?;
@@ -68,18 +68,18 @@ impl Answer<'_> {
                 Ok(news)
             })?;
             stop.check().map_err(Failure::Halted)?;
-            let scout = match &mut scout {
-                Some(scout) => scout,
+            let solver = match &mut solver {
+                Some(solver) => solver,
                 None => {
                     let model = problem.model(Mode::Weak, stop, memory_bytes);
-                    scout.insert(
+                    solver.insert(
                         model
-                            .and_then(|m| Scout::new(m, stop, memory_bytes))
+                            .and_then(|m| ScenarioSolver::new(m, stop, memory_bytes))
                             .map_err(Failure::Halted)?,
                     )
                 }
             };
-            scout.advance(partition, self.counts).map_err(Failure::Halted)?;
+            solver.advance(partition, self.counts).map_err(Failure::Halted)?;
         }
     }
 }

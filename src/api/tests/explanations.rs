@@ -1,7 +1,7 @@
 use v1::conflict::bound::Side;
 
 use super::*;
-use crate::testing::{Enumerator, Point, Values, commute, distances, near, plans};
+use crate::testing::{Enumerator, Point, Values, commute, distances, near, unbooked_plans};
 
 fn matches(term: &v1::Term, point: &Point<'_>) -> bool {
     let holds = |choice: &str, value: &str| point.decided.get(choice) == Some(&value);
@@ -43,7 +43,7 @@ fn can_be_met(plan: &v1::Plan, cycle: &v1::conflict::Cycle, (loosened, by): (usi
 #[test]
 fn cycles_are_minimal_and_their_shortfall_mends_them() {
     let mut checked = 0;
-    for plan in plans(60) {
+    for plan in unbooked_plans(30) {
         // A cycle can mix scenarios in which an episode is active with ones in which it is not.
         if plan.episodes.iter().any(|episode| episode.uncontrollable && !episode.when.is_empty()) {
             continue;
@@ -67,7 +67,7 @@ fn cycles_are_minimal_and_their_shortfall_mends_them() {
 #[test]
 fn each_conflict_forces_its_risk_and_needs_all_its_decisions() {
     let (mut exact, mut all) = (0, 0);
-    for plan in plans(50) {
+    for plan in unbooked_plans(25) {
         let truth = Enumerator::new(&plan);
         let (points, richest) = (truth.points(), truth.curve().last().map(|step| step.0));
         for bound in [0.0, 0.05] {

@@ -129,9 +129,7 @@ fn a_densely_dependent_risk_ends_at_the_memory_limit() {
     b.decide("repair", &[("yes", 1.0)], &terms.join(" | "));
     let stop = Stop::default();
     let tight = Resources { memory_bytes: 1 << 20, ..resources(&stop) };
-    let Response::Strong(response) =
-        ask_with(&problem(&b.0), &Query::Strong { risk_bound: 0.5 }, tight)
-    else {
+    let Response::Strong(response) = ask_with(&problem(&b.0), &Query::strong(0.5), tight) else {
         panic!()
     };
     assert_eq!((status(&response.job), response.policy), (v1::Status::MemoryLimit, None));
@@ -187,7 +185,7 @@ fn a_long_chain_gets_a_policy_in_little_memory() {
     let (problem, stop) = (problem(&b.0), Stop::default());
     let tight = Resources { memory_bytes: 2 << 20, ..resources(&stop) };
     let mut first = None;
-    let last = problem.run(&Query::Strong { risk_bound: 0.0 }, tight, &mut |message| {
+    let last = problem.run(&Query::strong(0.0), tight, &mut |message| {
         if let Response::Strong(v1::CheckStrongResponse { policy: Some(policy), .. }) = message {
             first = Some(policy);
             stop.cancel();

@@ -33,7 +33,7 @@ fn ask(problem: &Problem, query: &Query) -> Response {
 }
 
 fn strong(problem: &Problem, risk_bound: f64) -> v1::CheckStrongResponse {
-    let Response::Strong(response) = ask(problem, &Query::Strong { risk_bound }) else { panic!() };
+    let Response::Strong(response) = ask(problem, &Query::strong(risk_bound)) else { panic!() };
     response
 }
 

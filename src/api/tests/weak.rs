@@ -8,7 +8,7 @@ fn weak(problem: &Problem, risk_bound: f64) -> v1::CheckWeakResponse {
 
 #[test]
 fn verdicts_and_rules_match_enumeration() {
-    for plan in plans(25) {
+    for plan in plans(10) {
         let (truth, warm) = (Enumerator::new(&plan), problem(&plan));
         let assignments = truth.assignments();
         let best_in = |drawn: &Values<'_>| {

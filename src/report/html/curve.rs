@@ -12,8 +12,8 @@ const RIGHT: f64 = WIDTH - 30.0;
 const TOP: f64 = 16.0;
 const BOTTOM: f64 = HEIGHT - 52.0;
 
-/// `steps` are in order of risk.
-pub fn to_svg(steps: &[v1::Policy], max_risk: f64) -> String {
+/// `steps` are in order of risk, and the first `unproven` of them are only candidates.
+pub fn to_svg(steps: &[v1::Policy], unproven: usize, max_risk: f64) -> String {
     let risks = Axis::around(steps.iter().map(|step| step.risk).chain([0.0]));
     let risks = risks.and_nearby([max_risk].into_iter());
     let rewards = Axis::around(steps.iter().map(|step| step.reward));
@@ -45,8 +45,10 @@ pub fn to_svg(steps: &[v1::Policy], max_risk: f64) -> String {
         &format!("<path class=stairs d=\"{}H{:.1}\"/>\n", stairs.collect::<String>(), x(max_risk));
     let radius = if steps.len() > 40 { 4 } else { 7 };
     for (index, step) in steps.iter().enumerate() {
+        let (class, name) =
+            if index < unproven { ("unproven", "Unproven step") } else { ("proven", "Step") };
         svg += &format!(
-            "<circle cx=\"{:.1}\" cy=\"{:.1}\" r=\"{radius}\"><title>Step {}: reward {} at {}</title></circle>\n",
+            "<circle class={class} cx=\"{:.1}\" cy=\"{:.1}\" r=\"{radius}\"><title>{name} {}: reward {} at {}</title></circle>\n",
             x(step.risk),
             y(step.reward),
             index + 1,

@@ -8,7 +8,7 @@ use super::document::{Block, Section, Table, printable};
 use super::glossary::Glossary;
 use super::numbers::{count, decimal, percent};
 use super::policy::{NOTHING_KNOWN, PolicyView};
-use super::summary::{Answer, likeliest_first, outcomes, step_risk};
+use super::summary::{Answer, likeliest_first, outcomes, step_name, step_risk, steps_of};
 use crate::api::Response;
 use crate::api::v1::Status;
 
@@ -69,13 +69,19 @@ fn policy_html(view: &PolicyView, why_not: Option<Section>) -> String {
 fn alternatives(answer: Answer, words: &Glossary) -> String {
     let Some(list) = answer.alternatives(words, MOST_ITEMS) else { return String::new() };
     let (mut chart, mut articles, mut shown) = (String::new(), Vec::new(), 0);
+    let steps;
     match answer.response {
         Response::Sweep(message) => {
-            let (steps, bound) = (&message.policies, answer.risk_bound());
-            (chart, shown) = (curve::to_svg(steps, bound), steps.len() - 1);
+            steps = steps_of(message);
+            let (steps, bound) = (&steps, answer.risk_bound());
+            (chart, shown) =
+                (curve::to_svg(steps, message.candidates.len(), bound), steps.len() - 1);
             for (index, policy) in steps.iter().enumerate() {
                 let (reward, risk) = (decimal(policy.reward), step_risk(steps, index, bound));
-                let heading = format!("Step {}: reward {reward} at a risk of {risk}", index + 1);
+                let heading = format!(
+                    "Step {}: reward {reward} at a risk of {risk}",
+                    step_name(message, index)
+                );
                 articles.push((heading, PolicyView::new(words, policy, &NOTHING_KNOWN)));
             }
         }

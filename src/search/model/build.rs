@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Budget, Logic, Mode, Model, Objective, Role, Switch};
+use super::{Budget, Ceilings, Logic, Machines, Mode, Model, Objective, Role, Source, Switch};
 use crate::lists::Lists;
-use crate::plan::{Atom, Cube, ORIGIN, Plan};
+use crate::plan::{Atom, Cube, Plan};
 use crate::risk::{Hazards, Odds};
 use crate::search::goal::cap_of;
 use crate::search::literal::Lit;
@@ -83,18 +83,27 @@ impl Model {
                 let own = (edges.len() as u32..).take(sides.iter().flatten().count());
                 draft.edges.extend(own.map(|edge| (hazard, edge)));
             }
-            let kept = if drawn.is_empty() { Lit::TRUE } else { logic.any(kept) };
-            let decided = logic.cube(decisions);
-            for (edge, is_max) in sides.into_iter().zip([false, true]) {
-                let Some(mut edge) = edge else { continue };
-                if edge.from == edge.to {
-                    // The origin's window rules out such a loop as it would any other edge.
-                    (edge.from, edge.to) = (ORIGIN, ORIGIN);
+            let lits = logic.lits(plan, decisions);
+            let [decided, kept] = match lits[..] {
+                [one, other] if drawn.is_empty() && requirement.start == requirement.end => {
+                    [one, other]
                 }
-                edges.push(edge);
-                switches.push(Switch { decided, kept, requirement: index, is_max });
+                _ if drawn.is_empty() => [logic.all(lits), Lit::TRUE],
+                _ => [logic.all(lits), logic.any(kept)],
+            };
+            for (edge, is_max) in sides.into_iter().zip([false, true]) {
+                let Some(edge) = edge else { continue };
+                edges.push(edge.anchored());
+                switches.push(Switch {
+                    decided,
+                    kept,
+                    source: Source::Requirement { index, is_max },
+                });
             }
         }
+        add_forward_edges(plan, &mut logic, &mut edges, &mut switches, &mut pace)?;
+        let mut machines = Machines::booked(plan, &mut logic, &mut pace)?;
+        let mut ceilings = Ceilings::new(plan, &mut logic, &mut pace)?;
         if mode == Mode::Weak {
             for (cube, &kept) in drafts[0].cubes.iter().zip(&drafts[0].kept) {
                 let unmet: Vec<Lit> = cube.iter().map(|atom| !logic.lit(*atom)).collect();
@@ -109,12 +118,14 @@ impl Model {
         let mut objective = Objective::new(plan, mode, &mut logic, &mut odds)?;
         logic.finish();
         objective.index(logic.roles.len());
+        ceilings.index(logic.roles.len());
         stop.check()?;
         let (edges_of, permanent) = index(&edges, &switches, &logic);
         let edges: Arc<[Edge]> = edges.into();
         let layout = Layout::new(network.events.len(), &edges, &permanent, &mut pace)?;
+        layout.iter().for_each(|layout| machines.index(logic.roles.len(), layout));
         let plan = Arc::clone(shared);
-        Ok(Self {
+        let model = Self {
             plan,
             mode,
             logic,
@@ -124,11 +135,46 @@ impl Model {
             switches,
             hazard_of,
             edges_of,
-
             budgets,
             objective,
-        })
+            machines,
+            ceilings,
+            numbering: 0,
+            presolve: Default::default(),
+        };
+        Ok(Self { numbering: model.hash_numbering(), ..model })
     }
+}
+
+/// A booking does not end before it starts. Most plans say so themselves.
+fn add_forward_edges(
+    plan: &Plan,
+    logic: &mut Logic,
+    edges: &mut Vec<Edge>,
+    switches: &mut Vec<Switch>,
+    pace: &mut Pace<'_>,
+) -> Result<(), Halt> {
+    let certain =
+        edges.iter().zip(switches.iter()).take_while(|_| !plan.network.bookings.is_empty());
+    let forward = certain.filter(|(edge, switch)| edge.limit <= 0 && switch.kept == Lit::TRUE);
+    let mut said: FxHashSet<(u32, u32, Lit)> =
+        forward.map(|(edge, switch)| (edge.from, edge.to, switch.decided)).collect();
+    for (booking, index) in plan.network.bookings.iter().zip(0..) {
+        let edge = Edge { from: booking.hold.end, to: booking.hold.start, limit: 0 };
+        for term in 0..booking.guard.len().max(1) {
+            pace.spend(8)?;
+            let decided = logic.cube(plan, booking.guard.get(term).map_or(&[], |term| term));
+            if edge.from != edge.to
+                && !said.contains(&(edge.from, edge.to, Lit::TRUE))
+                && said.insert((edge.from, edge.to, decided))
+            {
+                edges.push(edge);
+                let source = Source::Booking { index, term: term as u32 };
+                switches.push(Switch { decided, kept: Lit::TRUE, source });
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The edges of each literal, and the permanent edges.

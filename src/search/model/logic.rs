@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::{Mode, Role};
 use crate::lists::Lists;
-use crate::plan::{Atom, Plan};
+use crate::plan::{Atom, Plan, Term};
 use crate::search::literal::Lit;
 use crate::stop::{Halt, Pace};
 
@@ -22,14 +22,20 @@ pub struct Logic {
     /// For each choice: whether being active can only do harm. Such a decision is left unassigned
     /// until its guard forces it, and may be active in the search when its guard is false.
     pub dormant: Vec<bool>,
+    /// For each decision: a literal that holds where it has a value.
+    pub parents: Vec<Lit>,
+    /// By gate: it holds exactly where all of these do.
+    inputs: Lists<Lit>,
     gates: FxHashMap<Lits, Lit>,
 }
+
+/// Past this many atoms, a cube is taken as it is written.
+const MOST_SIMPLIFIED: usize = 32;
 
 impl Logic {
     pub fn new(plan: &Plan, mode: Mode, pace: &mut Pace<'_>) -> Result<Self, Halt> {
         let network = &plan.network;
-        let mut logic =
-            Self { roles: vec![Role::Derived], dormant: dormant(plan), ..Self::default() };
+        let mut logic = Self { roles: vec![Role::True], dormant: dormant(plan), ..Self::default() };
         let can_idle =
             |at: usize| !plan.left_to_chance[at] && !network.choices[at].guard.is_empty();
         let count = if mode == Mode::Weak { network.choices.len() } else { network.decision_count };
@@ -38,20 +44,25 @@ impl Logic {
             let size = choice.values.len() + usize::from(can_idle(at));
             logic.add_choice(at as u32, size);
         }
+        logic.parents = vec![Lit::TRUE; network.decision_count];
         for at in (0..network.decision_count).filter(|&at| can_idle(at)) {
             let idle = logic.idle(at as u32);
-            let mut terms = Lits::new();
-            for cube in &plan.reached[at] {
-                pace.spend(1 + cube.len())?;
-                if logic.dormant[at] {
-                    let unmet: Lits = cube.iter().map(|atom| !logic.lit(*atom)).collect();
-                    logic.clauses.push(unmet.into_iter().chain([!idle]));
-                } else {
-                    terms.push(logic.cube(cube));
+            pace.spend(plan.reached[at].iter().map(|cube| 1 + cube.len()).sum())?;
+            let terms = plan.reached[at].iter().map(|cube| logic.lits(plan, cube));
+            let terms: SmallVec<[Lits; 2]> = terms.collect();
+            if logic.dormant[at] {
+                let singles = terms.iter().map(|term| (term.len() == 1).then(|| term[0]));
+                let single = singles.collect::<Option<Lits>>().and_then(|any| logic.one_for(&any));
+                logic.parents[at] = single.unwrap_or(!idle);
+                for term in
+                    single.map_or(terms, |lit| [Lits::from_slice(&[lit])].into_iter().collect())
+                {
+                    logic.clauses.push(term.iter().map(|&lit| !lit).chain([!idle]));
                 }
-            }
-            if !logic.dormant[at] {
+            } else {
+                let terms = terms.into_iter().map(|term| logic.all(term)).collect();
                 let active = logic.any(terms);
+                logic.parents[at] = active;
                 logic.clauses.push([active, idle]);
                 logic.clauses.push([!active, !idle]);
             }
@@ -91,10 +102,70 @@ impl Logic {
         if atom.holds { lit } else { !lit }
     }
 
-    pub fn cube(&mut self, atoms: &[Atom]) -> Lit {
+    /// The literals of a cube, less those that the guard of another already asks for.
+    pub fn lits(&self, plan: &Plan, atoms: &[Atom]) -> Lits {
+        let implies = |inner: &Atom, outer: &Atom| {
+            let at = inner.choice as usize;
+            let is_nested = inner.holds && !plan.left_to_chance[at];
+            is_nested && matches!(&plan.reached[at][..], [guard] if guard.contains(outer))
+        };
+        let is_needed = |atom: &&Atom| {
+            !(2..MOST_SIMPLIFIED).contains(&atoms.len()) || !atoms.iter().any(|a| implies(a, atom))
+        };
+        let lits = atoms.iter().filter(is_needed).map(|atom| self.lit(*atom));
+        lits.filter(|&lit| lit != Lit::TRUE).collect()
+    }
+
+    pub fn cube(&mut self, plan: &Plan, atoms: &[Atom]) -> Lit {
         match atoms {
             [atom] => self.lit(*atom),
-            _ => self.all(atoms.iter().map(|atom| self.lit(*atom)).collect()),
+            _ => self.all(self.lits(plan, atoms)),
+        }
+    }
+
+    /// For a guard that reads only decisions.
+    pub fn guard(&mut self, plan: &Plan, terms: &[Term]) -> Lit {
+        let lits: Lits = terms.iter().map(|term| self.cube(plan, term)).collect();
+        if terms.is_empty() { Lit::TRUE } else { self.any(lits) }
+    }
+
+    /// What a gate's variable is the conjunction of.
+    pub fn inputs(&self, var: usize) -> Option<&[Lit]> {
+        let Role::Gate(gate) = self.roles[var] else { return None };
+        Some(&self.inputs[gate as usize])
+    }
+
+    /// The choice that this literal is a value of.
+    pub fn choice_of(&self, lit: Lit) -> Option<u32> {
+        let Role::Value { choice } = self.roles[lit.var()] else { return None };
+        (lit.is_positive() || self.values[choice as usize].len() == 2).then_some(choice)
+    }
+
+    /// The budget and the hazard that this literal keeps or drops.
+    pub fn hazard_of(&self, lit: Lit) -> Option<(u32, u32)> {
+        let Role::Hazard { budget, hazard } = self.roles[lit.var()] else { return None };
+        Some((budget, hazard))
+    }
+
+    /// A literal that holds where any of these does, if that takes no gate.
+    fn one_for(&self, any: &[Lit]) -> Option<Lit> {
+        if let [only] = any {
+            return Some(*only);
+        }
+        let choice = self.choice_of(*any.first()?)?;
+        let values = &self.values[choice as usize];
+        if any.len() + 1 < values.len()
+            || any.len() > MOST_SIMPLIFIED
+            || any.iter().any(|&lit| self.choice_of(lit) != Some(choice))
+        {
+            return None;
+        }
+        let mut others = values.iter().filter(|value| !any.contains(value));
+        match (others.next(), others.next()) {
+            (None, _) => Some(Lit::TRUE),
+            // Until a dormant decision is forced, "not idle" holds while no value does.
+            (Some(&other), None) if !self.dormant[choice as usize] => Some(!other),
+            _ => None,
         }
     }
 
@@ -111,7 +182,8 @@ impl Logic {
         if let Some(&gate) = self.gates.get(&lits) {
             return gate;
         }
-        let gate = self.fresh(Role::Derived);
+        let gate = self.fresh(Role::Gate(self.inputs.len() as u32));
+        self.inputs.push(lits.iter().copied());
         for &lit in &lits {
             self.clauses.push([!gate, lit]);
         }
@@ -121,7 +193,7 @@ impl Logic {
     }
 
     pub fn any(&mut self, lits: Lits) -> Lit {
-        !self.all(lits.into_iter().map(|lit| !lit).collect())
+        self.one_for(&lits).unwrap_or_else(|| !self.all(lits.into_iter().map(|lit| !lit).collect()))
     }
 
     pub fn finish(&mut self) {
@@ -137,6 +209,13 @@ fn dormant(plan: &Plan) -> Vec<bool> {
         plan.network.choices.iter().zip(&plan.left_to_chance).map(harmful).collect();
     for atom in plan.requirements.iter().flat_map(|requirement| &requirement.when) {
         dormant[atom.choice as usize] &= atom.holds;
+    }
+    for atom in plan.network.bookings.iter().flat_map(|booking| &booking.guard).flatten() {
+        dormant[atom.choice as usize] &= atom.holds;
+    }
+    let shares = plan.network.quotas.iter().flat_map(|quota| &quota.shares);
+    for atom in shares.flat_map(|(guard, _)| guard).flatten() {
+        dormant[atom.choice as usize] = false;
     }
     for &decision in plan.decision_order.iter().rev() {
         let reader_is_dormant = dormant[decision as usize];

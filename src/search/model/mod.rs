@@ -2,16 +2,22 @@
 
 mod build;
 mod logic;
+mod machines;
+mod quotas;
 mod reward;
 
-use std::sync::Arc;
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, OnceLock};
 
 pub use logic::Logic;
-pub use reward::{CurvedReward, Objective};
+pub use machines::{Claim, Machines};
+pub use quotas::Ceilings;
+pub use reward::{NonlinearReward, Objective};
 
 use super::literal::Lit;
+use super::presolve::Presolve;
 use crate::lists::Lists;
-use crate::plan::{Atom, IDLE, Plan};
+use crate::plan::{Atom, IDLE, Plan, Ticks, satisfied};
 use crate::risk::Hazards;
 use crate::temporal::{Edge, Layout};
 
@@ -28,10 +34,24 @@ pub enum Mode {
 pub struct Switch {
     /// The decisions in its label.
     pub decided: Lit,
-    /// The policy does not give up on the outcomes in its label.
+    /// The policy does not give up on the outcomes in its label. For a bound that forbids two
+    /// decisions together, the second of them: that spares a gate for each such pair.
     pub kept: Lit,
-    pub requirement: u32,
-    pub is_max: bool,
+    pub source: Source,
+}
+
+/// What in the plan asks for an edge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Requirement {
+        index: u32,
+        is_max: bool,
+    },
+    /// It must not end before it starts, where this term of its guard holds.
+    Booking {
+        index: u32,
+        term: u32,
+    },
 }
 
 /// A limit on the risk of some hazards: the query's, or that of a chance constraint.
@@ -48,10 +68,11 @@ pub struct Budget {
 }
 
 /// What a variable stands for, as far as propagation and branching care.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
-    /// Follows from others.
-    Derived,
+    True,
+    /// The conjunction of others.
+    Gate(u32),
     /// Tells the values of a choice apart.
     Value {
         choice: u32,
@@ -81,6 +102,12 @@ pub struct Model {
     /// The query's own comes first, then one for each chance constraint.
     pub budgets: Vec<Budget>,
     pub objective: Objective,
+    pub machines: Machines,
+    pub ceilings: Ceilings,
+    /// A hash of what each variable stands for. Clauses mean nothing under any other.
+    pub numbering: u64,
+    /// Made by the first query that needs more than a moment.
+    pub(super) presolve: OnceLock<Presolve>,
 }
 
 impl Model {
@@ -88,10 +115,63 @@ impl Model {
         self.logic.roles.len()
     }
 
-    /// The atoms of an edge's label that read decisions.
+    /// The atoms of an edge's label.
+    pub fn label(&self, edge: u32) -> &[Atom] {
+        match self.switches[edge as usize].source {
+            Source::Requirement { index, .. } => &self.plan.requirements[index as usize].when,
+            Source::Booking { index, term } => {
+                let guard = &self.plan.network.bookings[index as usize].guard;
+                guard.get(term as usize).map_or(&[], |term| term)
+            }
+        }
+    }
+
+    /// Those of them that read decisions.
     pub fn decided(&self, edge: u32) -> &[Atom] {
-        let requirement = self.switches[edge as usize].requirement;
-        self.plan.network.split(&self.plan.requirements[requirement as usize].when).0
+        self.plan.network.split(self.label(edge)).0
+    }
+
+    /// The literals of those atoms.
+    pub fn decided_by(&self, edge: u32) -> [Lit; 2] {
+        let Switch { decided, kept, .. } = self.switches[edge as usize];
+        [decided, if self.hazard_of[edge as usize].is_some() { Lit::TRUE } else { kept }]
+    }
+
+    /// The policy does not give up on the outcomes in the edge's label.
+    pub fn kept(&self, edge: u32) -> Lit {
+        self.hazard_of[edge as usize].map_or(Lit::TRUE, |_| self.switches[edge as usize].kept)
+    }
+
+    /// The literals that drop an edge's hazards, one for each budget that it counts in.
+    pub fn drops(&self, edge: u32) -> smallvec::SmallVec<[Lit; 2]> {
+        let dropped = self.hazard_of[edge as usize].map(|_| !self.switches[edge as usize].kept);
+        let several = dropped.and_then(|dropped| self.logic.inputs(dropped.var()));
+        several.map_or_else(|| dropped.into_iter().collect(), smallvec::SmallVec::from_slice)
+    }
+
+    /// The hazards of the query's budget that these decisions and times give up on.
+    pub fn missed<'m>(
+        &'m self,
+        decisions: &'m [u32],
+        times: &'m [Ticks],
+    ) -> impl Iterator<Item = u32> {
+        let is_missed = |&edge: &u32| {
+            !self.edges[edge as usize].is_met(times) && satisfied(self.decided(edge), decisions)
+        };
+        let hazards = self.budgets[0].edges.iter().zip(0..);
+        hazards.filter(move |(edges, _)| edges.iter().any(is_missed)).map(|(_, hazard)| hazard)
+    }
+
+    fn hash_numbering(&self) -> u64 {
+        let mut hasher = rustc_hash::FxHasher::default();
+        self.logic.roles.hash(&mut hasher);
+        self.logic.dormant.hash(&mut hasher);
+        self.logic.values.iter().chain(self.logic.clauses.iter()).for_each(|l| l.hash(&mut hasher));
+        for Budget { hazards, edges, .. } in &self.budgets {
+            (0..hazards.len())
+                .for_each(|at| (hazards.cube(at as u32), &edges[at]).hash(&mut hasher));
+        }
+        hasher.finish()
     }
 
     /// A literal for each value of a decision: true of the one given, false of the others.
@@ -116,6 +196,12 @@ impl Model {
 
     pub fn bytes(&self) -> usize {
         let budgets: usize = self.budgets.iter().map(|budget| budget.hazards.bytes()).sum();
-        80 * self.switches.len() + 48 * self.variables() + self.logic.clauses.bytes() + budgets
+        let booked = 256 * self.machines.claims.len() + 2 * self.ceilings.terms.bytes();
+        120 * self.switches.len()
+            + 96 * self.variables()
+            + self.logic.clauses.bytes()
+            + budgets
+            + booked
+            + self.presolve.get().map_or(0, Presolve::bytes)
     }
 }

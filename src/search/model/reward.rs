@@ -19,22 +19,35 @@ pub struct Payoff {
 
 /// The reward of a decision whose chance of being reached depends on several other decisions.
 #[derive(Debug)]
-pub struct CurvedReward {
+pub struct NonlinearReward {
     /// Richest first.
     pub options: Vec<(Lit, f64)>,
     /// It is reached in these outcomes wherever the literal holds.
     pub ways: Vec<(Lit, Vec<Cube>)>,
+    /// The most that it can earn.
+    pub best: Score,
+}
+
+impl NonlinearReward {
+    /// The chance that it is reached by any of the ways that count.
+    pub fn chance(&self, counts: impl Fn(usize) -> bool, odds: &mut Odds<'_>) -> Result<f64, Halt> {
+        let open = self.ways.iter().enumerate().filter(|(at, _)| counts(*at));
+        let cubes: Vec<&[Atom]> = open.flat_map(|(_, way)| &way.1).map(|cube| &cube[..]).collect();
+        Ok(odds.any(&cubes)?.yes)
+    }
 }
 
 #[derive(Debug, Default)]
 pub struct Objective {
-    /// The constants, plus the best of every term. Curved rewards come on top.
+    /// The constants, plus the best of every term and nonlinear reward.
     pub best: Score,
     /// Each richest first, and those with most to lose first.
     pub terms: Lists<Payoff>,
     /// The terms in which each literal has a payoff.
     pub terms_of: Lists<u32>,
-    pub curved: Vec<CurvedReward>,
+    pub nonlinear: Vec<NonlinearReward>,
+    /// The nonlinear rewards that read each variable.
+    pub nonlinear_of: Lists<u32>,
     pub grid: Grid,
 }
 
@@ -46,7 +59,7 @@ impl Objective {
         odds: &mut Odds<'_>,
     ) -> Result<Self, Halt> {
         let mut terms: Vec<Vec<(Lit, f64)>> = Vec::new();
-        let mut curved = Vec::new();
+        let mut nonlinear = Vec::new();
         for (at, decision) in plan.network.decisions().iter().enumerate() {
             if decision.rewards().iter().all(|&reward| reward == 0.0) {
                 continue;
@@ -61,7 +74,11 @@ impl Objective {
             let ways = ways(plan, mode, at, logic);
             if ways.iter().filter(|(lit, _)| *lit != Lit::TRUE).count() > 1 {
                 options.sort_by(|a, b| b.1.total_cmp(&a.1));
-                curved.push(CurvedReward { options, ways });
+                let mut reward = NonlinearReward { options, ways, best: 0 };
+                let most = reward.options[0].1;
+                let counts = |way: usize| most > 0.0 || reward.ways[way].0 == Lit::TRUE;
+                reward.best = score_of(most * reward.chance(counts, odds)?);
+                nonlinear.push(reward);
                 continue;
             }
             let switch = ways.last().map_or(Lit::TRUE, |(lit, _)| *lit);
@@ -82,9 +99,11 @@ impl Objective {
             }
             terms.push(term);
         }
-        let rewards = terms.iter().flatten().map(|(_, reward)| *reward);
-        let grid = if curved.is_empty() { Grid::of(rewards) } else { Grid::default() };
-        Ok(Self { curved, grid, ..Self::linear(terms) })
+        let mut objective = Self::linear(terms);
+        objective.best += nonlinear.iter().map(|reward| reward.best).sum::<Score>();
+        let losses = objective.terms.iter().map(|term| term.iter().map(|p| p.loss).collect());
+        let losses: Vec<Vec<Score>> = losses.filter(|_| nonlinear.is_empty()).collect();
+        Ok(Self { nonlinear, grid: Grid::new(objective.best, &losses), ..objective })
     }
 
     fn linear(terms: Vec<Vec<(Lit, f64)>>) -> Self {
@@ -108,10 +127,16 @@ impl Objective {
         objective
     }
 
-    /// What a decision typically has to lose.
+    /// What a decision typically has to lose. A few huge penalties do not sway it.
     pub fn stake(&self) -> f64 {
-        let stakes = self.terms.iter().map(|payoffs| reward_of(payoffs[payoffs.len() - 1].loss));
-        (stakes.sum::<f64>() / self.terms.len().max(1) as f64).max(1e-9)
+        let linear = self.terms.iter().map(|payoffs| reward_of(payoffs[payoffs.len() - 1].loss));
+        let mut stakes: Vec<f64> =
+            linear.chain(self.nonlinear.iter().map(|reward| reward.options[0].1.abs())).collect();
+        let middle = stakes.len() / 2;
+        if stakes.is_empty() {
+            return 1.0;
+        }
+        stakes.select_nth_unstable_by(middle, f64::total_cmp).1.max(1e-9)
     }
 
     /// What a policy loses wherever the literal holds.
@@ -126,6 +151,11 @@ impl Objective {
         let terms = self.terms.iter().zip(0u32..);
         let keyed = terms.flat_map(|(term, at)| term.iter().map(move |p| (p.lit.index(), at)));
         self.terms_of = Lists::grouped(2 * variables, keyed);
+        let read = self.nonlinear.iter().zip(0u32..).flat_map(|(reward, at)| {
+            let lits = reward.options.iter().map(|o| o.0).chain(reward.ways.iter().map(|w| w.0));
+            lits.map(move |lit| (lit.var(), at))
+        });
+        self.nonlinear_of = Lists::grouped(variables, read);
     }
 }
 
@@ -137,7 +167,7 @@ fn ways(plan: &Plan, mode: Mode, decision: usize, logic: &mut Logic) -> Vec<(Lit
             Mode::Strong => plan.network.split(cube),
             Mode::Weak => (&cube[..], &[][..]),
         };
-        conditions.entry(drawn).or_default().push(logic.cube(decided));
+        conditions.entry(drawn).or_default().push(logic.cube(plan, decided));
     }
     let mut ways: BTreeMap<Lit, Vec<Cube>> = BTreeMap::new();
     for (drawn, alternatives) in conditions {

@@ -1,389 +1,493 @@
-//! A dual simplex for: take one column from each block, keep every row, earn the most.
+//! A bounded dual simplex with steepest-edge pricing and a long-step ratio test.
 //!
-//! The blocks are implicit (generalised upper bounding), so a basis is only the few tight rows and
-//! as many extra columns, and is factored afresh at each step. No result rests on its arithmetic:
-//! any prices that are not negative give a true bound, and that bound is all that it reports.
+//! It is ours because the search needs what LP libraries do not give: a warm start after any change
+//! of bounds, rows or gains, counted work, and a bound that rounding cannot make false. Every
+//! variable is boxed, so any basis is dual feasible and any dual values give a true bound. That
+//! bound, in `Certificate`, is all that a proof rests on.
 
-use std::ops::Range;
+use super::factors::{Factors, ZERO};
+use crate::search::tuning::PIVOTS;
 
-use super::dense::Factors;
+/// For rows and gains whose largest coefficients are about 1.
+const PRIMAL_TOLERANCE: f64 = 1e-9;
+const DUAL_TOLERANCE: f64 = 1e-11;
+const LEAST_PIVOT: f64 = 1e-8;
+const NONBASIC: u32 = u32::MAX;
 
-const TINY: f64 = 1e-9;
-
-/// Rows are scaled so that their largest coefficient is about 1, as are the gains.
-#[derive(Default)]
-pub struct Program {
-    pub blocks: Vec<Range<usize>>,
-    pub block_of: Vec<u32>,
-    pub gains: Vec<f64>,
-    pub limits: Vec<f64>,
-    rows: Vec<Vec<(u32, f64)>>,
-    columns: Vec<Vec<(u32, f64)>>,
-    pub entries: usize,
-}
-
-impl Program {
-    pub fn add_block(&mut self, gains: impl IntoIterator<Item = f64>) {
-        let first = self.gains.len();
-        self.gains.extend(gains);
-        self.block_of.resize(self.gains.len(), self.blocks.len() as u32);
-        self.columns.resize(self.gains.len(), Vec::new());
-        self.blocks.push(first..self.gains.len());
-    }
-
-    pub fn add_row(&mut self, entries: Vec<(u32, f64)>, limit: f64) {
-        for &(column, coefficient) in &entries {
-            self.columns[column as usize].push((self.rows.len() as u32, coefficient));
-        }
-        self.entries += entries.len();
-        self.rows.push(entries);
-        self.limits.push(limit);
-    }
-
-    /// Subtracts `weight` times each row from `totals`, by column. Returns the work done.
-    fn charge(&self, rows: impl Iterator<Item = (u32, f64)>, totals: &mut [f64]) -> usize {
-        let mut work = 0;
-        for (row, weight) in rows.filter(|(_, weight)| *weight != 0.0) {
-            let entries = &self.rows[row as usize];
-            entries.iter().for_each(|&(column, a)| totals[column as usize] -= weight * a);
-            work += entries.len();
-        }
-        work
-    }
-}
-
-/// Each block has a key column that takes whatever share its extra columns leave.
-#[derive(Clone, Default)]
-pub struct Basis {
-    tight: Vec<u32>,
-    /// As many as `tight`, each with the key of its block.
-    extras: Vec<(u32, u32)>,
-}
-
-impl Basis {
-    pub fn bytes(&self) -> usize {
-        12 * self.tight.len()
-    }
-}
-
-/// What is wrong with the primal solution.
-#[derive(Clone, Copy, PartialEq)]
-enum Flaw {
-    Row(u32),
-    /// An extra or key column whose share is negative (+1), or not 0 though it is closed (-1).
-    Extra(usize, f64),
-    Key(u32, f64),
-}
+pub type Entries = Vec<(u32, f64)>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Outcome {
     Optimal,
-    /// The bound is under the cutoff, or nothing keeps the rows.
+    /// The objective has fallen under the cutoff.
     CutOff,
-    /// The bound is true, but the shares mean nothing.
+    Infeasible,
+    /// The values mean nothing yet.
     Unfinished,
 }
 
+/// Within the rows, the objective is at most `bound`, plus each column's `reduced` gain times how
+/// far it is from the better of its bounds. After `Infeasible`, the objective is taken as 0.
+#[derive(Default)]
+pub struct Certificate {
+    pub bound: f64,
+    pub reduced: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct Variable {
+    bounds: [f64; 2],
+    value: f64,
+    /// The gain, or a little more once it has been perturbed.
+    cost: f64,
+    reduced: f64,
+    /// While it is basic: its row, and about the squared norm of that row of the inverse.
+    place: u32,
+    weight: f64,
+}
+
+impl Variable {
+    fn new(bounds: [f64; 2], place: u32) -> Self {
+        Self { bounds, value: bounds[0], cost: 0.0, reduced: 0.0, place, weight: 1.0 }
+    }
+}
+
+/// Maximises. Each row has a slack variable, numbered after the columns, with which it sums to 0.
 #[derive(Default)]
 pub struct Simplex {
-    pub basis: Basis,
-    /// No choice of open columns that keeps the rows earns more.
-    pub bound: f64,
-    /// By column: its gain less the price of the rows that it uses.
-    pub values: Vec<f64>,
-    /// By block: the best value of an open column.
-    pub tops: Vec<f64>,
-    /// The columns that have a share.
-    pub shares: Vec<(u32, f64)>,
-    pub work: usize,
-    keys: Vec<u32>,
-    is_split: Vec<bool>,
-    factors: Factors,
-    prices: Vec<f64>,
-    direction: Vec<f64>,
-    extra_shares: Vec<f64>,
-    rates: Vec<f64>,
+    gains: Vec<f64>,
+    /// Each with the sum of the sizes of its coefficients.
+    rows: Vec<(Entries, f64)>,
+    columns: Vec<Entries>,
+    variables: Vec<Variable>,
     /// By row.
-    place: Vec<usize>,
-    usage: Vec<f64>,
-    /// By block: how far the prices can move before which column overtakes its key.
-    breaks: Vec<(f64, u32)>,
+    basic: Vec<u32>,
+    factors: Factors,
+    is_factored: bool,
+    /// Pivots since the objective last fell.
+    stalls: usize,
+    /// By row: a row of the inverse, and three columns being solved for.
+    vectors: [Vec<f64>; 4],
+    /// The pivot row: by variable, and the variables that are in it.
+    alphas: Vec<f64>,
+    touched: Vec<u32>,
+    candidates: Vec<(f64, u32)>,
+    pub work: usize,
 }
 
 impl Simplex {
-    const MOST_TIGHT: usize = 320;
-
-    pub fn price_of(&self, row: u32) -> f64 {
-        self.basis
-            .tight
-            .iter()
-            .zip(&self.prices)
-            .find(|(tight, _)| **tight == row)
-            .map_or(0.0, |p| *p.1)
+    /// Each column is between 0 and 1.
+    pub fn new(columns: usize) -> Self {
+        let variables = vec![Variable::new([0.0, 1.0], NONBASIC); columns];
+        Self {
+            gains: vec![0.0; columns],
+            columns: vec![Vec::new(); columns],
+            variables,
+            ..Self::default()
+        }
     }
 
-    /// Goes on from `self.basis`, which must have been optimal with these columns open, or more.
-    pub fn solve(
-        &mut self,
-        program: &Program,
-        open: &[bool],
-        cutoff: f64,
-        most_steps: usize,
-    ) -> Outcome {
-        self.keys.clear();
-        self.keys.resize(program.blocks.len(), u32::MAX);
-        self.place.resize(program.rows.len(), usize::MAX);
-        for _ in 0..most_steps {
-            if !self.factor(program) {
-                self.basis = Basis::default();
-                continue;
+    pub fn set_gains(&mut self, gains: &[f64]) {
+        self.gains.copy_from_slice(gains);
+        self.variables.iter_mut().zip(gains).for_each(|(variable, gain)| variable.cost = *gain);
+        self.is_factored = false;
+    }
+
+    pub fn bounds(&self, column: u32) -> [f64; 2] {
+        self.variables[column as usize].bounds
+    }
+
+    /// They must be between 0 and 1.
+    pub fn set_bounds(&mut self, column: u32, bounds: [f64; 2]) {
+        self.variables[column as usize].bounds = bounds;
+    }
+
+    pub fn value(&self, column: u32) -> f64 {
+        self.variables[column as usize].value
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The entries sum to at most `limit`, or to exactly that.
+    pub fn add_row(&mut self, entries: Entries, limit: f64, is_equation: bool) -> usize {
+        let row = self.rows.len();
+        entries.iter().for_each(|&(column, a)| self.columns[column as usize].push((row as u32, a)));
+        let norm = entries.iter().map(|(_, a)| a.abs()).sum();
+        self.rows.push((entries, norm));
+        self.basic.push(self.variables.len() as u32);
+        self.variables.push(Variable::new([-limit; 2], row as u32));
+        if !is_equation {
+            self.set_limit(row, limit);
+        }
+        self.is_factored = false;
+        row
+    }
+
+    pub fn set_limit(&mut self, row: usize, limit: f64) {
+        let reach = self.rows[row].1 + 1.0;
+        self.variables[self.columns.len() + row].bounds =
+            [-limit.clamp(-reach, reach), reach + 1.0];
+    }
+
+    pub fn is_tight(&self, row: usize) -> bool {
+        self.variables[self.columns.len() + row].place == NONBASIC
+    }
+
+    /// Rows that are to go must not be tight. The others keep their order.
+    pub fn retain_rows(&mut self, keep: &[bool]) {
+        let (count, mut kept) = (self.columns.len(), keep.iter());
+        self.rows.retain(|_| kept.next() == Some(&true));
+        let mut kept = std::iter::repeat_n(&true, count).chain(keep);
+        self.variables.retain(|_| kept.next() == Some(&true));
+        self.columns.iter_mut().for_each(Vec::clear);
+        for ((entries, _), row) in self.rows.iter().zip(0..) {
+            entries.iter().for_each(|&(column, a)| self.columns[column as usize].push((row, a)));
+            self.work += entries.len();
+        }
+        self.is_factored = false;
+    }
+
+    /// Adds a multiple of a variable's column to a vector by row.
+    fn scatter(columns: &[Entries], variable: usize, times: f64, vector: &mut [f64]) {
+        match columns.get(variable) {
+            Some(column) => column.iter().for_each(|&(row, a)| vector[row as usize] += times * a),
+            None => vector[variable - columns.len()] += times,
+        }
+    }
+
+    /// Factors the basis, and works out the reduced gains and the basic values afresh.
+    fn refactor(&mut self) {
+        let (count, rows) = (self.columns.len(), self.rows.len());
+        let basic: Vec<u32> =
+            (0..count as u32).filter(|&at| self.variables[at as usize].place != NONBASIC).collect();
+        let open = (0..rows).map(|row| self.is_tight(row)).collect();
+        let owners = self.factors.factor(&basic, &self.columns, open);
+        self.basic = owners
+            .iter()
+            .zip(count as u32..)
+            .map(|(owner, slack)| owner.unwrap_or(slack))
+            .collect();
+        self.variables.iter_mut().for_each(|own| (own.place, own.reduced) = (NONBASIC, own.cost));
+        self.basic.iter().zip(0..).for_each(|(&at, row)| self.variables[at as usize].place = row);
+        self.vectors.iter_mut().for_each(|vector| vector.resize(rows, 0.0));
+        self.alphas.resize(count + rows, 0.0);
+        let [duals, values, ..] = &mut self.vectors;
+        duals
+            .iter_mut()
+            .zip(&self.basic)
+            .for_each(|(dual, &at)| *dual = self.variables[at as usize].cost);
+        self.factors.solve_transposed(duals);
+        for (row, &dual) in duals.iter().enumerate().filter(|(_, dual)| **dual != 0.0) {
+            self.variables[count + row].reduced -= dual;
+            self.rows[row]
+                .0
+                .iter()
+                .for_each(|&(at, a)| self.variables[at as usize].reduced -= dual * a);
+            self.work += self.rows[row].0.len() / 2;
+        }
+        values.fill(0.0);
+        for (at, own) in self
+            .variables
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| own.place == NONBASIC && own.value != 0.0)
+        {
+            Self::scatter(&self.columns, at, -own.value, values);
+        }
+        self.factors.solve(values);
+        for (&at, &value) in self.basic.iter().zip(values.iter()) {
+            (self.variables[at as usize].value, self.variables[at as usize].reduced) = (value, 0.0);
+        }
+        self.work += 100 + 4 * self.factors.size() + 10 * rows + count;
+        self.is_factored = true;
+    }
+
+    /// Puts each nonbasic variable at the bound that its reduced gain asks for.
+    fn restore_dual_feasibility(&mut self) {
+        let (shift, mut has_moved) = (&mut self.vectors[1], false);
+        shift.fill(0.0);
+        for (at, own) in
+            self.variables.iter_mut().enumerate().filter(|(_, own)| own.place == NONBASIC)
+        {
+            let is_high = if own.reduced.abs() > DUAL_TOLERANCE {
+                own.reduced > 0.0
+            } else {
+                own.value > own.bounds[0] && own.value >= own.bounds[1]
+            };
+            let step = own.bounds[usize::from(is_high)] - own.value;
+            if step != 0.0 {
+                Self::scatter(&self.columns, at, step, shift);
+                (own.value, has_moved) = (own.bounds[usize::from(is_high)], true);
             }
-            self.price(program, open);
-            if self.bound < cutoff || self.bound == f64::NEG_INFINITY {
+        }
+        self.work += self.variables.len() / 2;
+        if has_moved {
+            self.shift_basics(1, 1.0, true);
+        }
+    }
+
+    /// Moves the basic variables against one of the vectors, which is first solved for if need be.
+    fn shift_basics(&mut self, vector: usize, times: f64, solve: bool) {
+        if solve {
+            self.factors.solve(&mut self.vectors[vector]);
+        }
+        for (&at, step) in self.basic.iter().zip(&self.vectors[vector]) {
+            self.variables[at as usize].value -= times * step;
+        }
+        self.work += (self.factors.size() + self.basic.len()) / 4;
+    }
+
+    fn objective(&self) -> f64 {
+        self.variables[..self.columns.len()].iter().map(|own| own.cost * own.value).sum()
+    }
+
+    /// Goes on from the last basis, for a few hundred pivots at most.
+    pub fn solve(&mut self, cutoff: f64) -> Outcome {
+        let mut objective = f64::NAN;
+        for _ in 0..PIVOTS[1] {
+            if self.stalls > 200 + 2 * self.rows.len() {
+                self.perturb();
+            }
+            if !self.is_factored || self.factors.updates >= PIVOTS[0] {
+                self.refactor();
+                objective = f64::NAN;
+            }
+            if objective.is_nan() {
+                self.restore_dual_feasibility();
+                objective = self.objective();
+            }
+            if objective < cutoff {
                 return Outcome::CutOff;
             }
-            let Some((flaw, size)) = self.worst_flaw(program, open) else {
+            let Some((row, excess)) = self.most_infeasible() else {
+                self.stalls = 0;
                 return Outcome::Optimal;
             };
-            if matches!(flaw, Flaw::Row(_)) && self.basis.tight.len() >= Self::MOST_TIGHT {
-                break;
-            }
-            self.aim(program, flaw);
-            if !self.pivot(program, open, flaw, size) {
-                return if self.proves_infeasible(program, open, flaw) {
-                    Outcome::CutOff
-                } else {
-                    Outcome::Unfinished
-                };
-            }
+            self.find_pivot_row(row, excess);
+            let fall = self.ratio_test(excess.abs()).map(|(entering, fall)| {
+                self.pivot(row, entering as usize, excess);
+                fall
+            });
+            self.touched.drain(..).for_each(|at| self.alphas[at as usize] = 0.0);
+            let Some(fall) = fall else { return Outcome::Infeasible };
+            objective -= fall;
+            self.stalls = if fall > 1e-12 { 0 } else { self.stalls + 1 };
         }
-        if !self.factor(program) {
-            self.basis = Basis::default();
-            self.factor(program);
-        }
-        self.price(program, open);
         Outcome::Unfinished
     }
 
-    fn factor(&mut self, program: &Program) -> bool {
-        let Basis { tight, extras } = &self.basis;
-        tight.iter().enumerate().for_each(|(at, &row)| self.place[row as usize] = at);
-        self.factors.reset(tight.len());
-        for (at, &(extra, key)) in extras.iter().enumerate() {
-            for (column, sign) in [(extra, 1.0), (key, -1.0)] {
-                for &(row, a) in &program.columns[column as usize] {
-                    if self.place[row as usize] != usize::MAX {
-                        self.factors.add(self.place[row as usize], at, sign * a);
-                    }
-                }
-                self.work += program.columns[column as usize].len() / 4;
-            }
+    /// Breaks the ties that it may be going round in. The certificate keeps to the true gains.
+    fn perturb(&mut self) {
+        let mut rng = fastrand::Rng::with_seed(self.work as u64);
+        for (own, gain) in self.variables.iter_mut().zip(&self.gains) {
+            let away = if own.value > own.bounds[0] { 1e-8 } else { -1e-8 };
+            own.cost = gain + away * (1.0 + rng.f64());
         }
-        tight.iter().for_each(|&row| self.place[row as usize] = usize::MAX);
-        self.factors.factor(&mut self.work)
+        (self.stalls, self.is_factored) = (0, false);
     }
 
-    fn price(&mut self, program: &Program, open: &[bool]) {
-        let gain = |column: u32| program.gains[column as usize];
-        self.prices.clear();
-        self.prices.extend(self.basis.extras.iter().map(|&(extra, key)| gain(extra) - gain(key)));
-        self.factors.solve_transposed(&mut self.prices);
-        self.prices
-            .iter_mut()
-            .for_each(|price| *price = if *price > 0.0 { price.min(1e12) } else { 0.0 });
-        self.values.clone_from(&program.gains);
-        let priced = self.basis.tight.iter().copied().zip(self.prices.iter().copied());
-        self.work += (program.charge(priced.clone(), &mut self.values) + 2 * open.len()) / 3;
-        self.is_split.clear();
-        self.is_split.resize(program.blocks.len(), false);
-        for &(_, key) in &self.basis.extras {
-            let block = program.block_of[key as usize] as usize;
-            (self.is_split[block], self.keys[block]) = (true, key);
-        }
-        self.tops.clear();
-        for (block, columns) in program.blocks.iter().enumerate() {
-            let (mut top, mut best) = (f64::NEG_INFINITY, columns.start);
-            for column in columns.clone() {
-                if open[column] && self.values[column] > top {
-                    (top, best) = (self.values[column], column);
-                }
+    /// A row, and by how much its variable is over its upper bound, or under the lower if negative.
+    fn most_infeasible(&mut self) -> Option<(usize, f64)> {
+        let (mut best, mut most) = (None, 0.0);
+        for (row, &at) in self.basic.iter().enumerate() {
+            let Variable { value, bounds, weight, .. } = self.variables[at as usize];
+            let excess =
+                if value < bounds[0] { value - bounds[0] } else { (value - bounds[1]).max(0.0) };
+            if excess.abs() > PRIMAL_TOLERANCE && excess * excess > most * weight {
+                (best, most) = (Some((row, excess)), excess * excess / weight);
             }
-            let key = self.keys[block] as usize;
-            let stays = self.is_split[block]
-                || open.get(key) == Some(&true) && self.values[key] >= top - TINY;
-            if !stays {
-                self.keys[block] = best as u32;
-            }
-            self.tops.push(top);
         }
-        let allowance =
-            priced.clone().map(|(row, price)| price * program.limits[row as usize]).sum::<f64>();
-        // Far more than the rounding of these sums, whose terms are no larger than this.
-        let scale =
-            (1.0 + self.prices.iter().sum::<f64>()) * program.blocks.len() as f64 + allowance.abs();
-        self.bound = allowance + self.tops.iter().sum::<f64>() + 1e-12 * scale;
+        self.work += self.basic.len() / 2;
+        best
     }
 
-    /// Finds the shares too.
-    fn worst_flaw(&mut self, program: &Program, open: &[bool]) -> Option<(Flaw, f64)> {
-        self.usage.clear();
-        self.usage.resize(program.rows.len(), 0.0);
-        self.work += program.rows.len() / 2;
-        let mut take = |usage: &mut [f64], column: u32, share: f64| {
-            let entries = &program.columns[column as usize];
-            entries.iter().for_each(|&(row, a)| usage[row as usize] += share * a);
-            self.work += 1 + entries.len() / 3;
+    /// Signed so that a variable with a positive entry would mend the row by rising.
+    fn find_pivot_row(&mut self, row: usize, excess: f64) {
+        let inverse = &mut self.vectors[0];
+        inverse.fill(0.0);
+        inverse[row] = excess.signum();
+        self.factors.solve_transposed(inverse);
+        for (row, &times) in inverse.iter().enumerate().filter(|(_, times)| times.abs() > ZERO) {
+            let slack = [((self.columns.len() + row) as u32, 1.0)];
+            for &(at, a) in self.rows[row].0.iter().chain(&slack) {
+                let alpha = &mut self.alphas[at as usize];
+                if *alpha == 0.0 {
+                    self.touched.push(at);
+                }
+                // Never quite 0 again, so that it is not listed twice.
+                *alpha = *alpha + times * a + 1e-100;
+            }
+            self.work += self.rows[row].0.len() / 2;
+        }
+        self.work += 20 + self.factors.size() / 3 + 2 * self.touched.len();
+    }
+
+    /// Passes the variables that merely go to their other bound, and moves them there. Returns the
+    /// one that enters, and how far the objective falls. `None` if it would fall for ever.
+    fn ratio_test(&mut self, mut slope: f64) -> Option<(u32, f64)> {
+        let (variables, alphas, candidates) =
+            (&mut self.variables, &self.alphas, &mut self.candidates);
+        candidates.clear();
+        for &at in &self.touched {
+            let (own, alpha) = (&variables[at as usize], alphas[at as usize]);
+            let can_help =
+                if alpha > 0.0 { own.value < own.bounds[1] } else { own.value > own.bounds[0] };
+            if own.place == NONBASIC && can_help && alpha.abs() > LEAST_PIVOT {
+                candidates.push(((-own.reduced / alpha).max(0.0), at));
+            }
+        }
+        let size = |at: u32| alphas[at as usize].abs();
+        let reach = |at: u32| {
+            size(at) * (variables[at as usize].bounds[1] - variables[at as usize].bounds[0])
         };
-        self.keys.iter().for_each(|&key| take(&mut self.usage, key, 1.0));
-        let room = |&row: &u32| program.limits[row as usize] - self.usage[row as usize];
-        self.extra_shares.clear();
-        self.extra_shares.extend(self.basis.tight.iter().map(room));
-        self.factors.solve(&mut self.extra_shares);
-        self.shares.clear();
-        self.shares.extend(self.keys.iter().map(|&key| (key, 1.0)));
-        for (&(extra, key), &share) in self.basis.extras.iter().zip(&self.extra_shares) {
-            take(&mut self.usage, extra, share);
-            take(&mut self.usage, key, -share);
-            self.shares[program.block_of[key as usize] as usize].1 -= share;
-            self.shares.push((extra, share));
-        }
-        let mut worst = None;
-        let mut largest = 1e-7;
-        for (at, &(column, share)) in self.shares.iter().enumerate() {
-            let sign = if share > 0.0 && !open[column as usize] { -1.0 } else { 1.0 };
-            if -sign * share > largest {
-                let extra = at.checked_sub(self.keys.len());
-                (largest, worst) = (
-                    -sign * share,
-                    Some(extra.map_or(Flaw::Key(column, sign), |e| Flaw::Extra(e, sign))),
-                );
-            }
-        }
-        for (row, (usage, limit)) in self.usage.iter().zip(&program.limits).enumerate() {
-            if usage - limit > largest && !self.basis.tight.contains(&(row as u32)) {
-                (largest, worst) = (usage - limit, Some(Flaw::Row(row as u32)));
-            }
-        }
-        worst.map(|flaw| (flaw, largest))
-    }
-
-    /// Finds how the prices must move to mend the flaw, and how that moves each column's value.
-    fn aim(&mut self, program: &Program, flaw: Flaw) {
-        self.rates.clear();
-        self.rates.resize(program.gains.len(), 0.0);
-        if let Flaw::Row(row) = flaw {
-            program.charge([(row, 1.0)].into_iter(), &mut self.rates);
-        }
-        let pull = |(at, &(extra, key)): (usize, &(u32, u32))| match flaw {
-            Flaw::Row(_) => self.rates[extra as usize] - self.rates[key as usize],
-            Flaw::Extra(leaving, sign) if leaving == at => sign,
-            Flaw::Key(leaving, sign) if leaving == key => -sign,
-            _ => 0.0,
-        };
-        self.direction.clear();
-        self.direction.extend(self.basis.extras.iter().enumerate().map(pull));
-        self.factors.solve_transposed(&mut self.direction);
-        let moving = self.basis.tight.iter().copied().zip(self.direction.iter().copied());
-        self.work += (program.charge(moving, &mut self.rates) + 2 * self.rates.len()) / 3;
-    }
-
-    fn first_break(&self, program: &Program, open: &[bool], block: usize) -> (f64, u32) {
-        let (key, mut first) = (self.keys[block] as usize, (f64::INFINITY, 0));
-        let mut steepest = 0.0;
-        for column in program.blocks[block].clone() {
-            let rate = self.rates[column] - self.rates[key];
-            if rate > 1e-7 && open[column] {
-                let at = (self.values[key] - self.values[column]).max(0.0) / rate;
-                if at < first.0 || at == first.0 && rate > steepest {
-                    (first, steepest) = ((at, column as u32), rate);
-                }
-            }
-        }
-        first
-    }
-
-    /// Moves the prices for as long as the bound falls, past the points at which a block merely
-    /// changes its key. False if it falls for ever.
-    fn pivot(&mut self, program: &Program, open: &[bool], flaw: Flaw, mut descent: f64) -> bool {
-        let extras = &mut self.basis.extras;
-        let (mut direction, before) = (std::mem::take(&mut self.direction), extras.clone());
-        match flaw {
-            Flaw::Row(_) => {}
-            Flaw::Extra(leaving, _) => drop(extras.swap_remove(leaving)),
-            Flaw::Key(leaving, _) => {
-                let Some(heir) = extras.iter().position(|&(_, key)| key == leaving) else {
-                    return false;
-                };
-                let heir = extras.swap_remove(heir).0;
-                extras
-                    .iter_mut()
-                    .filter(|(_, key)| *key == leaving)
-                    .for_each(|(_, key)| *key = heir);
-                self.keys[program.block_of[heir as usize] as usize] = heir;
-            }
-        }
-        let falling =
-            direction.iter().zip(&self.prices).enumerate().filter(|(_, (rate, _))| **rate < -1e-7);
-        let slack_row = falling
-            .map(|(at, (rate, price))| (price / -rate, at))
-            .min_by(|a, b| a.0.total_cmp(&b.0));
-        std::mem::swap(&mut self.direction, &mut direction);
-        let mut breaks = std::mem::take(&mut self.breaks);
-        breaks.clear();
-        breaks.extend((0..self.keys.len()).map(|block| self.first_break(program, open, block)));
-        // Each flip reads every block, and a step must stay short enough to be stopped.
-        let mut flips_left = 1_000_000 / breaks.len().max(1);
+        let (mut passed, mut fall, mut ratio) = (0, 0.0, 0.0);
         let entering = loop {
-            self.work += 1 + breaks.len() / 4;
-            let next = breaks.iter().enumerate().min_by(|a, b| a.1.0.total_cmp(&b.1.0));
-            let Some((block, &(_, column))) =
-                next.filter(|(_, (at, _))| *at < slack_row.map_or(f64::INFINITY, |r| r.0))
-            else {
-                break None;
-            };
-            let key = self.keys[block];
-            descent -= self.rates[column as usize] - self.rates[key as usize];
-            flips_left = flips_left.saturating_sub(1);
-            if descent <= TINY || self.is_split[block] || flips_left == 0 {
-                break Some((column, key));
+            // Most steps pass only a few, so the rest is sorted only once that stops being so.
+            let rest = &mut candidates[passed..];
+            if passed == 4 {
+                rest.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            } else if passed < 4 {
+                let nearest = (0..rest.len()).min_by(|&a, &b| rest[a].0.total_cmp(&rest[b].0))?;
+                rest.swap(0, nearest);
             }
-            self.keys[block] = column;
-            breaks[block] = self.first_break(program, open, block);
+            let &(next, at) = rest.first()?;
+            fall += slope * (next - std::mem::replace(&mut ratio, next));
+            if slope - reach(at) <= PRIMAL_TOLERANCE {
+                // Of those that all but tie, the largest pivot is the safest (Harris).
+                let tied =
+                    rest.iter().filter(|other| (other.0 - next) * size(at) <= DUAL_TOLERANCE);
+                let tied = tied.filter(|other| (other.0 - next) * size(other.1) <= DUAL_TOLERANCE);
+                break tied.max_by(|a, b| size(a.1).total_cmp(&size(b.1)))?.1;
+            }
+            slope -= reach(at);
+            passed += 1;
         };
-        self.breaks = breaks;
-        match (entering, slack_row) {
-            (Some(extra), _) => self.basis.extras.push(extra),
-            (None, Some((_, at))) => drop(self.basis.tight.swap_remove(at)),
-            (None, None) => {
-                self.basis.extras = before;
-                return false;
-            }
+        self.vectors[1].fill(0.0);
+        for &(_, at) in &candidates[..passed] {
+            let own = &mut variables[at as usize];
+            let bound = own.bounds[usize::from(alphas[at as usize] > 0.0)];
+            Self::scatter(
+                &self.columns,
+                at as usize,
+                bound - std::mem::replace(&mut own.value, bound),
+                &mut self.vectors[1],
+            );
         }
-        if let Flaw::Row(row) = flaw {
-            self.basis.tight.push(row);
+        if passed > 0 {
+            self.shift_basics(1, 1.0, true);
         }
-        true
+        Some((entering, fall))
     }
 
-    /// Checks that the rows, weighted by the direction, are more than any choice can keep.
-    fn proves_infeasible(&mut self, program: &Program, open: &[bool], flaw: Flaw) -> bool {
-        let added = if let Flaw::Row(row) = flaw { Some((row, 1.0)) } else { None };
-        let weights =
-            self.basis.tight.iter().zip(&self.direction).map(|(&row, rate)| (row, rate.max(0.0)));
-        let weights = weights.chain(added);
-        self.rates.fill(0.0);
-        program.charge(weights.clone(), &mut self.rates);
-        let least_use = |columns: &Range<usize>| {
-            columns
-                .clone()
-                .filter(|&c| open[c])
-                .map(|c| -self.rates[c])
-                .fold(f64::INFINITY, f64::min)
-        };
-        let allowance: f64 =
-            weights.clone().map(|(row, weight)| weight * program.limits[row as usize]).sum();
-        let scale = weights.map(|(_, weight)| weight).sum::<f64>() * program.blocks.len() as f64;
-        program.blocks.iter().map(least_use).sum::<f64>()
-            > allowance + 1e-12 * (scale + allowance.abs())
+    fn pivot(&mut self, row: usize, entering: usize, excess: f64) {
+        let (leaving, alpha) = (self.basic[row] as usize, self.alphas[entering]);
+        let [inverse, _, column, projected] = &mut self.vectors;
+        column.fill(0.0);
+        Self::scatter(&self.columns, entering, 1.0, column);
+        self.factors.solve(column);
+        let pivot = column[row];
+        if (pivot * excess.signum() - alpha).abs() > 1e-6 * alpha.abs() {
+            self.is_factored = false;
+            if self.factors.updates > 0 || pivot.abs() < LEAST_PIVOT / 2.0 {
+                return;
+            }
+        }
+        projected.copy_from_slice(inverse);
+        self.factors.solve(projected);
+        let norm: f64 = inverse.iter().map(|a| a * a).sum();
+        for (at, &entry) in column.iter().enumerate().filter(|(_, entry)| **entry != 0.0) {
+            let (weight, times) =
+                (&mut self.variables[self.basic[at] as usize].weight, entry / pivot);
+            *weight = (*weight + times * (times * norm - 2.0 * excess.signum() * projected[at]))
+                .clamp(1e-4, 1e12);
+        }
+        let dual_step = self.variables[entering].reduced / alpha;
+        for &at in &self.touched {
+            let own = &mut self.variables[at as usize];
+            if own.place == NONBASIC {
+                own.reduced -= dual_step * self.alphas[at as usize];
+            }
+        }
+        let bound = self.variables[leaving].bounds[usize::from(excess > 0.0)];
+        let step = (self.variables[leaving].value - bound) / pivot;
+        self.work += self.factors.size() / 4 + self.basic.len();
+        self.factors.update(row, column);
+        self.shift_basics(2, step, false);
+        let own = &mut self.variables[leaving];
+        (own.value, own.place, own.reduced) = (bound, NONBASIC, -dual_step * excess.signum());
+        let own = &mut self.variables[entering];
+        (own.value, own.place, own.reduced) = (own.value + step, row as u32, 0.0);
+        (own.weight, self.basic[row]) =
+            ((norm / (pivot * pivot)).clamp(1e-4, 1e12), entering as u32);
+    }
+
+    /// Works out from the rows themselves what the last solve has shown.
+    pub fn certify(&mut self, outcome: Outcome, certificate: &mut Certificate) {
+        let (count, is_ray) = (self.columns.len(), outcome == Outcome::Infeasible);
+        let reduced = &mut certificate.reduced;
+        reduced.clear();
+        reduced.extend(self.gains.iter().map(|&gain| if is_ray { 0.0 } else { gain }));
+        let (mut bound, mut size) = (0.0, 0.0);
+        for (row, ((entries, norm), slack)) in
+            self.rows.iter().zip(&self.variables[count..]).enumerate()
+        {
+            let dual = if is_ray { -self.vectors[0][row] } else { -slack.reduced };
+            if dual.abs() > ZERO {
+                let limit = -slack.bounds[usize::from(dual < 0.0)];
+                entries.iter().for_each(|&(at, a)| reduced[at as usize] -= dual * a);
+                (bound, size) = (bound + dual * limit, size + dual.abs() * (norm + limit.abs()));
+                self.work += entries.len() / 2;
+            }
+        }
+        for (gain, own) in reduced.iter().zip(&self.variables) {
+            let most = gain * own.bounds[usize::from(*gain > 0.0)];
+            (bound, size) = (bound + most, size + most.abs());
+        }
+        self.work += self.variables.len() / 2;
+        // More than the rounding of these sums, and of the coefficients themselves.
+        let bound = bound + size * (1e-14 + 1e-17 * self.variables.len() as f64);
+        certificate.bound = if bound.is_nan() { f64::INFINITY } else { bound };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A feasible point with the bound as its objective proves both right.
+    #[test]
+    fn the_bound_is_met_by_a_feasible_point_or_the_rows_are_refuted() {
+        let (mut certificate, mut solved) = (Certificate::default(), [0, 0]);
+        for seed in 0..300 {
+            let rng = &mut fastrand::Rng::with_seed(seed);
+            let gains: Vec<f64> = (0..14).map(|_| f64::from(rng.i8(-2..5))).collect();
+            let (mut lp, mut rows) = (Simplex::new(gains.len()), Vec::new());
+            lp.set_gains(&gains);
+            for _ in 0..12 {
+                let entries = (0..14).map(|at| (at, f64::from(rng.i8(-4..9) / 3) / 2.0));
+                let entries: Entries = entries.filter(|entry| entry.1 != 0.0).collect();
+                rows.push((entries, f64::from(rng.u8(0..8)) / 2.0, rng.u8(..8) == 0));
+                let (entries, limit, is_equation) = rows[rows.len() - 1].clone();
+                lp.add_row(entries, limit, is_equation);
+                lp.set_bounds(rng.u32(..14), [[0.0, 0.0], [1.0, 1.0], [0.0, 1.0]][rng.usize(..3)]);
+                let outcomes = std::iter::repeat_with(|| lp.solve(f64::NEG_INFINITY));
+                let outcome = outcomes.take(100).find(|&it| it != Outcome::Unfinished).unwrap();
+                lp.certify(outcome, &mut certificate);
+                solved[usize::from(outcome == Outcome::Optimal)] += 1;
+                if outcome == Outcome::Infeasible {
+                    assert!(certificate.bound < 0.0, "{seed}");
+                    continue;
+                }
+                let earned: f64 = (0..14).map(|at| gains[at as usize] * lp.value(at)).sum();
+                assert!((certificate.bound - earned).abs() < 1e-7, "{seed}");
+                for (entries, limit, is_equation) in &rows {
+                    let used: f64 = entries.iter().map(|&(at, a)| a * lp.value(at)).sum();
+                    assert!(used < limit + 1e-7 && (!is_equation || used > limit - 1e-7), "{seed}");
+                }
+            }
+        }
+        assert!(solved[0] > 1000 && solved[1] > 1000, "{solved:?}");
     }
 }

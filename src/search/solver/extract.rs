@@ -5,11 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::Solver;
 use crate::plan::{IDLE, Plan, Ticks, satisfied};
 use crate::risk::Ledger;
-use crate::search::literal::Lit;
 use crate::search::model::Mode;
 use crate::search::score::{Score, score_of};
 use crate::stop::Halt;
-use crate::temporal::{Edge, earliest_schedule};
+use crate::temporal::earliest_schedule;
 
 /// Decisions and times, with what the search holds them to earn and to cost.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,80 +35,67 @@ impl Policy {
 }
 
 impl Solver<'_> {
-    pub fn is_true(&self, lit: Lit) -> bool {
-        self.trail.is_true(lit)
-    }
-
-    pub fn is_false(&self, lit: Lit) -> bool {
-        self.trail.is_false(lit)
-    }
-
-    /// Makes the search try these literals first when it gets to their variables.
-    pub fn lean_toward(&mut self, lits: impl IntoIterator<Item = Lit>) {
-        self.backtrack(self.root);
-        lits.into_iter().for_each(|lit| self.order.phases[lit.var()] = lit);
-    }
-
-    pub fn activities(&self) -> Vec<f32> {
-        self.order.activities()
-    }
-
-    /// Starts with the variables that troubled another search.
-    pub fn adopt_activities(&mut self, activities: &[f32]) {
-        self.order.adopt(activities);
-        self.order.refill(self.model, &self.trail);
-    }
-
     /// After `Verdict::Found`. It is no worse than the assignment, and may be better: it keeps
     /// each dropped edge that still fits.
     pub fn policy(&mut self) -> Result<Policy, Halt> {
-        let (model, plan) = (self.model, &self.model.plan);
-        let mut reward = self.outlook()?.0;
+        let (model, budget) = (self.model, &self.model.budgets[0]);
+        let (decisions, reward) = self.decisions();
+        let is_dropped = |hazard: &u32| self.trail().is_false(budget.kept[*hazard as usize]);
+        let mut dropped: Vec<u32> = budget.by_cost.iter().copied().filter(is_dropped).collect();
+        let applies = |edge: &u32| satisfied(model.decided(*edge), &decisions);
+        let edges_of =
+            |hazard: &u32| budget.edges[*hazard as usize].iter().copied().filter(applies);
+        let times = self.schedule(&Vec::from_iter(dropped.iter().flat_map(edges_of)))?;
+        let is_missed = |edge: u32| !model.edges[edge as usize].is_met(&times);
+        dropped.retain(|hazard| model.mode == Mode::Strong && edges_of(hazard).any(is_missed));
+        let mut ledger = Ledger::new(&budget.hazards);
+        for &hazard in &dropped {
+            ledger.push(hazard, &mut self.core.theory.dominance.odds)?;
+        }
+        // Summed in another order, the same drops can come out a rounding error higher.
+        let cost = ledger.total().min(self.outlook().1);
+        Ok(Policy { decisions, times, dropped, reward, cost })
+    }
+
+    /// Without the dormant decisions that nothing reaches, and what they would lose.
+    fn decisions(&self) -> (Vec<u32>, Score) {
+        let (logic, plan, mut reward) = (&self.model.logic, &self.model.plan, self.outlook().0);
         let mut decisions = vec![IDLE; plan.network.decision_count];
         for at in plan.decision_order.iter().map(|&at| at as usize) {
             let rewards = plan.network.choices[at].rewards();
-            let options = &model.logic.values[at][..rewards.len()];
-            let Some(value) = options.iter().position(|&lit| self.trail.is_true(lit)) else {
+            let options = &logic.values[at][..rewards.len()];
+            let Some(value) = options.iter().position(|&lit| self.trail().is_true(lit)) else {
                 continue;
             };
             let is_reached = || plan.reached[at].iter().any(|cube| satisfied(cube, &decisions));
-            if !model.logic.dormant[at] || is_reached() {
+            if !logic.dormant[at] || is_reached() {
                 decisions[at] = value as u32;
             } else {
                 reward -= score_of(rewards[value]);
             }
         }
-        let applies = |edge: &&u32| satisfied(model.decided(**edge), &decisions);
-        let budget = &model.budgets[0];
-        let is_dropped = |hazard: &u32| self.trail.is_false(budget.kept[*hazard as usize]);
-        let dropped: Vec<u32> = budget.by_cost.iter().copied().filter(is_dropped).collect();
-        let before = self.graph.mark();
-        for edge in
-            dropped.iter().flat_map(|&hazard| &budget.edges[hazard as usize]).filter(applies)
-        {
-            let (mark, work) = (self.graph.mark(), self.graph.work);
-            if !self.graph.activate(*edge, &mut self.blamed) {
-                self.graph.undo(mark);
-                self.blamed.clear();
-            }
-            self.pace.spend(self.graph.work - work)?;
-        }
-        let edges: Vec<Edge> = self.graph.active().map(|e| model.edges[e as usize]).collect();
-        let schedule = self.graph.schedule();
-        self.graph.undo(before);
-        self.work += 10 * (edges.len() + schedule.len()) + decisions.len();
-        let times = earliest_schedule(&edges, &schedule, &mut self.pace)?;
+        (decisions, reward)
+    }
 
-        let mut ledger = Ledger::new(&budget.hazards);
-        for hazard in dropped.into_iter().filter(|_| model.mode == Mode::Strong) {
-            let mut edges = budget.edges[hazard as usize].iter().filter(applies);
-            if edges.any(|&edge| !model.edges[edge as usize].is_met(&times)) {
-                ledger.push(hazard, &mut self.odds)?;
+    /// The earliest times that keep the bookings in their order, and meet the active edges and as
+    /// many of `wished` as fit, in turn.
+    fn schedule(&mut self, wished: &[u32]) -> Result<Vec<Ticks>, Halt> {
+        let (pace, theories) = (&mut self.core.state.pace, &mut self.core.theory);
+        let (before, time) = (theories.time.graph.mark(), &mut theories.time);
+        let order = theories.collisions.order(&time.graph.schedule(), pace)?;
+        let kept = if wished.is_empty() { Vec::new() } else { time.spare_edges(&order) };
+        for &edge in kept.iter().chain(wished) {
+            let mark = time.graph.mark();
+            if !time.graph.activate(edge, &mut time.blamed) {
+                time.graph.undo(mark);
+                time.blamed.clear();
             }
+            pace.spend(std::mem::take(&mut time.graph.work))?;
         }
-        // Summed in another order, the same drops can come out a rounding error higher.
-        let cost = ledger.total().min(self.ledgers[0].total());
-        let dropped = (0..ledger.len()).map(|at| ledger.entry(at).0).collect();
-        Ok(Policy { decisions, times, dropped, reward, cost })
+        let own = time.graph.active().filter_map(|edge| self.model.edges.get(edge as usize));
+        let (edges, schedule) = (Vec::from_iter(own.copied().chain(order)), time.graph.schedule());
+        time.graph.undo(before);
+        pace.spend(2 * (edges.len() + schedule.len()))?;
+        earliest_schedule(&edges, &schedule, pace)
     }
 }

@@ -129,7 +129,8 @@ impl Saver {
         let Some(learned) = self.store.learned(plan_id).await? else { return Ok(()) };
         let checksum = learned.checksum.clone();
         let imported = guarded(entry, move |entry| {
-            entry.problem.import_learned(learned.unseal(&entry.key.id, Problem::LEARNED_VERSION)?)
+            let (version, body) = learned.unseal(&entry.key.id, Problem::LEARNED_VERSION)?;
+            entry.problem.import_learned(version, body)
         });
         match imported.await {
             Ok(Ok(())) => entry.learned.notify_waiters(),

@@ -10,7 +10,7 @@ use tracing::Instrument;
 
 use super::replica;
 use crate::api::v1::planner_service_server::PlannerService;
-use crate::api::{self, Query, check_risk_bound, v1};
+use crate::api::{self, Method, Query, check_gap, check_risk_bound, v1};
 use crate::service::base::{blocking, status};
 use crate::service::gate::Caller;
 use crate::service::jobs::mailbox::Messages;
@@ -123,7 +123,13 @@ impl PlannerService for Handlers {
         request: Request<v1::CheckStrongRequest>,
     ) -> Result<Response<Self::CheckStrongStream>> {
         let (caller, request) = open(request);
-        let query = Query::Strong { risk_bound: risk("risk_bound", request.risk_bound)? };
+        let risk_bound = risk("risk_bound", request.risk_bound)?;
+        let gap =
+            request.gap.map(check_gap).transpose().map_err(|why| status::invalid("gap", &why))?;
+        let unknown =
+            |_| status::invalid("search", format!("there is no search {}", request.search));
+        let search = v1::Search::try_from(request.search).map_err(unknown)?;
+        let query = Query::Strong { risk_bound, method: Method { gap, search } };
         let given = given!(request, check_strong_request);
         reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Strong))
             .await

@@ -144,11 +144,11 @@ async fn only_probes_reach_a_database_that_is_thought_away(location: Location) {
 #[test]
 fn learning_is_believed_only_for_its_own_plan_encoding_and_bytes() {
     let mut sealed = learned(b"proofs");
-    assert_eq!(sealed.unseal("a", 1), Ok(&b"proofs"[..]));
-    assert!(sealed.unseal("a", 2).unwrap_err().contains("version 1, not 2"));
+    assert_eq!(sealed.unseal("a", 2), Ok((1, &b"proofs"[..])));
+    assert!(sealed.unseal("a", 0).unwrap_err().contains("version 1, not 0"));
     assert!(sealed.unseal("b", 1).unwrap_err().contains("checksum"));
     sealed.body[0] ^= 1;
-    assert!(sealed.unseal("a", 1).unwrap_err().contains("checksum"));
+    assert!(sealed.unseal("a", 2).unwrap_err().contains("checksum"));
 }
 
 #[test]

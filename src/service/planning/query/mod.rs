@@ -182,7 +182,7 @@ impl Run {
                 if let Some(overdue) = self.job.overdue() {
                     metrics.stop_delay.observe(overdue.as_secs_f64());
                 }
-                if let Query::Strong { risk_bound } = self.query
+                if let Query::Strong { risk_bound, .. } = self.query
                     && last.is_ok()
                     && self.job.reason().is_none()
                     && entry.problem.is_settled(&self.query)

@@ -21,8 +21,8 @@ fn faulty_engine(
 ) -> Result<Response, Failure> {
     let answer = problem.run(query, resources, emit);
     match query {
-        Query::Strong { risk_bound: PANICS } => panic!("injected"),
-        Query::Strong { risk_bound: CONTRADICTS_ITSELF } => {
+        Query::Strong { risk_bound: PANICS, .. } => panic!("injected"),
+        Query::Strong { risk_bound: CONTRADICTS_ITSELF, .. } => {
             Err(Failure::Internal("injected".into()))
         }
         _ => answer,
@@ -71,7 +71,7 @@ async fn ask(planner: &Arc<Planner>, risk_bound: f64) -> tonic::Result<v1::Job> 
     };
     let source = Source::from_plan(plan, &caller).await?;
     let limit = planner.config.default_time_limit;
-    let messages = start(planner, Some(source), Query::Strong { risk_bound }, limit, caller)?;
+    let messages = start(planner, Some(source), Query::strong(risk_bound), limit, caller)?;
     let mut last = messages.fold(None, |_, message| Some(message)).await.unwrap()?;
     Ok(last.job_mut().clone())
 }

@@ -1,0 +1,34 @@
+//! Reads what release 0.1.0 stored about a plan.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::goal::Region;
+use super::knowledge::Knowledge;
+use super::partition::Partition;
+use super::solver::{Policy, SharedClause};
+use crate::plan::Plan;
+
+#[derive(Deserialize)]
+struct FirstKnowledge {
+    /// Every reward was taken to be a multiple of this.
+    step: f64,
+    policies: Vec<Policy>,
+    proofs: Vec<Region>,
+    /// Their literals were numbered otherwise.
+    _clauses: Vec<(u64, SharedClause)>,
+}
+
+/// Its policies always hold. Its proofs could be false where two rewards may all but tie, and are
+/// kept only where none can.
+pub fn read_first_version(bytes: &[u8], plan: &Plan) -> postcard::Result<(Knowledge, Partition)> {
+    let (first, partition): (FirstKnowledge, Partition) = postcard::from_bytes(bytes)?;
+    let sizes = plan.network.decisions().iter().flat_map(|decision| decision.rewards());
+    let is_sound = sizes.map(|reward| reward.abs()).sum::<f64>() <= 1e8 * first.step;
+    let mut knowledge = Knowledge::default();
+    first.policies.into_iter().for_each(|policy| _ = knowledge.offer(Arc::new(policy)));
+    first.proofs.into_iter().filter(|_| is_sound).for_each(|region| knowledge.prove(region));
+    knowledge.assume_step(if is_sound { first.step } else { 0.0 });
+    Ok((knowledge, if is_sound || first.step == 0.0 { partition } else { Partition::default() }))
+}

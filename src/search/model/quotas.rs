@@ -1,0 +1,70 @@
+//! Quotas as pseudo-Boolean constraints.
+
+use super::Logic;
+use crate::lists::Lists;
+use crate::plan::Plan;
+use crate::search::literal::Lit;
+use crate::stop::{Halt, Pace};
+
+/// In each, the weights of the true literals add up to at most its room. A quota gives one for
+/// its `max`, and one over what is left out for its `min`.
+#[derive(Debug, Default)]
+pub struct Ceilings {
+    /// Positive weights, heaviest first, with no variable twice.
+    pub terms: Lists<(Lit, i128)>,
+    pub rooms: Vec<i128>,
+    /// By literal: each ceiling that it counts in, with its weight.
+    pub of_lit: Lists<(u32, i128)>,
+}
+
+impl Ceilings {
+    pub fn new(plan: &Plan, logic: &mut Logic, pace: &mut Pace<'_>) -> Result<Self, Halt> {
+        let mut ceilings = Self::default();
+        for quota in &plan.network.quotas {
+            let (mut shares, mut constant) = (Vec::with_capacity(quota.shares.len()), 0);
+            for (guard, amount) in &quota.shares {
+                pace.spend(8 + 4 * guard.len())?;
+                let lit = logic.guard(plan, guard);
+                // As an amount of the positive literal, so that repeats of a variable add up.
+                if !lit.is_positive() {
+                    constant += amount;
+                }
+                shares.push((lit.var(), if lit.is_positive() { *amount } else { -amount }));
+            }
+            shares.sort_unstable();
+            let merged = shares.chunk_by(|a, b| a.0 == b.0);
+            let merged = merged.map(|same| (Lit::of(same[0].0), same.iter().map(|s| s.1).sum()));
+            let merged: Vec<(Lit, i128)> = merged.collect();
+            for (bound, sign) in [(quota.max, 1), (quota.min, -1)] {
+                if let Some(bound) = bound {
+                    ceilings
+                        .push(merged.iter().map(|s| (s.0, sign * s.1)), sign * (bound - constant));
+                }
+            }
+        }
+        Ok(ceilings)
+    }
+
+    fn push(&mut self, shares: impl Iterator<Item = (Lit, i128)>, mut room: i128) {
+        let mut terms = Vec::new();
+        for (lit, weight) in shares {
+            if lit == Lit::TRUE || weight < 0 {
+                room -= weight;
+            }
+            if lit != Lit::TRUE && weight != 0 {
+                terms.push((if weight < 0 { !lit } else { lit }, weight.abs()));
+            }
+        }
+        if terms.iter().map(|term| term.1).sum::<i128>() > room {
+            terms.sort_by_key(|term| -term.1);
+            self.terms.push(terms);
+            self.rooms.push(room);
+        }
+    }
+
+    pub fn index(&mut self, variables: usize) {
+        let terms = self.terms.iter().zip(0u32..);
+        let keyed = terms.flat_map(|(own, at)| own.iter().map(move |t| (t.0.index(), (at, t.1))));
+        self.of_lit = Lists::grouped(if self.rooms.is_empty() { 0 } else { 2 * variables }, keyed);
+    }
+}

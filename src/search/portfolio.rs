@@ -1,0 +1,212 @@
+//! Shares one or more threads among the searches, in turns that are measured in work.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::cda::Cda;
+use super::context::{Context, Scope};
+use super::descent::Descent;
+use super::first::First;
+use super::lagrangian::Lagrangian;
+use super::lns::Lns;
+use super::parts::Parts;
+use super::score::Score;
+use super::tuning::{ALONE, BOUND_AFTER, FIRST_DIVE, IMPROVE_AFTER, TURN};
+use crate::stop::Halt;
+
+pub trait Search: Send {
+    /// Works for about `effort` steps. False once it has nothing more to give.
+    fn advance(&mut self, effort: usize) -> Result<bool, Halt>;
+
+    fn work(&self) -> usize;
+
+    /// The bound of its relaxation, once it has one.
+    fn relaxed_bound(&self) -> Option<Score> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Cda,
+    First,
+    Cdcl,
+    BranchAndCut,
+    Parts,
+    Lagrangian,
+    /// With its seed.
+    Lns(u64),
+}
+
+impl Kind {
+    pub fn start<'a>(self, context: Context<'a>) -> Result<Box<dyn Search + 'a>, Halt> {
+        Ok(match self {
+            Self::Cda => Box::new(Cda::new(context)?),
+            Self::First => Box::new(First::new(context)?),
+            Self::Cdcl => Box::new(Descent::cdcl(context)?),
+            Self::BranchAndCut => Box::new(Descent::branch_and_cut(context)?),
+            Self::Parts => Box::new(Parts::new(context)?),
+            Self::Lagrangian => Box::new(Lagrangian::new(context)?),
+            Self::Lns(seed) => Box::new(Lns::new(context, seed)?),
+        })
+    }
+
+    /// Given time and memory, it settles any query.
+    fn is_complete(self) -> bool {
+        matches!(self, Self::Cda | Self::Cdcl | Self::BranchAndCut)
+    }
+}
+
+struct Member<'a> {
+    kind: Kind,
+    /// Absent until its first turn, and during each.
+    search: Option<Box<dyn Search + 'a>>,
+    is_busy: bool,
+    /// Its work, weighed against the share that it had at the time.
+    clock: f64,
+}
+
+#[derive(Default)]
+struct Board<'a> {
+    members: Vec<Member<'a>>,
+    work: usize,
+    /// The best reward, and the work by which it was reached.
+    record: (Option<Score>, usize),
+    relaxed_bound: Option<Score>,
+}
+
+pub struct Portfolio<'a> {
+    context: Context<'a>,
+    board: Mutex<Board<'a>>,
+}
+
+impl<'a> Portfolio<'a> {
+    pub fn new(context: Context<'a>, threads: usize) -> Self {
+        let mut kinds = vec![Kind::Cda];
+        if !context.question.cda_only {
+            kinds = vec![Kind::First, Kind::Cdcl, Kind::BranchAndCut, Kind::Lagrangian];
+            kinds.extend(context.given.is_empty().then_some(Kind::Parts));
+            kinds.extend((0..threads as u64).map(Kind::Lns));
+        }
+        let member = |kind| Member { kind, search: None, is_busy: false, clock: 0.0 };
+        let record = (context.richest().map(|best| best.reward), 0);
+        let board =
+            Board { members: kinds.into_iter().map(member).collect(), record, ..Board::default() };
+        Self { context, board: Mutex::new(board) }
+    }
+
+    fn board(&self) -> MutexGuard<'_, Board<'a>> {
+        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn work(&self) -> usize {
+        self.board().work
+    }
+
+    /// Clause learning settles most plans at once. Counting and knapsacks defeat it, and are what
+    /// the relaxation is good at. Where no proof is near, what counts is a better policy.
+    fn share(&self, kind: Kind, board: &Board<'_>, is_helper: bool) -> f64 {
+        let (model, work, (best, gained_at)) = (self.context.model, board.work, board.record);
+        let size = model.edges.len() + model.machines.claims.len();
+        let has_dived = best.is_some() || work >= ALONE + FIRST_DIVE * size;
+        // How much of what separates the best policy from the sum of the best options it rules out.
+        let closed = board.relaxed_bound.zip(best).map(|(bound, best)| {
+            let ideal = model.objective.best;
+            (ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64
+        });
+        let proving: f64 = match closed {
+            Some(closed) if closed > 0.75 => 4.0,
+            Some(closed) if closed < 0.4 => 0.25,
+            _ => 1.0,
+        };
+        let urge = (work as f64 / (4 * IMPROVE_AFTER + 1) as f64).clamp(0.5, 10.0);
+        let improving =
+            if work < 2 * gained_at { urge } else { (urge / 5.0).max(0.2) } * proving.max(1.0);
+        let wants_candidates = self.context.question.scope == Scope::Curve && work >= BOUND_AFTER;
+        match kind {
+            Kind::Cda | Kind::Cdcl => 1.0,
+            Kind::First if self.context.question.hint.is_some() && work == 0 => 1.0,
+            Kind::First if has_dived && (best.is_none() || wants_candidates) => 1.0,
+            Kind::BranchAndCut if work >= ALONE && (has_dived || is_helper) => proving,
+            Kind::Parts if work >= 2 * ALONE && has_dived => 4.0,
+            Kind::Lns(_) if best.is_some() && wants_candidates => 2.0 * proving.max(1.0),
+            Kind::Lns(_) if self.context.question.scope == Scope::Curve => 0.0,
+            Kind::Lns(_)
+                if best.is_some()
+                    && (work >= IMPROVE_AFTER || self.context.question.hint.is_some()) =>
+            {
+                improving
+            }
+            Kind::Lagrangian if best.is_some() && work >= BOUND_AFTER && !wants_candidates => {
+                improving / 2.0
+            }
+            _ => 0.0,
+        }
+    }
+
+    /// Gives the search that is furthest behind its share a turn. False if all are taken.
+    pub fn take_turn(&self, is_helper: bool) -> Result<bool, Halt> {
+        let mut board = self.board();
+        if !board.members.iter().any(|member| member.kind.is_complete()) {
+            return Err(Halt::MemoryLimit);
+        }
+        let shares = board.members.iter().map(|member| self.share(member.kind, &board, is_helper));
+        let ready = board
+            .members
+            .iter()
+            .zip(shares)
+            .enumerate()
+            .filter(|(_, (member, share))| *share > 0.0 && !member.is_busy);
+        let Some((at, (member, share))) = ready.min_by(|a, b| a.1.0.clock.total_cmp(&b.1.0.clock))
+        else {
+            return Ok(false);
+        };
+        let (kind, now, effort) =
+            (member.kind, member.clock, (board.work / 64).clamp(TURN[0], TURN[1]));
+        // One that has sat idle has no claim on the time that has passed.
+        board
+            .members
+            .iter_mut()
+            .filter(|member| !member.is_busy)
+            .for_each(|member| member.clock = member.clock.max(now));
+        board.members[at].is_busy = true;
+        let search = board.members[at].search.take();
+        drop(board);
+
+        let before = search.as_ref().map_or(0, |search| search.work());
+        let mut search = search.map_or_else(|| kind.start(self.context), Ok);
+        let goes_on =
+            search.as_mut().map_err(|halt| *halt).and_then(|search| search.advance(effort));
+        let (search, best) = (search.ok(), self.context.richest().map(|best| best.reward));
+
+        let mut board = self.board();
+        let done = search.as_ref().map_or(0, |search| search.work() - before).max(TURN[0] / 10);
+        board.work += done;
+        board.relaxed_bound =
+            board.relaxed_bound.or(search.as_ref().and_then(|search| search.relaxed_bound()));
+        if best > board.record.0 {
+            board.record = (best, board.work);
+        }
+        board.members.retain(|member| member.kind != kind || goes_on == Ok(true));
+        match board.members.iter_mut().find(|member| member.kind == kind) {
+            Some(member) => {
+                *member = Member { kind, search, is_busy: false, clock: now + done as f64 / share }
+            }
+            // A search that outgrows its memory frees it, and leaves the query to the others.
+            None if matches!(goes_on, Ok(_) | Err(Halt::MemoryLimit)) => {}
+            None => return goes_on,
+        }
+        Ok(true)
+    }
+
+    /// On this thread alone. False if it has not answered the query within `effort`.
+    pub fn run(&self, effort: usize) -> Result<bool, Halt> {
+        while !self.context.is_answered() {
+            self.context.stop.check()?;
+            if self.work() > effort {
+                return Ok(false);
+            }
+            self.take_turn(false)?;
+        }
+        Ok(true)
+    }
+}

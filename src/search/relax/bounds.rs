@@ -1,0 +1,100 @@
+//! Keeps the columns' bounds in step with the trail, and turns a certificate back into literals.
+
+use super::columns::Columns;
+use super::simplex::{Certificate, Simplex};
+use crate::search::literal::Lit;
+use crate::search::theories::Trail;
+
+#[derive(Default)]
+pub struct Bounds {
+    /// Each column that is fixed, with the literal that fixed it and its place on the trail.
+    fixed: Vec<(u32, Lit, usize)>,
+    read: usize,
+    losses: Vec<(f64, Lit)>,
+}
+
+impl Bounds {
+    /// Returns whether the LP's values may no longer be optimal, and the work done.
+    pub fn follow(
+        &mut self,
+        trail: &mut Trail,
+        columns: &Columns<'_>,
+        simplex: &mut Simplex,
+    ) -> (bool, usize) {
+        self.read = self.read.min(trail.unchanged);
+        let (mut is_stale, work) = (false, 2 * (trail.len() - self.read));
+        while let Some((column, ..)) = self.fixed.pop_if(|own| own.2 >= self.read) {
+            simplex.set_bounds(column, [0.0, 1.0]);
+            is_stale = true;
+        }
+        for (position, &lit) in trail.lits.iter().enumerate().skip(self.read) {
+            let Some(sum) = columns.sum(lit.var()) else { continue };
+            let mut fix = |column: u32, value: f64| {
+                if simplex.bounds(column) == [0.0, 1.0] {
+                    is_stale |= (simplex.value(column) - value).abs() > 1e-9;
+                    simplex.set_bounds(column, [value; 2]);
+                    self.fixed.push((column, lit, position));
+                }
+            };
+            match sum.columns[..] {
+                _ if sum.lit != lit => sum.columns.iter().for_each(|&column| fix(column, 0.0)),
+                [only] if !sum.block.is_empty() => fix(only, 1.0),
+                _ => sum
+                    .block
+                    .clone()
+                    .filter(|column| !sum.columns.contains(column))
+                    .for_each(|column| fix(column, 0.0)),
+            }
+        }
+        (self.read, trail.unchanged) = (trail.len(), trail.len());
+        (is_stale, work)
+    }
+
+    /// Appends the false literals that the certificate rests on, less those that are worth no more
+    /// than `spare` together. What level 0 has fixed rests on the goal, which the caller names.
+    pub fn explain(
+        &mut self,
+        (certificate, simplex): (&Certificate, &Simplex),
+        trail: &Trail,
+        mut spare: f64,
+        lits: &mut Vec<Lit>,
+    ) {
+        self.losses.clear();
+        for same in self.fixed.chunk_by(|a, b| a.1 == b.1).filter(|same| trail.level(same[0].1) > 0)
+        {
+            let loss = |own: &(u32, Lit, usize)| {
+                let reduced = certificate.reduced[own.0 as usize];
+                (if simplex.bounds(own.0)[0] == 0.0 { reduced } else { -reduced }).max(0.0)
+            };
+            self.losses
+                .extend(Some((same.iter().map(loss).sum(), same[0].1)).filter(|own| own.0 > 0.0));
+        }
+        self.losses.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        for &(loss, lit) in &self.losses {
+            spare -= loss * (1.0 + 1e-9);
+            lits.extend((spare <= 0.0).then_some(!lit));
+        }
+    }
+
+    /// The open literals whose negation would take the bound down by more than `slack`, and the
+    /// least by which it would be more.
+    pub fn implied(
+        columns: &Columns<'_>,
+        certificate: &Certificate,
+        trail: &Trail,
+        slack: f64,
+    ) -> (Vec<Lit>, f64) {
+        let (mut implied, mut spare) = (Vec::new(), f64::INFINITY);
+        for sum in columns.sums.iter().filter(|sum| trail.is_open(sum.lit)) {
+            let reduced = sum.columns.iter().map(|&column| certificate.reduced[column as usize]);
+            let most = reduced.fold(f64::NEG_INFINITY, f64::max);
+            let is_alone = sum.block.len() == 1 && sum.columns.len() == 1;
+            let over = most.abs() * (1.0 - 1e-9) - slack;
+            if over > 0.0 && (most < 0.0 || is_alone) {
+                implied.push(if most < 0.0 { !sum.lit } else { sum.lit });
+                spare = spare.min(over);
+            }
+        }
+        (implied, spare)
+    }
+}

@@ -1,0 +1,106 @@
+//! Rows from cliques of the conflict graph: of options and kept hazards that exclude each other,
+//! a policy has one at most.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::columns::Columns;
+use super::rows::{Cut, ONE};
+use crate::search::literal::Lit;
+
+#[derive(Default)]
+pub struct Cliques {
+    vertices: Vec<Lit>,
+    /// Beyond those of presolve. They hold under the query's cap.
+    learned: FxHashMap<Lit, Vec<Lit>>,
+    /// By literal.
+    weights: Vec<f64>,
+}
+
+impl Cliques {
+    pub fn new(columns: &mut Columns<'_>) -> Self {
+        let (presolve, count) = (columns.presolve, 2 * columns.model.variables());
+        let vertices =
+            (0..count as u32).map(Lit).filter(|lit| !presolve.excludes[lit.index()].is_empty());
+        Self {
+            vertices: vertices.filter(|&lit| columns.provide(lit)).collect(),
+            weights: vec![-1.0; count],
+            ..Self::default()
+        }
+    }
+
+    /// Both have a place in the LP.
+    pub fn exclude(&mut self, columns: &Columns<'_>, [a, b]: [Lit; 2]) {
+        for (one, other) in [(a, b), (b, a)] {
+            if columns.presolve.excludes[one.index()].is_empty() && !self.learned.contains_key(&one)
+            {
+                self.vertices.push(one);
+            }
+            self.learned.entry(one).or_default().push(other);
+        }
+    }
+
+    fn neighbours<'s>(&'s self, columns: &'s Columns<'_>, lit: Lit) -> impl Iterator<Item = Lit> {
+        columns.presolve.excludes[lit.index()]
+            .iter()
+            .chain(self.learned.get(&lit).into_iter().flatten())
+            .copied()
+    }
+
+    fn are_adjacent(&self, columns: &Columns<'_>, a: Lit, b: Lit) -> bool {
+        let logic = &columns.model.logic;
+        a != b
+            && (columns.presolve.excludes[a.index()].binary_search(&b).is_ok()
+                || logic.choice_of(a).is_some_and(|own| logic.choice_of(b) == Some(own))
+                || self.learned.get(&a).is_some_and(|others| others.contains(&b)))
+    }
+
+    /// Grows a clique from each literal that has a value, heaviest neighbours first.
+    pub fn separate(
+        &mut self,
+        columns: &Columns<'_>,
+        values: &[f64],
+        work: &mut usize,
+    ) -> Vec<Cut> {
+        self.vertices
+            .iter()
+            .for_each(|&lit| self.weights[lit.index()] = columns.value(lit, values).max(0.0));
+        *work += 4 * self.vertices.len();
+        let weight = |lit: &Lit| self.weights[lit.index()];
+        let (mut cuts, mut covered, mut candidates) =
+            (Vec::new(), FxHashSet::default(), Vec::new());
+        for &seed in self.vertices.iter().filter(|lit| weight(lit) > 1e-6) {
+            candidates.clear();
+            candidates.extend(self.neighbours(columns, seed).filter(|lit| weight(lit) >= 0.0));
+            *work += candidates.len();
+            if covered.contains(&seed)
+                || weight(&seed) + candidates.iter().map(weight).sum::<f64>() < 1.01
+            {
+                continue;
+            }
+            candidates.sort_by(|a, b| weight(b).total_cmp(&weight(a)));
+            let (mut clique, mut total) = (vec![seed], weight(&seed));
+            let mut grow = |clique: &mut Vec<Lit>, lit: Lit| {
+                *work += 4 + clique.len();
+                let fits = clique.iter().all(|&member| self.are_adjacent(columns, member, lit));
+                clique.extend(fits.then_some(lit));
+                fits
+            };
+            let (heavy, light) =
+                candidates.split_at(candidates.partition_point(|lit| weight(lit) > 1e-6));
+            heavy
+                .iter()
+                .for_each(|lit| total += if grow(&mut clique, *lit) { weight(lit) } else { 0.0 });
+            if total > 1.01 {
+                covered.extend(clique.iter().copied());
+                // The seed's own siblings are no neighbours of it, but may be of the next member.
+                let siblings: Vec<Lit> =
+                    self.neighbours(columns, clique[1]).filter(|lit| weight(lit) >= 0.0).collect();
+                light.iter().chain(&siblings).for_each(|&lit| _ = grow(&mut clique, lit));
+                let mut row = vec![(ONE, -1)];
+                clique.iter().for_each(|&lit| columns.add(&mut row, lit, 1));
+                cuts.push(Cut::exact(row));
+            }
+        }
+        cuts
+    }
+}

@@ -1,0 +1,72 @@
+//! Every row, held against every policy of plans that are shaped to bring it about.
+
+use std::collections::BTreeMap;
+
+use super::*;
+use crate::search::tests::{assume, on_context};
+use crate::testing::{Enumerator, plans};
+
+fn solve(program: &mut Program<'_>, certificate: &mut Certificate) -> Outcome {
+    let outcomes = std::iter::repeat_with(|| program.simplex.solve(f64::NEG_INFINITY));
+    let outcome = outcomes.take(1000).find(|&outcome| outcome != Outcome::Unfinished).unwrap();
+    program.simplex.certify(outcome, certificate);
+    outcome
+}
+
+#[test]
+fn no_row_cuts_off_a_policy_or_understates_its_reward() {
+    let (mut rows, mut certificate) = (BTreeMap::<String, usize>::new(), Certificate::default());
+    for plan in plans(12) {
+        let truth = Enumerator::new(&plan);
+        on_context(&plan, 0.2, Scope::Best, |context| {
+            let (pace, rng) = (&mut Pace::new(context.stop), &mut fastrand::Rng::with_seed(1));
+            let mut program = Program::new(context, pace).unwrap();
+            let (count, before) = (program.gains.len() as u32, program.pool.cuts().count());
+            program.set_cap(context.question.cap);
+            program.simplex.set_bounds(rows::ONE, [1.0; 2]);
+            // Random gains lead the LP into every corner.
+            for _ in 0..12 {
+                program.simplex.set_gains(&Vec::from_iter(
+                    program.gains.iter().map(|gain| gain + rng.f64() - 0.5),
+                ));
+                while solve(&mut program, &mut certificate) == Outcome::Optimal {
+                    let values: Vec<f64> =
+                        (0..count).map(|column| program.simplex.value(column)).collect();
+                    if !program.separate(&values, true, pace).unwrap() {
+                        break;
+                    }
+                }
+            }
+            *rows.entry(plan.name.split(' ').next().unwrap().into()).or_default() +=
+                program.pool.cuts().count() - before;
+            program.pool.activate_all(&mut program.simplex);
+            program.simplex.set_gains(&program.gains);
+            program.simplex.set_bounds(rows::ONE, [0.0, 1.0]);
+            let (mut solver, mut bounds) = (context.solver().unwrap(), Bounds::default());
+            for point in truth
+                .points()
+                .iter()
+                .filter(|own| own.risk <= 0.2 && truth.keeps_chance_constraints(own))
+            {
+                let policy = assume(&mut solver, point);
+                bounds.follow(&mut solver.core.state.trail, &program.columns, &mut program.simplex);
+                assert_eq!(
+                    solve(&mut program, &mut certificate),
+                    Outcome::Optimal,
+                    "{}: {point:?}",
+                    plan.name
+                );
+                assert!(
+                    program.score(certificate.bound) >= policy.reward,
+                    "{}: {point:?}",
+                    plan.name
+                );
+            }
+        });
+    }
+    for shape in
+        ["Legs", "Program", "Roster", "Sightings", "Overfull", "Antennas", "Crews", "Storms"]
+    {
+        assert!(rows[shape] >= 5, "{rows:?}");
+    }
+}
