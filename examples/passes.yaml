@@ -1,8 +1,8 @@
 # yaml-language-server: $schema=../proto/plan.schema.json
 #
 # One antenna, three satellites, and rain that slows every downlink.
-# Shows weather that depends on earlier weather (`cases`), a decision that only comes up when two
-# others clash, and a chance constraint on one part of the plan. Try `sweep --max-risk 25%`.
+# Shows bookings of a resource, a quota, weather that depends on earlier weather (`cases`), and a
+# chance constraint on one part of the plan. Try `sweep --max-risk 25%`.
 name: Ground station, morning shift
 timeUnit: min
 
@@ -25,11 +25,26 @@ decisions:
   - id: coral
     name: Coral
     options: [{value: skip}, {value: summary, reward: 20}, {value: full dump, reward: 45}]
-  # These two passes overlap. If both are tracked, one has to go first.
-  - id: order
-    name: First on the antenna
-    when: [{all: {aqua: track, boreal: first pass}}]
-    options: [{value: aqua}, {value: boreal}]
+
+resources:
+  - {id: dish, name: Antenna, outages: [{start: 40, end: 59}]}
+
+# The antenna takes three minutes to turn. Where passes overlap, the search finds their order.
+bookings:
+  - &contact {id: aqua.contact, name: Aqua contact, resources: [dish], setup: 3, start: aqua.lock, end: aqua.done, when: [{all: {aqua: track}}]}
+  - {<<: *contact, id: boreal.contact, name: Boreal contact, start: boreal.lock, end: boreal.done, when: [{none: [{choice: boreal, value: skip}]}]}
+  - {<<: *contact, id: coral.contact, name: Coral contact, start: coral.lock, end: coral.done, when: [{none: [{choice: coral, value: skip}]}]}
+
+# The line from the station carries 80 GB in a shift.
+quotas:
+  - id: line
+    name: Gigabytes sent on
+    max: 80
+    shares:
+      - {amount: 24, when: [{all: {aqua: track}}]}
+      - {amount: 30, when: [{none: [{choice: boreal, value: skip}]}]}
+      - {amount: 15, when: [{all: {coral: summary}}]}
+      - {amount: 36, when: [{all: {coral: full dump}}]}
 
 contingencies:
   - id: early
@@ -90,9 +105,6 @@ constraints:
   - {id: boreal.set2, name: Boreal sets again, start: shift, end: boreal.done, max: 78, when: [{all: {boreal: second pass}}]}
   - {id: coral.rise, name: Coral rises, start: shift, end: coral.lock, min: 82, when: [{none: [{choice: coral, value: skip}]}]}
   - {id: coral.set, name: Coral sets, start: shift, end: coral.done, max: 99, when: [{none: [{choice: coral, value: skip}]}]}
-  # The antenna takes three minutes to turn.
-  - {id: slew.ab, name: Slew to Boreal, start: aqua.done, end: boreal.lock, min: 3, when: [{all: {order: aqua}}]}
-  - {id: slew.ba, name: Slew to Aqua, start: boreal.done, end: aqua.lock, min: 3, when: [{all: {order: boreal}}]}
 
 # Whatever the overall bound, Aqua's owner accepts a 2% chance of losing a booked pass.
 chanceConstraints:

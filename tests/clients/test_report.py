@@ -92,7 +92,8 @@ def test_an_infeasible_plan_has_a_page_too(report, examples, tmp_path):
 def test_markup_in_names_stays_text(report, ptpn, examples, tmp_path, query):
     def mark(value):
         if isinstance(value, dict):
-            keys_are_ids = not {"id", "value", "all", "given", "none", "events"} & value.keys()
+            fields = {"id", "value", "all", "given", "none", "events", "start", "amount"}
+            keys_are_ids = not fields & value.keys()
             return {mark(key) if keys_are_ids else key: mark(item) for key, item in value.items()}
         if isinstance(value, list):
             return [mark(item) for item in value]
