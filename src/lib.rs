@@ -13,6 +13,7 @@ mod report;
 mod risk;
 mod search;
 mod service;
+mod situation;
 mod stop;
 mod store;
 mod temporal;

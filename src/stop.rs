@@ -52,6 +52,12 @@ impl Stop {
         Self { deadline: self.deadline.and_then(|at| at.checked_add(delay)), ..self.clone() }
     }
 
+    /// Fires sooner, by a tenth of the time that is left and at most by `most`.
+    pub fn sparing(&self, most: Duration) -> Self {
+        let spared = |at: Instant| (at.saturating_duration_since(Instant::now()) / 10).min(most);
+        Self { deadline: self.deadline.map(|at| at - spared(at)), ..self.clone() }
+    }
+
     /// Fires when this one does, and can also be cancelled by itself.
     pub fn child(&self) -> Self {
         let inherited = self.inherited.iter().chain([&self.cancelled]).cloned().collect();

@@ -47,6 +47,11 @@ pub fn reason(network: &Network, breach: &Breach) -> String {
                 "it is {gap} from {other} on {on}, and changing from {from} to {to} takes {needed}"
             )
         }
+        Breach::Refused => "it is not what the policy decides".into(),
+        Breach::Mistimed { time: at, due } => {
+            let side = if at < due { "before" } else { "after" };
+            format!("it is at {}, which is {side} {}", time(at), time(due))
+        }
         Breach::Total { total, bound } => {
             let side = if total < bound { "under its min" } else { "over its max" };
             format!("it adds up to {}, {side} of {}", to_time(total), to_time(bound))

@@ -1,8 +1,8 @@
 //! No policy leaves the engine until the evaluator has come to the same figures.
 
 use super::names::quoted;
-use super::{Failure, breaches, messages, v1};
-use crate::evaluate::{Evaluator, Unevaluable};
+use super::{Failure, breaches};
+use crate::evaluate::{Evaluation, Evaluator, Unevaluable};
 use crate::plan::{Atom, Plan};
 use crate::risk::risk_of;
 use crate::search::{Policy, RISK_TOLERANCE, reward_of};
@@ -21,7 +21,7 @@ pub fn certify(
     claim: Claim<'_>,
     stop: &Stop,
     memory_bytes: usize,
-) -> Result<v1::Policy, Failure> {
+) -> Result<Evaluation, Failure> {
     let (given, risk_bound) = match claim {
         Claim::Strong { risk_bound } => (&[][..], risk_bound),
         Claim::Weak { outcomes } => (outcomes, 0.0),
@@ -56,7 +56,7 @@ pub fn certify(
             truth.reward, truth.failure.yes, truth.scoped_risks
         )));
     }
-    Ok(messages::policy(&plan.network, &truth))
+    Ok(truth)
 }
 
 #[cfg(test)]
@@ -74,7 +74,7 @@ mod tests {
         let check = |policy: &Policy| {
             certify(&plan, policy, Claim::Strong { risk_bound: 0.5 }, &stop, 1 << 20)
         };
-        assert_eq!(check(&home).unwrap().risk, 0.0);
+        assert_eq!(check(&home).unwrap().failure.yes, 0.0);
         for false_claim in [
             Policy { reward: 1 << 48, ..home.clone() },
             Policy { cost: 0.01, ..home.clone() },
@@ -95,7 +95,7 @@ mod tests {
             let policy = Policy { decisions, times, dropped, reward: 0, cost: 0.0 };
             certify(&plan, &policy, Claim::Strong { risk_bound: 1.0 }, &stop, 1 << 20)
         };
-        assert_eq!(check(1_000_000).unwrap().enforced, ["pass"]);
+        assert_eq!(check(1_000_000).unwrap().enforced, [0]);
         assert!(matches!(check(1_000_001), Err(Failure::Internal(why)) if why.contains("outage")));
     }
 }

@@ -36,6 +36,7 @@ pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
             .map(|&(d, value)| named(network, d, value))
             .collect(),
         reward: evaluation.reward,
+        changes: None,
         risk: evaluation.failure.yes,
         schedule: slots.collect(),
         enforced: evaluation.enforced.iter().copied().map(item).collect(),

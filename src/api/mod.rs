@@ -8,6 +8,8 @@ mod messages;
 mod names;
 mod problem;
 mod query;
+mod situated;
+mod situation;
 #[cfg(test)]
 mod tests;
 mod validate;
@@ -18,6 +20,7 @@ pub mod wire;
 pub use admit::admit;
 pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, check_risk_bound};
+pub use situation::{follow, token_change_cost};
 pub use validate::clock_of;
 
 pub use crate::search::Cores;

@@ -8,11 +8,12 @@ use sha2::{Digest, Sha256};
 
 use super::admit::admit;
 use super::answer::{Explained, answer};
+use super::situated::{Recent, Setting};
 use super::warnings::warnings;
 use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
 use crate::search::{
-    Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around, read_first_version,
+    Allowance, Knowledge, Mode, Model, Partition, Standing, cap_of, look_around, read_first_version,
 };
 use crate::stop::{Halt, Stop};
 
@@ -39,6 +40,8 @@ pub struct Problem {
     pub(super) knowledge: Mutex<Knowledge>,
     pub(super) partition: Mutex<Partition>,
     pub(super) explained: Mutex<Explained>,
+    pub(super) recent: Recent,
+    situation_bytes: AtomicUsize,
     revision: AtomicU64,
     fixed_bytes: AtomicUsize,
     learned_bytes: AtomicUsize,
@@ -50,8 +53,13 @@ impl Problem {
 
     /// Validates a plan.
     pub fn new(plan: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Self, Failure> {
-        let plan = admit(plan, limits, stop)?;
-        Ok(Self {
+        admit(plan, limits, stop).map(Self::of)
+    }
+
+    pub(super) fn of(plan: Plan) -> Self {
+        Self {
+            recent: Recent::default(),
+            situation_bytes: AtomicUsize::new(0),
             fixed_bytes: AtomicUsize::new(plan.bytes()),
             plan: Arc::new(plan),
             models: Default::default(),
@@ -60,7 +68,7 @@ impl Problem {
             explained: Mutex::default(),
             revision: AtomicU64::new(0),
             learned_bytes: AtomicUsize::new(0),
-        })
+        }
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -92,9 +100,12 @@ impl Problem {
         resources: Resources<'_>,
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
+        if let Some(situation) = query.situation() {
+            return self.run_in(situation, query, resources, emit);
+        }
         let patient = resources.stop.without_deadline();
         let stop = if self.is_settled(query) { &patient } else { resources.stop };
-        answer(self, query, Resources { stop, ..resources }, emit)
+        answer(self, &Setting::default(), query, Resources { stop, ..resources }, emit)
     }
 
     /// Settles the bounds from half to twice `risk_bound`, nearest first, on this thread.
@@ -104,6 +115,10 @@ impl Problem {
         let allowance = Allowance { stop, memory_bytes, threads: 1, cores: None };
         look_around(model, &self.knowledge, risk_bound, allowance);
         self.note_learning(before);
+    }
+
+    pub(super) fn standing(&self, risk_bound: f64) -> Standing {
+        lock(&self.knowledge).standing(cap_of(risk_bound))
     }
 
     /// Grows with everything that is learned or imported.
@@ -119,6 +134,10 @@ impl Problem {
         }
     }
 
+    pub(super) fn note_situations(&self, bytes: usize) {
+        self.situation_bytes.store(bytes, Ordering::Relaxed);
+    }
+
     fn measure(&self) {
         let strong = lock(&self.knowledge).bytes();
         self.learned_bytes.store(strong + lock(&self.partition).bytes(), Ordering::Relaxed);
@@ -128,10 +147,11 @@ impl Problem {
     /// time limit. Waits only for brief locks.
     pub fn is_settled(&self, query: &Query) -> bool {
         match *query {
+            _ if query.situation().is_some() => false,
             Query::Strong { risk_bound, .. } => {
                 lock(&self.knowledge).standing(cap_of(risk_bound)).settled
             }
-            Query::Sweep { max_risk } => lock(&self.knowledge).curve(cap_of(max_risk)).1,
+            Query::Sweep { max_risk, .. } => lock(&self.knowledge).curve(cap_of(max_risk)).1,
             Query::Weak { risk_bound } => lock(&self.partition).verdict(risk_bound).is_some(),
             Query::Evaluate { .. } => false,
         }
@@ -176,6 +196,7 @@ impl Problem {
 
     /// An estimate of the memory held. Does not block.
     pub fn memory_bytes(&self) -> usize {
-        self.fixed_bytes.load(Ordering::Relaxed) + self.learned_bytes.load(Ordering::Relaxed)
+        let parts = [&self.fixed_bytes, &self.learned_bytes, &self.situation_bytes];
+        parts.iter().map(|bytes| bytes.load(Ordering::Relaxed)).sum()
     }
 }

@@ -7,7 +7,7 @@ use crate::stop::{Halt, Stop};
 /// One thing that is wrong with a request.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {
-    /// A path of proto field names within the plan or policy, such as `episodes[2].start`.
+    /// A path of proto field names within the plan, policy or situation, such as `episodes[2].start`.
     pub field: String,
     pub message: String,
 }
@@ -17,6 +17,8 @@ pub struct Fault {
 pub enum Failure {
     /// Every fault found in the plan, or in the policy to evaluate.
     Invalid(Vec<Fault>),
+    /// Every fault found in the query's situation.
+    InvalidSituation(Vec<Fault>),
     /// The plan is past one of its `Limits`, which the message names.
     OverLimit(Fault),
     /// Validation was stopped. A stopped query is a response, not a failure.
@@ -27,10 +29,10 @@ pub enum Failure {
 
 #[derive(Clone, Debug)]
 pub enum Query {
-    Strong { risk_bound: f64, method: Method },
+    Strong { risk_bound: f64, method: Method, situation: Option<Box<v1::Situation>> },
     Weak { risk_bound: f64 },
-    Sweep { max_risk: f64 },
-    Evaluate { policy: v1::Policy },
+    Sweep { max_risk: f64, situation: Option<Box<v1::Situation>> },
+    Evaluate { policy: Box<v1::Policy>, situation: Option<Box<v1::Situation>> },
 }
 
 /// How far a strong query goes, and by which search.
@@ -43,7 +45,35 @@ pub struct Method {
 impl Query {
     #[cfg(test)]
     pub fn strong(risk_bound: f64) -> Self {
-        Self::Strong { risk_bound, method: Method::default() }
+        Self::Strong { risk_bound, method: Method::default(), situation: None }
+    }
+
+    pub fn sweep(max_risk: f64) -> Self {
+        Self::Sweep { max_risk, situation: None }
+    }
+
+    pub fn evaluate(policy: v1::Policy) -> Self {
+        Self::Evaluate { policy: Box::new(policy), situation: None }
+    }
+
+    /// The same query in a situation. An empty one counts as none, and a weak query takes none.
+    pub fn within(mut self, given: Option<v1::Situation>) -> Self {
+        if let Self::Strong { situation, .. }
+        | Self::Sweep { situation, .. }
+        | Self::Evaluate { situation, .. } = &mut self
+        {
+            *situation = given.filter(|it| *it != v1::Situation::default()).map(Box::new);
+        }
+        self
+    }
+
+    pub fn situation(&self) -> Option<&v1::Situation> {
+        match self {
+            Self::Strong { situation, .. }
+            | Self::Sweep { situation, .. }
+            | Self::Evaluate { situation, .. } => situation.as_deref(),
+            Self::Weak { .. } => None,
+        }
     }
 }
 

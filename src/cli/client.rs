@@ -147,7 +147,7 @@ impl Client {
     ) -> Result<T, Error> {
         self.block_on(call)
             .map(tonic::Response::into_inner)
-            .map_err(|status| self.error(&status, None, None))
+            .map_err(|status| self.error(&status, &[]))
     }
 
     pub fn get_plan(&self, plan_id: &str) -> Result<v1::Plan, Error> {
@@ -156,7 +156,7 @@ impl Client {
     }
 
     /// The error for a status, with each field violation at its line in the file that was sent.
-    pub fn error(&self, status: &Status, plan: Option<&Origin>, policy: Option<&Origin>) -> Error {
+    pub fn error(&self, status: &Status, files: &[(&str, Option<&Origin>)]) -> Error {
         let violations =
             status.get_details_bad_request().map(|it| it.field_violations).unwrap_or_default();
         let mut faults: Vec<_> = violations
@@ -164,7 +164,7 @@ impl Client {
             .map(|it| Fault { field: it.field, message: it.description })
             .collect();
         let mut lines = Vec::new();
-        for (field, origin) in [("plan", plan), ("policy", policy)] {
+        for &(field, origin) in files {
             if let Some(origin) = origin {
                 let within = faults.extract_if(.., |it| it.field.split('.').next() == Some(field));
                 let relative = within.map(|it| Fault {

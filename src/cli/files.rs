@@ -148,7 +148,7 @@ pub fn graph(args: GraphArgs) -> Result<Exit, Error> {
 
 /// A person's policy does not say what it drops, and an old one may be wrong about it.
 fn evaluated(policy: Input<v1::Policy>, problem: &Problem) -> Result<v1::Policy, Error> {
-    let (query, stop) = (Query::Evaluate { policy: policy.message }, Stop::default());
+    let (query, stop) = (Query::evaluate(policy.message), Stop::default());
     match problem.run(&query, EngineArgs::default().resources(&stop, false), &mut drop) {
         Ok(Response::Evaluate(v1::EvaluatePolicyResponse { policy: Some(policy), .. })) => {
             Ok(policy)

@@ -44,6 +44,17 @@ pub struct Input<T> {
     pub origin: Origin,
 }
 
+impl<T> Input<T> {
+    /// A message that no file holds.
+    pub fn unfiled(message: T, name: &str) -> Self {
+        Self {
+            message,
+            warnings: Vec::new(),
+            origin: Origin { name: name.into(), source: Source::default() },
+        }
+    }
+}
+
 pub struct Origin {
     pub name: String,
     source: Source,
@@ -136,6 +147,13 @@ impl PlanArgs {
         })
     }
 
+    pub fn read_situation(&self, path: &Path, clock: Clock) -> Result<Input<v1::Situation>, Error> {
+        let (name, bytes) = self.read_bytes(path)?;
+        let (message, source) = formats::read_situation(bytes, &self.options(), clock)
+            .map_err(|faults| refusal(&name, faults))?;
+        Ok(Input { message, warnings: Vec::new(), origin: Origin { name, source } })
+    }
+
     /// The argument as a plan id, if it could be one and no file has that name.
     pub fn plan_id(&self) -> Result<Option<&str>, Error> {
         let Some(id) = self.plan.to_str().filter(|id| could_be_id(id) && !self.plan.exists())
@@ -208,7 +226,7 @@ impl Origin {
     /// The error for a failure of the engine on this file's message.
     pub fn blame(&self, failure: Failure) -> Error {
         match failure {
-            Failure::Invalid(faults) => self.refuse(&faults),
+            Failure::Invalid(faults) | Failure::InvalidSituation(faults) => self.refuse(&faults),
             Failure::OverLimit(fault) => self.refuse(&[fault]),
             Failure::Halted(halt) => {
                 Error::failure(format!("{}: stopped early ({halt:?})", self.name))

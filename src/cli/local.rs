@@ -66,7 +66,13 @@ pub fn run(
                 task.progress.show(&merged);
             };
             let last = ManuallyDrop::new(problem).run(task.query, resources, &mut emit);
-            last.map_err(|failure| (failure, task.policy.unwrap_or(&plan.origin)))
+            last.map_err(|failure| {
+                let is_situation = matches!(failure, Failure::InvalidSituation(_));
+                (
+                    failure,
+                    if is_situation { task.situation } else { task.policy }.unwrap_or(&plan.origin),
+                )
+            })
         }
         Err(failure) => Err((failure, &plan.origin)),
     };

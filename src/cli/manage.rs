@@ -86,8 +86,9 @@ pub fn submit(args: SubmitArgs) -> Result<Exit, Error> {
     let (client, id) = (args.server.connect()?, plan_id(&input.message));
     let request = client.request(v1::SubmitPlanRequest { plan: Some(input.message) }, Some(&id));
     let reply = client.block_on(client.stub().submit_plan(request));
-    let reply =
-        reply.map_err(|status| client.error(&status, Some(&input.origin), None))?.into_inner();
+    let reply = reply
+        .map_err(|status| client.error(&status, &[("plan", Some(&input.origin))]))?
+        .into_inner();
     output::warn(&reply.warnings);
     if args.json { output::print_json(&reply) } else { output::print(reply.plan_id + "\n") }
 }

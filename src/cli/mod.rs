@@ -13,6 +13,7 @@ mod progress;
 mod query;
 mod remote;
 mod serve;
+mod situation;
 mod store_flags;
 mod task;
 mod timely;

@@ -12,12 +12,15 @@ use super::input::{Input, Pending, PlanArgs};
 use super::local::{self, EngineArgs};
 use super::output::{self, Destination};
 use super::progress::Progress;
+use super::situation::SituationArgs;
 use super::task::Task;
 use super::transport::EncodedPlan;
 use super::{remote, timely, values};
 use crate::api::v1::{self, Status};
 use crate::api::{Method, Query, Response, encoded_plan_id};
+use crate::formats::to_yaml;
 use crate::report::{self, Answer, Style};
+use crate::stop::Stop;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -26,6 +29,8 @@ Examples:
   ptpn check passes.csv --network network.yaml --risk 5% --time-limit 10s
   ptpn check plan.tpn --risk 0.05 --time-limit 10s --report answer.html
   ptpn check plan.json --risk 1% --weak --json
+  ptpn check plan.yaml --risk 5% --require pass7=kiruna --observed sky=rain
+  ptpn check plan.yaml --risk 5% --previous morning.json --now 2026-12-20T12:00Z
   ptpn check PLAN_ID --risk 6% --server 127.0.0.1:50051")]
 pub struct CheckArgs {
     /// The highest acceptable probability of failure: 0.02, 2e-2 or 2%
@@ -96,6 +101,8 @@ struct QueryArgs {
     credentials: Credentials,
     #[command(flatten)]
     input: PlanArgs,
+    #[command(flatten)]
+    situation: SituationArgs,
 }
 
 impl QueryArgs {
@@ -105,27 +112,33 @@ impl QueryArgs {
 
     /// Where the report goes, which must not be over the plan or the `policy`.
     fn page(&self, policy: &Path) -> Result<Option<Destination>, Error> {
-        let inputs = self.input.files([policy]);
+        let inputs = self.input.files(self.situation.files().chain([policy]));
         self.report.as_deref().map(|path| Destination::new(path, &inputs)).transpose()
     }
 }
 
 pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
+    if args.weak && args.common.situation.are_given() {
+        return Err(Error::input("--weak takes no situation"));
+    }
     let risk_bound = args.risk;
     let search = args.search.map_or(v1::Search::Unspecified, |Search::Cda| v1::Search::Cda);
     let method = Method { gap: args.gap, search };
-    let query =
-        if args.weak { Query::Weak { risk_bound } } else { Query::Strong { risk_bound, method } };
+    let query = if args.weak {
+        Query::Weak { risk_bound }
+    } else {
+        Query::Strong { risk_bound, method, situation: None }
+    };
     ask(&args.common, query, None, started)
 }
 
 pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
-    ask(&args.common, Query::Sweep { max_risk: args.max_risk }, None, started)
+    ask(&args.common, Query::sweep(args.max_risk), None, started)
 }
 
 pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
     let (common, input, path) = (&args.common, args.common.input.clone(), args.policy.clone());
-    let query = Query::Evaluate { policy: Default::default() };
+    let query = Query::evaluate(Default::default());
     match timely::read(&args.policy, common.deadline(started), move || input.read_policy(&path))? {
         Some(policy) => ask(common, query, Some((&args.policy, policy)), started),
         None => out_of_time(common, &query, common.page(&args.policy)?),
@@ -141,6 +154,12 @@ fn ask(
 ) -> Result<Exit, Error> {
     let page = args.page(policy.as_ref().map_or(Path::new("-"), |(path, _)| path))?;
     let deadline = args.deadline(started);
+    let files = args.input.files(args.situation.files().chain(policy.as_ref().map(|it| it.0)));
+    if args.situation.files().any(|it| it == "-")
+        && files.iter().filter(|&&it| it == "-").count() > 1
+    {
+        return Err(Error::input("only one file can be standard input"));
+    }
     let stored_id = if args.server.is_some() { args.input.plan_id()? } else { None };
     let (file, id, encoded) = match stored_id {
         Some(id) => (None, id.into(), None),
@@ -161,8 +180,10 @@ fn ask(
     // The process is about to end, and freeing a large plan would take longer than printing.
     let file = ManuallyDrop::new(file);
     let client = connect(args)?;
-    let needs_plan =
-        !args.json || page.is_some() || matches!(policy, Some((_, Pending::NeedsClock(_))));
+    let needs_plan = !args.json
+        || page.is_some()
+        || args.situation.are_given()
+        || matches!(policy, Some((_, Pending::NeedsClock(_))));
     let fetched = match &client {
         Some(client) if file.is_none() && needs_plan => client.get_plan(&id)?,
         _ => v1::Plan::default(),
@@ -170,9 +191,25 @@ fn ask(
     let plan = file.as_ref().map_or(&fetched, |file| &file.message);
     let policy = policy.map(|(_, policy)| policy.for_plan(plan)).transpose()?;
     let policy = policy.map(|Input { message, origin, .. }| {
-        query = Query::Evaluate { policy: message };
+        query = Query::evaluate(message);
         origin
     });
+    let (mut situation, mut warnings) =
+        (None, file.as_ref().map_or(Vec::new(), |it| it.warnings.clone()));
+    if args.situation.are_given() {
+        let plan = (plan, file.as_ref().map(|file| &file.origin));
+        let Some(built) = args.situation.build(&args.input, plan, &Stop::new(deadline))? else {
+            return out_of_time(args, &query, page);
+        };
+        match (args.situation.print_situation, args.json) {
+            (true, true) => return output::print_json(&built.message),
+            (true, false) => return output::print(to_yaml(&built.message)),
+            (false, _) => {
+                (query, situation) = (query.within(Some(built.message)), Some(built.origin))
+            }
+        }
+        warnings.extend(built.warnings);
+    }
 
     let task = Task {
         query: &query,
@@ -180,6 +217,7 @@ fn ask(
         plan: file.as_ref(),
         encoded,
         policy: policy.as_ref(),
+        situation: situation.as_ref(),
         deadline,
         progress: Progress::new(),
     };
@@ -188,7 +226,7 @@ fn ask(
         (None, Some(file)) => local::run(task, file, &args.engine, &args.input.limits)?,
         (None, None) => unreachable!("without a server, the plan is read from a file"),
     });
-    finish(&mut response, file.as_ref().map_or(&[], |file| &file.warnings));
+    finish(&mut response, &warnings);
 
     deliver(args, Answer { plan, query: &query, response: &response }, page)
 }

@@ -26,8 +26,9 @@ pub fn run(mut task: Task, client: &Client) -> Result<Response, Error> {
     let _interrupts = Interrupts::set(Arc::clone(&interrupted))?;
     let mut merged = Response::empty(task.query, v1::Status::Queued);
     let outcome = client.block_on(follow(&mut task, client, &interrupted, &mut merged));
-    outcome
-        .map_err(|status| client.error(&status, task.plan.map(|plan| &plan.origin), task.policy))?;
+    let plan = task.plan.map(|plan| &plan.origin);
+    let files = [("plan", plan), ("policy", task.policy), ("situation", task.situation)];
+    outcome.map_err(|status| client.error(&status, &files))?;
     Ok(merged)
 }
 
@@ -105,7 +106,7 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
         deadline.saturating_duration_since(Instant::now()).max(Duration::from_micros(1))
     };
     let time_limit = task.deadline.and_then(|deadline| left(deadline).try_into().ok());
-    let mut stub = client.stub();
+    let (mut stub, situation) = (client.stub(), task.query.situation().cloned());
     // Each request has a `Source` type of its own.
     macro_rules! call {
         ($method:ident, $request:ident, $module:ident, $($field:ident: $value:expr),+) => {{
@@ -120,22 +121,21 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
         }};
     }
     Ok(match task.query {
-        Query::Strong { risk_bound, method } => {
+        Query::Strong { risk_bound, method, .. } => {
             let stream = call!(check_strong, CheckStrongRequest, check_strong_request, risk_bound: Some(*risk_bound),
-                gap: method.gap, search: method.search.into());
+                gap: method.gap, search: method.search.into(), situation: situation);
             Box::pin(stream.map(|message| message.map(Response::Strong)))
         }
         Query::Weak { risk_bound } => {
             let stream = call!(check_weak, CheckWeakRequest, check_weak_request, risk_bound: Some(*risk_bound));
             Box::pin(stream.map(|message| message.map(Response::Weak)))
         }
-        Query::Sweep { max_risk } => {
-            let stream =
-                call!(sweep_risk, SweepRiskRequest, sweep_risk_request, max_risk: Some(*max_risk));
+        Query::Sweep { max_risk, .. } => {
+            let stream = call!(sweep_risk, SweepRiskRequest, sweep_risk_request, max_risk: Some(*max_risk), situation: situation);
             Box::pin(stream.map(|message| message.map(Response::Sweep)))
         }
-        Query::Evaluate { policy } => {
-            let message = call!(evaluate_policy, EvaluatePolicyRequest, evaluate_policy_request, policy: Some(policy.clone()));
+        Query::Evaluate { policy, .. } => {
+            let message = call!(evaluate_policy, EvaluatePolicyRequest, evaluate_policy_request, policy: Some(v1::Policy::clone(policy)), situation: situation);
             Box::pin(tokio_stream::once(Ok(Response::Evaluate(message))))
         }
     })

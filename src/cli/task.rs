@@ -16,6 +16,7 @@ pub struct Task<'a> {
     pub encoded: Option<EncodedPlan>,
     /// The file of the policy to evaluate.
     pub policy: Option<&'a Origin>,
+    pub situation: Option<&'a Origin>,
     pub deadline: Option<Instant>,
     pub progress: Progress,
 }

@@ -3,7 +3,7 @@
 
 mod resources;
 
-pub use resources::Breach;
+pub use resources::{Breach, broken_bookings};
 
 use crate::plan::{Atom, Cube, IDLE, ORIGIN, Plan, Requirement, Ticks, satisfied};
 use crate::risk::{Chance, Odds};
@@ -27,6 +27,8 @@ pub struct Evaluation {
     pub breaches: Vec<(u32, Breach)>,
     /// By chance constraint.
     pub scoped_risks: Vec<f64>,
+    /// Other times that meet these keep all that the given ones do.
+    pub met: Vec<Edge>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -86,6 +88,7 @@ impl<'a> Evaluator<'a> {
             dropped: Vec::new(),
             breaches: Vec::new(),
             scoped_risks: Vec::new(),
+            met: Vec::new(),
         };
         let (values, undecided) = self.decide(chosen, &mut result)?;
         let mut touched = vec![false; times.len()];
@@ -93,7 +96,8 @@ impl<'a> Evaluator<'a> {
         let schedule: Vec<Ticks> = times.iter().map(|time| time.unwrap_or(0)).collect();
         let (mut met, mut untimed) = (Vec::new(), Vec::new());
         let mut missed: Vec<(u32, Cube)> = Vec::new();
-        for requirements in plan.requirements.chunk_by(|a, b| a.item == b.item) {
+        let (own, imposed) = plan.own_and_imposed();
+        for requirements in own.chunk_by(|a, b| a.item == b.item) {
             let (item, first_missed, mut active) = (requirements[0].item, missed.len(), false);
             for &Requirement { ref when, start, end, min, max, .. } in requirements {
                 let Some(drawn) = self.outcomes(when, &values)? else { continue };
@@ -128,8 +132,31 @@ impl<'a> Evaluator<'a> {
             untimed.dedup();
             return Err(Unevaluable::Missing { decisions: undecided, events: untimed });
         }
-        let verdicts =
-            resources::judge(network, &values, &booked, &schedule, &mut met, &mut self.pace)?;
+        let mut verdicts = Vec::new();
+        for &Requirement { item, ref when, end, min, max, .. } in imposed {
+            // A settled event is in the schedule for its own sake.
+            touched[end as usize] |= max.is_some();
+            let Some(time) =
+                times[end as usize].filter(|_| touched[end as usize] && satisfied(when, &values))
+            else {
+                continue;
+            };
+            let edges = Edge::sides(ORIGIN, end, min, max).into_iter().flatten();
+            if edges.clone().all(|edge| edge.is_met(&schedule)) {
+                met.extend(edges);
+            } else {
+                verdicts.push((item, Some(Breach::Mistimed { time, due: min.unwrap_or(0) })));
+            }
+        }
+        verdicts.dedup();
+        verdicts.extend(resources::judge(
+            network,
+            &values,
+            &booked,
+            &schedule,
+            &mut met,
+            &mut self.pace,
+        )?);
         for (number, breach) in verdicts {
             if let Some(breach) = breach {
                 missed.push((number, Cube::new()));
@@ -151,7 +178,7 @@ impl<'a> Evaluator<'a> {
         let slots = slots.filter(|(event, _)| touched[*event]);
         result.schedule =
             slots.map(|(event, window)| (event as u32, times[event], window)).collect();
-        Ok(result)
+        Ok(Evaluation { met, ..result })
     }
 
     /// The value that labels see for each decision, and the decisions that lack one.

@@ -6,7 +6,7 @@ use crate::plan::{Hold, Network, Quota, Resource, Ticks, guard_holds};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, precedences};
 
-/// One thing that is wrong with a booking or a quota. `other` is a booking.
+/// One thing that is wrong with a booking, a quota, or what a situation asks for. `other` is a booking.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Breach {
     /// It ends before it starts.
@@ -43,6 +43,13 @@ pub enum Breach {
     Total {
         total: i128,
         bound: i128,
+    },
+    /// The decisions go against a situation's `require`.
+    Refused,
+    /// An event is not at its settled time, or is before the first that is left.
+    Mistimed {
+        time: Ticks,
+        due: Ticks,
     },
 }
 
@@ -107,9 +114,28 @@ pub fn judge(
         active.iter().map(|&index| (first + index, breaches[index as usize])).collect();
     for (quota, number) in network.quotas.iter().zip(first + network.bookings.len() as u32..) {
         pace.spend(1 + quota.shares.len())?;
-        verdicts.push((number, check_total(quota, values)));
+        match check_total(quota, values) {
+            breach if !quota.imposed => verdicts.push((number, breach)),
+            breach => verdicts.extend(breach.map(|_| (number, Some(Breach::Refused)))),
+        }
     }
     Ok(verdicts)
+}
+
+/// Those of some bookings that are broken even with no others beside them.
+pub fn broken_bookings(
+    network: &Network,
+    values: &[u32],
+    bookings: &[u32],
+    times: &[Ticks],
+    pace: &mut Pace<'_>,
+) -> Result<Vec<u32>, Halt> {
+    let verdicts = judge(network, values, bookings, times, &mut Vec::new(), pace)?;
+    Ok(bookings
+        .iter()
+        .zip(verdicts)
+        .filter_map(|(&booking, (_, breach))| breach.map(|_| booking))
+        .collect())
 }
 
 fn check_total(quota: &Quota, values: &[u32]) -> Option<Breach> {

@@ -86,8 +86,16 @@ read_and_written! {
     v1::Quota { id, name, shares, min, max }
     v1::quota::Share { when, amount }
     v1::Policy {
-        decisions, reward, risk, schedule: Time, enforced, dropped, scoped_risks as "scopedRisks"
+        decisions, reward, risk, schedule: Time, enforced, dropped, scoped_risks as "scopedRisks",
+        changes
     }
+    v1::Situation {
+        require, observed, times: Time, now: Time, waive, previous, change_cost as "changeCost"
+    }
+    v1::Changes { added, removed, moved, decisions, previous_times as "previousTimes": Time }
+    v1::changes::Activity { start, end, decision, before, after }
+    v1::changes::Placement { start: Time, end: Time, items, resources }
+    v1::changes::Decision { id, before, after }
     v1::Exposure { id, probability, reason }
 }
 

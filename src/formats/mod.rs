@@ -52,9 +52,12 @@ pub struct PlanFile {
 }
 
 /// What is kept of a file in order to say, later, on which line a field was.
+#[derive(Default)]
 pub struct Source(Kept);
 
+#[derive(Default)]
 enum Kept {
+    #[default]
     Nothing,
     /// JSON or YAML, and the key under which the message lies if it is not the whole file.
     Text(String, Option<&'static str>),
@@ -106,6 +109,18 @@ pub fn read_policy(
         (decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?, None)
     };
     Ok((policy, Source(Kept::Text(text, key))))
+}
+
+/// Reads a situation in JSON or YAML.
+pub fn read_situation(
+    bytes: Vec<u8>,
+    options: &Options,
+    clock: Clock,
+) -> Result<(v1::Situation, Source), Vec<Diagnostic>> {
+    let text = text::decode(bytes, options.encoding)?;
+    let frame = || Frame { clock, ..Frame::default() };
+    let situation = decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?;
+    Ok((situation, Source(Kept::Text(text, None))))
 }
 
 /// YAML may open with a brace as well, but then its first key is not in double quotes.

@@ -107,6 +107,12 @@ impl Plan {
         Ok(Self { network, requirements, reached, left_to_chance, decision_order, rank, dependent })
     }
 
+    /// The requirements of the plan as it was written, and those that a situation has added.
+    pub fn own_and_imposed(&self) -> (&[Requirement], &[Requirement]) {
+        let is_own = |it: &Requirement| !self.network.items[it.item as usize].imposed;
+        self.requirements.split_at(self.requirements.partition_point(is_own))
+    }
+
     /// An estimate of the memory held.
     pub fn bytes(&self) -> usize {
         let Network { events, choices, items, .. } = &self.network;
@@ -302,10 +308,11 @@ impl<'a> Expander<'a> {
         for (index, item) in items.iter().enumerate() {
             self.at = index as u32;
             let (label, first) = (self.guard(&item.guard)?, requirements.len());
-            for from in self.chains(item.start, label, &durations)? {
+            let durations = if item.imposed { &[][..] } else { &durations };
+            for from in self.chains(item.start, label, durations)? {
                 // Nature's own episode asks for nothing; it only puts its root on the schedule.
                 let end = if item.uncontrollable { item.start } else { item.end };
-                for to in self.chains(end, from.label.clone(), &durations)? {
+                for to in self.chains(end, from.label.clone(), durations)? {
                     let shape = self.worst_case(item, &from, &to);
                     self.keep(&to.label, shape.durations.len())?;
                     requirements.extend(
@@ -330,7 +337,9 @@ impl<'a> Expander<'a> {
         let mut open = Vec::new();
         let mut next = Some(Chain { label, root: event, episodes: Vec::new() });
         while let Some(mut chain) = next {
-            for (episode, (active, inactive)) in &durations[chain.root as usize] {
+            for (episode, (active, inactive)) in
+                durations.get(chain.root as usize).into_iter().flatten()
+            {
                 let label = self.both(&chain.label, active)?;
                 if !label.is_empty() {
                     let episodes = [chain.episodes.as_slice(), &[*episode]].concat();

@@ -56,7 +56,7 @@ pub struct Case {
 }
 
 /// An episode or a constraint.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Item {
     pub id: String,
     pub start: u32,
@@ -64,6 +64,10 @@ pub struct Item {
     pub min: Option<Ticks>,
     pub max: Option<Ticks>,
     pub guard: Vec<Term>,
+    pub is_episode: bool,
+    /// By a situation. It bounds the time that `end` is scheduled for, whatever nature may do, and
+    /// comes after all of the plan's own items.
+    pub imposed: bool,
     pub uncontrollable: bool,
 }
 

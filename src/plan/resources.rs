@@ -42,6 +42,12 @@ pub struct Quota {
     pub shares: Vec<(Vec<Term>, i128)>,
     pub min: Option<i128>,
     pub max: Option<i128>,
+    /// By a situation. Its guard may read any decision, as a label does.
+    pub imposed: bool,
+}
+
+impl Quota {
+    pub const ONE: i128 = 1_000_000;
 }
 
 /// Whether a guard over decisions holds where each has its value in `values`.

@@ -1,5 +1,6 @@
 //! Answers and plans as a person sees them: sentences, tables, a page and a graph.
 
+mod changes;
 mod conflicts;
 mod document;
 mod dot;

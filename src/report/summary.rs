@@ -55,7 +55,7 @@ impl<'a> Answer<'a> {
     pub fn risk_bound(&self) -> f64 {
         match *self.query {
             Query::Strong { risk_bound, .. } | Query::Weak { risk_bound } => risk_bound,
-            Query::Sweep { max_risk } => max_risk,
+            Query::Sweep { max_risk, .. } => max_risk,
             Query::Evaluate { .. } => 1.0,
         }
     }

@@ -2,6 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use super::changes;
 use super::document::{Block, Section, Table, printable};
 use super::glossary::Glossary;
 use super::numbers::count;
@@ -48,6 +49,8 @@ pub fn to_text(answer: Answer, style: Style) -> String {
     }
     let mut sections = Vec::new();
     if let Some(policy) = answer.policy() {
+        let listed = |it| changes::section(it, answer.query.situation(), &words);
+        sections.extend(policy.changes.as_ref().map(listed));
         let view = PolicyView::new(&words, policy, &NOTHING_KNOWN);
         let parts =
             [view.decisions(), view.schedule(), Some(view.failures()), view.chance_constraints()];

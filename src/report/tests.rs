@@ -202,8 +202,7 @@ fn broken_bookings_and_quotas_are_named_with_their_reasons() {
         ..Default::default()
     };
     let message = v1::EvaluatePolicyResponse { policy: Some(policy.clone()), ..Default::default() };
-    let (query, response) =
-        (Query::Evaluate { policy: policy.clone() }, Response::Evaluate(message));
+    let (query, response) = (Query::evaluate(policy.clone()), Response::Evaluate(message));
     let answer = Answer { plan: &plan, query: &query, response: &response };
     let (text, html, dot) =
         (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));

@@ -4,8 +4,10 @@ mod chance;
 mod hazards;
 mod odds;
 mod order;
+mod posterior;
 mod unroll;
 
 pub use chance::{Chance, cost_of, risk_of};
 pub use hazards::{Hazards, Ledger};
 pub use odds::Odds;
+pub use posterior::condition;

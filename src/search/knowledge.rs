@@ -89,7 +89,7 @@ impl Knowledge {
 
     /// Keeps the policy unless a known one dominates it. A tolerance here would let a chain of near
     /// ties evict each other, each by a little.
-    pub(super) fn offer(&mut self, policy: Arc<Policy>) -> bool {
+    pub fn offer(&mut self, policy: Arc<Policy>) -> bool {
         let dominates = |a: &Policy, b: &Policy| a.reward >= b.reward && a.cost <= b.cost;
         if self.policies.iter().any(|known| dominates(known, &policy)) {
             return false;
@@ -262,6 +262,47 @@ impl Knowledge {
         other.proofs.into_iter().for_each(|region| self.prove(region));
         self.remember(other.clauses.into_iter().filter(|_| is_legible).map(|(_, clause)| clause));
         true
+    }
+
+    /// Takes in what holds of the knowledge of a `wider` plan: one that has every policy of the
+    /// model's, at the same cost and with no less reward. A policy `stands` if it is the same in both.
+    pub fn inherit(&mut self, wider: &Self, model: &Model, stands: impl Fn(&Policy) -> bool) {
+        self.bind(model);
+        for policy in wider.policies.iter().filter(|policy| stands(policy)) {
+            let dropped = model.missed(&policy.decisions, &policy.times).collect();
+            self.offer(Arc::new(Policy { dropped, ..Policy::clone(policy) }));
+        }
+        wider.empty_regions().for_each(|region| self.prove(region));
+        if wider.numbering == self.numbering {
+            let anywhere = Region { floor: Score::MAX, cap: 0.0 };
+            let clauses = wider.clauses.iter().map(|(_, clause)| clause);
+            self.remember(clauses.filter(|it| it.validity.holds_in(&anywhere, false)).cloned());
+            if self.activities.is_empty() {
+                self.activities.clone_from(&wider.activities);
+            }
+        }
+    }
+
+    /// What the proofs say without the policies: nothing lies between two neighbours on the front.
+    fn empty_regions(&self) -> impl Iterator<Item = Region> {
+        self.proofs.iter().flat_map(move |proof| {
+            let first = self.policies.partition_point(|it| self.step(it).richer <= proof.floor);
+            (first..=self.within(proof.cap).len().max(first)).filter_map(move |next| {
+                let floor = if next > first {
+                    self.step(&self.policies[next - 1]).richer
+                } else {
+                    proof.floor
+                };
+                let cap = self
+                    .policies
+                    .get(next)
+                    .map_or(proof.cap, |it| self.step(it).safer.min(proof.cap));
+                // A narrower plan may have rewards between the steps of this one's grid.
+                let is_on_grid = self.numbering != 0 && floor != NO_FLOOR;
+                let floor = if is_on_grid { self.grid.below(floor) + 1 } else { floor };
+                (cap >= 0.0).then_some(Region { floor, cap })
+            })
+        })
     }
 
     pub fn bytes(&self) -> usize {

@@ -25,6 +25,7 @@ mod presolve;
 mod relax;
 mod score;
 mod solver;
+mod steer;
 mod strong;
 #[cfg(test)]
 mod tests;
@@ -33,7 +34,7 @@ mod tuning;
 mod weak;
 
 pub use around::look_around;
-pub use context::{Allowance, Cores, Counts, Question, Scope};
+pub use context::{Allowance, Cores, Counts, Hint, Question, Scope};
 pub use cycles::Cycle;
 pub use explain::{Conflict, Explanation, explain};
 pub use goal::{RISK_TOLERANCE, cap_of};
@@ -43,5 +44,6 @@ pub use model::{Mode, Model};
 pub use partition::Partition;
 pub use score::reward_of;
 pub use solver::Policy;
+pub use steer::Steering;
 pub use strong::search;
 pub use weak::ScenarioSolver;

@@ -3,10 +3,12 @@
 mod batch;
 mod holds;
 mod incremental;
+mod nearest;
 
 pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
 pub use holds::precedences;
 pub use incremental::{Graph, Layout, Mark, Side, bound};
+pub use nearest::nearest_schedule;
 
 use crate::plan::{ORIGIN, Ticks};
 

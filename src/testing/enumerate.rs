@@ -50,6 +50,8 @@ pub struct Enumerator<'a> {
     pub(super) plan: &'a v1::Plan,
     requirements: Vec<Span<'a>>,
     pub scenarios: Vec<(Values<'a>, f64)>,
+    /// Bounds on scheduled times that apply in every scenario, besides the plan's.
+    pub standing: Vec<Bound<'a>>,
 }
 
 /// All shortest paths, or `None` if there is a negative cycle.
@@ -107,11 +109,27 @@ impl<'a> Enumerator<'a> {
             bounds: [c.min, c.max],
             when: &c.when,
         });
-        Self { plan, requirements: episodes.chain(constraints).collect(), scenarios }
+        Self {
+            plan,
+            requirements: episodes.chain(constraints).collect(),
+            scenarios,
+            standing: Vec::new(),
+        }
     }
 
     pub fn event(&self, id: &str) -> usize {
         self.plan.events.iter().position(|event| event.id == id).unwrap()
+    }
+
+    /// The two bounds that hold an event at a time.
+    pub fn fixing(&self, id: &str, time: f64) -> [Bound<'a>; 2] {
+        let (event, time) = (self.event(id), ticks(time));
+        [(0, event, time), (event, 0, -time)].map(|(from, to, limit)| Bound {
+            item: "",
+            from,
+            to,
+            limit,
+        })
     }
 
     fn holds(&self, choice: &str, value: &str, world: [&Values<'_>; 2]) -> bool {
@@ -158,7 +176,7 @@ impl<'a> Enumerator<'a> {
             .iter()
             .filter(|e| e.uncontrollable && self.active(&e.when, world))
             .collect();
-        let mut bounds = Vec::new();
+        let mut bounds = self.standing.clone();
         for span in self.requirements.iter().filter(|span| self.active(span.when, world)) {
             // end - start is the gap between the two roots, plus each duration times its weight.
             let mut weights = vec![0; natures.len()];
@@ -345,7 +363,12 @@ impl<'a> Enumerator<'a> {
 
     /// The undominated pairs of reward and risk, safest first.
     pub fn curve(&self) -> Vec<(f64, f64)> {
-        let points = self.points().into_iter().filter(|point| self.keeps_chance_constraints(point));
+        self.curve_of(|_| true)
+    }
+
+    pub fn curve_of(&self, counts: impl Fn(&Point<'_>) -> bool) -> Vec<(f64, f64)> {
+        let points =
+            self.points().into_iter().filter(|it| self.keeps_chance_constraints(it) && counts(it));
         let mut pairs: Vec<(f64, f64)> = points.map(|point| (point.reward, point.risk)).collect();
         pairs.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut curve: Vec<(f64, f64)> = Vec::new();

@@ -6,11 +6,13 @@ mod enumerate;
 mod programs;
 mod random;
 mod resources;
+mod situations;
 
 pub use booked::booked_plans;
 pub use builder::{Builder, OPEN, commute};
 pub use enumerate::{Enumerator, Point, Values, distances, near, ticks};
 pub use random::{Shape, unbooked_plans};
+pub use situations::{Situated, random_situation};
 
 /// `count` plans of every shape.
 pub fn plans(count: u64) -> impl Iterator<Item = crate::api::v1::Plan> {

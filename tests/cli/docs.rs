@@ -70,3 +70,8 @@ fn command_line() {
 fn passes() {
     follow("docs/passes.md");
 }
+
+#[test]
+fn situations() {
+    follow("docs/situations.md");
+}

@@ -8,3 +8,4 @@ mod harness;
 mod queries;
 mod released;
 mod remote;
+mod situations;

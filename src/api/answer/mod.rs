@@ -2,6 +2,7 @@
 
 mod best;
 mod curve;
+mod replan;
 mod rules;
 
 use std::sync::atomic::Ordering;
@@ -11,17 +12,22 @@ pub use best::Explained;
 
 use super::certify::{Claim, certify};
 use super::messages;
+use super::situated::Setting;
 use super::{Failure, Problem, Query, Resources, Response, v1};
 use crate::evaluate::{Evaluator, Unevaluable};
 use crate::plan::{nearest_tick, to_time};
+use crate::risk::risk_of;
 use crate::search::{Allowance, Counts, Mode, Policy, Question, search};
 use crate::stop::{Halt, Stop};
 
 /// How long a stopped query may take to check what it found last.
 const GRACE: Duration = Duration::from_millis(40);
+/// The most of a time limit that is kept back to bring the answer close to a previous policy.
+const STEERING: Duration = Duration::from_millis(500);
 
 pub struct Answer<'a> {
     problem: &'a Problem,
+    setting: &'a Setting<'a>,
     resources: Resources<'a>,
     emit: &'a mut (dyn FnMut(Response) + Send),
     counts: &'a Counts,
@@ -34,6 +40,7 @@ pub struct Answer<'a> {
 /// The final message of a query.
 pub fn answer(
     problem: &Problem,
+    setting: &Setting<'_>,
     query: &Query,
     resources: Resources<'_>,
     emit: &mut (dyn FnMut(Response) + Send),
@@ -42,20 +49,21 @@ pub fn answer(
     // With no reader, policies are still checked now and then, so that a stop finds one ready.
     let next_report = Instant::now() + if resources.progress { GRACE / 8 } else { 5 * GRACE };
     let (counts, learning, warnings) = (&Counts::default(), problem.learning(), Vec::new());
-    let mut answer = Answer { problem, resources, emit, counts, next_report, learning, warnings };
+    let mut answer =
+        Answer { problem, setting, resources, emit, counts, next_report, learning, warnings };
     let response = match query {
-        Query::Strong { risk_bound, method } => {
+        Query::Strong { risk_bound, method, .. } => {
             answer.best(*risk_bound, *method).map(Response::Strong)
         }
-        Query::Sweep { max_risk } => answer.curve(*max_risk).map(Response::Sweep),
+        Query::Sweep { max_risk, .. } => answer.curve(*max_risk).map(Response::Sweep),
         Query::Weak { risk_bound } => answer.rules(*risk_bound).map(Response::Weak),
-        Query::Evaluate { policy } => answer.evaluation(policy).map(Response::Evaluate),
+        Query::Evaluate { policy, .. } => answer.evaluation(policy).map(Response::Evaluate),
     };
     problem.note_learning(answer.learning);
     response
 }
 
-fn status_of(halt: Halt) -> v1::Status {
+pub fn status_of(halt: Halt) -> v1::Status {
     match halt {
         Halt::Cancelled => v1::Status::Cancelled,
         Halt::TimeLimit => v1::Status::TimeLimit,
@@ -98,7 +106,13 @@ impl Answer<'_> {
         if !exact && !self.warnings.iter().any(|warning| warning == TOO_FAR) {
             self.warnings.push(TOO_FAR.into());
         }
-        certify(&self.problem.plan, policy, claim, stop, self.resources.memory_bytes)
+        let truth = match (&self.setting.previous, claim) {
+            (Some(previous), Claim::Strong { risk_bound }) => {
+                self.close_to(&previous.hint(), policy, risk_bound, stop)
+            }
+            _ => certify(&self.problem.plan, policy, claim, stop, self.resources.memory_bytes),
+        };
+        Ok(self.message(&truth?))
     }
 
     /// The signal under which to check what was found: the query's own, until that has fired.
@@ -133,7 +147,11 @@ impl Answer<'_> {
         let Resources { stop, memory_bytes, threads, cores, .. } = self.resources;
         stop.check().map_err(Failure::Halted)?;
         let model = problem.model(Mode::Strong, stop, memory_bytes).map_err(Failure::Halted)?;
-        let (stop, mut failure) = (&stop.child(), None);
+        self.setting.inherit(problem, model);
+        let hint = self.setting.hint(risk_of(question.cap));
+        let question = Question { hint: hint.as_ref(), ..question };
+        let spared = if self.setting.previous.is_some() { STEERING } else { Duration::ZERO };
+        let (stop, mut failure) = (&stop.sparing(spared).child(), None);
         let mut progress = || {
             if let Err(error) = self.now_and_then(&mut report) {
                 failure.get_or_insert(error);
@@ -147,7 +165,10 @@ impl Answer<'_> {
 
     fn evaluation(&mut self, policy: &v1::Policy) -> Result<v1::EvaluatePolicyResponse, Failure> {
         let (plan, Resources { stop, memory_bytes, .. }) = (&self.problem.plan, self.resources);
-        let (chosen, times, mut faults) = messages::read_policy(&plan.network, policy);
+        let (chosen, mut times, mut faults) = messages::read_policy(&plan.network, policy);
+        for (&event, &time) in &self.setting.situation.times {
+            times[event as usize].get_or_insert(time);
+        }
         let evaluated = Evaluator::new(plan, &[], stop, memory_bytes).evaluate(&chosen, &times);
         if let Err(Unevaluable::Missing { decisions, events }) = &evaluated {
             let mut missing = messages::missing(&plan.network, decisions, events);
@@ -157,9 +178,7 @@ impl Answer<'_> {
             faults.append(&mut missing);
         }
         let (status, policy) = match evaluated {
-            Ok(truth) if faults.is_empty() => {
-                (v1::Status::Optimal, Some(messages::policy(&plan.network, &truth)))
-            }
+            Ok(truth) if faults.is_empty() => (v1::Status::Optimal, Some(self.message(&truth))),
             Err(Unevaluable::Halted(halt)) if faults.is_empty() => (status_of(halt), None),
             _ => return Err(Failure::Invalid(faults)),
         };

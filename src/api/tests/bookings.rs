@@ -9,7 +9,7 @@ use crate::api::Failure;
 use crate::testing::{Builder, Enumerator, OPEN, booked_plans, distances, near, ticks};
 
 fn evaluated(problem: &Problem, policy: &v1::Policy) -> v1::Policy {
-    let query = Query::Evaluate { policy: policy.clone() };
+    let query = Query::evaluate(policy.clone());
     let Response::Evaluate(response) = ask(problem, &query) else { panic!() };
     response.policy.unwrap()
 }
@@ -182,7 +182,7 @@ fn the_events_of_an_active_booking_need_times() {
     let mut b = Builder::new();
     b.resource("dish", 1, &[]);
     b.book("mark", &["dish"], ["a", "a"], "");
-    let (query, stop) = (Query::Evaluate { policy: timed([]) }, Stop::default());
+    let (query, stop) = (Query::evaluate(timed([])), Stop::default());
     let Err(Failure::Invalid(faults)) = problem(&b.0).run(&query, resources(&stop), &mut drop)
     else {
         panic!()

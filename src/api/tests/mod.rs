@@ -3,6 +3,7 @@
 mod bookings;
 mod explanations;
 mod known;
+mod situations;
 mod strong;
 mod validation;
 mod weak;

@@ -3,15 +3,15 @@ use crate::api::Method;
 use crate::testing::{Enumerator, Shape, distances, near, plans, ticks};
 
 /// On and just under each step of the curve, and at both ends.
-fn bounds(curve: &[(f64, f64)]) -> Vec<f64> {
+pub fn bounds(curve: &[(f64, f64)]) -> Vec<f64> {
     curve.iter().flat_map(|&(_, risk)| [risk.min(1.0), 0.999 * risk]).chain([0.0, 1.0]).collect()
 }
 
-fn best(curve: &[(f64, f64)], bound: f64) -> Option<(f64, f64)> {
+pub fn best(curve: &[(f64, f64)], bound: f64) -> Option<(f64, f64)> {
     curve.iter().copied().rfind(|(_, risk)| *risk <= bound * (1.0 + 1e-9))
 }
 
-fn assert_answer(response: &v1::CheckStrongResponse, expected: Option<(f64, f64)>, case: &str) {
+pub fn assert_answer(response: &v1::CheckStrongResponse, expected: Option<(f64, f64)>, case: &str) {
     let got = response.policy.as_ref().map(|policy| (policy.reward, policy.risk));
     let verdict = if expected.is_some() { v1::Status::Optimal } else { v1::Status::Infeasible };
     assert_eq!((status(&response.job), got.is_some()), (verdict, expected.is_some()), "{case}");
@@ -21,7 +21,7 @@ fn assert_answer(response: &v1::CheckStrongResponse, expected: Option<(f64, f64)
     );
 }
 
-fn assert_valid(truth: &Enumerator<'_>, policy: &v1::Policy, bound: f64, case: &str) {
+pub fn assert_valid(truth: &Enumerator<'_>, policy: &v1::Policy, bound: f64, case: &str) {
     let real = truth.judge(policy);
     assert!(near(real.reward, policy.reward) && near(real.risk, policy.risk), "{case}: {real:?}");
     assert!(real.risk <= bound * (1.0 + 2e-9) && truth.keeps_chance_constraints(&real), "{case}");
@@ -42,8 +42,11 @@ fn answers_match_enumeration_cold_and_warm_on_two_threads_and_by_cda_alone() {
         for bound in bounds.into_iter().take(8) {
             let case = format!("{} at {bound}", plan.name);
             let cold = |search: v1::Search, threads: usize| {
-                let query =
-                    Query::Strong { risk_bound: bound, method: Method { gap: None, search } };
+                let query = Query::Strong {
+                    situation: None,
+                    risk_bound: bound,
+                    method: Method { gap: None, search },
+                };
                 let stop = Stop::default();
                 let resources = Resources { threads, ..resources(&stop) };
                 let Response::Strong(response) = ask_with(&problem(&plan), &query, resources)
@@ -89,8 +92,7 @@ fn windows_are_tight_and_evaluation_gives_the_policy_back() {
                 plan.name
             );
         }
-        let Response::Evaluate(again) = ask(&problem, &Query::Evaluate { policy: policy.clone() })
-        else {
+        let Response::Evaluate(again) = ask(&problem, &Query::evaluate(policy.clone())) else {
             panic!()
         };
         assert_eq!(again.policy, Some(policy), "{}", plan.name);
@@ -103,7 +105,7 @@ fn a_sweep_gives_the_curve_and_settles_its_range_here_and_after_export() {
         let (truth, swept, elsewhere) = (Enumerator::new(&plan), problem(&plan), problem(&plan));
         let curve: Vec<_> =
             truth.curve().into_iter().filter(|(_, risk)| *risk <= 0.45 * (1.0 + 1e-9)).collect();
-        let (stop, query) = (Stop::default(), Query::Sweep { max_risk: 0.45 });
+        let (stop, query) = (Stop::default(), Query::sweep(0.45));
         let resources = Resources { threads: 1 + plan.name.len() % 2, ..resources(&stop) };
         let Response::Sweep(response) = ask_with(&swept, &query, resources) else { panic!() };
         assert_eq!(response.policies.len(), curve.len(), "{}", plan.name);
@@ -200,6 +202,7 @@ fn a_gap_ends_the_search_with_a_policy_that_close_to_a_true_bound() {
     for plan in plans(6) {
         let Some((most, _)) = best(&Enumerator::new(&plan).curve(), 0.1) else { continue };
         let query = Query::Strong {
+            situation: None,
             risk_bound: 0.1,
             method: Method { gap: Some(0.5), ..Method::default() },
         };
@@ -226,7 +229,7 @@ fn a_stopped_sweep_gives_candidates_where_it_has_no_proof() {
         let (truth, problem) = (Enumerator::new(&plan), problem(&plan));
         let known: Vec<_> =
             [0.0, 0.03].iter().filter_map(|&bound| strong(&problem, bound).policy).collect();
-        let (stop, query) = (Stop::after_checks(0), Query::Sweep { max_risk: 0.45 });
+        let (stop, query) = (Stop::after_checks(0), Query::sweep(0.45));
         let Response::Sweep(response) = ask_with(&problem, &query, resources(&stop)) else {
             panic!()
         };

@@ -106,11 +106,11 @@ fn a_policy_to_evaluate_has_its_gaps_and_unknowns_named() {
     let mut policy = strong(&problem, 0.06).policy.unwrap();
     let slot = policy.schedule.remove("parked").unwrap();
     policy.schedule.insert("praked".into(), slot);
-    let refusal =
-        |policy| match problem.run(&Query::Evaluate { policy }, resources(&stop), &mut drop) {
-            Err(Failure::Invalid(faults)) => faults,
-            other => panic!("{other:?}"),
-        };
+    let refusal = |policy| match problem.run(&Query::evaluate(policy), resources(&stop), &mut drop)
+    {
+        Err(Failure::Invalid(faults)) => faults,
+        other => panic!("{other:?}"),
+    };
     let misspelt = ("schedule[\"praked\"].time", "did you mean \"parked\"");
     assert_faults(
         &refusal(policy.clone()),

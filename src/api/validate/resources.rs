@@ -250,6 +250,12 @@ impl<'a> Reader<'a> {
         if let Some((min, max)) = min.zip(max).filter(|(min, max)| min - max > NOISE) {
             self.fault("min", &format!("min {min} is over max {max}"));
         }
-        Ok(Quota { id: quota.id.clone(), shares, min: min.map(ticks_down), max: max.map(ticks_up) })
+        Ok(Quota {
+            id: quota.id.clone(),
+            shares,
+            min: min.map(ticks_down),
+            max: max.map(ticks_up),
+            imposed: false,
+        })
     }
 }

@@ -87,6 +87,8 @@ impl Reader<'_> {
             );
         }
         Item {
+            is_episode: span.is_episode,
+            imposed: false,
             id: span.id.clone(),
             start: start.unwrap_or(ORIGIN),
             end: end.unwrap_or(ORIGIN),

@@ -129,7 +129,8 @@ impl PlannerService for Handlers {
         let unknown =
             |_| status::invalid("search", format!("there is no search {}", request.search));
         let search = v1::Search::try_from(request.search).map_err(unknown)?;
-        let query = Query::Strong { risk_bound, method: Method { gap, search } };
+        let query = Query::Strong { risk_bound, method: Method { gap, search }, situation: None }
+            .within(request.situation);
         let given = given!(request, check_strong_request);
         reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Strong))
             .await
@@ -155,7 +156,7 @@ impl PlannerService for Handlers {
         request: Request<v1::SweepRiskRequest>,
     ) -> Result<Response<Self::SweepRiskStream>> {
         let (caller, request) = open(request);
-        let query = Query::Sweep { max_risk: risk("max_risk", request.max_risk)? };
+        let query = Query::sweep(risk("max_risk", request.max_risk)?).within(request.situation);
         let given = given!(request, sweep_risk_request);
         reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Sweep))
             .await
@@ -169,7 +170,8 @@ impl PlannerService for Handlers {
         let policy =
             request.policy.ok_or_else(|| status::invalid("policy", "a policy is required"))?;
         let given = given!(request, evaluate_policy_request);
-        let messages = self.start(given, Query::Evaluate { policy }, request.time_limit, caller);
+        let query = Query::evaluate(policy).within(request.situation);
+        let messages = self.start(given, query, request.time_limit, caller);
         let last = messages.await?.fold(Err(status::panicked()), |_, message| message).await;
         last.and_then(unwrap_variant!(Evaluate)).map(Response::new)
     }

@@ -293,7 +293,7 @@ impl Run {
             note_policy(&message);
             self.post(message);
         });
-        // The plan is valid by now, so only a policy to evaluate can be at fault.
+        // The plan is valid by now, so only a policy to evaluate or a situation can be at fault.
         last.inspect(note_policy).map_err(|failure| status::from_failure("policy", failure))
     }
 

@@ -1,0 +1,117 @@
+//! A query in a situation is the same query of an edited plan, which has a cache of its own.
+//!
+//! Facts pass only from a wider plan to a narrower one, so none outlives what it rests on.
+
+use std::sync::{Arc, Mutex};
+
+use super::answer::{answer, status_of};
+use super::problem::lock;
+use super::{Failure, Problem, Query, Resources, Response, situation, v1};
+use crate::search::{Hint, Model, Policy};
+use crate::situation::{Previous, Situation, is_obeyed};
+
+/// The latest situations of a plan, oldest first.
+#[derive(Default)]
+pub struct Recent(Mutex<Vec<Arc<(Situation, Problem)>>>);
+
+impl Recent {
+    const MOST: usize = 6;
+
+    /// Makes one the latest, and returns the memory that those which are kept hold.
+    fn keep(&self, latest: Arc<(Situation, Problem)>, most_bytes: usize) -> usize {
+        let mut kept = lock(&self.0);
+        kept.retain(|it| it.0 != latest.0);
+        kept.push(latest);
+        let bytes =
+            |kept: &[Arc<(Situation, Problem)>]| kept.iter().map(|it| it.1.memory_bytes()).sum();
+        while kept.len() > Self::MOST || bytes(&kept) > most_bytes {
+            kept.remove(0);
+        }
+        bytes(&kept)
+    }
+}
+
+/// What a query has to go by, besides its plan.
+#[derive(Default)]
+pub struct Setting<'a> {
+    pub situation: Situation,
+    pub previous: Option<Previous>,
+    /// The same plan in other situations, the likeliest to be of use last.
+    relatives: Vec<(&'a Situation, &'a Problem)>,
+}
+
+impl Problem {
+    pub(super) fn run_in(
+        &self,
+        message: &v1::Situation,
+        query: &Query,
+        resources: Resources<'_>,
+        emit: &mut (dyn FnMut(Response) + Send),
+    ) -> Result<Response, Failure> {
+        let (situation, previous) = situation::read(&self.plan.network, message)?;
+        let (unchanged, recent) = (Situation::default(), lock(&self.recent.0).clone());
+        if situation == unchanged {
+            return answer(
+                self,
+                &Setting { previous, ..Setting::default() },
+                query,
+                resources,
+                emit,
+            );
+        }
+        let (same, others): (Vec<_>, Vec<_>) = recent.iter().partition(|it| it.0 == situation);
+        let edited = match same.first() {
+            Some(&known) => Arc::clone(known),
+            None => match situation.apply(&self.plan, resources.stop, resources.memory_bytes) {
+                Ok(Some(plan)) => Arc::new((situation.clone(), Self::of(plan))),
+                Ok(None) => return Err(situation::impossible(&message.observed)),
+                Err(halt) => return Ok(Response::empty(query, status_of(halt))),
+            },
+        };
+        let mut relatives: Vec<_> =
+            others.iter().map(|it| (&it.0, &it.1)).chain([(&unchanged, self)]).collect();
+        relatives.sort_by_key(|(other, _)| (situation.narrows(other), other.require.len()));
+        let response =
+            answer(&edited.1, &Setting { situation, previous, relatives }, query, resources, emit);
+        self.note_situations(self.recent.keep(edited, resources.memory_bytes / 8));
+        response
+    }
+}
+
+impl Setting<'_> {
+    /// Gives `problem` what holds of all that its relatives have learned.
+    pub fn inherit(&self, problem: &Problem, model: &Model) {
+        for (other, wider) in
+            self.relatives.iter().filter(|(other, _)| self.situation.narrows(other))
+        {
+            let earns_the_same = other.change_cost == self.situation.change_cost;
+            let stands = |policy: &Policy| {
+                earns_the_same && is_obeyed(&problem.plan, &policy.decisions, &policy.times)
+            };
+            let learned = lock(&wider.knowledge).clone();
+            lock(&problem.knowledge).inherit(&learned, model, stands);
+        }
+    }
+
+    /// Where a search may start: the previous policy, or else a relative's answer.
+    pub fn hint(&self, risk_bound: f64) -> Option<Hint> {
+        if let Some(previous) = &self.previous {
+            return Some(previous.hint());
+        }
+        let best = self
+            .relatives
+            .iter()
+            .rev()
+            .find_map(|(_, problem)| problem.standing(risk_bound).best)?;
+        Some(Hint {
+            decisions: best.decisions.clone(),
+            times: best.times.iter().copied().map(Some).collect(),
+        })
+    }
+}
+
+impl Previous {
+    pub(super) fn hint(&self) -> Hint {
+        Hint { decisions: self.decisions.clone(), times: self.times.clone() }
+    }
+}

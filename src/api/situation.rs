@@ -1,0 +1,326 @@
+//! A `Situation` message into the plan's indices, and what follows from one back into messages.
+
+use std::collections::BTreeMap;
+
+use super::admit::admit;
+use super::messages::named;
+use super::names::{Names, Suggester, quoted};
+use super::{Failure, Fault, v1};
+use crate::plan::{
+    Atom, IDLE, LARGEST_BOUND, Limits, Network, ORIGIN, Plan, Ticks, milliseconds_hint,
+    nearest_tick, to_time,
+};
+use crate::situation::{Activity, Change, Previous, Progress, Situation};
+use crate::stop::{Pace, Stop};
+
+const LARGEST_COST: f64 = 1e15;
+
+struct Reader<'a> {
+    network: &'a Network,
+    choices: Names<'a>,
+    events: Names<'a>,
+    suggester: Suggester,
+    faults: Vec<Fault>,
+}
+
+/// Lists every fault, but for observations that cannot go together.
+pub fn read(
+    network: &Network,
+    message: &v1::Situation,
+) -> Result<(Situation, Option<Previous>), Failure> {
+    let mut reader = Reader {
+        network,
+        choices: Names::new(network.choices.iter().map(|choice| &choice.id)),
+        events: Names::new(&network.events),
+        suggester: Suggester::default(),
+        faults: Vec::new(),
+    };
+    let mut situation = Situation::default();
+    for (choice, value) in message.require.iter().flat_map(|term| &term.all) {
+        situation.require.extend(reader.atom(
+            &format!("require.all[{}]", quoted(choice)),
+            choice,
+            value,
+            true,
+        ));
+    }
+    for (at, it) in message.require.iter().flat_map(|term| &term.none).enumerate() {
+        let atom = reader.atom(&format!("require.none[{at}]"), &it.choice, &it.value, true);
+        situation.require.extend(atom.map(Atom::negated));
+    }
+    for (choice, value) in &message.observed {
+        let atom = reader.atom(&format!("observed[{}]", quoted(choice)), choice, value, false);
+        situation.observed.extend(atom.map(|atom| (atom.choice, atom.value)));
+    }
+    situation.times =
+        message.times.iter().filter_map(|(id, &time)| reader.settled(id, time)).collect();
+    situation.now = message.now.and_then(|now| reader.time("now", now));
+    situation.waived.extend(reader.waived(&message.waive));
+    let ended = network
+        .items
+        .iter()
+        .zip(0..)
+        .filter(|(it, _)| it.uncontrollable && situation.times.contains_key(&it.end));
+    situation.waived.extend(ended.map(|(_, number)| number));
+    let (previous, cost) =
+        (message.previous.as_ref().map(|policy| reader.previous(policy)), message.change_cost);
+    if !(0.0..=LARGEST_COST).contains(&cost) {
+        reader.fault(
+            "change_cost",
+            format!("the cost of a change is a number from 0 to 1e15, not {cost}"),
+        );
+    }
+    situation.change_cost =
+        previous.as_ref().filter(|_| cost > 0.0).map(|it| (cost, it.decisions.clone()));
+    if reader.faults.is_empty() {
+        Ok((situation, previous))
+    } else {
+        Err(Failure::InvalidSituation(reader.faults))
+    }
+}
+
+pub fn impossible(observed: &BTreeMap<String, String>) -> Failure {
+    let message = match Vec::from_iter(observed)[..] {
+        [(choice, value)] => {
+            format!("the plan gives {} = {} a probability of 0", quoted(choice), quoted(value))
+        }
+        _ => "the plan gives these outcomes together a probability of 0".into(),
+    };
+    Failure::InvalidSituation(vec![Fault { field: "observed".into(), message }])
+}
+
+impl Reader<'_> {
+    fn fault(&mut self, field: &str, message: String) {
+        self.faults.push(Fault { field: field.into(), message });
+    }
+
+    fn atom(&mut self, field: &str, id: &str, value: &str, is_decision: bool) -> Option<Atom> {
+        let message = match self.choices.find(id) {
+            None => self.suggester.unknown(
+                if is_decision { "decision" } else { "contingency" },
+                id,
+                &self.choices,
+            ),
+            Some(choice) if self.network.is_decision(choice) == is_decision => {
+                let values = Names::new(&self.network.choice(choice).values);
+                match values.find(value) {
+                    Some(value) => return Some(Atom::is(choice, value)),
+                    None => format!(
+                        "choice {} has an {}",
+                        quoted(id),
+                        self.suggester.unknown("value", value, &values)
+                    ),
+                }
+            }
+            Some(_) if is_decision => {
+                format!("{} is a contingency, which can be observed but not required", quoted(id))
+            }
+            Some(_) => {
+                format!("{} is a decision, which can be required but not observed", quoted(id))
+            }
+        };
+        self.fault(field, message);
+        None
+    }
+
+    fn time(&mut self, field: &str, time: f64) -> Option<Ticks> {
+        if (-LARGEST_BOUND..=LARGEST_BOUND).contains(&time) {
+            return Some(nearest_tick(time));
+        }
+        let hint = milliseconds_hint(time, ", for a plan that has an `epoch`");
+        self.fault(field, format!("a time is a number up to 4e9 in size, not {time:e}{hint}"));
+        None
+    }
+
+    fn settled(&mut self, id: &str, time: f64) -> Option<(u32, Ticks)> {
+        let field = format!("times[{}]", quoted(id));
+        let message = match (self.events.find(id), self.time(&field, time)) {
+            (None, _) => self.suggester.unknown("event", id, &self.events),
+            (Some(ORIGIN), Some(0)) | (_, None) => return None,
+            (Some(ORIGIN), _) => {
+                format!("{} is the origin and happens at 0, not at {time}", quoted(id))
+            }
+            (event, time) => return event.zip(time),
+        };
+        self.fault(&field, message);
+        None
+    }
+
+    fn waived(&mut self, ids: &[String]) -> Vec<u32> {
+        let Network { items, bookings, quotas, .. } = self.network;
+        let known = items
+            .iter()
+            .map(|it| &it.id)
+            .chain(bookings.iter().map(|it| &it.id))
+            .chain(quotas.iter().map(|it| &it.id));
+        let (known, mut numbers) = (Names::new(known.filter(|_| !ids.is_empty())), Vec::new());
+        for (at, id) in ids.iter().enumerate() {
+            match known.find(id) {
+                Some(number) => numbers.push(number),
+                None => {
+                    let message =
+                        self.suggester.unknown("episode, constraint, booking or quota", id, &known);
+                    self.fault(&format!("waive[{at}]"), message);
+                }
+            }
+        }
+        numbers
+    }
+
+    fn previous(&mut self, policy: &v1::Policy) -> Previous {
+        let (decisions, times) =
+            (vec![IDLE; self.network.decision_count], vec![None; self.network.events.len()]);
+        let mut previous = Previous { decisions, times, ..Previous::default() };
+        for (id, value) in &policy.decisions {
+            let Some(decision) = self.choices.find(id).filter(|&it| self.network.is_decision(it))
+            else {
+                continue;
+            };
+            match self.network.choice(decision).values.iter().position(|known| known == value) {
+                Some(value) => previous.decisions[decision as usize] = value as u32,
+                None => drop(previous.withdrawn.insert(decision, value.clone())),
+            }
+        }
+        for (id, slot) in &policy.schedule {
+            let Some((event, time)) = self.events.find(id).zip(slot.time) else { continue };
+            if (-1e20..=1e20).contains(&time) {
+                previous.times[event as usize] = Some(nearest_tick(time));
+            } else {
+                let field = format!("previous.schedule[{}].time", quoted(id));
+                self.fault(&field, format!("a time is a number up to 1e20 in size, not {time:e}"));
+            }
+        }
+        previous.times[ORIGIN as usize] = Some(0);
+        previous
+    }
+}
+
+/// `decisions` has `IDLE` for those that cannot be reached, and `times` only the scheduled events.
+pub fn changes(
+    plan: &Plan,
+    previous: &Previous,
+    decisions: &[u32],
+    times: &[Option<Ticks>],
+) -> v1::Changes {
+    let (network, mut message) = (&plan.network, v1::Changes::default());
+    let placement = |activity: Activity| v1::changes::Placement {
+        start: activity.times[0].map(to_time),
+        end: activity.times[1].map(to_time),
+        items: activity.items.iter().map(|&item| network.item_id(item).into()).collect(),
+        resources: activity
+            .resources
+            .iter()
+            .map(|&it| network.resources[it as usize].id.clone())
+            .collect(),
+    };
+    for Change { events, decision, before, after } in previous.changes(plan, decisions, times) {
+        let list = match (&before, &after) {
+            (None, _) => &mut message.added,
+            (_, None) => &mut message.removed,
+            _ => &mut message.moved,
+        };
+        let [start, end] = events.map(|event| network.events[event as usize].clone());
+        let decision = decision.map(|it| network.choice(it).id.clone()).unwrap_or_default();
+        list.push(v1::changes::Activity {
+            start,
+            end,
+            decision,
+            before: before.map(placement),
+            after: after.map(placement),
+        });
+    }
+    for ((choice, at), (&then, &now)) in
+        network.decisions().iter().zip(0..).zip(previous.decisions.iter().zip(decisions))
+    {
+        let value = |value: u32| choice.values.get(value as usize).cloned();
+        let (before, after) = (value(then).or(previous.withdrawn.get(&at).cloned()), value(now));
+        if before != after {
+            let (id, before, after) =
+                (choice.id.clone(), before.unwrap_or_default(), after.unwrap_or_default());
+            message.decisions.push(v1::changes::Decision { id, before, after });
+        }
+    }
+    let shifted = network.events.iter().zip(previous.times.iter().zip(times));
+    let shifted = shifted.filter_map(|(id, (then, now))| {
+        then.zip(*now).filter(|it| it.0 != it.1).map(|it| (id.clone(), to_time(it.0)))
+    });
+    v1::Changes { previous_times: shifted.collect(), ..message }
+}
+
+/// Adds to a situation what follows from its `previous` having been carried out until its `now`.
+/// Returns warnings.
+pub fn follow(
+    plan: &v1::Plan,
+    message: &mut v1::Situation,
+    limits: &Limits,
+    stop: &Stop,
+) -> Result<Vec<String>, Failure> {
+    let plan = admit(plan, limits, stop)?;
+    let network = &plan.network;
+    let (stated, Some(previous)) = read(network, message)? else { return Ok(Vec::new()) };
+    let progress =
+        Progress::new(&plan, &previous, &stated, &mut Pace::new(stop)).map_err(Failure::Halted)?;
+    let mut faults = Vec::new();
+    for atom in progress.require.difference(&stated.require) {
+        let (choice, value) = named(network, atom.choice, atom.value);
+        let own =
+            stated.require.range(Atom::is(atom.choice, 0).negated()..=Atom::is(atom.choice, IDLE));
+        if own
+            .into_iter()
+            .any(|it| if it.holds { !atom.allows(it.value) } else { it.negated() == *atom })
+        {
+            let message = format!(
+                "it is too late to change {}; to record what really happened, edit the previous policy",
+                quoted(&choice)
+            );
+            faults.push(Fault { field: "require".into(), message });
+        }
+        let term = message.require.get_or_insert_default();
+        match atom.holds {
+            true => drop(term.all.insert(choice, value)),
+            false => term.none.push(v1::Assignment { choice, value }),
+        }
+    }
+    faults.dedup();
+    if !faults.is_empty() {
+        return Err(Failure::InvalidSituation(faults));
+    }
+    message.times.extend(
+        progress
+            .times
+            .iter()
+            .map(|&(event, time)| (network.events[event as usize].clone(), to_time(time))),
+    );
+    let unwaived = |numbers: Vec<u32>| {
+        Vec::from_iter(
+            numbers
+                .into_iter()
+                .filter(|it| !stated.waived.contains(it))
+                .map(|it| network.item_id(it)),
+        )
+    };
+    let (over, lost) = (unwaived(progress.over), unwaived(progress.lost));
+    message.waive.extend(over.iter().chain(&lost).map(|&id| id.into()));
+    let warn = |id: &&str| {
+        format!(
+            "{} is under way and can no longer be kept, so it is waived; its reward still counts",
+            quoted(id)
+        )
+    };
+    Ok(lost.iter().map(warn).collect())
+}
+
+/// A power of ten so small that changing every decision costs less than the least gain there can be,
+/// but large enough to tell from rounding.
+pub fn token_change_cost(plan: &v1::Plan) -> f64 {
+    let rewards = plan.decisions.iter().flat_map(|it| &it.options).map(|it| it.reward.abs());
+    let rewards: Vec<f64> = rewards.filter(|it| it.is_normal()).collect();
+    let largest = rewards.iter().copied().reduce(f64::max).unwrap_or(1.0);
+    let divides = |step: &f64| {
+        rewards.iter().all(|it| (it / step - (it / step).round()).abs() < 1e-6 && it / step > 0.5)
+    };
+    let mut steps = (0..7).map(|digits| 10f64.powi(largest.log10().floor() as i32 - digits));
+    let cost = steps.find(divides).unwrap_or(0.0) / (plan.decisions.len() + 1).max(999) as f64;
+    let cost = cost.max(1e-7 * rewards.iter().sum::<f64>().max(1.0));
+    format!("1e{}", cost.log10().floor()).parse().unwrap_or(0.0)
+}

@@ -1,0 +1,77 @@
+//! How a policy differs from the previous one.
+
+use super::document::{Block, Section, Table};
+use super::glossary::Glossary;
+use super::numbers::{count, decimal};
+use crate::api::v1::changes::{Activity, Placement};
+use crate::api::v1::{self, Changes};
+
+pub fn section(changes: &Changes, situation: Option<&v1::Situation>, words: &Glossary) -> Section {
+    let Changes { added, removed, moved, decisions, previous_times } = changes;
+    let place = |placement: &Option<Placement>| {
+        let Some(Placement { start, end, resources, .. }) = placement else { return String::new() };
+        let times = match (*start, *end) {
+            (Some(start), Some(end)) => {
+                format!("{} to {}", words.time(start), words.time_beside(end, start))
+            }
+            (Some(start), None) => format!("from {}", words.time(start)),
+            (None, end) => end.map(|end| format!("until {}", words.time(end))).unwrap_or_default(),
+        };
+        let resources = resources.iter().map(|id| words.resources.of(id));
+        Vec::from_iter([&*times].into_iter().chain(resources)).join(", ")
+    };
+    let name = |activity: &Activity| {
+        let item = [&activity.after, &activity.before]
+            .into_iter()
+            .flatten()
+            .find_map(|it| it.items.first());
+        let is_booked = [&activity.after, &activity.before]
+            .into_iter()
+            .flatten()
+            .any(|it| !it.resources.is_empty());
+        match item {
+            Some(item) if !is_booked || activity.decision.is_empty() => {
+                words.bounds.of(item).to_owned()
+            }
+            _ => words.choices.of(&activity.decision).to_owned(),
+        }
+    };
+    let kinds = [("added", added), ("removed", removed), ("moved", moved)];
+    let activities = kinds.iter().flat_map(|(kind, list)| list.iter().map(move |it| (kind, it)));
+    let mut rows: Vec<_> = activities
+        .map(|(&kind, it)| vec![kind.into(), name(it), place(&it.before), place(&it.after)])
+        .collect();
+    let altered = decisions.iter().filter(|it| !it.before.is_empty() && !it.after.is_empty());
+    let mut summary =
+        format!("{} added, {} removed and {} moved.", added.len(), removed.len(), moved.len());
+    if rows.is_empty() {
+        let row = |it: &v1::changes::Decision| {
+            vec![
+                "decided".into(),
+                words.choices.of(&it.id).into(),
+                it.before.clone(),
+                it.after.clone(),
+            ]
+        };
+        rows = altered.clone().map(row).collect();
+        summary = match (rows.len(), previous_times.len()) {
+            (0, 0) => "Nothing has changed.".into(),
+            (changed, shifted) => format!(
+                "{} changed and {} moved.",
+                count(changed, "decision"),
+                count(shifted, "event")
+            ),
+        };
+    }
+    if let Some(cost) =
+        situation.map(|it| it.change_cost).filter(|&cost| cost > 0.0 && altered.count() > 0)
+    {
+        summary += &format!(" Each changed decision takes {} off the reward.", decimal(cost));
+    }
+    let table = (!rows.is_empty())
+        .then_some(Block::Table(Table { headings: &["change", "what", "before", "after"], rows }));
+    Section::new(
+        words.with_unit("Changes"),
+        [Block::Text(summary)].into_iter().chain(table).collect(),
+    )
+}

@@ -1,0 +1,167 @@
+//! What has changed since a plan was written, or is supposed for one query, as edits to the plan.
+
+mod changes;
+mod progress;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use changes::{Activity, Change, Previous};
+pub use progress::Progress;
+
+use crate::plan::{
+    Atom, ChoiceKind, IDLE, Item, Limits, Network, ORIGIN, Plan, Quota, Term, Ticks, Unexpandable,
+    guard_holds, satisfied,
+};
+use crate::risk::{Odds, condition};
+use crate::stop::{Halt, Pace, Stop};
+use crate::temporal::Edge;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Situation {
+    /// Each says that a decision can be reached and has a value, or not both.
+    pub require: BTreeSet<Atom>,
+    /// The value of each contingency that is known.
+    pub observed: BTreeMap<u32, u32>,
+    /// Never of the origin.
+    pub times: BTreeMap<u32, Ticks>,
+    pub now: Option<Ticks>,
+    /// As `Network::item_id` numbers them. Has each uncontrollable episode whose end is settled.
+    pub waived: BTreeSet<u32>,
+    /// What an option loses by differing from its decision's value here, unless that is `IDLE`.
+    pub change_cost: Option<(f64, Vec<u32>)>,
+}
+
+impl Situation {
+    /// Whether every policy here is one in `other` too, at the same risk and with no less reward.
+    pub fn narrows(&self, other: &Self) -> bool {
+        let keeps_now = |now: Ticks| {
+            // A booking that starts at a settled event need not be set up after `now`.
+            self.now >= Some(now) && self.times.len() == other.times.len()
+        };
+        (&self.observed, &self.waived) == (&other.observed, &other.waived)
+            && self.require.is_superset(&other.require)
+            && other.times.iter().all(|(event, time)| self.times.get(event) == Some(time))
+            && other.now.is_none_or(keeps_now)
+            && (other.change_cost.is_none() || self.change_cost == other.change_cost)
+    }
+
+    /// The plan as a query in this situation sees it. Events and choices keep their numbers. `None`
+    /// if what was observed cannot happen.
+    pub fn apply(
+        &self,
+        plan: &Plan,
+        stop: &Stop,
+        memory_bytes: usize,
+    ) -> Result<Option<Plan>, Halt> {
+        let mut network = plan.network.clone();
+        if !condition(&mut network.choices, &self.observed, &mut Pace::new(stop), memory_bytes)? {
+            return Ok(None);
+        }
+        self.charge_changes(&mut network);
+        self.waive(&mut network);
+        self.settle(&mut network);
+        let mut plan = match Plan::new(network, &Limits::NONE, stop) {
+            Err(Unexpandable::Halted(halt)) => return Err(halt),
+            other => other.map_err(|_| Halt::MemoryLimit)?,
+        };
+        let mut odds = Odds::new(&plan, stop, memory_bytes);
+        let quotas = self.require.iter().map(|&atom| requirement(&plan, atom, &mut odds));
+        let quotas: Vec<Quota> = quotas.collect::<Result<_, _>>()?;
+        plan.network.quotas.extend(quotas);
+        Ok(Some(plan))
+    }
+
+    fn charge_changes(&self, network: &mut Network) {
+        let Some((cost, values)) = &self.change_cost else { return };
+        for (choice, &before) in network.choices.iter_mut().zip(values) {
+            if let ChoiceKind::Decision { rewards } = &mut choice.kind
+                && before != IDLE
+            {
+                let others = rewards.iter_mut().zip(0..).filter(|(_, value)| *value != before);
+                others.for_each(|(reward, _)| *reward -= cost);
+            }
+        }
+    }
+
+    fn waive(&self, network: &mut Network) {
+        let mut numbers = 0..;
+        let mut stays = || numbers.next().is_some_and(|number| !self.waived.contains(&number));
+        network.items.retain(|_| stays());
+        network.bookings.retain(|_| stays());
+        network.quotas.retain(|_| stays());
+        let gone = Vec::from_iter(self.waived.iter().copied());
+        for chance in &mut network.chance_constraints {
+            let renumbered =
+                |&item: &u32| gone.binary_search(&item).err().map(|less| item - less as u32);
+            chance.scope = chance.scope.iter().filter_map(renumbered).collect();
+        }
+    }
+
+    /// Adds a bound from the origin for each settled time, and for all that must wait until `now`.
+    fn settle(&self, network: &mut Network) {
+        let mut impose =
+            |id: String, end: u32, [min, max]: [Option<Ticks>; 2], guard: Vec<Term>| {
+                network.items.push(Item {
+                    id,
+                    start: ORIGIN,
+                    end,
+                    min,
+                    max,
+                    guard,
+                    imposed: true,
+                    ..Item::default()
+                });
+            };
+        for (id, event) in network.events.iter().zip(0..).skip(1) {
+            if let Some(&time) = self.times.get(&event) {
+                impose(format!("situation.times[{id}]"), event, [Some(time); 2], Vec::new());
+            } else if self.now.is_some() {
+                impose(format!("situation.now[{id}]"), event, [self.now, None], Vec::new());
+            }
+        }
+        let Some(now) = self.now else { return };
+        for booking in &network.bookings {
+            let (start, setup) = (booking.hold.start, booking.hold.setup);
+            if setup > 0 && start != ORIGIN && !self.times.contains_key(&start) {
+                let id = format!("situation.now[set-up of {}]", booking.id);
+                impose(id, start, [Some(now + setup), None], booking.guard.clone());
+            }
+        }
+    }
+}
+
+/// A quota that counts 1 where the decision can be reached and has the atom's value.
+fn requirement(plan: &Plan, atom: Atom, odds: &mut Odds<'_>) -> Result<Quota, Halt> {
+    let (choice, chosen) = (plan.network.choice(atom.choice), Atom::is(atom.choice, atom.value));
+    let mut guard: Vec<Term> = Vec::new();
+    if plan.left_to_chance[atom.choice as usize] {
+        for cube in &plan.reached[atom.choice as usize] {
+            let (decided, drawn) = plan.network.split(cube);
+            if odds.possible(drawn)? {
+                guard.push(decided.iter().copied().chain([chosen]).collect());
+            }
+        }
+    } else {
+        guard.push(Term::from_slice(&[chosen]));
+    }
+    let (sign, value) = (if atom.holds { "=" } else { "!=" }, &choice.values[atom.value as usize]);
+    Ok(Quota {
+        id: format!("situation.require[{}{sign}{value}]", choice.id),
+        shares: Vec::from_iter((!guard.is_empty()).then_some((guard, Quota::ONE))),
+        min: atom.holds.then_some(Quota::ONE),
+        max: (!atom.holds).then_some(0),
+        imposed: true,
+    })
+}
+
+/// Whether decisions and times keep all that a situation has imposed on the plan.
+pub fn is_obeyed(plan: &Plan, decisions: &[u32], times: &[Ticks]) -> bool {
+    let network = &plan.network;
+    let active = plan.own_and_imposed().1.iter().filter(|it| satisfied(&it.when, decisions));
+    let mut edges = active.flat_map(|it| Edge::sides(it.start, it.end, it.min, it.max)).flatten();
+    let is_kept = |quota: &Quota| {
+        quota.shares.iter().any(|(guard, _)| guard_holds(guard, decisions)) == quota.min.is_some()
+    };
+    edges.all(|edge| edge.is_met(times))
+        && network.quotas.iter().filter(|it| it.imposed).all(is_kept)
+}
