@@ -9,6 +9,7 @@ mod evaluate;
 mod formats;
 mod lists;
 mod plan;
+mod ranges;
 mod report;
 mod risk;
 mod search;

@@ -39,6 +39,11 @@ fn check_counts(plan: &v1::Plan, limits: &Limits) -> Result<(), Fault> {
     let holds = plan.bookings.iter().map(|booking| booking.resources.len().max(1)).sum();
     let rules = plan.resources.iter().map(|it| 1 + it.outages.len() + it.changeovers.len()).sum();
     let shares = plan.quotas.iter().map(|quota| 1 + quota.shares.len()).sum();
+    let recorded = |episode: &v1::Episode| match episode.distribution.as_ref()?.kind.as_ref()? {
+        v1::distribution::Kind::Samples(samples) => Some(samples.values.len()),
+        _ => None,
+    };
+    let samples = plan.episodes.iter().filter_map(recorded).sum();
     let most_items = ("max-constraints", limits.max_constraints);
     for (field, count, what, (limit, most)) in [
         ("events", plan.events.len(), "events", ("max-events", limits.max_events)),
@@ -49,6 +54,7 @@ fn check_counts(plan: &v1::Plan, limits: &Limits) -> Result<(), Fault> {
         ("bookings", holds, "bookings, counted once for each resource", most_items),
         ("resources", rules, "resources, outages and changeovers", most_items),
         ("quotas", shares, "quotas and shares", most_items),
+        ("episodes", samples, "samples", ("max-samples", limits.max_samples)),
     ] {
         if count > most {
             return Err(over(field.into(), &format!("the plan has {count} {what}"), limit, most));

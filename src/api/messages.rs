@@ -2,9 +2,11 @@
 
 use super::names::{Names, Suggester, quoted};
 use super::{Fault, breaches, v1};
-use crate::evaluate::Evaluation;
-use crate::plan::{Atom, IDLE, Network, ORIGIN, Plan, Ticks, nearest_tick, to_time};
+use crate::evaluate::{Evaluation, Range};
+use crate::plan::{Atom, IDLE, Network, ORIGIN, Plan, Ranges, Ticks, nearest_tick, to_time};
 use crate::search::{Conflict, Cycle};
+
+const LARGEST_TIME: f64 = 1e20;
 
 pub fn named(network: &Network, choice: u32, value: u32) -> (String, String) {
     let choice = network.choice(choice);
@@ -29,7 +31,12 @@ pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
         v1::Exposure { id: item(missed), probability, reason: reason.unwrap_or_default() }
     };
     let scopes = network.chance_constraints.iter().map(|chance| chance.id.clone());
+    let range = |&Range { episode, ends, tails: [below, above], risk }: &Range| {
+        let [min, max] = ends.map(|end| end.map(to_time));
+        (network.item_id(episode).to_owned(), v1::Range { min, max, below, above, risk })
+    };
     v1::Policy {
+        ranges: evaluation.ranges.iter().map(range).collect(),
         decisions: evaluation
             .decisions
             .iter()
@@ -78,11 +85,12 @@ fn cycle(plan: &Plan, cycle: &Cycle) -> v1::conflict::Cycle {
     causes.sort_unstable();
     causes.dedup();
     let bound = |(item, is_max): (u32, bool)| {
+        let reach = cycle.ranges.get(&crate::plan::Side { episode: item, high: is_max }).copied();
         let item = &plan.network.items[item as usize];
         let side = if is_max {
-            item.max.map(to_time).map(Side::Max)
+            reach.or(item.max).map(to_time).map(Side::Max)
         } else {
-            item.min.map(to_time).map(Side::Min)
+            reach.map(|reach| -reach).or(item.min).map(to_time).map(Side::Min)
         };
         v1::conflict::Bound { id: item.id.clone(), side }
     };
@@ -98,7 +106,6 @@ pub fn read_policy(
     network: &Network,
     policy: &v1::Policy,
 ) -> (Vec<u32>, Vec<Option<Ticks>>, Vec<Fault>) {
-    const LARGEST_TIME: f64 = 1e20;
     let (mut faults, suggester) = (Vec::new(), Suggester::default());
     let mut chosen = vec![IDLE; network.decision_count];
     let decisions = Names::new(network.decisions().iter().map(|decision| &decision.id));
@@ -139,6 +146,46 @@ pub fn read_policy(
         }
     }
     (chosen, times, faults)
+}
+
+/// A policy's ranges, and in order the episodes that it gives one for.
+pub fn read_ranges(
+    network: &Network,
+    policy: &v1::Policy,
+    faults: &mut Vec<Fault>,
+) -> (Ranges, Vec<u32>) {
+    let (mut ranges, mut episodes, suggester) = (Ranges::new(), Vec::new(), Suggester::default());
+    let items = network.items.iter().filter(|_| !policy.ranges.is_empty());
+    let items = Names::new(items.map(|item| &item.id));
+    for (id, range) in &policy.ranges {
+        let mut fault = |message| faults.push(Fault { field: format!("ranges[{}]", quoted(id)), message });
+        let Some(episode) = items.find(id) else {
+            fault(suggester.unknown("episode", id, &items));
+            continue;
+        };
+        let Some(law) = &network.items[episode as usize].law else {
+            fault(format!("{} has no distribution, and so no range", quoted(id)));
+            continue;
+        };
+        let ends = [range.min, range.max.filter(|&max| max != f64::INFINITY)];
+        if let Some(end) = ends.into_iter().flatten().find(|end| !(0.0..=LARGEST_TIME).contains(end)) {
+            fault(format!("{}: a duration is a number from 0 to 1e20, not {end:e}", quoted(id)));
+            continue;
+        }
+        let [min, max] = ends.map(|end| end.map(nearest_tick));
+        let min = min.filter(|&min| min > law.least);
+        let max = max.filter(|&max| law.most.is_none_or(|most| max < most));
+        if max.or(law.most).is_some_and(|max| max < min.unwrap_or(law.least)) {
+            fault(format!("the range of {} has none of the durations that it can take", quoted(id)));
+            continue;
+        }
+        let side = |high| crate::plan::Side { episode, high };
+        ranges.extend(min.map(|min| (side(false), -min)));
+        ranges.extend(max.map(|max| (side(true), max)));
+        episodes.push(episode);
+    }
+    episodes.sort_unstable();
+    (ranges, episodes)
 }
 
 fn decision_field(id: &str) -> String {

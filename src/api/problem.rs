@@ -12,8 +12,9 @@ use super::situated::{Recent, Setting};
 use super::warnings::warnings;
 use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
-use crate::search::{
-    Allowance, Knowledge, Mode, Model, Partition, Standing, cap_of, look_around, read_first_version,
+use crate::ranges::Findings;
+use crate::search::{Policy, Standing, 
+    Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around, read_first_version,
 };
 use crate::stop::{Halt, Stop};
 
@@ -38,6 +39,8 @@ pub struct Problem {
     pub(super) plan: Arc<Plan>,
     models: [OnceLock<Model>; 2],
     pub(super) knowledge: Mutex<Knowledge>,
+    /// Takes the place of `knowledge` for a plan with distributions.
+    pub(super) findings: Option<Mutex<Findings>>,
     pub(super) partition: Mutex<Partition>,
     pub(super) explained: Mutex<Explained>,
     pub(super) recent: Recent,
@@ -61,6 +64,7 @@ impl Problem {
             recent: Recent::default(),
             situation_bytes: AtomicUsize::new(0),
             fixed_bytes: AtomicUsize::new(plan.bytes()),
+            findings: plan.network.has_distributions().then(Mutex::default),
             plan: Arc::new(plan),
             models: Default::default(),
             knowledge: Mutex::default(),
@@ -110,21 +114,44 @@ impl Problem {
 
     /// Settles the bounds from half to twice `risk_bound`, nearest first, on this thread.
     pub fn look_around(&self, risk_bound: f64, stop: &Stop, memory_bytes: usize) {
-        let Ok(model) = self.model(Mode::Strong, stop, memory_bytes) else { return };
         let before = self.learning();
         let allowance = Allowance { stop, memory_bytes, threads: 1, cores: None };
-        look_around(model, &self.knowledge, risk_bound, allowance);
+        if let Some(findings) = &self.findings {
+            crate::ranges::look_around(&self.plan, findings, risk_bound, allowance);
+        } else if let Ok(model) = self.model(Mode::Strong, stop, memory_bytes) {
+            look_around(model, &self.knowledge, risk_bound, allowance);
+        }
         self.note_learning(before);
     }
 
     pub(super) fn standing(&self, risk_bound: f64) -> Standing {
-        lock(&self.knowledge).standing(cap_of(risk_bound))
+        match &self.findings {
+            Some(findings) => lock(findings).standing(risk_bound),
+            None => lock(&self.knowledge).standing(cap_of(risk_bound)),
+        }
+    }
+
+    /// The steps of the risk curve that are proven, richest first, and whether that is all of them.
+    pub(super) fn curve(&self, max_risk: f64) -> (Vec<Arc<Policy>>, bool) {
+        match &self.findings {
+            Some(findings) => lock(findings).curve(max_risk),
+            None => lock(&self.knowledge).curve(cap_of(max_risk)),
+        }
+    }
+
+    /// The best known policies that are safer than a step of the curve, richest first.
+    pub(super) fn candidates(&self, max_risk: f64, step: Option<&Policy>) -> Vec<Arc<Policy>> {
+        match &self.findings {
+            Some(findings) => lock(findings).candidates(max_risk, step),
+            None => lock(&self.knowledge).candidates(cap_of(max_risk), step),
+        }
     }
 
     /// Grows with everything that is learned or imported.
     pub(super) fn learning(&self) -> u64 {
         let strong = lock(&self.knowledge).revision();
-        strong + lock(&self.partition).steps
+        let ranged = self.findings.as_ref().map_or(0, |findings| lock(findings).revision());
+        strong + ranged + lock(&self.partition).steps
     }
 
     pub(super) fn note_learning(&self, before: u64) {
@@ -139,7 +166,8 @@ impl Problem {
     }
 
     fn measure(&self) {
-        let strong = lock(&self.knowledge).bytes();
+        let ranged = self.findings.as_ref().map_or(0, |findings| lock(findings).bytes());
+        let strong = ranged + lock(&self.knowledge).bytes();
         self.learned_bytes.store(strong + lock(&self.partition).bytes(), Ordering::Relaxed);
     }
 
@@ -148,10 +176,8 @@ impl Problem {
     pub fn is_settled(&self, query: &Query) -> bool {
         match *query {
             _ if query.situation().is_some() => false,
-            Query::Strong { risk_bound, .. } => {
-                lock(&self.knowledge).standing(cap_of(risk_bound)).settled
-            }
-            Query::Sweep { max_risk, .. } => lock(&self.knowledge).curve(cap_of(max_risk)).1,
+            Query::Strong { risk_bound, .. } => self.standing(risk_bound).settled,
+            Query::Sweep { max_risk, .. } => self.curve(max_risk).1,
             Query::Weak { risk_bound } => lock(&self.partition).verdict(risk_bound).is_some(),
             Query::Evaluate { .. } => false,
         }
@@ -164,22 +190,32 @@ impl Problem {
 
     /// What has been proven about the plan. The caller adds a checksum and `LEARNED_VERSION`.
     pub fn export_learned(&self) -> Vec<u8> {
-        let knowledge = lock(&self.knowledge).clone();
         let partition = lock(&self.partition).clone();
+        if let Some(findings) = &self.findings {
+            let findings = lock(findings).clone();
+            return postcard::to_allocvec(&(findings, partition)).unwrap_or_default();
+        }
+        let knowledge = lock(&self.knowledge).clone();
         postcard::to_allocvec(&(knowledge, partition)).unwrap_or_default()
     }
 
     /// Merges in what `export_learned` gave for the same plan, here or elsewhere, in this version or
     /// an earlier one. Leaves `revision` as it is.
     pub fn import_learned(&self, version: u32, bytes: &[u8]) -> Result<(), String> {
-        let decoded = if version == 1 {
-            read_first_version(bytes, &self.plan)
-        } else {
-            postcard::from_bytes(bytes)
+        let undecodable = |error| format!("it cannot be decoded: {error}");
+        let (merged, partition) = match (&self.findings, version) {
+            (Some(findings), Self::LEARNED_VERSION) => {
+                let (more, partition): (_, Partition) = postcard::from_bytes(bytes).map_err(undecodable)?;
+                (partition.fits(&self.plan) && lock(findings).merge(more, &self.plan), partition)
+            }
+            (None, 1 | Self::LEARNED_VERSION) => {
+                let decoded = if version == 1 { read_first_version(bytes, &self.plan) } else { postcard::from_bytes(bytes) };
+                let (more, partition) = decoded.map_err(undecodable)?;
+                (partition.fits(&self.plan) && lock(&self.knowledge).merge(more, &self.plan), partition)
+            }
+            _ => return Err(format!("its encoding is version {version}, not {}", Self::LEARNED_VERSION)),
         };
-        let (knowledge, partition): (Knowledge, Partition) =
-            decoded.map_err(|error| format!("it cannot be decoded: {error}"))?;
-        if !(partition.fits(&self.plan) && lock(&self.knowledge).merge(knowledge, &self.plan)) {
+        if !merged {
             return Err("it is about another plan".into());
         }
         self.keep_partition(partition);

@@ -32,7 +32,8 @@ pub enum Query {
     Strong { risk_bound: f64, method: Method, situation: Option<Box<v1::Situation>> },
     Weak { risk_bound: f64 },
     Sweep { max_risk: f64, situation: Option<Box<v1::Situation>> },
-    Evaluate { policy: Box<v1::Policy>, situation: Option<Box<v1::Situation>> },
+    /// With `runs` to simulate, if any.
+    Evaluate { policy: Box<v1::Policy>, runs: u64, seed: u64, situation: Option<Box<v1::Situation>> },
 }
 
 /// How far a strong query goes, and by which search.
@@ -52,8 +53,13 @@ impl Query {
         Self::Sweep { max_risk, situation: None }
     }
 
+    #[cfg(test)]
     pub fn evaluate(policy: v1::Policy) -> Self {
-        Self::Evaluate { policy: Box::new(policy), situation: None }
+        Self::simulate(policy, 0, 0)
+    }
+
+    pub fn simulate(policy: v1::Policy, runs: u64, seed: u64) -> Self {
+        Self::Evaluate { policy: Box::new(policy), runs, seed, situation: None }
     }
 
     /// The same query in a situation. An empty one counts as none, and a weak query takes none.

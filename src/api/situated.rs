@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use super::answer::{answer, status_of};
 use super::problem::lock;
 use super::{Failure, Problem, Query, Resources, Response, situation, v1};
+use crate::ranges::Findings;
 use crate::search::{Hint, Model, Policy};
 use crate::situation::{Previous, Situation, is_obeyed};
 
@@ -79,17 +80,32 @@ impl Problem {
 }
 
 impl Setting<'_> {
-    /// Gives `problem` what holds of all that its relatives have learned.
-    pub fn inherit(&self, problem: &Problem, model: &Model) {
-        for (other, wider) in
-            self.relatives.iter().filter(|(other, _)| self.situation.narrows(other))
-        {
+    /// The relatives that have every policy of `problem`, each with the test of whether one of its
+    /// own is the same there.
+    fn wider(&self, problem: &Problem) -> impl Iterator<Item = (&Problem, impl Fn(&Policy) -> bool)> {
+        let wider = self.relatives.iter().filter(|(other, _)| self.situation.narrows(other));
+        wider.map(move |&(other, wider)| {
             let earns_the_same = other.change_cost == self.situation.change_cost;
-            let stands = |policy: &Policy| {
+            let stands = move |policy: &Policy| {
                 earns_the_same && is_obeyed(&problem.plan, &policy.decisions, &policy.times)
             };
+            (wider, stands)
+        })
+    }
+
+    /// Gives `problem` what holds of all that its relatives have learned.
+    pub fn inherit(&self, problem: &Problem, model: &Model) {
+        for (wider, stands) in self.wider(problem) {
             let learned = lock(&wider.knowledge).clone();
             lock(&problem.knowledge).inherit(&learned, model, stands);
+        }
+    }
+
+    /// The same for a plan with distributions.
+    pub fn inherit_findings(&self, problem: &Problem, own: &Mutex<Findings>) {
+        for (wider, stands) in self.wider(problem) {
+            let learned = wider.findings.as_ref().map(|findings| lock(findings).clone());
+            lock(own).inherit(learned.unwrap_or_default(), stands);
         }
     }
 

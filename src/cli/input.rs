@@ -12,10 +12,11 @@ use super::limits::LimitArgs;
 use super::{output, values};
 use crate::api::{Failure, Fault, Problem, clock_of, v1};
 use crate::formats::{self, Diagnostic, Source};
+use crate::formats::Sigmas;
 use crate::plan::Clock;
 use crate::stop::Stop;
 
-const DEFAULT_SIGMAS: f64 = 4.0;
+const DEFAULT_SIGMAS: Sigmas = Sigmas::Within(4.0);
 
 #[derive(Clone, clap::Args)]
 pub struct PlanArgs {
@@ -24,9 +25,10 @@ pub struct PlanArgs {
     /// The antennas, priorities, quotas and weather that go with a CSV of passes
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     network: Option<PathBuf>,
-    /// Plan for normal durations in a TPN file to within K standard deviations [default: 4]
+    /// Plan for normal durations in a TPN file to within K standard deviations, or with `auto`,
+    /// let the search pick the range of each normal and uniform one [default: 4]
     #[arg(long, value_name = "K", value_parser = values::sigmas, help_heading = "Reading")]
-    sigmas: Option<f64>,
+    sigmas: Option<Sigmas>,
     /// Treat uncontrollable episodes as ordinary ones
     #[arg(long, help_heading = "Reading")]
     controllable_durations: bool,
@@ -110,7 +112,9 @@ impl PlanArgs {
         let file = file.map_err(|faults| refusal(&name, faults))?;
         let mut plan = file.plan;
         if self.controllable_durations {
-            plan.episodes.iter_mut().for_each(|episode| episode.uncontrollable = false);
+            for episode in &mut plan.episodes {
+ (episode.uncontrollable, episode.distribution) = (false, None);
+}
         }
         output::warn(&file.warnings);
         Ok(Input {

@@ -35,6 +35,10 @@ pub struct LimitArgs {
     #[arg(long, value_name = "N", env = "PTPN_MAX_GUARD_TERMS", hide_short_help = true)]
     #[arg(default_value_t = Limits::default().max_guard_terms)]
     max_guard_terms: usize,
+    /// The most recorded durations in a plan
+    #[arg(long, value_name = "N", env = "PTPN_MAX_SAMPLES", hide_short_help = true)]
+    #[arg(default_value_t = Limits::default().max_samples)]
+    max_samples: usize,
 }
 
 impl LimitArgs {
@@ -46,6 +50,7 @@ impl LimitArgs {
             max_values: self.max_values,
             max_depth: self.max_depth,
             max_guard_terms: self.max_guard_terms,
+            max_samples: self.max_samples,
         }
     }
 }

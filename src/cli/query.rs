@@ -69,13 +69,20 @@ pub struct SweepArgs {
 #[command(after_help = "\
 Examples:
   ptpn evaluate plan.yaml my-policy.yaml
+  ptpn evaluate plan.yaml my-policy.yaml --simulate 100000
   ptpn check plan.yaml --risk 2% --json | ptpn evaluate stormier-plan.yaml -")]
 pub struct EvaluateArgs {
     #[command(flatten)]
     common: QueryArgs,
-    /// `decisions` and a `schedule` in JSON or YAML, or the output of `check --json`
+    /// `decisions`, a `schedule` and any `ranges` in JSON or YAML, or the output of `check --json`
     #[arg(help_heading = None)]
     policy: PathBuf,
+    /// Also draw N runs at random, and count those that really miss a bound
+    #[arg(long, value_name = "N", help_heading = None, value_parser = clap::value_parser!(u64).range(1..))]
+    simulate: Option<u64>,
+    /// The same seed draws the same runs
+    #[arg(long, value_name = "N", help_heading = None, requires = "simulate", default_value_t = 0)]
+    seed: u64,
 }
 
 #[derive(clap::Args)]
@@ -138,7 +145,7 @@ pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
 
 pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
     let (common, input, path) = (&args.common, args.common.input.clone(), args.policy.clone());
-    let query = Query::evaluate(Default::default());
+    let query = Query::simulate(Default::default(), args.simulate.unwrap_or(0), args.seed);
     match timely::read(&args.policy, common.deadline(started), move || input.read_policy(&path))? {
         Some(policy) => ask(common, query, Some((&args.policy, policy)), started),
         None => out_of_time(common, &query, common.page(&args.policy)?),
@@ -191,7 +198,9 @@ fn ask(
     let plan = file.as_ref().map_or(&fetched, |file| &file.message);
     let policy = policy.map(|(_, policy)| policy.for_plan(plan)).transpose()?;
     let policy = policy.map(|Input { message, origin, .. }| {
-        query = Query::evaluate(message);
+        if let Query::Evaluate { policy, .. } = &mut query {
+**policy = message;
+}
         origin
     });
     let (mut situation, mut warnings) =

@@ -134,8 +134,8 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
             let stream = call!(sweep_risk, SweepRiskRequest, sweep_risk_request, max_risk: Some(*max_risk), situation: situation);
             Box::pin(stream.map(|message| message.map(Response::Sweep)))
         }
-        Query::Evaluate { policy, .. } => {
-            let message = call!(evaluate_policy, EvaluatePolicyRequest, evaluate_policy_request, policy: Some(v1::Policy::clone(policy)), situation: situation);
+        Query::Evaluate { policy, runs, seed, .. } => {
+            let message = call!(evaluate_policy, EvaluatePolicyRequest, evaluate_policy_request, policy: Some(v1::Policy::clone(policy)), runs: *runs, seed: *seed, situation: situation);
             Box::pin(tokio_stream::once(Ok(Response::Evaluate(message))))
         }
     })

@@ -6,7 +6,7 @@ use bytesize::ByteSize;
 use encoding_rs::Encoding;
 
 use crate::api::{check_gap, check_risk_bound};
-use crate::formats::{encoding_named, number, time};
+use crate::formats::{Sigmas, encoding_named, number, time};
 
 pub fn risk(text: &str) -> Result<f64, String> {
     let text = text.trim();
@@ -46,12 +46,12 @@ pub fn memory(text: &str) -> Result<usize, String> {
         .ok_or_else(|| "expected a size such as 512MiB or 2GiB".into())
 }
 
-pub fn sigmas(text: &str) -> Result<f64, String> {
-    let sigmas = number::parse(text)?;
-    if sigmas > 0.0 && sigmas.is_finite() {
-        Ok(sigmas)
-    } else {
-        Err("expected a number above 0".into())
+pub fn sigmas(text: &str) -> Result<Sigmas, String> {
+    match number::parse(text) {
+        _ if text == "auto" => Ok(Sigmas::Auto),
+        Ok(sigmas) if sigmas > 0.0 && sigmas.is_finite() => Ok(Sigmas::Within(sigmas)),
+        Err(cause) if text.contains(',') => Err(cause),
+        _ => Err("expected a number above 0, or auto".into()),
     }
 }
 

@@ -2,15 +2,19 @@
 //! and so serves as the check on every policy that a search claims.
 
 mod resources;
+mod simulate;
+
+use std::collections::BTreeMap;
 
 pub use resources::{Breach, broken_bookings};
+pub use simulate::{Tally, simulate};
 
-use crate::plan::{Atom, Cube, IDLE, ORIGIN, Plan, Requirement, Ticks, satisfied};
+use crate::plan::{Atom, Cube, IDLE, ORIGIN, Plan, Ranges, Requirement, Side, Ticks, satisfied};
 use crate::risk::{Chance, Odds};
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, Window, windows};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Evaluation {
     /// Each decision that can be reached, with its value.
     pub decisions: Vec<(u32, u32)>,
@@ -29,6 +33,18 @@ pub struct Evaluation {
     pub scoped_risks: Vec<f64>,
     /// Other times that meet these keep all that the given ones do.
     pub met: Vec<Edge>,
+    /// Of each episode with a distribution that can be active.
+    pub ranges: Vec<Range>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Range {
+    pub episode: u32,
+    /// The low side, then the high. An absent end is the distribution's own.
+    pub ends: [Option<Ticks>; 2],
+    pub tails: [f64; 2],
+    /// The chance that the duration leaves it on a side that an active bound leans on.
+    pub risk: f64,
 }
 
 #[derive(Debug, PartialEq)]
@@ -76,50 +92,61 @@ impl<'a> Evaluator<'a> {
         &mut self,
         chosen: &[u32],
         times: &[Option<Ticks>],
+        ranges: &Ranges,
     ) -> Result<Evaluation, Unevaluable> {
         let (plan, network) = (self.plan, &self.plan.network);
-        let mut result = Evaluation {
-            decisions: Vec::new(),
-            reward: 0.0,
-            reward_scale: 0.0,
-            failure: Chance::NEVER,
-            schedule: Vec::new(),
-            enforced: Vec::new(),
-            dropped: Vec::new(),
-            breaches: Vec::new(),
-            scoped_risks: Vec::new(),
-            met: Vec::new(),
-        };
+        let mut result = Evaluation::default();
         let (values, undecided) = self.decide(chosen, &mut result)?;
         let mut touched = vec![false; times.len()];
         touched[ORIGIN as usize] = true;
         let schedule: Vec<Ticks> = times.iter().map(|time| time.unwrap_or(0)).collect();
         let (mut met, mut untimed) = (Vec::new(), Vec::new());
         let mut missed: Vec<(u32, Cube)> = Vec::new();
+        // By episode, the draws in which its duration misses a bound by leaving its range.
+        let mut strays: BTreeMap<u32, Vec<Cube>> = BTreeMap::new();
         let (own, imposed) = plan.own_and_imposed();
         for requirements in own.chunk_by(|a, b| a.item == b.item) {
-            let (item, first_missed, mut active) = (requirements[0].item, missed.len(), false);
-            for &Requirement { ref when, start, end, min, max, .. } in requirements {
+            let (item, first_missed) = (requirements[0].item, missed.len());
+            let (mut active, mut is_kept) = (false, true);
+            for requirement in requirements {
+                let Requirement { ref when, start, end, min, max, .. } = *requirement;
                 let Some(drawn) = self.outcomes(when, &values)? else { continue };
                 active = true;
                 (touched[start as usize], touched[end as usize]) = (true, true);
-                let edges = Edge::sides(start, end, min, max).into_iter().flatten();
                 if start != end && (min.is_some() || max.is_some()) {
                     untimed
                         .extend([start, end].into_iter().filter(|&e| times[e as usize].is_none()));
                 }
-                if edges.clone().all(|edge| edge.is_met(&schedule)) {
-                    met.extend(edges);
+                let edges = if network.is_ranged(requirement) {
+                    let (edges, sides) = self.within_ranges(requirement, ranges)?;
+                    for side in sides {
+                        let stray: Cube = drawn.iter().copied().chain([self.odds.tail(side)]).collect();
+                        strays.entry(side.episode).or_default().push(stray.clone());
+                        missed.push((item, stray));
+                    }
+                    edges
+                } else {
+                    Edge::sides(start, end, min, max)
+                };
+                if edges.iter().flatten().all(|edge| edge.is_met(&schedule)) {
+                    met.extend(edges.into_iter().flatten());
                 } else {
                     missed.push((item, drawn));
+                    is_kept = false;
                 }
             }
             if missed.len() > first_missed {
                 let exposure = self.chance(missed[first_missed..].iter().map(|(_, cube)| cube))?;
                 result.dropped.push((item, exposure.yes));
-            } else if active {
-                result.enforced.push(item);
             }
+            result.enforced.extend((active && is_kept).then_some(item));
+        }
+        for &episode in result.enforced.iter().filter(|&&at| network.items[at as usize].law.is_some()) {
+            let reach = |high| ranges.get(&Side { episode, high }).copied();
+            let [_, under, over] = network.shares(ranges, episode);
+            let risk = self.chance(strays.get(&episode).into_iter().flatten())?.yes;
+            let ends = [reach(false).map(|reach| -reach), reach(true)];
+            result.ranges.push(Range { episode, ends, tails: [under, over], risk });
         }
         let booked = resources::active_bookings(network, &values, &mut self.pace)?;
         for hold in booked.iter().map(|&booking| &network.bookings[booking as usize].hold) {
@@ -179,6 +206,35 @@ impl<'a> Evaluator<'a> {
         result.schedule =
             slots.map(|(event, window)| (event as u32, times[event], window)).collect();
         Ok(Evaluation { met, ..result })
+    }
+
+    /// A requirement's edges for every duration within the ranges, and the sides that it leans on
+    /// and that a duration can fall past.
+    fn within_ranges(
+        &mut self,
+        requirement: &Requirement,
+        ranges: &Ranges,
+    ) -> Result<([Option<Edge>; 2], Vec<Side>), Halt> {
+        let (network, mut edges, mut cut) = (&self.plan.network, [None; 2], Vec::new());
+        for (edge, leaning) in edges.iter_mut().zip(network.leanings(requirement)) {
+            self.pace.spend(50 * leaning.sides.len())?;
+            let reaches = leaning.sides.iter().map(|&side| network.reach(ranges, side));
+            *edge = Some(match reaches.sum::<Option<Ticks>>() {
+                Some(reach) => Edge { from: leaning.from, to: leaning.to, limit: leaning.limit - reach },
+                None => Edge { from: ORIGIN, to: ORIGIN, limit: -1 },
+            });
+            for side in leaning.sides {
+                let shares = network.shares(ranges, side.episode);
+                self.odds.set_shares(side.episode, shares);
+                cut.extend((shares[1 + usize::from(side.high)] > 0.0).then_some(side));
+            }
+        }
+        Ok((edges, cut))
+    }
+
+    /// The value that labels see for each decision.
+    pub fn values(&mut self, chosen: &[u32]) -> Result<Vec<u32>, Halt> {
+        Ok(self.decide(chosen, &mut Evaluation::default())?.0)
     }
 
     /// The value that labels see for each decision, and the decisions that lack one.

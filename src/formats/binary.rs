@@ -39,7 +39,7 @@ fn check_nothing_lost(
     api: &FileDescriptorSet,
 ) -> Result<(), String> {
     let Some(message) = descriptor(type_name, api) else { return Ok(()) };
-    let mut seen = HashSet::new();
+    let (mut seen, mut kinds) = (HashSet::new(), HashSet::new());
     for (number, body) in fields(bytes) {
         let Some(field) = message.field.iter().find(|field| field.number() as usize == number)
         else {
@@ -55,6 +55,8 @@ fn check_nothing_lost(
             }
         } else if field.label() != Label::Repeated && !seen.insert((number, &[])) {
             return Err(format!("the field {}.{} is repeated", message.name(), field.name()));
+        } else if field.oneof_index.is_some_and(|oneof| !kinds.insert(oneof)) {
+            return Err(format!("a {} has more than one kind", message.name()));
         }
         check_nothing_lost(body, field.type_name(), api)?;
     }

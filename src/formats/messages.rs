@@ -7,6 +7,7 @@ use super::decode::{Decode, Decoder, Ignored, Step};
 use super::encode::{self, Encode, Value};
 use super::quantity::{Measured, Quantity};
 use super::token::Token;
+use crate::api::v1::distribution::Kind;
 use crate::api::{Response, v1};
 
 /// A field's name in JSON: the one given, or else its own.
@@ -73,8 +74,12 @@ read_and_written! {
     v1::contingency::Case { given, probabilities }
     v1::Episode {
         id, name, start, end, min: Bound, max: Bound, when, uncontrollable, activity,
-        state_constraints as "stateConstraints"; from start
+        state_constraints as "stateConstraints", distribution; from start
     }
+    v1::distribution::Moments { mean: Length, sd: Length }
+    v1::distribution::Uniform {}
+    v1::distribution::Triangular { mode: Length }
+    v1::distribution::Samples { values: Length }
     v1::Constraint { id, name, start, end, min: Bound, max: Bound, when; from start }
     v1::ChanceConstraint { id, name, scope, risk_bound as "riskBound" }
     v1::Resource { id, name, capacity, changeovers, outages }
@@ -87,8 +92,9 @@ read_and_written! {
     v1::quota::Share { when, amount }
     v1::Policy {
         decisions, reward, risk, schedule: Time, enforced, dropped, scoped_risks as "scopedRisks",
-        changes
+        ranges, changes
     }
+    v1::Range { min: Length, max: Length, below, above, risk }
     v1::Situation {
         require, observed, times: Time, now: Time, waive, previous, change_cost as "changeCost"
     }
@@ -113,7 +119,8 @@ written! {
     v1::CheckWeakResponse { job, rules, covered, hopeless, warnings }
     v1::check_weak_response::Rule { outcomes, probability, policy }
     v1::SweepRiskResponse { job, policies, warnings, candidates }
-    v1::EvaluatePolicyResponse { job, policy, warnings }
+    v1::EvaluatePolicyResponse { job, policy, warnings, simulation }
+    v1::Simulation { runs, misses, low, high }
     v1::SubmitPlanResponse { plan_id as "planId", warnings }
     v1::ListPlansResponse { plans, next_page_token as "nextPageToken" }
     v1::list_plans_response::Entry { plan_id as "planId", name, submit_time as "submitTime" }
@@ -132,6 +139,42 @@ impl Decode for v1::policy::Slot {
     }
 }
 
+impl Decode for v1::Distribution {
+    fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
+        let names = ["normal", "lognormal", "uniform", "triangular", "samples"].map(|it| (it, it));
+        let (mut normal, mut lognormal, mut uniform) = (None, None, None);
+        let (mut triangular, mut samples) = (None, None);
+        let fields: &mut [&mut dyn Decode] =
+            &mut [&mut normal, &mut lognormal, &mut uniform, &mut triangular, &mut samples];
+        decoder.message(first, &names, fields)?;
+        let kinds = [
+            normal.map(Kind::Normal),
+            lognormal.map(Kind::Lognormal),
+            uniform.map(Kind::Uniform),
+            triangular.map(Kind::Triangular),
+            samples.map(Kind::Samples),
+        ];
+        let mut kinds = kinds.into_iter().flatten();
+        self.kind = kinds.next();
+        if kinds.next().is_some() {
+            decoder.fault("distribution: give only one kind".into());
+        }
+        Ok(())
+    }
+}
+
+impl Encode for v1::Distribution {
+    fn to_value(&self) -> Value<'_> {
+        Value::Map(Vec::from_iter(self.kind.as_ref().map(|kind| match kind {
+            Kind::Normal(it) => ("normal", it.to_value()),
+            Kind::Lognormal(it) => ("lognormal", it.to_value()),
+            Kind::Uniform(it) => ("uniform", it.to_value()),
+            Kind::Triangular(it) => ("triangular", it.to_value()),
+            Kind::Samples(it) => ("samples", it.to_value()),
+        })))
+    }
+}
+
 /// The policy within the output of `check --json` or `evaluate --json`.
 #[derive(Default)]
 pub struct Answer(pub Option<v1::Policy>);
@@ -144,9 +187,10 @@ impl Decode for Answer {
             ("rewardBound", "reward_bound"),
             ("conflicts", "conflicts"),
             ("warnings", "warnings"),
+            ("simulation", "simulation"),
         ];
         let fields: &mut [&mut dyn Decode] =
-            &mut [&mut self.0, &mut Ignored, &mut Ignored, &mut Ignored, &mut Ignored];
+            &mut [&mut self.0, &mut Ignored, &mut Ignored, &mut Ignored, &mut Ignored, &mut Ignored];
         decoder.message(first, &names, fields)
     }
 }

@@ -33,13 +33,21 @@ use locate::Outline;
 use quantity::Frame;
 use token::Tokens;
 
+/// How a TPN file's probabilistic durations are read.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sigmas {
+    /// As plain ranges, a normal one of this many standard deviations each way.
+    Within(f64),
+    /// As distributions.
+    Auto,
+}
+
 #[derive(Clone, Copy)]
 pub struct Options {
     pub limits: Limits,
     /// The size that a file may expand to.
     pub max_bytes: usize,
-    /// How many standard deviations of a normal duration to plan for.
-    pub sigmas: f64,
+    pub sigmas: Sigmas,
     /// The encoding of a text file that has no byte-order mark.
     pub encoding: Option<&'static Encoding>,
 }

@@ -2,7 +2,7 @@
 //! (the paper's `toLC`), taking nature's durations at their worst.
 
 use super::label::{Label, always, normalized, prune};
-use super::{Atom, Cube, Dependency, Flaw, Item, Limits, Network, Term, Ticks};
+use super::{Atom, Choice, Cube, Dependency, Flaw, Item, Limits, Network, Term, Ticks};
 use crate::stop::{Halt, Pace, Stop};
 
 /// A network with its guards expanded.
@@ -27,6 +27,7 @@ pub struct Plan {
 }
 
 /// What one item asks of the schedule wherever one cube holds: `min <= end - start <= max`.
+/// Distributions count with their whole spans; `Network::leaning` has the bounds for any ranges.
 #[derive(Clone, Debug)]
 pub struct Requirement {
     pub item: u32,
@@ -113,6 +114,29 @@ impl Plan {
         self.requirements.split_at(self.requirements.partition_point(is_own))
     }
 
+    /// The start of a plan that has the same choices and rewards, but bounds of its own.
+    pub fn without_requirements(&self) -> Self {
+        Self {
+            network: self.network.clone(),
+            requirements: Vec::new(),
+            reached: self.reached.clone(),
+            left_to_chance: self.left_to_chance.clone(),
+            decision_order: self.decision_order.clone(),
+            rank: self.rank.clone(),
+            dependent: self.dependent.clone(),
+        }
+    }
+
+    /// Adds a contingency that has neither a guard nor cases, and gives its index.
+    pub fn add(&mut self, contingency: Choice) -> u32 {
+        let index = self.network.choices.len() as u32;
+        self.network.choices.push(contingency);
+        self.left_to_chance.push(true);
+        self.rank.push(index);
+        self.dependent.push(false);
+        index
+    }
+
     /// An estimate of the memory held.
     pub fn bytes(&self) -> usize {
         let Network { events, choices, items, .. } = &self.network;
@@ -126,6 +150,7 @@ impl Plan {
             + 8 * cells
             + 12 * atoms
             + self.network.resource_bytes()
+            + items.iter().flat_map(|item| &item.law).map(|law| law.bytes()).sum::<usize>()
     }
 }
 
@@ -369,21 +394,20 @@ impl<'a> Expander<'a> {
             from.episodes[..from.episodes.len() - shared].iter().map(|&e| (e, false));
         let before_end = to.episodes[..to.episodes.len() - shared].iter().map(|&e| (e, true));
         let durations: Box<[(u32, bool)]> = before_start.chain(before_end).collect();
-        let (mut least, mut most) = (0, 0);
-        for &(episode, leads_to_end) in &durations {
-            let episode = &self.network.items[episode as usize];
-            let (low, high) = (episode.min.unwrap_or(0), episode.max.unwrap_or(0));
-            least += if leads_to_end { low } else { -high };
-            most += if leads_to_end { high } else { -low };
-        }
-        Requirement {
-            item: self.at,
-            when: Cube::new(),
-            start: from.root,
-            end: to.root,
-            min: item.min.filter(|_| !item.uncontrollable).map(|min| min - least),
-            max: item.max.filter(|_| !item.uncontrollable).map(|max| max - most),
-            durations,
-        }
+        // The most by which nature can strain the `min`, and the `max`.
+        let [shortened, stretched] = [false, true].map(|is_max| {
+            let widest = |&(episode, leads_to_end): &(u32, bool)| {
+                self.network.items[episode as usize].widest(leads_to_end == is_max)
+            };
+            durations.iter().map(widest).sum::<Option<Ticks>>()
+        });
+        let is_required = |_: &Ticks| !item.uncontrollable;
+        let min = item.min.filter(is_required).map(|min| Some(min + shortened?));
+        let max = item.max.filter(is_required).map(|max| Some(max - stretched?));
+        // No schedule waits out a duration that has no end.
+        let is_endless = min == Some(None) || max == Some(None);
+        let (min, max) = if is_endless { (Some(1), Some(0)) } else { (min.flatten(), max.flatten()) };
+        let (item, when) = (self.at, Cube::new());
+        Requirement { item, when, start: from.root, end: to.root, min, max, durations }
     }
 }

@@ -15,6 +15,8 @@ pub struct Limits {
     pub max_depth: usize,
     /// Terms of one guard once it is expanded.
     pub max_guard_terms: usize,
+    /// Recorded durations, of all episodes together.
+    pub max_samples: usize,
 }
 
 impl Limits {
@@ -38,6 +40,7 @@ impl Default for Limits {
             max_values: 10_000,
             max_depth: 1_000,
             max_guard_terms: 100_000,
+            max_samples: 10_000_000,
         }
     }
 }

@@ -3,9 +3,11 @@
 mod clock;
 mod expand;
 mod label;
+mod law;
 mod limits;
 mod network;
 mod parts;
+mod ranges;
 mod resources;
 mod structure;
 mod ticks;
@@ -13,11 +15,13 @@ mod ticks;
 pub use clock::{Clock, milliseconds_hint};
 pub use expand::{Plan, Requirement, Unexpandable};
 pub use label::{Atom, Cube, IDLE, satisfied};
+pub use law::{LEAST_TAIL, Law, Line, Shape, Tail};
 pub use limits::Limits;
 pub use network::{
     Case, ChanceConstraint, Choice, ChoiceKind, Distribution, Item, Network, ORIGIN, Term,
 };
 pub use parts::Part;
+pub use ranges::{Leaning, Ranges, Side};
 pub use resources::{Booking, Hold, Quota, Resource, guard_holds};
 pub use structure::{Dependency, Flaw};
 pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, ticks_down, ticks_up, to_time};

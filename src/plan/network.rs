@@ -1,8 +1,10 @@
 //! A plan as it was written, with indices in place of names.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
-use super::{Atom, Booking, Clock, Quota, Resource, Ticks};
+use super::{Atom, Booking, Clock, Law, Quota, Resource, Ticks};
 
 /// The event that happens at time 0.
 pub const ORIGIN: u32 = 0;
@@ -69,6 +71,8 @@ pub struct Item {
     /// comes after all of the plan's own items.
     pub imposed: bool,
     pub uncontrollable: bool,
+    /// With one, `min` and `max` are its own ends.
+    pub law: Option<Arc<Law>>,
 }
 
 #[derive(Clone, Debug)]

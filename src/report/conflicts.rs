@@ -28,6 +28,8 @@ pub fn explain(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary, most:
         excess if excess > 1.0 && excess < 1.0 + 1e-6 => {
             format!("over {}", exact_percent(risk_bound))
         }
+        // With distributions, a proof may stop just short of it.
+        excess if excess > 0.999 && excess < 1.0 => format!("about {} or more", exact_percent(risk_bound)),
         _ => format!("at least {}", percent_down(conflict.min_risk, risk_bound)),
     };
     let outcome = match (conflict.min_risk >= 1.0, kept.is_empty()) {

@@ -1,6 +1,6 @@
 //! The tables that describe one policy.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::document::{Block, Section, Table};
 use super::glossary::{Glossary, Span};
@@ -67,9 +67,17 @@ impl<'a> PolicyView<'a> {
         if let Some(section) = table("What it breaks", &["Booking or quota", "Why"], broken) {
             return section;
         }
+        let enforced: HashSet<&String> = self.policy.enforced.iter().collect();
         let rows = self.policy.dropped.iter().map(|exposure| {
             let span = self.words.span(&exposure.id);
-            let condition = |span: &Span| self.situation.condition(span.when, self.words);
+            let condition = |span: &Span| {
+                let guard = self.situation.condition(span.when, self.words);
+                match (enforced.contains(&exposure.id), guard.is_empty()) {
+                    (false, _) => guard,
+                    (true, true) => "a duration leaves its range".into(),
+                    (true, false) => format!("{guard}, and a duration leaves its range"),
+                }
+            };
             vec![
                 percent(exposure.probability),
                 self.words.title(&exposure.id),
@@ -91,6 +99,26 @@ impl<'a> PolicyView<'a> {
         section
     }
 
+    /// The durations that the schedule allows for, and how much of the risk each has taken.
+    pub fn ranges(&self) -> Option<Section> {
+        let episodes = self.words.plan.episodes.iter();
+        let mut ranges: Vec<_> =
+            episodes.filter_map(|it| Some((&it.id, self.policy.ranges.get(&it.id)?))).collect();
+        ranges.sort_by(|a, b| b.1.risk.total_cmp(&a.1.risk));
+        let rows = ranges.into_iter().map(|(id, range)| {
+            let (label, amount) = (self.words.bounds.of(id), |end| self.words.amount(end));
+            let (allowed, left) = match (inward(range.min, f64::ceil), inward(range.max, f64::floor)) {
+                (None, None) => return vec![percent(0.0), format!("any duration for {label}")],
+                (None, Some(max)) => (format!("up to {}", amount(max)), "exceeded"),
+                (Some(min), None) => (format!("{} or more", amount(min)), "shorter"),
+                (Some(min), Some(max)) => (format!("{} to {}", decimal(min.min(max)), amount(max)), "outside it"),
+            };
+            let often = percent(range.below + range.above);
+            vec![percent(range.risk), format!("{allowed} for {label}, {left} {often} of the time")]
+        });
+        table("Ranges", &[">Risk", "The schedule allows"], rows.collect())
+    }
+
     pub fn chance_constraints(&self) -> Option<Section> {
         let rows = self.words.plan.chance_constraints.iter().filter_map(|chance| {
             let (risk, bound) = (*self.policy.scoped_risks.get(&chance.id)?, chance.risk_bound());
@@ -104,6 +132,12 @@ impl<'a> PolicyView<'a> {
         });
         table("Chance constraints", &["Constraint", ">Risk", ">Bound", "Kept"], rows.collect())
     }
+}
+
+/// An end of a range to five digits, rounded so that the schedule allows for what is shown.
+fn inward(end: Option<f64>, round: fn(f64) -> f64) -> Option<f64> {
+    let scale = 10f64.powi((4 - end?.max(1e-6).log10().floor() as i32).clamp(0, 6));
+    Some(round((end? * 1e6).round() / (1e6 / scale)) / scale)
 }
 
 /// The bookings and quotas that a policy breaks.

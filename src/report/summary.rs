@@ -67,7 +67,10 @@ impl<'a> Answer<'a> {
             Response::Strong(message) => self.strong_verdict(message, &bound),
             Response::Weak(message) => self.weak_verdict(message, &bound),
             Response::Sweep(message) => (self.sweep_verdict(message, &bound), Vec::new()),
-            Response::Evaluate(message) => (self.evaluation(message, words), Vec::new()),
+            Response::Evaluate(message) => {
+ let runs = message.simulation.iter().map(simulation);
+ (self.evaluation(message, words), runs.collect())
+},
         }
     }
 
@@ -262,6 +265,17 @@ pub(super) fn steps_of(message: &v1::SweepRiskResponse) -> Vec<v1::Policy> {
 pub(super) fn step_name(message: &v1::SweepRiskResponse, index: usize) -> String {
     let mark = if index < message.candidates.len() { " (unproven)" } else { "" };
     format!("{}{mark}", index + 1)
+}
+
+fn simulation(runs: &v1::Simulation) -> String {
+    format!(
+        "Of {}, {} missed a bound: {}, and with 95% confidence from {} to {}.",
+        count(runs.runs as usize, "simulated run"),
+        runs.misses,
+        percent(runs.misses as f64 / runs.runs.max(1) as f64),
+        percent(runs.low),
+        percent(runs.high)
+    )
 }
 
 /// Rounded up, but short of the next step, so that the figure as a bound gives this step.

@@ -53,7 +53,7 @@ pub fn to_text(answer: Answer, style: Style) -> String {
         sections.extend(policy.changes.as_ref().map(listed));
         let view = PolicyView::new(&words, policy, &NOTHING_KNOWN);
         let parts =
-            [view.decisions(), view.schedule(), Some(view.failures()), view.chance_constraints()];
+            [view.decisions(), view.schedule(), Some(view.failures()), view.ranges(), view.chance_constraints()];
         sections.extend(parts.into_iter().flatten());
     }
     sections.extend(answer.why_not(&words, most));

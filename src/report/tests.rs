@@ -12,7 +12,7 @@ use crate::formats::{Options, read_plan};
 
 fn plan(text: &str) -> v1::Plan {
     let options =
-        Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: 4.0, encoding: None };
+        Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: crate::formats::Sigmas::Within(4.0), encoding: None };
     read_plan(text.into(), &options).unwrap().plan
 }
 

@@ -23,6 +23,12 @@ pub fn risk_of(cost: f64) -> f64 {
     -(-cost).exp_m1()
 }
 
+impl Default for Chance {
+    fn default() -> Self {
+        Self::NEVER
+    }
+}
+
 impl Chance {
     pub const NEVER: Self = Self { yes: 0.0, no: 1.0 };
     pub const ALWAYS: Self = Self { yes: 1.0, no: 0.0 };

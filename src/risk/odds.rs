@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::Chance;
 use super::chance::times;
 use super::unroll::{Firing, Step, unroll};
-use crate::plan::{Atom, Plan};
+use crate::plan::{Atom, Choice, ChoiceKind, Distribution, Plan, Side};
 use crate::stop::{Halt, Pace, Stop};
 
 /// Cubes that neither share a contingency nor an ancestor of one with any other group.
@@ -23,11 +23,40 @@ pub struct Odds<'a> {
     pub(super) plan: &'a Plan,
     pub(super) pace: Pace<'a>,
     pub(super) memory_bytes: usize,
+    pub(super) tails: Tails,
+}
+
+/// For episodes with distributions, a contingency past the plan's own: is the duration inside its
+/// range, under it or over it?
+#[derive(Clone, Default)]
+pub(super) struct Tails(FxHashMap<u32, Choice>);
+
+impl Tails {
+    pub(super) fn or_of<'a>(&'a self, plan: &'a Plan, choice: u32) -> &'a Choice {
+        plan.network.choices.get(choice as usize).unwrap_or_else(|| &self.0[&choice])
+    }
 }
 
 impl<'a> Odds<'a> {
     pub fn new(plan: &'a Plan, stop: &'a Stop, memory_bytes: usize) -> Self {
-        Self { plan, pace: Pace::new(stop), memory_bytes }
+        Self { plan, pace: Pace::new(stop), memory_bytes, tails: Tails::default() }
+    }
+
+    /// Sets the chances that a duration is inside its range, under it and over it.
+    pub fn set_shares(&mut self, episode: u32, shares: [f64; 3]) {
+        let table = Distribution { cases: Vec::new(), otherwise: shares.to_vec() };
+        let (kind, values) = (ChoiceKind::Contingency(table), Vec::new());
+        let choice = Choice { id: String::new(), guard: Vec::new(), values, kind };
+        self.tails.0.insert(self.tail(Side { episode, high: true }).choice, choice);
+    }
+
+    /// Holds where a duration leaves its range on this side. It sorts after the plan's own atoms.
+    pub fn tail(&self, side: Side) -> Atom {
+        Atom::is(self.plan.network.choices.len() as u32 + side.episode, 1 + u32::from(side.high))
+    }
+
+    pub(super) fn choice(&self, choice: u32) -> &Choice {
+        self.tails.or_of(self.plan, choice)
     }
 
     pub fn work(&self) -> usize {
@@ -71,18 +100,18 @@ impl<'a> Odds<'a> {
 
     /// The least chance, under any case, of atoms that read one contingency.
     fn least_share(&self, run: &[Atom]) -> f64 {
-        let choice = self.plan.network.choice(run[0].choice);
+        let choice = self.choice(run[0].choice);
         let tables = (0..choice.cases().len()).map(Some).chain([None]);
         tables.map(|case| share(choice.probabilities(case), &[run]).yes).fold(1.0, f64::min)
     }
 
     fn is_root(&self, contingency: u32) -> bool {
-        self.plan.network.choice(contingency).cases().is_empty()
+        self.choice(contingency).cases().is_empty()
     }
 
     fn product(&self, cube: &[Atom]) -> Chance {
         let fails = cube.chunk_by(|a, b| a.choice == b.choice).map(|run| {
-            share(self.plan.network.choice(run[0].choice).probabilities(None), &[run]).complement()
+            share(self.choice(run[0].choice).probabilities(None), &[run]).complement()
         });
         let misses = fails.fold(Chance::NEVER, Chance::or);
         misses.complement()
@@ -92,7 +121,7 @@ impl<'a> Odds<'a> {
         if let [only] = contingencies
             && self.is_root(*only)
         {
-            let probabilities = self.plan.network.choice(*only).probabilities(None);
+            let probabilities = self.tails.or_of(self.plan, *only).probabilities(None);
             self.pace.spend(probabilities.len() * cubes.len())?;
             return Ok(share(probabilities, cubes));
         }
@@ -119,7 +148,7 @@ impl<'a> Odds<'a> {
             cube.iter().for_each(|atom| sets.join(first, atom.choice, &mut unexplored));
         }
         while let Some((member, contingency)) = unexplored.pop() {
-            for parent in self.plan.network.choice(contingency).parents() {
+            for parent in self.tails.or_of(self.plan, contingency).parents() {
                 self.pace.spend(1)?;
                 sets.join(member, parent, &mut unexplored);
             }
@@ -140,7 +169,7 @@ impl<'a> Odds<'a> {
             }
         }
         for group in &mut groups {
-            group.contingencies.sort_unstable_by_key(|&c| self.plan.rank[c as usize]);
+            group.contingencies.sort_unstable_by_key(|&c| self.plan.rank.get(c as usize).unwrap_or(&c).to_owned());
         }
         Ok(groups)
     }

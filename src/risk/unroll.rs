@@ -165,7 +165,7 @@ fn draw_order(odds: &mut Odds<'_>, cubes: &[&[Atom]], ranked: &[u32]) -> Result<
     }
     let local: FxHashMap<u32, u32> = ranked.iter().copied().zip(0..).collect();
     let parents =
-        |&child: &u32| odds.plan.network.choice(child).parents().map(|p| local[&p]).collect();
+        |&child: &u32| odds.choice(child).parents().map(|p| local[&p]).collect();
     let sets = cubes.iter().map(|cube| cube.iter().map(|atom| local[&atom.choice]).collect());
     let links = Links::new(ranked.iter().map(parents).collect(), sets.collect());
     Ok(links.narrow_order(&mut odds.pace)?.into_iter().map(|at| ranked[at as usize]).collect())
@@ -181,8 +181,8 @@ pub fn unroll(
     most_steps: usize,
     mut on_step: impl FnMut(Step<'_>),
 ) -> Result<Option<u32>, Halt> {
-    let network = &odds.plan.network;
     let order = draw_order(odds, cubes, contingencies)?;
+    let choice = |contingency: u32| odds.tails.or_of(odds.plan, contingency);
     let positions: FxHashMap<u32, u32> = order.iter().copied().zip(0..).collect();
     let mut remainders =
         Remainders { beginning: vec![Vec::new(); order.len()], ..Default::default() };
@@ -192,7 +192,7 @@ pub fn unroll(
         remainders.add(cube, Purpose::Cube(index), &positions);
     }
     for (&contingency, child) in order.iter().zip(0..) {
-        for (table, case) in network.choice(contingency).cases().iter().zip(0..) {
+        for (table, case) in choice(contingency).cases().iter().zip(0..) {
             odds.pace.spend(4 * table.given.len())?;
             remainders.add(&table.given, Purpose::Case { child, case }, &positions);
         }
@@ -208,7 +208,7 @@ pub fn unroll(
             pending.extend_from_slice(layer.state(index));
             pending.extend_from_slice(&remainders.beginning[position as usize]);
             let table =
-                network.choice(contingency).probabilities(remainders.case(&pending, position));
+                choice(contingency).probabilities(remainders.case(&pending, position));
             for (&probability, value) in table.iter().zip(0..).filter(|(p, _)| **p > 0.0) {
                 odds.pace.spend(4 + pending.len())?;
                 remainders.advance(&pending, (position, value), &mut left, &mut fired);

@@ -54,11 +54,13 @@ pub struct Question<'a> {
     /// The paper's search alone, in place of the portfolio.
     pub cda_only: bool,
     pub hint: Option<&'a Hint>,
+    /// Steps of work after which the search returns, answered or not.
+    pub effort: usize,
 }
 
 impl Question<'_> {
     pub fn new(cap: f64, scope: Scope) -> Self {
-        Self { cap, scope, gap: None, cda_only: false, hint: None }
+        Self { cap, scope, gap: None, cda_only: false, hint: None, effort: usize::MAX }
     }
 
     /// Whether what is known lets the search end.

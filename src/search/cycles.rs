@@ -2,18 +2,20 @@
 
 use super::literal::Lit;
 use super::model::{Model, Source};
-use crate::plan::Ticks;
+use crate::plan::{Ranges, Ticks};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, Graph, negative_cycle_or_schedule};
 
 /// A simple negative cycle: without any one of its bounds it is a path, and so consistent.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Cycle {
     /// Requirements, and whether it is their `max` that takes part. Lower bounds come first.
     pub bounds: Vec<(u32, bool)>,
     pub shortfall: Ticks,
+    /// The ranges that the shortfall is for.
+    pub ranges: Ranges,
     /// The decisions that switch it on.
-    pub(super) decided: Vec<Lit>,
+    pub decided: Vec<Lit>,
 }
 
 /// A cycle among the given edges and the permanent ones.
@@ -45,6 +47,7 @@ pub fn simple_cycle(
     Ok(Some(Cycle {
         bounds,
         shortfall: -cycle.iter().map(|&at| edges[at as usize].limit).sum::<Ticks>(),
+        ranges: Ranges::new(),
         decided,
     }))
 }

@@ -33,6 +33,9 @@ pub struct Knowledge {
     /// Where the last search met its conflicts: no fact, only a place to start.
     #[serde(skip)]
     pub(super) activities: Vec<f32>,
+    /// Policies that earn less are of no interest, and count as ruled out with all above them.
+    #[serde(skip)]
+    floor: Option<Score>,
     /// Grows with every new policy or proof.
     #[serde(skip)]
     revision: u64,
@@ -57,6 +60,11 @@ struct Unproven {
 
 impl Knowledge {
     const MOST_CLAUSE_BYTES: usize = 2 << 20;
+
+    /// For a search that wants nothing under `floor`.
+    pub fn above(floor: Score) -> Self {
+        Self { floor: Some(floor), ..Self::default() }
+    }
 
     /// Must precede any search. What was learned under another numbering of the literals is
     /// dropped, so that a stored clause cannot outlive its meaning.
@@ -83,7 +91,7 @@ impl Knowledge {
     }
 
     /// The known policies within a cap, poorest first.
-    pub(super) fn within(&self, cap: f64) -> &[Arc<Policy>] {
+    pub fn within(&self, cap: f64) -> &[Arc<Policy>] {
         &self.policies[..self.policies.partition_point(|policy| policy.cost <= cap)]
     }
 
@@ -115,6 +123,9 @@ impl Knowledge {
         loop {
             let widest = self.proofs.get(self.proofs.partition_point(|proof| proof.cap < open.cap));
             open.below = widest.map_or(open.below, |proof| proof.floor.min(open.below));
+            if self.floor.is_some_and(|floor| open.below <= floor) {
+                return Unproven { below: NO_FLOOR, ..open };
+            }
             let within = self.within(open.cap);
             let lowest =
                 within.partition_point(|policy| self.grid.richer(policy.reward) < open.below);
@@ -182,11 +193,12 @@ impl Knowledge {
             let safest = step.safer < 0.0 || self.unproven(step.safer).below <= tied;
             if safest { step.richer } else { tied }
         });
+        let floor = floor.max(self.floor.unwrap_or(NO_FLOOR));
         (floor < open.below).then(|| self.goal(Region { floor, cap: open.cap }))
     }
 
     /// Every policy within the cap that is not dominated by a known one earns less than this.
-    pub(super) fn ceiling(&self, cap: f64) -> Score {
+    pub fn ceiling(&self, cap: f64) -> Score {
         self.unproven(cap).below
     }
 

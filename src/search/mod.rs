@@ -42,7 +42,7 @@ pub use knowledge::{Knowledge, Standing};
 pub use migrate::read_first_version;
 pub use model::{Mode, Model};
 pub use partition::Partition;
-pub use score::reward_of;
+pub use score::{Grid, NO_FLOOR, Score, reward_of, tie};
 pub use solver::Policy;
 pub use steer::Steering;
 pub use strong::search;

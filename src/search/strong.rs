@@ -39,7 +39,7 @@ pub fn search(
     let outcome = thread::scope(|threads| {
         let mut crew =
             Crew { context, threads, cores: allowance.cores, busy: &busy, handed_out: 0.0 };
-        while !context.is_answered() {
+        while !context.is_answered() && portfolio.work() <= question.effort {
             stop.check()?;
             if !portfolio.take_turn(false)? {
                 thread::sleep(Duration::from_micros(200));

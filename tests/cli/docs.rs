@@ -67,6 +67,11 @@ fn command_line() {
 }
 
 #[test]
+fn distributions() {
+    follow("docs/distributions.md");
+}
+
+#[test]
 fn passes() {
     follow("docs/passes.md");
 }

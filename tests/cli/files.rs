@@ -24,6 +24,12 @@ fn xml_plans_are_answered_with_warnings_on_standard_error() {
     assert_eq!(check("delivery.tpn --risk 5%").complains("upper bound").reward(), 12.5);
     assert_eq!(check("delivery.tpn --risk 5% --sigmas 2").reward(), 12.5);
     assert_eq!(check("delivery.tpn --risk 4% --sigmas 2").reward(), 0.0);
+    check("delivery.tpn --risk 5%").complains("--sigmas auto");
+    assert_eq!(check("delivery.tpn --risk 5% --sigmas auto").prints("\"ranges\"").reward(), 12.5);
+    assert_eq!(
+        check("delivery.tpn --risk 5% --sigmas auto --controllable-durations").reward(),
+        12.5
+    );
     assert_eq!(check("lunch.cctp --risk 0").complains("not used").reward(), 8.0);
     assert_eq!(check("lunch.cctp --risk 0 --controllable-durations").reward(), 10.5);
 }

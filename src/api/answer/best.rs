@@ -7,6 +7,7 @@ use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
 use crate::api::problem::lock;
 use crate::api::{Failure, Method, Response, messages, v1};
+use crate::ranges;
 use crate::risk::risk_of;
 use crate::search::{
     Conflict, Explanation, Mode, Policy, Question, Scope, Standing, cap_of, explain, reward_of,
@@ -59,15 +60,21 @@ impl Answer<'_> {
         method: Method,
     ) -> Result<v1::CheckStrongResponse, Failure> {
         let (problem, cap, mut latest) = (self.problem, cap_of(risk_bound), Latest::default());
-        let standing = || lock(&problem.knowledge).standing(cap);
+        let standing = || problem.standing(risk_bound);
         let mut searched = Ok(());
+        if risk_bound == 0.0 {
+            self.warn_of_endless_durations("no policy that leans on it is free of risk");
+        }
         if standing().settled {
-            let known = lock(&problem.knowledge).clauses_under(cap);
+            let known = match &problem.findings {
+ Some(findings) => lock(findings).nogoods(cap).count() as u64,
+ None => lock(&problem.knowledge).clauses_under(cap),
+};
             self.counts.conflicts_reused.store(known, Ordering::Relaxed);
         } else {
             let (gap, cda_only) = (method.gap, method.search == v1::Search::Cda);
             let question = Question { gap, cda_only, ..Question::new(cap, Scope::Best) };
-            searched = halted(self.search(question, |answer| {
+            searched = halted(self.search(risk_bound, question, |answer| {
                 let (standing, stop) = (standing(), answer.resources.stop);
                 let news = answer.catch_up(&mut latest, &standing, risk_bound, stop)?;
                 if news && answer.resources.progress && !standing.settled {
@@ -101,7 +108,7 @@ impl Answer<'_> {
                 if is_richest {
                     response.reward_bound = latest.policy.as_ref().map(|policy| policy.reward);
                 }
-                self.explain(standing.best, cap, &mut response);
+                self.explain(standing.best, risk_bound, &mut response);
                 verdict(latest.policy.is_some())
             }
         };
@@ -134,16 +141,21 @@ impl Answer<'_> {
         Ok(news)
     }
 
-    fn explain(&self, best: Option<Arc<Policy>>, cap: f64, response: &mut v1::CheckStrongResponse) {
+    fn explain(&self, best: Option<Arc<Policy>>, risk_bound: f64, response: &mut v1::CheckStrongResponse) {
+        let cap = cap_of(risk_bound);
         let (problem, stop, memory_bytes) =
             (self.problem, self.resources.stop, self.resources.memory_bytes);
         let known = lock(&problem.explained).find(best.as_ref(), cap);
         let explanation = known.unwrap_or_else(|| {
-            let Ok(model) = problem.model(Mode::Strong, stop, memory_bytes) else {
-                return Explanation::default();
-            };
             let work = self.counts.work.load(Ordering::Relaxed) as usize;
-            let explanation = explain(model, (cap, best.as_deref()), work, stop, memory_bytes);
+            let explanation = if let Some(findings) = &problem.findings {
+                let (findings, asked) = (lock(findings).clone(), (risk_bound, best.as_deref()));
+                ranges::explain(&problem.plan, &findings, asked, work, stop, memory_bytes)
+            } else {
+                let model = problem.model(Mode::Strong, stop, memory_bytes);
+                model.map(|model| explain(model, (cap, best.as_deref()), work, stop, memory_bytes))
+            };
+            let Ok(explanation) = explanation else { return Explanation::default() };
             if stop.check().is_ok() {
                 lock(&problem.explained).keep(best, cap, &explanation);
             }

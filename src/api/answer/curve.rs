@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
-use crate::api::problem::lock;
 use crate::api::{Failure, Response, v1};
 use crate::search::{Policy, Question, Scope, cap_of};
 use crate::stop::Stop;
 
-/// Steps are proven richest first, so a count says which have been checked.
+/// Steps are proven richest first, so the last that was checked says which have been.
 #[derive(Default)]
 struct Steps {
     checked: usize,
@@ -23,9 +22,10 @@ impl Answer<'_> {
     pub(super) fn curve(&mut self, max_risk: f64) -> Result<v1::SweepRiskResponse, Failure> {
         let mut steps = Steps::default();
         let mut searched = Ok(());
-        if !lock(&self.problem.knowledge).curve(cap_of(max_risk)).1 {
+        if !self.problem.curve(max_risk).1 {
+            let question = Question::new(cap_of(max_risk), Scope::Curve);
             searched =
-                halted(self.search(Question::new(cap_of(max_risk), Scope::Curve), |answer| {
+                halted(self.search(max_risk, question, |answer| {
                     let before = steps.checked;
                     answer.check_steps(&mut steps, max_risk, answer.resources.stop)?;
                     if answer.resources.progress && steps.checked > before {
@@ -55,7 +55,7 @@ impl Answer<'_> {
     /// As many as can be checked in a moment, taken so that they spread over the range of risk.
     fn candidates(&mut self, risk_bound: f64, steps: &Steps) -> Result<Vec<v1::Policy>, Failure> {
         let known =
-            lock(&self.problem.knowledge).candidates(cap_of(risk_bound), steps.safest.as_deref());
+            self.problem.candidates(risk_bound, steps.safest.as_deref());
         let (stop, mut checked) = (self.last_chance(), Vec::new());
         let mut order: Vec<usize> = (0..known.len()).collect();
         order.sort_by_key(|&at| if at + 1 == known.len() { 1 } else { at.reverse_bits() });
@@ -77,8 +77,12 @@ impl Answer<'_> {
         risk_bound: f64,
         stop: &Stop,
     ) -> Result<bool, Failure> {
-        let (proven, complete) = lock(&self.problem.knowledge).curve(cap_of(risk_bound));
-        for policy in proven.iter().skip(steps.checked) {
+        let (proven, complete) = self.problem.curve(risk_bound);
+        for policy in &proven {
+            let is_sent = |last: &Arc<Policy>| policy.reward >= last.reward || policy.cost >= last.cost;
+ if steps.safest.as_ref().is_some_and(is_sent) {
+ continue;
+}
             steps.unsent.push(self.certify(policy, Claim::Strong { risk_bound }, stop)?);
             (steps.checked, steps.safest) = (steps.checked + 1, Some(Arc::clone(policy)));
             stop.check().map_err(Failure::Halted)?;

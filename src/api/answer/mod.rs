@@ -2,6 +2,7 @@
 
 mod best;
 mod curve;
+mod evaluation;
 mod replan;
 mod rules;
 
@@ -11,12 +12,9 @@ use std::time::{Duration, Instant};
 pub use best::Explained;
 
 use super::certify::{Claim, certify};
-use super::messages;
 use super::situated::Setting;
 use super::{Failure, Problem, Query, Resources, Response, v1};
-use crate::evaluate::{Evaluator, Unevaluable};
 use crate::plan::{nearest_tick, to_time};
-use crate::risk::risk_of;
 use crate::search::{Allowance, Counts, Mode, Policy, Question, search};
 use crate::stop::{Halt, Stop};
 
@@ -57,7 +55,7 @@ pub fn answer(
         }
         Query::Sweep { max_risk, .. } => answer.curve(*max_risk).map(Response::Sweep),
         Query::Weak { risk_bound } => answer.rules(*risk_bound).map(Response::Weak),
-        Query::Evaluate { policy, .. } => answer.evaluation(policy).map(Response::Evaluate),
+        Query::Evaluate { policy, runs, seed, .. } => answer.evaluation(policy, (*runs, *seed)).map(Response::Evaluate),
     };
     problem.note_learning(answer.learning);
     response
@@ -115,6 +113,17 @@ impl Answer<'_> {
         Ok(self.message(&truth?))
     }
 
+    /// For a query that allows no tail: names an episode whose distribution has one to the end.
+    fn warn_of_endless_durations(&mut self, consequence: &str) {
+        let (plan, network) = (&self.problem.plan, &self.problem.plan.network);
+        let ranged = plan.requirements.iter().filter(|requirement| network.is_ranged(requirement));
+        let mut sides = ranged.flat_map(|it| network.leanings(it)).flat_map(|leaning| leaning.sides);
+        if let Some(side) = sides.find(|&side| network.tail(side).widest().is_none()) {
+            let id = super::names::quoted(network.item_id(side.episode));
+            self.warnings.push(format!("{id} has a distribution and no max, so {consequence}"));
+        }
+    }
+
     /// The signal under which to check what was found: the query's own, until that has fired.
     fn last_chance(&self) -> Stop {
         match self.resources.stop.check() {
@@ -140,18 +149,17 @@ impl Answer<'_> {
     /// Searches until what is known settles the query, reporting on the way.
     fn search(
         &mut self,
+        risk_bound: f64,
         question: Question<'_>,
         mut report: impl FnMut(&mut Self) -> Result<bool, Failure>,
     ) -> Result<(), Failure> {
         let (problem, counts) = (self.problem, self.counts);
         let Resources { stop, memory_bytes, threads, cores, .. } = self.resources;
         stop.check().map_err(Failure::Halted)?;
-        let model = problem.model(Mode::Strong, stop, memory_bytes).map_err(Failure::Halted)?;
-        self.setting.inherit(problem, model);
-        let hint = self.setting.hint(risk_of(question.cap));
+        let hint = self.setting.hint(risk_bound);
         let question = Question { hint: hint.as_ref(), ..question };
         let spared = if self.setting.previous.is_some() { STEERING } else { Duration::ZERO };
-        let (stop, mut failure) = (&stop.sparing(spared).child(), None);
+        let (setting, stop, mut failure) = (self.setting, &stop.sparing(spared).child(), None);
         let mut progress = || {
             if let Err(error) = self.now_and_then(&mut report) {
                 failure.get_or_insert(error);
@@ -159,45 +167,16 @@ impl Answer<'_> {
             }
         };
         let allowance = Allowance { stop, memory_bytes, threads, cores };
-        let outcome = search(model, &problem.knowledge, question, allowance, counts, &mut progress);
+        let outcome = if let Some(findings) = &problem.findings {
+            setting.inherit_findings(problem, findings);
+            let asked = (risk_bound, question);
+            crate::ranges::search(&problem.plan, findings, asked, allowance, counts, &mut progress)
+        } else {
+            problem.model(Mode::Strong, stop, memory_bytes).and_then(|model| {
+                setting.inherit(problem, model);
+                search(model, &problem.knowledge, question, allowance, counts, &mut progress)
+            })
+        };
         failure.map_or(outcome.map_err(Failure::Halted), Err)
-    }
-
-    fn evaluation(&mut self, policy: &v1::Policy) -> Result<v1::EvaluatePolicyResponse, Failure> {
-        let (plan, Resources { stop, memory_bytes, .. }) = (&self.problem.plan, self.resources);
-        let (chosen, mut times, mut faults) = messages::read_policy(&plan.network, policy);
-        for (&event, &time) in &self.setting.situation.times {
-            times[event as usize].get_or_insert(time);
-        }
-        let evaluated = Evaluator::new(plan, &[], stop, memory_bytes).evaluate(&chosen, &times);
-        if let Err(Unevaluable::Missing { decisions, events }) = &evaluated {
-            let mut missing = messages::missing(&plan.network, decisions, events);
-            let named: rustc_hash::FxHashSet<&str> =
-                faults.iter().map(|f| f.field.as_str()).collect();
-            missing.retain(|fault| !named.contains(fault.field.as_str()));
-            faults.append(&mut missing);
-        }
-        let (status, policy) = match evaluated {
-            Ok(truth) if faults.is_empty() => (v1::Status::Optimal, Some(self.message(&truth))),
-            Err(Unevaluable::Halted(halt)) if faults.is_empty() => (status_of(halt), None),
-            _ => return Err(Failure::Invalid(faults)),
-        };
-        let scoped = policy.iter().flat_map(|policy| &policy.scoped_risks);
-        let bounds: rustc_hash::FxHashMap<&String, f64> = plan
-            .network
-            .chance_constraints
-            .iter()
-            .map(|chance| (&chance.id, chance.risk_bound))
-            .collect();
-        let broken =
-            scoped.filter(|(id, risk)| **risk > bounds[id] * (1.0 + crate::search::RISK_TOLERANCE));
-        let warn = |(id, risk): (&String, &f64)| {
-            let (bound, id) = (bounds[id], super::names::quoted(id));
-            format!(
-                "the policy breaks the chance constraint {id}: its risk there is {risk}, over {bound}"
-            )
-        };
-        let warnings = broken.map(warn).collect();
-        Ok(v1::EvaluatePolicyResponse { job: self.job(status), policy, warnings })
     }
 }

@@ -39,11 +39,11 @@ impl Answer<'_> {
     ) -> Result<Evaluation, Failure> {
         let (problem, own_stop, memory_bytes) =
             (self.problem, self.resources.stop, self.resources.memory_bytes);
-        let model = problem.model(Mode::Strong, own_stop, memory_bytes);
-        let mut steering = model
-            .and_then(|model| Steering::new(model, previous, own_stop, memory_bytes / 4))
-            .ok()
-            .flatten();
+        // A model knows nothing of ranges, so with distributions only the times are steered.
+        let is_modelled = problem.findings.is_none();
+        let model = is_modelled.then(|| problem.model(Mode::Strong, own_stop, memory_bytes).ok());
+        let steering = |model| Steering::new(model, previous, own_stop, memory_bytes / 4).ok()?;
+        let mut steering = model.flatten().and_then(steering);
         let mut policy = policy.clone();
         if steering
             .as_mut()
@@ -53,7 +53,9 @@ impl Answer<'_> {
         }
         let mut truth =
             certify(&problem.plan, &policy, Claim::Strong { risk_bound }, stop, memory_bytes)?;
-        lock(&problem.knowledge).offer(Arc::new(policy.clone()));
+        if is_modelled {
+            lock(&problem.knowledge).offer(Arc::new(policy.clone()));
+        }
 
         let mut wanted = vec![None; policy.times.len()];
         truth
@@ -107,7 +109,7 @@ impl Answer<'_> {
         let given: Vec<_> = other.iter().copied().map(Some).collect();
         let mut evaluator =
             Evaluator::new(&self.problem.plan, &[], stop, self.resources.memory_bytes);
-        let found = match evaluator.evaluate(&policy.decisions, &given) {
+        let found = match evaluator.evaluate(&policy.decisions, &given, &policy.ranges) {
             Ok(found) => found,
             Err(Unevaluable::Halted(halt)) => return Err(halt),
             Err(Unevaluable::Missing { .. }) => return Ok(false),

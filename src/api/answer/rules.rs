@@ -12,6 +12,7 @@ impl Answer<'_> {
             self.warnings
                 .push("the plan's chance constraints play no part in weak consistency".into());
         }
+        self.warn_of_endless_durations("weak consistency gives up every scenario that leans on it");
         let mut partition = lock(&self.problem.partition).clone();
         let mut response = v1::CheckWeakResponse::default();
         let outcome = halted(self.solve_scenarios(&mut partition, risk_bound, &mut response));

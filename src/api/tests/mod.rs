@@ -3,6 +3,7 @@
 mod bookings;
 mod explanations;
 mod known;
+mod ranges;
 mod situations;
 mod strong;
 mod validation;

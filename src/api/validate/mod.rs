@@ -1,6 +1,7 @@
 //! Reads a `Plan` message into a `Network`, listing every fault on the way.
 
 mod choices;
+mod distributions;
 mod resources;
 mod spans;
 

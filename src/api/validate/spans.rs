@@ -1,5 +1,7 @@
 //! Episodes and constraints, and the chance constraints over them.
 
+use std::sync::Arc;
+
 use super::{NOISE, Owner, Reader, out_of_range, quoted, v1};
 use crate::api::check_risk_bound;
 use crate::plan::{ChanceConstraint, Item, LARGEST_BOUND, ORIGIN, Ticks, ticks_down, ticks_up};
@@ -13,8 +15,13 @@ struct Span<'a> {
     min: Option<f64>,
     max: Option<f64>,
     when: &'a [v1::Term],
-    is_episode: bool,
-    uncontrollable: bool,
+    episode: Option<&'a v1::Episode>,
+}
+
+impl Span<'_> {
+    fn is_uncontrollable(&self) -> bool {
+        self.episode.is_some_and(|episode| episode.uncontrollable)
+    }
 }
 
 impl Reader<'_> {
@@ -22,20 +29,11 @@ impl Reader<'_> {
         let plan = self.plan;
         let episodes = plan.episodes.iter().map(|e| {
             let (id, start, end, min, max, when) = (&e.id, &e.start, &e.end, e.min, e.max, &e.when);
-            Span {
-                id,
-                start,
-                end,
-                min,
-                max,
-                when,
-                is_episode: true,
-                uncontrollable: e.uncontrollable,
-            }
+            Span { id, start, end, min, max, when, episode: Some(e) }
         });
         let constraints = plan.constraints.iter().map(|c| {
             let (id, start, end, min, max, when) = (&c.id, &c.start, &c.end, c.min, c.max, &c.when);
-            Span { id, start, end, min, max, when, is_episode: false, uncontrollable: false }
+            Span { id, start, end, min, max, when, episode: None }
         });
         let mut items = Vec::with_capacity(plan.episodes.len() + plan.constraints.len());
         for (index, span) in episodes.chain(constraints).enumerate() {
@@ -50,10 +48,10 @@ impl Reader<'_> {
     fn bound(&mut self, field: &str, bound: Option<f64>, span: &Span<'_>) -> Option<f64> {
         let absent = if field == "max" { f64::INFINITY } else { f64::NEG_INFINITY };
         let bound = bound?;
-        if span.is_episode && bound < -NOISE {
+        if span.episode.is_some() && bound < -NOISE {
             self.fault(field, &format!("an episode's duration cannot be negative, as {bound} is"));
         } else if (-LARGEST_BOUND..=LARGEST_BOUND).contains(&bound) {
-            return Some(if span.is_episode { bound.max(0.0) } else { bound });
+            return Some(if span.episode.is_some() { bound.max(0.0) } else { bound });
         } else if bound != absent {
             self.fault(field, &out_of_range("a bound", bound));
         }
@@ -61,25 +59,28 @@ impl Reader<'_> {
     }
 
     fn bounds(&mut self, span: &Span<'_>) -> (Option<Ticks>, Option<Ticks>) {
-        let min = self.bound("min", span.min, span).or(span.is_episode.then_some(0.0));
+        let min = self.bound("min", span.min, span).or(span.episode.is_some().then_some(0.0));
         let max = self.bound("max", span.max, span);
         if let Some((min, max)) = min.zip(max).filter(|(min, max)| min - max > NOISE) {
             self.fault("min", &format!("min {min} is over max {max}"));
         }
-        if !span.uncontrollable {
+        if !span.is_uncontrollable() {
             return (min.map(ticks_down), max.map(ticks_up));
         }
-        if span.max.is_none_or(|max| max == f64::INFINITY) {
-            self.fault("max", "an uncontrollable episode needs a finite max");
+        let is_drawn = span.episode.is_some_and(|episode| episode.distribution.is_some());
+        if !is_drawn && span.max.is_none_or(|max| max == f64::INFINITY) {
+            self.fault("max", "an uncontrollable episode needs a finite max or a distribution");
         }
         let max = max.map(ticks_down);
-        (min.map(ticks_up).min(max), max)
+        (min.map(|min| ticks_up(min).min(max.unwrap_or(Ticks::MAX))), max)
     }
 
     fn item(&mut self, span: &Span<'_>) -> Item {
         let (start, end) = (self.event("start", span.start), self.event("end", span.end));
         let (min, max) = self.bounds(span);
-        if span.uncontrollable && end == Some(ORIGIN) {
+        let law = span.episode.and_then(|episode| self.law(episode, min.unwrap_or(0), max));
+        let (min, max) = law.as_ref().map_or((min, max), |law| (Some(law.least), law.most));
+        if span.is_uncontrollable() && end == Some(ORIGIN) {
             let origin = quoted(span.end);
             self.fault(
                 "end",
@@ -95,7 +96,8 @@ impl Reader<'_> {
             min,
             max,
             guard: self.guard(span.when),
-            uncontrollable: span.uncontrollable && start.is_some() && end.is_some(),
+            uncontrollable: span.is_uncontrollable() && start.is_some() && end.is_some(),
+            law: law.map(Arc::new),
         }
     }
 

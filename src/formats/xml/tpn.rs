@@ -10,6 +10,8 @@ use super::guard::Guard;
 use super::reader::{Reader, all, name, some_of};
 use super::state::States;
 use crate::api::v1;
+use crate::api::v1::distribution::{Kind, Moments, Uniform};
+use crate::formats::Sigmas;
 use crate::formats::diagnostic::quote;
 
 /// Guards are read by recursion, which the stack bounds whatever `--max-depth` says.
@@ -21,6 +23,7 @@ struct Duration {
     uncontrollable: bool,
     /// The probability of falling outside the range.
     tail: f64,
+    drawn: Option<Kind>,
 }
 
 /// An episode whose duration can fall outside the range that is planned for.
@@ -181,6 +184,7 @@ fn add_span<'a, 'i>(
         uncontrollable: duration.uncontrollable,
         activity: reader.text_or_empty(element, "dispatch"),
         state_constraints: states.of(element),
+        distribution: duration.drawn.map(|kind| v1::Distribution { kind: Some(kind) }),
     };
     let episode = builder.plan.episodes.len();
     builder.add_span(element, span, name(element) == "episode");
@@ -198,7 +202,7 @@ fn duration(wrapper: Node, builder: &Builder) -> Option<Duration> {
         Some(kind) => {
             reader.expect_only(element, &BOUNDS);
             let (min, max) = reader.range(element, BOUNDS)?;
-            Some(Duration { min, max, uncontrollable: kind == 1, tail: 0.0 })
+            Some(Duration { min, max, uncontrollable: kind == 1, tail: 0.0, drawn: None })
         }
         None => {
             reader.unknown(element, &KINDS);
@@ -207,19 +211,29 @@ fn duration(wrapper: Node, builder: &Builder) -> Option<Duration> {
     }
 }
 
-fn distribution(element: Node, reader: &Reader, sigmas: f64) -> Option<Duration> {
+fn distribution(element: Node, reader: &Reader, sigmas: Sigmas) -> Option<Duration> {
     reader.expect_only(element, &["distribution-type", "parameters"]);
     let kind = reader.text_of(element, "distribution-type")?.to_uppercase();
     let parameters = reader.list(element, "parameters", "parameter").into_iter();
     let parameters: Vec<f64> = parameters.map(|it| reader.number(it)).collect::<Option<_>>()?;
+    let nature = |min, max, tail, drawn| Some(Duration { min, max, uncontrollable: true, tail, drawn });
     match (kind.as_str(), &parameters[..]) {
-        ("UNIFORM", &[min, max]) => Some(Duration { min, max, uncontrollable: true, tail: 0.0 }),
+        ("UNIFORM", &[min, max]) => {
+            nature(min, max, 0.0, (sigmas == Sigmas::Auto).then_some(Kind::Uniform(Uniform {})))
+        }
         ("NORMAL" | "GAUSSIAN", &[mean, variance]) if mean.is_finite() && variance >= 0.0 => {
-            let spread = sigmas * variance.sqrt();
-            let tails = u8::from(spread > 0.0) * (1 + u8::from(mean - spread > 0.0));
-            let tail = f64::from(tails) * libm::erfc(sigmas / SQRT_2) / 2.0;
-            let (min, max) = ((mean - spread).max(0.0), mean + spread);
-            Some(Duration { min, max, uncontrollable: true, tail })
+            let sd = variance.sqrt();
+            match sigmas {
+                _ if sd == 0.0 => nature(mean.max(0.0), mean, 0.0, None),
+                Sigmas::Auto => {
+                    nature(0.0, f64::INFINITY, 0.0, Some(Kind::Normal(Moments { mean, sd })))
+                }
+                Sigmas::Within(sigmas) => {
+                    let tails = 1 + u8::from(mean - sigmas * sd > 0.0);
+                    let tail = f64::from(tails) * libm::erfc(sigmas / SQRT_2) / 2.0;
+                    nature((mean - sigmas * sd).max(0.0), mean + sigmas * sd, tail, None)
+                }
+            }
         }
         _ => {
             let known = "UNIFORM (low, high) or NORMAL (mean, variance of 0 or more)";
@@ -280,7 +294,7 @@ fn add_tails(tails: &[Tail], builder: &mut Builder) {
     taken.extend(builder.plan.decisions.iter().map(|it| it.id.clone()));
     taken.extend(builder.plan.contingencies.iter().map(|it| it.id.clone()));
     let origin = builder.plan.events.first().map(|event| event.id.clone()).unwrap_or_default();
-    let sigmas = builder.options.sigmas;
+    let Sigmas::Within(sigmas) = builder.options.sigmas else { return };
     for &Tail { element, episode, probability } in tails {
         let plan = &mut builder.plan;
         let episode = &plan.episodes[episode];
@@ -315,7 +329,8 @@ fn add_tails(tails: &[Tail], builder: &mut Builder) {
     if !tails.is_empty() {
         builder.reader.warn(format!(
             "normal durations are planned for within ±{sigmas}σ (--sigmas) and anything outside \
-             counts as failure, so the risk is an upper bound"
+             counts as failure, so the risk is an upper bound; --sigmas auto lets the search pick \
+             each range"
         ));
     }
 }

@@ -59,7 +59,7 @@ pub fn to_html(answer: Answer) -> String {
 
 fn policy_html(view: &PolicyView, why_not: Option<Section>) -> String {
     let html = |section: Option<Section>| section.as_ref().map(section_html).unwrap_or_default();
-    let risks = html(Some(view.failures())) + &html(view.chance_constraints());
+    let risks = html(Some(view.failures())) + &html(view.ranges()) + &html(view.chance_constraints());
     let overview =
         format!("<div class=pair>\n{}<div>\n{risks}</div>\n</div>\n", html(view.decisions()));
     overview + &html(why_not) + &timeline::to_html(view) + &html(view.schedule())

@@ -76,7 +76,7 @@ fn moments<'a>(view: &PolicyView<'a>) -> HashMap<&'a str, Moment> {
         dependencies_first(durations.iter().map(|span| (span.end, vec![span.start])).collect())
     {
         let span = durations[index];
-        let Some(end) = moments.get(span.start).map(|start| end_by_nature(span, *start)) else {
+        let Some(end) = moments.get(span.start).map(|start| end_by_nature(span, *start, view)) else {
             continue;
         };
         let known = moments.entry(span.end).or_insert(end);
@@ -92,8 +92,10 @@ fn is_left_to_nature(span: &Span, view: &PolicyView) -> bool {
     span.kind == Kind::Uncontrollable && view.situation.guard(span.when) != Presence::Never
 }
 
-fn end_by_nature(span: &Span, start: Moment) -> Moment {
-    let (min, max) = (span.min.unwrap_or(0.0), span.max.unwrap_or(0.0));
+fn end_by_nature(span: &Span, start: Moment, view: &PolicyView) -> Moment {
+    let range = view.policy.ranges.get(span.id);
+    let min = range.and_then(|range| range.min).or(span.min).unwrap_or(0.0);
+    let max = range.and_then(|range| range.max).or(span.max).unwrap_or(min);
     Moment { soonest: start.soonest + min, latest: start.latest + max }
 }
 
@@ -112,7 +114,7 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
             return None;
         }
         let start = *moments.get(span.start)?;
-        let end = if by_nature { end_by_nature(span, start) } else { *moments.get(span.end)? };
+        let end = if by_nature { end_by_nature(span, start, view) } else { *moments.get(span.end)? };
         let condition = view.situation.condition(span.when, words);
         let classes = match (missed, by_nature, condition.is_empty()) {
             (Some(_), ..) => "dropped",
@@ -127,7 +129,8 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
             Some(words.range(span)),
             (!condition.is_empty()).then(|| format!("when {condition}")),
         ];
-        let needed = span.min.filter(|_| missed.is_some()).map(|min| start.latest + min);
+        let is_given_up = missed.is_some() && !enforced.contains(span.id);
+        let needed = span.min.filter(|_| is_given_up).map(|min| start.latest + min);
         Some(Row {
             label: words.title(span.id),
             note: notes.into_iter().flatten().collect::<Vec<_>>().join(" · "),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Solver;
-use crate::plan::{IDLE, Plan, Ticks, satisfied};
+use crate::plan::{IDLE, Plan, Ranges, Ticks, satisfied};
 use crate::risk::Ledger;
 use crate::search::model::Mode;
 use crate::search::score::{Score, score_of};
@@ -16,6 +16,9 @@ pub struct Policy {
     /// The value of each decision, or `IDLE`.
     pub decisions: Vec<u32>,
     pub times: Vec<Ticks>,
+    /// Only `crate::ranges` makes policies that have some, and stores them by itself.
+    #[serde(skip)]
+    pub ranges: Ranges,
     /// The hazards that the times give up on.
     pub dropped: Vec<u32>,
     pub reward: Score,
@@ -54,7 +57,7 @@ impl Solver<'_> {
         }
         // Summed in another order, the same drops can come out a rounding error higher.
         let cost = ledger.total().min(self.outlook().1);
-        Ok(Policy { decisions, times, dropped, reward, cost })
+        Ok(Policy { decisions, times, ranges: Ranges::new(), dropped, reward, cost })
     }
 
     /// Without the dormant decisions that nothing reaches, and what they would lose.

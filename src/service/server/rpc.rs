@@ -170,7 +170,7 @@ impl PlannerService for Handlers {
         let policy =
             request.policy.ok_or_else(|| status::invalid("policy", "a policy is required"))?;
         let given = given!(request, evaluate_policy_request);
-        let query = Query::evaluate(policy).within(request.situation);
+        let query = Query::simulate(policy, request.runs, request.seed).within(request.situation);
         let messages = self.start(given, query, request.time_limit, caller);
         let last = messages.await?.fold(Err(status::panicked()), |_, message| message).await;
         last.and_then(unwrap_variant!(Evaluate)).map(Response::new)

@@ -1,0 +1,170 @@
+//! Depth-first search over the branches of one piece of a case.
+
+use super::clash::Clash;
+use super::relaxation::Relaxation;
+use super::settle::Step;
+use super::{Branch, Case, Node, Outcome, Premise, Request, TOLERANCE};
+use crate::risk::Odds;
+use crate::search::cap_of;
+use crate::stop::{Halt, Pace};
+
+/// Keeps the recursion within a thread's stack.
+const DEEPEST: usize = 500;
+
+/// Why a search is left before it has a proof.
+pub(super) enum Exit {
+    /// The cutoff has fallen too far below the scale of the relaxation.
+    Rescale,
+    Unfinished,
+    Halted(Halt),
+}
+
+impl From<Halt> for Exit {
+    fn from(halt: Halt) -> Self {
+        Self::Halted(halt)
+    }
+}
+
+impl Case<'_> {
+    /// A piece of a case goes on until it is within `slack` and a share of the tolerance.
+    pub(super) fn search(&self, request: Request<'_>, hopeful: bool, slack: Option<f64>) -> Outcome {
+        let chances = self.plan.network.chance_constraints.iter().take(self.budgets.len() - 1);
+        let bounds = chances.map(|chance| chance.risk_bound);
+        let spare = if self.is_finite() { 0.0 } else { TOLERANCE };
+        let proven = bounds.clone().map(|bound| cap_of(bound * (1.0 - spare)));
+        let mut caps: Vec<f64> = [request.cutoff].into_iter().chain(proven).collect();
+        let accepted: Vec<f64> = [request.accept].into_iter().chain(bounds.map(cap_of)).collect();
+        let mut odds = Odds::new(self.plan, request.stop, request.memory_bytes);
+        let (mut outcome, mut pace) = (Outcome::default(), Pace::new(request.stop));
+        let result = loop {
+            if caps[0] < 0.0 {
+                break Ok(Vec::new());
+            }
+            let relaxation = match Relaxation::new(self, &caps, hopeful, request.memory_bytes) {
+                Ok(relaxation) => relaxation,
+                Err(premises) => break premises.ok_or(Exit::Halted(Halt::MemoryLimit)),
+            };
+            let node = Node {
+                path: Vec::new(),
+                boxes: relaxation.spans.clone(),
+                tops: relaxation.spans.iter().map(|span| span[1]).collect(),
+                bands: relaxation.bands(),
+                dropped: vec![false; self.hazards.len()],
+                kept: vec![None; self.hazards.len()],
+            };
+            let mut search = Search {
+                case: self,
+                request,
+                accepted: &accepted,
+                slack,
+                cutoff: &mut caps[0],
+                relaxation,
+                node,
+                odds: &mut odds,
+                pace: &mut pace,
+                outcome: &mut outcome,
+                root_work: None,
+            };
+            match search.start(hopeful) {
+                Err(Exit::Rescale) => {}
+                result => break result,
+            }
+        };
+        match result {
+            Ok(premises) => outcome.floor = Some((caps[0], premises)),
+            Err(Exit::Halted(halt)) => outcome.halt = Some(halt),
+            Err(_) => {}
+        }
+        outcome
+    }
+}
+
+pub(super) struct Search<'a, 'b> {
+    pub case: &'b Case<'b>,
+    pub request: Request<'a>,
+    /// By budget, the most that a policy may cost.
+    pub accepted: &'b [f64],
+    pub slack: Option<f64>,
+    pub cutoff: &'b mut f64,
+    pub relaxation: Relaxation<'b>,
+    pub node: Node,
+    pub odds: &'b mut Odds<'a>,
+    pub pace: &'b mut Pace<'a>,
+    pub outcome: &'b mut Outcome,
+    pub root_work: Option<usize>,
+}
+
+impl Search<'_, '_> {
+    /// A polish takes each hazard that no range bears on as its hint does.
+    fn start(&mut self, follows_hint: bool) -> Result<Vec<Premise>, Exit> {
+        if let Some(times) = self.request.hint.filter(|_| follows_hint) {
+            let mut open = vec![false; self.case.hazards.len()];
+            for (bound, hazard) in self.case.bounds.iter().filter_map(|b| Some((b, b.hazard?))) {
+                open[hazard] |= !bound.ends.is_empty();
+                self.node.dropped[hazard] |= bound.ends.is_empty() && !bound.edge.is_met(times);
+            }
+            for (hazard, kept) in self.node.kept.iter_mut().enumerate() {
+                *kept = (!open[hazard] && !self.node.dropped[hazard]).then_some(DEEPEST);
+            }
+        }
+        self.explore()
+    }
+
+    /// Searches the node, and returns what rules out all of it that is within the cutoff by then.
+    fn explore(&mut self) -> Result<Vec<Premise>, Exit> {
+        self.outcome.nodes += 1;
+        let Clash { branches, mut premises } = match self.settle()? {
+            Step::Refuted(premises) => return Ok(premises),
+            Step::Branch(clash) => clash,
+        };
+        let (depth, mark) = (self.node.path.len(), self.relaxation.mark());
+        // The effort is for the branches, as the first of them is where large cases find a policy.
+        let spent = self.pace.spent - *self.root_work.get_or_insert(self.pace.spent);
+        if depth >= DEEPEST || spent > self.request.effort {
+            return Err(Exit::Unfinished);
+        }
+        for branch in branches {
+            self.relaxation.undo(&mark, self.pace)?;
+            let before = self.node.clone();
+            self.take(branch);
+            let mut own = self.explore()?;
+            self.node = before;
+            if !matches!(branch, Branch::Keep(_) | Branch::Order(_)) {
+                self.relaxation.forget_weights();
+            }
+            if !own.contains(&Premise::Branch(depth)) {
+                return Ok(own);
+            }
+            own.retain(|premise| *premise != Premise::Branch(depth));
+            premises.append(&mut own);
+        }
+        premises.sort_unstable();
+        premises.dedup();
+        Ok(premises)
+    }
+
+    fn take(&mut self, branch: Branch) {
+        let depth = self.node.path.len();
+        self.node.path.push(branch);
+        match branch {
+            Branch::Keep(hazard) => self.node.kept[hazard] = Some(depth),
+            Branch::Order(_) => {}
+            Branch::Drop(hazard) => {
+                self.node.dropped[hazard] = true;
+                self.relaxation.forget_weights();
+            }
+            Branch::Split { end, last, over } => {
+                let [low, high] = self.node.boxes[end];
+                self.node.boxes[end] = if over { [last + 1, high] } else { [low, last] };
+                self.node.tops[end] = self.node.boxes[end][1];
+                self.relaxation.forget_weights();
+                let (sign, limit) = if over { (-1, -last - 1) } else { (1, last) };
+                self.relaxation.limit(&[end], sign, limit, true, vec![Premise::Branch(depth)]);
+            }
+            Branch::Band { stake, middle, over } => {
+                self.node.bands[stake][usize::from(!over)] = middle;
+                self.relaxation.confine(stake, self.node.bands[stake], depth + 1);
+            }
+        }
+    }
+}

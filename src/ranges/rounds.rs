@@ -1,0 +1,287 @@
+//! Rounds of searching the stairs and fitting what they propose, until a query is settled.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use super::findings::{Findings, Gap, Nogood};
+use super::fit::{Case, Fit, Outcome, Premise, Request};
+use super::stairs::{Marks, Rounding, Stepped};
+use super::{TOLERANCE, safer};
+use crate::plan::{Atom, Plan, Ticks};
+use crate::risk::Odds;
+use crate::search::{
+    self, Allowance, Counts, Hint, Knowledge, Mode, Model, NO_FLOOR, Policy, Question, Scope, Score,
+    cap_of, reward_of, tie,
+};
+use crate::stop::Halt;
+
+/// Steps of work for the first round that seeks a proof, and the first that seeks a policy.
+const FIRST_EFFORTS: [usize; 2] = if cfg!(test) { [100_000; 2] } else { [300_000_000; 2] };
+/// Steps of work for the branches of the first fit.
+const FIRST_FIT: usize = 1 << 22;
+/// With more requirements than this, a proof is too far off to be tried first.
+const LARGE: usize = 1500;
+
+fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) } //TRACE
+pub(super) fn trace(text: impl FnOnce() -> String) { static T: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now); if std::env::var("TRACE").is_ok() { eprintln!("{:9.4} {}", T.elapsed().as_secs_f64(), text()); } } //TRACE
+
+/// Returns once `findings` answer the question, whose cap is that of `risk_bound`. Calls `progress`
+/// whenever they may have grown.
+pub fn search(
+    plan: &Plan,
+    findings: &Mutex<Findings>,
+    (risk_bound, question): (f64, Question<'_>),
+    allowance: Allowance<'_>,
+    counts: &Counts,
+    progress: &mut dyn FnMut(),
+) -> Result<(), Halt> {
+    let mut rounds = Rounds {
+        plan,
+        findings,
+        risk_bound,
+        question,
+        allowance,
+        counts,
+        progress,
+        marks: Marks::default(),
+        efforts: FIRST_EFFORTS,
+        fit_effort: FIRST_FIT,
+        precision: knob("PREC", 0.15),
+    };
+    trace(|| "start".into()); //TRACE
+    let mut wants_policy = plan.requirements.len() > LARGE && !question.cda_only;
+    while let Some(gap) = rounds.gap() {
+        allowance.stop.check()?;
+        let network = &plan.network;
+        if network.decision_count == 0 && network.bookings.is_empty() && network.quotas.is_empty() {
+            lock(findings).prove(1, f64::MAX);
+            rounds.examine(&[], None, 0, gap)?;
+        } else if std::mem::take(&mut wants_policy) {
+            rounds.improve(gap)?;
+        } else {
+            wants_policy = !rounds.prove(gap)? && !question.cda_only;
+        }
+        (rounds.progress)();
+    }
+    trace(|| "end".into()); //TRACE
+    Ok(())
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+struct Rounds<'a> {
+    plan: &'a Plan,
+    findings: &'a Mutex<Findings>,
+    risk_bound: f64,
+    question: Question<'a>,
+    allowance: Allowance<'a>,
+    counts: &'a Counts,
+    progress: &'a mut dyn FnMut(),
+    marks: Marks,
+    /// For the next round that seeks a proof, and the next that seeks a policy.
+    efforts: [usize; 2],
+    fit_effort: usize,
+    /// Of the steps that are added around a policy's ranges.
+    precision: f64,
+}
+
+impl<'a> Rounds<'a> {
+    fn findings(&self) -> MutexGuard<'a, Findings> {
+        lock(self.findings)
+    }
+
+    /// What is still open, unless the question is answered.
+    fn gap(&self) -> Option<Gap> {
+        let findings = self.findings();
+        let is_close = self.question.gap.is_some_and(|gap| {
+            let standing = findings.standing(self.risk_bound);
+            let figures = standing.best.zip(standing.reward_bound);
+            figures.is_some_and(|(best, bound)| bound - reward_of(best.reward) <= gap * bound.abs())
+        });
+        findings.walk(self.risk_bound, self.question.scope).1.filter(|_| !is_close)
+    }
+
+    /// Searches the stairs for the best of the gap's policies. Gives that, and whether it is proven.
+    fn climb(&mut self, gap: Gap, rounding: Rounding, effort: usize) -> Result<(Option<Arc<Policy>>, bool), Halt> {
+        let Allowance { stop, memory_bytes, .. } = self.allowance;
+        let is_hopeful = rounding == Rounding::Hopeful;
+        let forbidden: Vec<Vec<Atom>> =
+            self.findings().nogoods(gap.cap).map(|nogood| nogood.decisions.clone()).collect();
+        let asked = (gap.wanted, rounding);
+        let stepped = Stepped::new(self.plan, asked, &self.marks, &forbidden, stop, memory_bytes)?;
+        let mut model = Model::new(&stepped.plan, Mode::Strong, stop, memory_bytes)?;
+        self.findings().grid = model.objective.grid;
+        model.objective.grid.risk_tolerance = if gap.accept > gap.wanted && gap.floor < self.findings().best(f64::MAX).map_or(0, |b| b.1) { knob("TOLB", TOLERANCE / 2.0) } else { knob("TOLA", TOLERANCE / 2.0) };
+        let known = self.findings().best(gap.accept).map(|(best, _)| Arc::clone(best));
+        let hint = known.filter(|_| !is_hopeful).map(|known| {
+            let mut times: Vec<Option<Ticks>> = known.times.iter().copied().map(Some).collect();
+            times.resize(stepped.plan.network.events.len(), None);
+            Hint { decisions: known.decisions.clone(), times }
+        });
+        let knowledge = Mutex::new(Knowledge::above(if is_hopeful { gap.floor } else { NO_FLOOR }));
+        let (cap, scope, hint) = (gap.wanted, Scope::Best, hint.as_ref().or(self.question.hint));
+        let question = Question { cap, scope, gap: None, effort, hint, ..self.question };
+        let allowance = Allowance { stop: &stop.child(), ..self.allowance };
+        trace(|| format!("climb {rounding:?} floor {} cap {} reqs {} nogoods {}", reward_of(gap.floor), gap.cap, stepped.plan.requirements.len(), forbidden.len())); //TRACE
+        let (mut turns, mut polished, mut due, mut halt) = (0, None, Instant::now(), None);
+        let (counts, grid) = (self.counts, self.findings().grid);
+        // The best policy on the stairs, and a reward that none of them reaches.
+        let outlook = || {
+            let knowledge = lock(&knowledge);
+            let richest = knowledge.within(cap).last().map(|richest| grid.richer(richest.reward));
+            (knowledge.standing(cap).best, knowledge.ceiling(cap).max(richest.unwrap_or(NO_FLOOR)))
+        };
+        let searched = search::search(&model, &knowledge, question, allowance, counts, &mut || {
+            let (best, ceiling) = outlook();
+            if is_hopeful {
+                self.findings().prove(ceiling.max(gap.floor), gap.cap);
+            }
+            // A long round yields real policies on its way, for a tenth of its time.
+            turns += 1;
+            let news = best.filter(|best| polished.as_ref().is_none_or(|old| !Arc::ptr_eq(old, best)));
+            if let Some(best) = news.filter(|_| turns > 50 && Instant::now() >= due) {
+                let start = Instant::now();
+                halt = self.polish(&best, gap).err();
+                (polished, due) = (Some(best), start + 10 * start.elapsed());
+            }
+            (self.progress)();
+            if halt.is_some() || self.gap().is_none() {
+                allowance.stop.cancel();
+            }
+        });
+        halt.map_or(stop.check(), Err)?;
+        if searched == Err(Halt::MemoryLimit) {
+            searched?;
+        }
+        if is_hopeful {
+            self.findings().prove(outlook().1.max(gap.floor), gap.cap);
+        }
+        let standing = lock(&knowledge).standing(cap);
+        trace(|| format!("climbed {:?} settled {} turns {turns} work {:?}", standing.best.as_ref().map(|b| (reward_of(b.reward), b.cost)), standing.settled, counts.work)); //TRACE
+        Ok((standing.best.filter(|best| best.reward >= gap.floor || !is_hopeful), standing.settled))
+    }
+
+    /// A round on stairs that understate every tail. False if its effort ran out.
+    fn prove(&mut self, gap: Gap) -> Result<bool, Halt> {
+        let (best, is_settled) = self.climb(gap, Rounding::Hopeful, self.efforts[0])?;
+        let mut findings = self.findings();
+        match &best {
+            _ if !is_settled => self.efforts[0] = self.efforts[0].saturating_mul(2),
+            None => {}
+            Some(best) => {
+                let under = best.cost * (1.0 - knob("TOLA", TOLERANCE / 2.0).max(knob("TOLB", 0.0)) - 1e-8) - 1e-300;
+                findings.prove(tie(best.reward).max(gap.floor), under.min(gap.cap));
+            }
+        }
+        drop(findings);
+        if let Some(best) = best.filter(|_| self.gap().is_some()) {
+            self.examine(&best.decisions, Some(&best.times), best.reward, gap)?;
+        }
+        Ok(is_settled)
+    }
+
+    /// A round on stairs whose policies are real ones, or nearly so.
+    fn improve(&mut self, gap: Gap) -> Result<(), Halt> {
+        let reward = |rounds: &Self| rounds.findings().best(gap.accept).map(|(_, most)| most);
+        let before = reward(self);
+        if let (Some(best), _) = self.climb(gap, Rounding::Cautious, self.efforts[1])? {
+            self.polish(&best, gap)?;
+        }
+        if reward(self) > before {
+            self.efforts[1] = self.efforts[1].saturating_mul(4);
+        }
+        Ok(())
+    }
+
+    /// Gives a policy of the stairs real ranges, in its own order.
+    fn polish(&mut self, policy: &Policy, gap: Gap) -> Result<(), Halt> {
+        let Allowance { stop, memory_bytes, .. } = self.allowance;
+        let case = Case::new(self.plan, &policy.decisions, &mut Odds::new(self.plan, stop, memory_bytes))?;
+        let cutoff = gap.wanted + gap.wanted.min(0.1);
+        let request = Request { cutoff, accept: cutoff, effort: 0, hint: None, stop, memory_bytes };
+        self.record(&case, case.polish(&policy.times, request), policy.reward).map(drop)
+    }
+
+    /// Finds out what decisions really cost, as far as the gap needs to know.
+    fn examine(
+        &mut self,
+        decisions: &[u32],
+        hint: Option<&[Ticks]>,
+        reward: Score,
+        gap: Gap,
+    ) -> Result<(), Halt> {
+        let Allowance { stop, memory_bytes, .. } = self.allowance;
+        let case = Case::new(self.plan, decisions, &mut Odds::new(self.plan, stop, memory_bytes))?;
+        let cutoff = if case.is_finite() { gap.wanted } else { gap.cap };
+        let (accept, effort) = (gap.accept, self.fit_effort);
+        let mut request = Request { cutoff, accept, effort, hint, stop, memory_bytes };
+        let mut best = None;
+        if let Some(times) = hint {
+            // A policy somewhat over the cap still shows where the stairs are too coarse.
+            let cutoff = cutoff + cutoff.min(0.1);
+            let polished = case.polish(times, Request { cutoff, accept: cutoff.max(accept).min(1e3), ..request });
+            best = self.record(&case, polished, reward)?.0;
+        }
+        if let Some(fit) = best.as_ref().filter(|fit| fit.cost <= accept) {
+            (request.cutoff, request.accept) = (cutoff.min(safer(fit.cost)), fit.cost);
+        }
+        let (fit, is_finished) = self.record(&case, case.fit(request), reward)?;
+        if !is_finished {
+            self.fit_effort = self.fit_effort.saturating_mul(2);
+            self.precision = (self.precision / 2.0).max(1e-4);
+        }
+        if let Some(fit) = fit.or(best) {
+            for (end, &reach) in case.ends.iter().zip(&fit.reaches) {
+                if end.tail.at(reach) > 0.02 * self.precision * fit.cost.min(1.0) {
+                    self.marks.refine(end.side, end.tail, reach, self.precision);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps what a fit has found. Gives back its policy, and whether it came to a proof.
+    fn record(
+        &self,
+        case: &Case<'_>,
+        outcome: Outcome,
+        reward: Score,
+    ) -> Result<(Option<Fit>, bool), Halt> {
+        trace(|| format!("FIT nodes {} reward {} cost {:?} floor {:?}", outcome.nodes, reward_of(reward), outcome.best.as_ref().map(|b| b.cost), outcome.floor.as_ref().map(|f| (f.0, case.atoms(&f.1).len())))); //TRACE
+        self.counts.nodes.fetch_add(outcome.nodes, Ordering::Relaxed);
+        if let Some(Fit { times, reaches, cost }) = &outcome.best {
+            self.findings().offer(Arc::new(Policy {
+                decisions: case.decisions.to_vec(),
+                times: times.clone(),
+                ranges: case.ranges(reaches),
+                dropped: Vec::new(),
+                reward,
+                cost: *cost,
+            }));
+        }
+        if let Some((floor, premises)) = &outcome.floor {
+            let scope = |premise: &Premise| if let Premise::Scope(at) = premise { Some(*at) } else { None };
+            let mut chance_constraints: Vec<u32> = premises.iter().filter_map(scope).collect();
+            chance_constraints.sort_unstable();
+            chance_constraints.dedup();
+            let decisions = case.atoms(premises);
+            self.findings().learn(Nogood { decisions, floor: *floor, chance_constraints, reward });
+            self.counts.conflicts_learned.fetch_add(1, Ordering::Relaxed);
+        }
+        outcome.halt.map_or(Ok((outcome.best, outcome.floor.is_some())), Err)
+    }
+}
+
+/// Settles some bounds from half to twice the given one, nearest first. Ends early on a halt.
+pub fn look_around(plan: &Plan, findings: &Mutex<Findings>, risk_bound: f64, allowance: Allowance<'_>) {
+    for factor in [1.125, 0.9, 1.25, 0.8, 2.0, 0.5] {
+        let bound = (risk_bound * factor).min(1.0);
+        let asked = (bound, Question::new(cap_of(bound), Scope::Best));
+        if search(plan, findings, asked, allowance, &Counts::default(), &mut || ()).is_err() {
+            return;
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! A plan with distributions as one without: each side of a range becomes a stair of lengths.
+//!
+//! Every step is an edge under a contingency of its own, whose odds are such that giving up all the
+//! steps past some reach costs what the tail there does. Sides are taken as independent, which
+//! understates the risk of two sides of one duration and so keeps a relaxation one.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::fit::scopes;
+use crate::plan::{
+    Atom, Choice, ChoiceKind, Cube, Distribution, Leaning, ORIGIN, Plan, Requirement, Side, Tail, Ticks,
+};
+use crate::risk::{Odds, risk_of};
+use crate::stop::{Halt, Pace, Stop};
+
+/// The tails of the first steps, as shares of the most that one side may have.
+const SHARES: [f64; 13] = [0.8, 0.6, 0.45, 0.33, 0.23, 0.15, 0.09, 0.05, 0.025, 0.01, 3e-3, 6e-4, 5e-5];
+/// A stair is also put under the guards of this many other kinds of bound that lean on its side.
+const MOST_OTHERS: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rounding {
+    /// No policy within the cap costs less than it does here.
+    Hopeful,
+    /// The same for policies over the cap too.
+    HopefulThroughout,
+    /// Policies cost about as much here as they really do, or more.
+    Cautious,
+}
+
+/// The reaches that have turned out to matter, beyond those that every stair has.
+#[derive(Default)]
+pub struct Marks(BTreeMap<Side, Vec<Ticks>>);
+
+impl Marks {
+    /// Adds steps around a reach, so close that there a stair is off by no more than `precision` of
+    /// the tail. They lie further apart as the cost curves away from its tangent.
+    pub fn refine(&mut self, side: Side, tail: Tail<'_>, reach: Ticks, precision: f64) {
+        let (marks, centre) = (self.0.entry(side).or_default(), tail.at(reach));
+        marks.extend([reach, tail.next_drop(reach)]);
+        let mut away = precision;
+        while away < 0.5 {
+            marks.extend([away, -away].iter().filter_map(|away| tail.reach_for(centre * away.exp())));
+            away += precision + away * away / 2.0;
+        }
+        marks.sort_unstable();
+        marks.dedup();
+    }
+}
+
+/// What a requirement of a stepped plan stands for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Origin {
+    /// That of the real plan, unless it only gives a range its length.
+    pub requirement: Option<u32>,
+    is_max: bool,
+    pub reach: Option<(Side, Ticks)>,
+}
+
+pub struct Stepped {
+    pub plan: Arc<Plan>,
+    /// By requirement.
+    pub origins: Vec<Origin>,
+}
+
+/// The least reach, and each further one with the outcome under which it is required.
+type Stair = Vec<(Ticks, Option<Atom>)>;
+
+/// The outcomes in which a requirement applies, and the chance constraints that count it.
+type Kind<'a> = (&'a [Atom], &'a [u32]);
+
+struct Builder<'a> {
+    plan: Plan,
+    requirements: Vec<(Requirement, Origin)>,
+    /// For each side, the kinds of bound that lean on it, each with its requirements.
+    leaners: BTreeMap<Side, Vec<(Kind<'a>, Vec<&'a Requirement>)>>,
+    stairs: FxHashMap<Side, Stair>,
+    /// The events that stand for the end of a range, by the event that it is counted from.
+    ends: FxHashMap<(u32, Side, Kind<'a>), u32>,
+}
+
+impl Stepped {
+    /// `forbidden` are sets of decisions that no policy may have.
+    pub fn new(
+        plan: &Plan,
+        (cap, rounding): (f64, Rounding),
+        marks: &Marks,
+        forbidden: &[Vec<Atom>],
+        stop: &Stop,
+        memory_bytes: usize,
+    ) -> Result<Self, Halt> {
+        let (network, scopes) = (&plan.network, scopes(plan));
+        let (mut pace, mut odds) = (Pace::new(stop), Odds::new(plan, stop, memory_bytes));
+        let mut builder = Builder {
+            plan: plan.without_requirements(),
+            requirements: Vec::with_capacity(plan.requirements.len()),
+            leaners: BTreeMap::new(),
+            stairs: FxHashMap::default(),
+            ends: FxHashMap::default(),
+        };
+        for requirement in plan.requirements.iter().filter(|r| network.is_ranged(r)) {
+            let kind = (network.split(&requirement.when).1, &scopes[requirement.item as usize]);
+            for side in network.leanings(requirement).flat_map(|leaning| leaning.sides) {
+                let kinds = builder.leaners.entry(side).or_default();
+                pace.spend(1 + kinds.len())?;
+                match kinds.iter_mut().find(|(known, _)| *known == kind) {
+                    Some((_, requirements)) => requirements.push(requirement),
+                    None => kinds.push((kind, vec![requirement])),
+                }
+            }
+        }
+        for (&side, kinds) in &builder.leaners {
+            pace.spend(1000)?;
+            let mut rarest = 1f64;
+            for ((outcomes, _), _) in kinds {
+                let chance = odds.at_least(outcomes)?.yes;
+                rarest = if odds.possible(outcomes)? { rarest.min(chance) } else { rarest };
+            }
+            let most = (risk_of(cap) / rarest.max(f64::MIN_POSITIVE) * (1.0 + 1e-9)).min(1.0);
+            let marks = marks.0.get(&side).map_or(&[][..], Vec::as_slice);
+            let reaches = reaches(network.tail(side), most, rounding, marks);
+            let stair = stair(&mut builder.plan, network.tail(side), &reaches, rounding);
+            builder.stairs.insert(side, stair);
+        }
+        for (requirement, index) in plan.requirements.iter().zip(0..) {
+            pace.spend(4)?;
+            let kind = (network.split(&requirement.when).1, &scopes[requirement.item as usize]);
+            if !network.is_ranged(requirement) {
+                let origin = Origin { requirement: Some(index), ..Origin::default() };
+                builder.requirements.push((requirement.clone(), origin));
+                continue;
+            }
+            for is_max in [false, true] {
+                if let Some(leaning) = network.leaning(requirement, is_max) {
+                    builder.lean(requirement, (index, is_max), &leaning, kind);
+                }
+            }
+            if builder.requirements.len() > memory_bytes / 512 {
+                return Err(Halt::MemoryLimit);
+            }
+        }
+        for atoms in forbidden {
+            builder.require(0, Cube::from_slice(atoms), [ORIGIN; 2], -1, Origin::default());
+        }
+        builder.requirements.sort_by_key(|(requirement, _)| requirement.item);
+        let (requirements, origins) = builder.requirements.into_iter().unzip();
+        Ok(Self { plan: Arc::new(Plan { requirements, ..builder.plan }), origins })
+    }
+}
+
+/// The reaches of a stair, in order. None at all if every reach leaves more tail than `most`.
+fn reaches(tail: Tail<'_>, most: f64, rounding: Rounding, marks: &[Ticks]) -> Vec<Ticks> {
+    let mut tails: Vec<f64> = SHARES.iter().map(|share| most * share).chain([most]).collect();
+    let least = if rounding == Rounding::HopefulThroughout {
+        let over = std::iter::successors(Some(most.max(1e-4) * 1.25), |tail| Some(tail * 1.25));
+        tails.extend(over.take_while(|&tail| tail < 1.0).chain([1e-6, 1e-5]));
+        Some(tail.narrowest())
+    } else {
+        tail.reach_for(most)
+    };
+    let Some(least) = least else { return Vec::new() };
+    let is_felt = |&widest: &Ticks| tail.at(widest - 1) >= 1e-6 * most;
+    let steps = tails.into_iter().filter_map(|chance| tail.reach_for(chance));
+    let all = steps.chain(marks.iter().copied()).chain(tail.widest().filter(is_felt));
+    let mut reaches: Vec<Ticks> = all.filter(|&reach| reach > least).chain([least]).collect();
+    reaches.sort_unstable();
+    reaches.dedup();
+    reaches
+}
+
+/// Adds a contingency to the plan for each step.
+fn stair(plan: &mut Plan, tail: Tail<'_>, reaches: &[Ticks], rounding: Rounding) -> Stair {
+    let (mut stair, mut beyond) = (Stair::new(), 0.0);
+    for pair in reaches.windows(2).rev() {
+        let lost = tail.at(if rounding == Rounding::Cautious { pair[0] } else { pair[1] - 1 });
+        if lost > beyond {
+            let otherwise = [1.0 - lost, lost - beyond].map(|mass| mass / (1.0 - beyond)).to_vec();
+            let kind = ChoiceKind::Contingency(Distribution { cases: Vec::new(), otherwise });
+            let (id, guard, values) = (String::new(), Vec::new(), vec![String::new(); 2]);
+            stair.push((pair[1], Some(Atom::is(plan.add(Choice { id, guard, values, kind }), 1))));
+            beyond = lost;
+        }
+    }
+    stair.extend(reaches.first().map(|&least| (least, None)));
+    stair
+}
+
+impl<'a> Builder<'a> {
+    /// `t[to] - t[from] <= limit`.
+    fn require(&mut self, item: u32, when: Cube, [from, to]: [u32; 2], limit: Ticks, origin: Origin) {
+        // A `min` stays one, so that a cycle can be told in its order.
+        let (start, end, min, max) = if origin.is_max { (from, to, None, Some(limit)) } else { (to, from, Some(-limit), None) };
+        let requirement = Requirement { item, when, start, end, min, max, durations: Box::new([]) };
+        self.requirements.push((requirement, origin));
+    }
+
+    /// The same with the side's reach taken off the limit.
+    fn climb(&mut self, (item, when): (u32, &[Atom]), edge: ([u32; 2], Ticks), side: Side, origin: Origin) {
+        for step in 0..self.stairs[&side].len() {
+            let (reach, outcome) = self.stairs[&side][step];
+            let when = when.iter().copied().chain(outcome).collect();
+            let origin = Origin { reach: Some((side, reach)), ..origin };
+            self.require(item, when, edge.0, edge.1 - reach, origin);
+        }
+    }
+
+    fn lean(&mut self, by: &Requirement, (index, is_max): (u32, bool), leaning: &Leaning, kind: Kind<'a>) {
+        let origin = Origin { requirement: Some(index), is_max, reach: None };
+        let Leaning { from, mut to, limit, ref sides } = *leaning;
+        if sides.iter().any(|side| self.stairs[side].is_empty()) {
+            return self.require(by.item, by.when.clone(), [ORIGIN; 2], -1, origin);
+        }
+        // Between the bound's own events, a stair lines up with the other lengths that they need.
+        let direct = sides.last().filter(|side| self.leaners[side].len() == 1 && std::env::var("AUX").is_err());
+        for &side in &sides[..sides.len() - usize::from(direct.is_some())] {
+            to = self.end_of(to, side, by, kind);
+        }
+        match direct {
+            Some(&side) => self.climb((by.item, &by.when), ([from, to], limit), side, origin),
+            None => self.require(by.item, by.when.clone(), [from, to], limit, origin),
+        }
+    }
+
+    /// An event that comes at least the side's reach after another.
+    fn end_of(&mut self, before: u32, side: Side, by: &Requirement, kind: Kind<'a>) -> u32 {
+        let fresh = self.plan.network.events.len() as u32;
+        let event = *self.ends.entry((before, side, kind)).or_insert(fresh);
+        if event == fresh {
+            self.plan.network.events.push(String::new());
+            let edge = ([event, before], 0);
+            self.climb((by.item, kind.0), edge, side, Origin::default());
+            // A range is the same for all, so what one bound cuts off puts the others at risk too.
+            let adds = |other: &Kind<'_>| {
+                !(kind.0.iter().all(|atom| other.0.contains(atom))
+                    && other.1.iter().all(|scope| kind.1.contains(scope)))
+            };
+            let others = self.leaners[&side].iter().filter(|(other, _)| adds(other));
+            let mut others: Vec<&Requirement> = others.flat_map(|(_, by)| by).copied().collect();
+            others.sort_by_key(|other| other.when.len());
+            for other in others.into_iter().take(MOST_OTHERS) {
+                self.climb((other.item, &other.when), edge, side, Origin::default());
+            }
+        }
+        event
+    }
+}
+
