@@ -58,6 +58,13 @@ impl Stop {
         Self { deadline: self.deadline.map(|at| at - spared(at)), ..self.clone() }
     }
 
+    /// Fires once this share of the time that is left has passed.
+    pub fn within_share(&self, share: f64) -> Self {
+        let now = Instant::now();
+        let sooner = |at: Instant| now + at.saturating_duration_since(now).mul_f64(share);
+        Self { deadline: self.deadline.map(sooner), ..self.clone() }
+    }
+
     /// Fires when this one does, and can also be cancelled by itself.
     pub fn child(&self) -> Self {
         let inherited = self.inherited.iter().chain([&self.cancelled]).cloned().collect();

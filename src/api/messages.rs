@@ -1,21 +1,15 @@
-//! Policies and conflicts between the engine's indices and the plan's own ids.
+//! Policies between the engine's indices and the plan's own ids.
 
 use super::names::{Names, Suggester, quoted};
 use super::{Fault, breaches, v1};
 use crate::evaluate::{Evaluation, Range};
-use crate::plan::{Atom, IDLE, Network, ORIGIN, Plan, Ranges, Ticks, nearest_tick, to_time};
-use crate::search::{Conflict, Cycle};
+use crate::plan::{IDLE, Network, ORIGIN, Ranges, Ticks, nearest_tick, to_time};
 
 const LARGEST_TIME: f64 = 1e20;
 
 pub fn named(network: &Network, choice: u32, value: u32) -> (String, String) {
     let choice = network.choice(choice);
     (choice.id.clone(), choice.values[value as usize].clone())
-}
-
-fn assignment(network: &Network, atom: &Atom) -> v1::Assignment {
-    let (choice, value) = named(network, atom.choice, atom.value);
-    v1::Assignment { choice, value }
 }
 
 pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
@@ -49,55 +43,6 @@ pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
         enforced: evaluation.enforced.iter().copied().map(item).collect(),
         dropped: evaluation.dropped.iter().map(exposure).collect(),
         scoped_risks: scopes.zip(evaluation.scoped_risks.iter().copied()).collect(),
-    }
-}
-
-pub fn conflict(plan: &Plan, conflict: &Conflict) -> v1::Conflict {
-    let network = &plan.network;
-    let (all, none): (Vec<&Atom>, Vec<&Atom>) =
-        conflict.decisions.iter().partition(|atom| atom.holds);
-    let chance = |&at: &u32| network.chance_constraints[at as usize].id.clone();
-    v1::Conflict {
-        decisions: Some(v1::Term {
-            all: all.iter().map(|atom| named(network, atom.choice, atom.value)).collect(),
-            none: none.iter().map(|atom| assignment(network, atom)).collect(),
-        }),
-        min_risk: conflict.min_risk,
-        cycles: conflict.cycles.iter().map(|found| cycle(plan, found)).collect(),
-        chance_constraints: conflict.chance_constraints.iter().map(chance).collect(),
-        forgone_reward: conflict.forgone_reward,
-    }
-}
-
-fn cycle(plan: &Plan, cycle: &Cycle) -> v1::conflict::Cycle {
-    use v1::conflict::bound::Side;
-    let (mut sides, mut causes) = (Vec::new(), Vec::new());
-    for &(requirement, is_max) in &cycle.bounds {
-        let requirement = &plan.requirements[requirement as usize];
-        // A `max` is strained by long durations before its end and short ones before its start.
-        let durations = requirement.durations.iter().rev();
-        sides.extend(durations.map(|&(episode, leads_to_end)| (episode, leads_to_end == is_max)));
-        sides.push((requirement.item, is_max));
-        causes.extend(requirement.when.iter().filter(|atom| atom.holds));
-    }
-    let mut seen = rustc_hash::FxHashSet::default();
-    sides.retain(|side| seen.insert(*side));
-    causes.sort_unstable();
-    causes.dedup();
-    let bound = |(item, is_max): (u32, bool)| {
-        let reach = cycle.ranges.get(&crate::plan::Side { episode: item, high: is_max }).copied();
-        let item = &plan.network.items[item as usize];
-        let side = if is_max {
-            reach.or(item.max).map(to_time).map(Side::Max)
-        } else {
-            reach.map(|reach| -reach).or(item.min).map(to_time).map(Side::Min)
-        };
-        v1::conflict::Bound { id: item.id.clone(), side }
-    };
-    v1::conflict::Cycle {
-        bounds: sides.into_iter().map(bound).collect(),
-        shortfall: to_time(cycle.shortfall),
-        causes: causes.into_iter().map(|atom| assignment(&plan.network, atom)).collect(),
     }
 }
 

@@ -4,6 +4,7 @@ mod admit;
 mod answer;
 mod breaches;
 mod certify;
+mod conflicts;
 mod messages;
 mod names;
 mod problem;

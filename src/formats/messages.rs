@@ -109,9 +109,12 @@ written! {
     v1::policy::Slot { time, earliest, latest }
     v1::Conflict {
         decisions, min_risk as "minRisk", cycles, chance_constraints as "chanceConstraints",
-        forgone_reward as "forgoneReward"
+        forgone_reward as "forgoneReward", overloads, totals, items, outages, minimal,
+        left_out as "leftOut"
     }
-    v1::conflict::Cycle { bounds, shortfall, causes }
+    v1::conflict::Cycle { bounds, shortfall, causes, unless }
+    v1::conflict::Overload { resource, ids, start, end, needed, available, causes, unless }
+    v1::conflict::Outage { resource, start, end }
     v1::CheckStrongResponse {
         job, policy, reward_bound as "rewardBound", conflicts, warnings, least_risk as "leastRisk",
         infeasible_at_any_risk as "infeasibleAtAnyRisk"
@@ -205,6 +208,21 @@ impl Encode for v1::conflict::Bound {
         });
         let id = (!id.is_default()).then(|| ("id", id.to_value()));
         Value::Map(id.into_iter().chain(side).collect())
+    }
+}
+
+impl Encode for v1::conflict::Total {
+    fn to_value(&self) -> Value<'_> {
+        use v1::conflict::total::Side;
+        let Self { quota, side, reachable } = self;
+        let mut total = encode::message(&[("quota", quota), ("reachable", reachable)]);
+        if let Value::Map(fields) = &mut total {
+            fields.extend(side.as_ref().map(|side| match *side {
+                Side::Min(min) => ("min", Value::Number(min)),
+                Side::Max(max) => ("max", Value::Number(max)),
+            }));
+        }
+        total
     }
 }
 

@@ -10,11 +10,11 @@ use super::{
 pub struct Part {
     pub events: Vec<u32>,
     pub choices: Vec<u32>,
-    items: Vec<u32>,
-    chance_constraints: Vec<u32>,
-    resources: Vec<u32>,
-    bookings: Vec<u32>,
-    quotas: Vec<u32>,
+    pub items: Vec<u32>,
+    pub chance_constraints: Vec<u32>,
+    pub resources: Vec<u32>,
+    pub bookings: Vec<u32>,
+    pub quotas: Vec<u32>,
 }
 
 impl Part {

@@ -89,15 +89,12 @@ impl Resource {
             }
             overlaps
         });
-        let closure = |[start, end]: [Ticks; 2]| Hold {
-            start: ORIGIN,
-            end: ORIGIN,
-            setup: -start,
-            teardown: end,
-            amount: self.capacity,
-            state: None,
-        };
-        outages.into_iter().map(closure).collect()
+        outages.into_iter().map(|outage| self.closure(outage)).collect()
+    }
+
+    pub fn closure(&self, [start, end]: [Ticks; 2]) -> Hold {
+        let amount = self.capacity;
+        Hold { start: ORIGIN, end: ORIGIN, setup: -start, teardown: end, amount, state: None }
     }
 }
 

@@ -1,86 +1,28 @@
-use super::conflicts::explain;
-use super::document::Block;
 use super::glossary::Glossary;
 use super::numbers::{percent_down, percent_up};
 use super::policy::NOTHING_KNOWN;
 use super::presence::{Presence, Situation};
 use super::*;
-use crate::api::v1::conflict::bound::Side::{self, Max, Min};
+use crate::api::v1::conflict::bound::Side::{self, Min};
 use crate::api::v1::conflict::{Bound, Cycle};
 use crate::api::{Query, Response, v1};
 use crate::formats::{Options, read_plan};
 
-fn plan(text: &str) -> v1::Plan {
+pub(super) fn plan(text: &str) -> v1::Plan {
     let options =
         Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: crate::formats::Sigmas::Within(4.0), encoding: None };
     read_plan(text.into(), &options).unwrap().plan
 }
 
-fn commute() -> v1::Plan {
+pub(super) fn commute() -> v1::Plan {
     plan(include_str!("../../examples/commute.yaml"))
 }
 
-fn cycle(bounds: &[(&str, Side)], shortfall: f64, causes: &[(&str, &str)]) -> Cycle {
+pub(super) fn cycle(bounds: &[(&str, Side)], shortfall: f64, causes: &[(&str, &str)]) -> Cycle {
     let bounds =
         bounds.iter().map(|(id, side)| Bound { id: id.to_string(), side: Some(side.clone()) });
     let causes = causes.iter().map(|it| v1::Assignment { choice: it.0.into(), value: it.1.into() });
-    Cycle { bounds: bounds.collect(), shortfall, causes: causes.collect() }
-}
-
-fn sentences(plan: &v1::Plan, conflict: &v1::Conflict, most: usize) -> String {
-    let Block::Point(claim, reasons) = explain(conflict, 0.02, &Glossary::new(plan), most) else {
-        panic!("a conflict is a point");
-    };
-    format!("{claim} {}", reasons.join(" "))
-}
-
-#[test]
-fn a_conflict_is_told_in_the_plans_words() {
-    let bounds =
-        [("ride", Min(15.0)), ("change", Min(20.0)), ("lock-up", Min(0.0)), ("on-time", Max(30.0))];
-    let conflict = v1::Conflict {
-        decisions: Some(v1::Term {
-            all: [("transport".into(), "bike".into())].into(),
-            none: vec![],
-        }),
-        min_risk: 0.051,
-        cycles: vec![cycle(&bounds, 5.0, &[("transport", "bike"), ("slip", "yes")])],
-        forgone_reward: Some(100.0),
-        ..Default::default()
-    };
-    assert_eq!(
-        sentences(&commute(), &conflict, 5),
-        "Choosing transport = bike would earn 100 but fails with probability at least 5.1%: \
-         If slip = yes, then Ride (at least 15 min) and Change clothes (at least 20 min) would \
-         overrun Be on time (at most 30 min) by 5 min."
-    );
-    assert!(sentences(&commute(), &conflict, 1).contains("and 1 smaller bound (15 min in all)"));
-    assert!(
-        sentences(&commute(), &conflict, usize::MAX).contains("Lock the bike (at least 0 min)")
-    );
-}
-
-#[test]
-fn a_conflict_claims_no_more_than_is_proven() {
-    let causes = [("slip", "yes"), ("slip", "no")];
-    let cycles = vec![cycle(&[("change", Min(20.0)), ("on-time", Max(15.0))], 5.0, &causes)];
-    let conflict = v1::Conflict { min_risk: 0.020_000_000_02, cycles, ..Default::default() };
-    let told = sentences(&commute(), &conflict, 5);
-    assert!(told.contains("over 2%: If the schedule allows for each of slip = yes and slip = no"));
-}
-
-#[test]
-fn natures_maximum_takes_time_and_its_minimum_gives_it() {
-    let plan = plan("episodes: [{id: a, uncontrollable: true}, {id: b, uncontrollable: true}]");
-    let both_sides = [("a", Max(9.0)), ("c", Min(1.0)), ("a", Min(5.0)), ("c", Max(2.0))];
-    let cycles =
-        vec![cycle(&[("b", Min(3.0)), ("a", Max(9.0))], 6.0, &[]), cycle(&both_sides, 3.0, &[])];
-    assert_eq!(
-        sentences(&plan, &v1::Conflict { min_risk: 1.0, cycles, ..Default::default() }, 5),
-        "Whatever is decided, the plan has no schedule that can succeed: \
-         a (may take up to 9) would overrun b (may take only 3) by 6. \
-         the uncertainty of a (5 to 9) would overrun the slack of c (1 to 2) by 3."
-    );
+    Cycle { bounds: bounds.collect(), shortfall, causes: causes.collect(), unless: vec![] }
 }
 
 #[test]

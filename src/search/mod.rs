@@ -7,7 +7,6 @@ mod around;
 mod cda;
 mod cdcl;
 mod context;
-mod cycles;
 mod descent;
 mod explain;
 mod first;
@@ -35,8 +34,7 @@ mod weak;
 
 pub use around::look_around;
 pub use context::{Allowance, Cores, Counts, Hint, Question, Scope};
-pub use cycles::Cycle;
-pub use explain::{Conflict, Explanation, explain};
+pub use explain::{Causes, Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total, explain, sidesteps};
 pub use goal::{RISK_TOLERANCE, cap_of};
 pub use knowledge::{Knowledge, Standing};
 pub use migrate::read_first_version;

@@ -144,7 +144,7 @@ impl<'a> Enumerator<'a> {
         world.iter().any(|values| values.get(choice) == Some(&value)) && self.active(guard(), world)
     }
 
-    pub(super) fn active(&self, when: &[v1::Term], world: [&Values<'_>; 2]) -> bool {
+    pub fn active(&self, when: &[v1::Term], world: [&Values<'_>; 2]) -> bool {
         let holds = |term: &v1::Term| {
             term.all.iter().all(|(choice, value)| self.holds(choice, value, world))
                 && !term.none.iter().any(|atom| self.holds(&atom.choice, &atom.value, world))

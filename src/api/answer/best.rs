@@ -6,44 +6,9 @@ use std::sync::atomic::Ordering;
 use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
 use crate::api::problem::lock;
-use crate::api::{Failure, Method, Response, messages, v1};
-use crate::ranges;
-use crate::risk::risk_of;
-use crate::search::{
-    Conflict, Explanation, Mode, Policy, Question, Scope, Standing, cap_of, explain, reward_of,
-};
+use crate::api::{Failure, Method, Response, v1};
+use crate::search::{Policy, Question, Scope, Standing, cap_of, reward_of};
 use crate::stop::Stop;
-
-/// Recent explanations, each with the answer and the cap that it was made for.
-#[derive(Default)]
-pub struct Explained(Vec<(Option<Arc<Policy>>, f64, Explanation)>);
-
-impl Explained {
-    const MOST: usize = 32;
-
-    /// What rules something out under one cap does so under any lower one, and up to its own risk.
-    fn find(&self, best: Option<&Arc<Policy>>, cap: f64) -> Option<Explanation> {
-        let applies =
-            |(answer, made_for, explanation): &&(Option<Arc<Policy>>, f64, Explanation)| {
-                let still_too_risky =
-                    explanation.conflicts.iter().all(|c| c.min_risk > risk_of(cap));
-                let is_richer = |c: &Conflict| {
-                    best.is_some_and(|best| c.forgone_reward > Some(reward_of(best.reward)))
-                };
-                let still_tells = answer.as_ref().map(Arc::as_ptr) == best.map(Arc::as_ptr)
-                    || explanation.is_cut_short && explanation.conflicts.iter().all(is_richer);
-                still_tells && (cap <= *made_for || still_too_risky)
-            };
-        self.0.iter().rfind(applies).map(|(_, _, explanation)| explanation.clone())
-    }
-
-    fn keep(&mut self, best: Option<Arc<Policy>>, cap: f64, explanation: &Explanation) {
-        if self.0.len() == Self::MOST {
-            self.0.remove(0);
-        }
-        self.0.push((best, cap, explanation.clone()));
-    }
-}
 
 /// The latest that was checked, and so can be sent.
 #[derive(Default)]
@@ -112,6 +77,9 @@ impl Answer<'_> {
                 verdict(latest.policy.is_some())
             }
         };
+        if let Some(policy) = &latest.source {
+            self.warn_of_sidesteps(policy);
+        }
         let (job, warnings) = (self.job(status), std::mem::take(&mut self.warnings));
         Ok(v1::CheckStrongResponse { job, policy: latest.policy, warnings, ..response })
     }
@@ -139,31 +107,5 @@ impl Answer<'_> {
             (latest.source, news) = (Some(Arc::clone(best)), true);
         }
         Ok(news)
-    }
-
-    fn explain(&self, best: Option<Arc<Policy>>, risk_bound: f64, response: &mut v1::CheckStrongResponse) {
-        let cap = cap_of(risk_bound);
-        let (problem, stop, memory_bytes) =
-            (self.problem, self.resources.stop, self.resources.memory_bytes);
-        let known = lock(&problem.explained).find(best.as_ref(), cap);
-        let explanation = known.unwrap_or_else(|| {
-            let work = self.counts.work.load(Ordering::Relaxed) as usize;
-            let explanation = if let Some(findings) = &problem.findings {
-                let (findings, asked) = (lock(findings).clone(), (risk_bound, best.as_deref()));
-                ranges::explain(&problem.plan, &findings, asked, work, stop, memory_bytes)
-            } else {
-                let model = problem.model(Mode::Strong, stop, memory_bytes);
-                model.map(|model| explain(model, (cap, best.as_deref()), work, stop, memory_bytes))
-            };
-            let Ok(explanation) = explanation else { return Explanation::default() };
-            if stop.check().is_ok() {
-                lock(&problem.explained).keep(best, cap, &explanation);
-            }
-            explanation
-        });
-        response.conflicts =
-            explanation.conflicts.iter().map(|c| messages::conflict(&problem.plan, c)).collect();
-        response.least_risk = explanation.least_cost.filter(|cost| cost.is_finite()).map(risk_of);
-        response.infeasible_at_any_risk = explanation.least_cost == Some(f64::INFINITY);
     }
 }

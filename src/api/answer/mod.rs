@@ -3,13 +3,14 @@
 mod best;
 mod curve;
 mod evaluation;
+mod reasons;
 mod replan;
 mod rules;
 
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-pub use best::Explained;
+pub use reasons::Explained;
 
 use super::certify::{Claim, certify};
 use super::situated::Setting;

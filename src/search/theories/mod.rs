@@ -80,6 +80,7 @@ pub struct Theories<'a> {
     pub overloads: Vec<Overload<'a>>,
     /// Without it, every edge and booking fits.
     pub keeps_time: bool,
+    pub keeps_quotas: bool,
     /// Work that checks may still take, in a debug build. See `verify`.
     check_credit: isize,
 }
@@ -96,6 +97,7 @@ impl<'a> Theories<'a> {
             collisions: Collisions::new(model),
             overloads: booked.map(Overload::new).into_iter().collect(),
             keeps_time: true,
+            keeps_quotas: true,
             check_credit: 1 << 20,
         }
     }
@@ -113,7 +115,7 @@ impl<'a> Theories<'a> {
             self.collisions.notice(lit, &state.trail);
             self.overloads.iter_mut().for_each(|overload| overload.notice(lit, &state.trail));
             let conflict = match choices::propagate(&self.model.logic, lit, state)? {
-                None => by(self.quotas.propagate(lit, state)?, Author::Quotas),
+                None if self.keeps_quotas => by(self.quotas.propagate(lit, state)?, Author::Quotas),
                 conflict => by(conflict, Author::Choices),
             };
             if conflict.is_some() {

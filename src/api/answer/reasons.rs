@@ -1,0 +1,86 @@
+//! What rules out more reward, or every policy.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::Answer;
+use crate::api::names::quoted;
+use crate::api::problem::lock;
+use crate::api::{conflicts, v1};
+use crate::risk::risk_of;
+use crate::search::{Conflict, Explanation, Mode, Policy, Subject, explain, reward_of, sidesteps};
+
+/// Recent explanations, each with the answer and the cap that it was made for.
+#[derive(Default)]
+pub struct Explained(Vec<(Option<Arc<Policy>>, f64, Explanation)>);
+
+impl Explained {
+    const MOST: usize = 32;
+
+    /// What rules something out under one cap does so under any lower one, and up to its own risk.
+    fn find(&self, best: Option<&Arc<Policy>>, cap: f64) -> Option<Explanation> {
+        let applies =
+            |(answer, made_for, explanation): &&(Option<Arc<Policy>>, f64, Explanation)| {
+                let still_too_risky =
+                    explanation.conflicts.iter().all(|c| c.min_risk() > risk_of(cap));
+                let is_richer = |c: &Conflict| {
+                    best.is_some_and(|best| c.forgone_reward > Some(reward_of(best.reward)))
+                };
+                let still_tells = answer.as_ref().map(Arc::as_ptr) == best.map(Arc::as_ptr)
+                    || explanation.is_cut_short && explanation.conflicts.iter().all(is_richer);
+                still_tells && (cap <= *made_for || still_too_risky)
+            };
+        self.0.iter().rfind(applies).map(|(_, _, explanation)| explanation.clone())
+    }
+
+    fn keep(&mut self, best: Option<Arc<Policy>>, cap: f64, explanation: &Explanation) {
+        if self.0.len() == Self::MOST {
+            self.0.remove(0);
+        }
+        self.0.push((best, cap, explanation.clone()));
+    }
+}
+
+impl Answer<'_> {
+    pub(super) fn explain(&self, best: Option<Arc<Policy>>, cap: f64, response: &mut v1::CheckStrongResponse) {
+        let (problem, stop, memory_bytes) =
+            (self.problem, self.resources.stop, self.resources.memory_bytes);
+        let known = lock(&problem.explained).find(best.as_ref(), cap);
+        let explanation = known.unwrap_or_else(|| {
+            let Ok(model) = problem.model(Mode::Strong, stop, memory_bytes) else {
+                return Explanation::default();
+            };
+            let work = self.counts.work.load(Ordering::Relaxed) as usize;
+            let subject = best.as_deref().map_or(Subject::Infeasible(&[]), Subject::Best);
+            let explanation = explain(model, (cap, subject), Some(work), stop, memory_bytes);
+            if stop.check().is_ok() {
+                lock(&problem.explained).keep(best, cap, &explanation);
+            }
+            explanation
+        });
+        let word = |conflict| conflicts::conflict(&problem.plan.network, conflict);
+        response.conflicts = explanation.conflicts.iter().map(word).collect();
+        response.least_risk = explanation.least_cost.filter(|cost| cost.is_finite()).map(risk_of);
+        response.infeasible_at_any_risk = explanation.least_cost == Some(f64::INFINITY);
+    }
+
+    pub(super) fn warn_of_sidesteps(&mut self, policy: &Policy) {
+        let (network, memory_bytes) = (&self.problem.plan.network, self.resources.memory_bytes);
+        if network.chance_constraints.is_empty() || policy.cost == 0.0 {
+            return;
+        }
+        let stop = &self.last_chance();
+        let model = self.problem.model(Mode::Strong, stop, memory_bytes);
+        let found = model.and_then(|model| sidesteps(model, policy, stop, memory_bytes));
+        for it in found.into_iter().flatten() {
+            let chance = quoted(&network.chance_constraints[it.chance_constraint as usize].id);
+            let [missed, spared] = [it.missed, it.spared].map(|item| quoted(network.item_id(item)));
+            let probability: f64 = format!("{:.3e}", it.probability).parse().unwrap_or(it.probability);
+            self.warnings.push(format!(
+                "the chance constraint {chance} is kept only by missing bounds outside its scope, \
+                 with probability {probability}: {missed} is on a cycle with {spared}, so if it \
+                 cannot really be missed, add it to the scope"
+            ));
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Finds the negative cycles that an explanation shows.
+
+use rustc_hash::FxHashSet;
+
+use crate::plan::{Atom, Ticks};
+use crate::search::literal::Lit;
+use crate::search::model::{Model, Source};
+use crate::stop::{Halt, Pace};
+use crate::temporal::{Edge, negative_cycle_or_schedule};
+
+/// A simple negative cycle: without any one of its bounds it is a path, and so consistent.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Cycle {
+    /// Items and bookings by number, and whether it is their `max` that takes part. Those that ask
+    /// for time come first.
+    pub bounds: Vec<(u32, bool)>,
+    pub shortfall: Ticks,
+    /// All that must hold for the bounds to apply, sorted.
+    pub conditions: Vec<Atom>,
+}
+
+/// The item or booking that asks for an edge.
+pub fn number_of(model: &Model, edge: u32) -> u32 {
+    match model.switches[edge as usize].source {
+        Source::Requirement { index, .. } => model.plan.requirements[index as usize].item,
+        Source::Booking { index, .. } => model.plan.network.items.len() as u32 + index,
+    }
+}
+
+/// A cycle among the given edges and the permanent ones, as its edges in order.
+pub fn edges_on_cycle(
+    model: &Model,
+    given: &[u32],
+    pace: &mut Pace<'_>,
+) -> Result<Option<Vec<u32>>, Halt> {
+    let mut indices = [given, &model.permanent].concat();
+    indices.sort_unstable();
+    indices.dedup();
+    let edges: Vec<Edge> = indices.iter().map(|&index| model.edges[index as usize]).collect();
+    let found = negative_cycle_or_schedule(model.plan.network.events.len(), &edges, pace)?;
+    Ok(found.err().map(|cycle| cycle.iter().map(|&at| indices[at as usize]).collect()))
+}
+
+impl Cycle {
+    pub(super) fn new(model: &Model, mut edges: Vec<u32>) -> Self {
+        let is_max = |edge: &u32| {
+            let source = model.switches[*edge as usize].source;
+            matches!(source, Source::Requirement { is_max: true, .. })
+        };
+        // The cycle runs forward in time along lower bounds, so start where a run of them does.
+        let first = edges.iter().rposition(is_max).map_or(0, |at| at + 1);
+        edges.rotate_left(first);
+        edges.sort_by_key(is_max);
+        let (mut bounds, mut conditions) = (Vec::new(), Vec::new());
+        for edge in &edges {
+            if let Source::Requirement { index, is_max } = model.switches[*edge as usize].source {
+                // A `max` is strained by long durations before its end and short ones before its start.
+                let durations = model.plan.requirements[index as usize].durations.iter().rev();
+                bounds.extend(durations.map(|&(episode, to_end)| (episode, to_end == is_max)));
+            }
+            bounds.push((number_of(model, *edge), is_max(edge)));
+            conditions.extend(model.label(*edge));
+        }
+        let mut seen = FxHashSet::default();
+        bounds.retain(|bound| seen.insert(*bound));
+        conditions.sort_unstable();
+        conditions.dedup();
+        let length: Ticks = edges.iter().map(|&edge| model.edges[edge as usize].limit).sum();
+        Self { bounds, shortfall: -length, conditions }
+    }
+}
+
+/// The literals of the conditions that read decisions.
+pub fn decided(model: &Model, conditions: &[Atom]) -> Vec<Lit> {
+    let atoms = model.plan.network.split(conditions).0.iter();
+    atoms.map(|&atom| model.logic.lit(atom)).filter(|&lit| lit != Lit::TRUE).collect()
+}

@@ -1,0 +1,104 @@
+//! What an explanation may still spend, in the steps of work that searches count.
+
+use std::cell::Cell;
+use std::sync::{Arc, Mutex};
+
+use crate::plan::{Limits, Network, Plan, Unexpandable};
+use crate::search::cdcl::Verdict;
+use crate::search::context::{Context, Counts, Question, Scope};
+use crate::search::knowledge::Standing;
+use crate::search::literal::Lit;
+use crate::search::model::{Mode, Model};
+use crate::search::portfolio::Portfolio;
+use crate::search::solver::Solver;
+use crate::stop::{Halt, Stop};
+
+pub struct Effort<'a> {
+    pub stop: &'a Stop,
+    /// For each solver.
+    pub memory_bytes: usize,
+    left: Cell<usize>,
+}
+
+/// The work of turning so many parts of a network into a model and a solver.
+pub fn compiling(size: usize) -> usize {
+    6_000 + 400 * size
+}
+
+pub fn size_of(network: &Network) -> usize {
+    let shares: usize = network.quotas.iter().map(|quota| quota.shares.len()).sum();
+    network.choices.len() + network.items.len() + network.bookings.len() + shares / 3
+}
+
+impl<'a> Effort<'a> {
+    pub fn new(steps: usize, stop: &'a Stop, memory_bytes: usize) -> Self {
+        Self { stop, memory_bytes, left: Cell::new(steps) }
+    }
+
+    pub fn left(&self) -> usize {
+        self.left.get()
+    }
+
+    pub fn spend(&self, steps: usize) {
+        self.left.set(self.left().saturating_sub(steps));
+    }
+
+    /// Leaves at least this much.
+    pub fn ensure(&self, steps: usize) {
+        self.left.set(self.left().max(steps));
+    }
+
+    /// Charges for whatever a solver does.
+    pub fn using<'m, T>(
+        &self,
+        solver: &mut Solver<'m>,
+        task: impl FnOnce(&mut Solver<'m>) -> T,
+    ) -> T {
+        let before = solver.work();
+        let result = task(solver);
+        self.spend(solver.work() - before);
+        result
+    }
+
+    pub fn solve(
+        &self,
+        solver: &mut Solver<'_>,
+        assumed: &[Lit],
+        preferred: &[Lit],
+        steps: usize,
+    ) -> Result<Verdict, Halt> {
+        self.using(solver, |solver| solver.solve(assumed, preferred, steps))
+    }
+
+    pub fn compile(&self, network: Network) -> Result<Model, Halt> {
+        self.spend(compiling(size_of(&network)));
+        let plan = match Plan::new(network, &Limits::NONE, self.stop) {
+            Err(Unexpandable::Halted(halt)) => return Err(halt),
+            other => other.map_err(|_| Halt::MemoryLimit)?,
+        };
+        Model::new(&Arc::new(plan), Mode::Strong, self.stop, self.memory_bytes)
+    }
+
+    /// Runs all the searches, as some proofs are beyond clause learning. It ends once the most
+    /// reward is known, whatever its risk.
+    pub fn search(&self, model: &Model, cap: f64, steps: usize) -> Result<Standing, Halt> {
+        let Some(layout) = &model.layout else {
+            return Ok(Standing { best: None, reward_bound: None, settled: true });
+        };
+        let (knowledge, counts) = (&Mutex::default(), &Counts::default());
+        let question = Question { gap: Some(0.0), ..Question::new(cap, Scope::Best) };
+        let Self { stop, memory_bytes, .. } = *self;
+        let context =
+            Context { model, layout, knowledge, counts, given: &[], question, stop, memory_bytes };
+        context.knowledge().bind(model);
+        let portfolio = Portfolio::new(context, 1);
+        let any_will_do = model.objective.terms.len() == 0;
+        let is_over = || context.is_answered() || any_will_do && context.richest().is_some();
+        while !is_over() && portfolio.work() <= steps {
+            stop.check()?;
+            portfolio.take_turn(false)?;
+        }
+        self.spend(portfolio.work());
+        Ok(context.knowledge().standing(cap))
+    }
+}

@@ -1,0 +1,139 @@
+//! Finds holds that need more of a resource than it has between two times.
+
+use super::cycles::number_of;
+use super::effort::Effort;
+use super::facts::Facts;
+use crate::plan::{Atom, Hold, Ticks};
+use crate::search::model::Model;
+use crate::temporal::{Graph, Layout, Side};
+
+/// Amounts of time are multiplied by the amounts booked, or by the capacity.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Overload {
+    /// `None`: the plan's own decisions keep these tasks from overlapping.
+    pub resource: Option<u32>,
+    /// Bookings by number, or with no resource, what gives each task its length.
+    pub tasks: Vec<u32>,
+    pub window: [Ticks; 2],
+    pub needed: Ticks,
+    /// Outages are taken off.
+    pub available: Ticks,
+    /// All that must hold for the tasks to be this long and this confined, sorted.
+    pub conditions: Vec<Atom>,
+}
+
+struct Task<'m> {
+    number: u32,
+    hold: Hold,
+    when: &'m [Atom],
+    window: [Ticks; 2],
+    energy: Ticks,
+    /// The edge that gives it its length. Without one, the windows of its events do.
+    duration: Option<u32>,
+}
+
+/// The edges that are active in `graph`, under decisions that have these `facts`.
+pub struct Scene<'a, 'g> {
+    pub model: &'a Model,
+    pub layout: &'a Layout,
+    pub graph: &'a Graph<'g>,
+    pub facts: &'a Facts,
+}
+
+impl<'a> Scene<'a, '_> {
+    /// The one with the fewest tasks.
+    pub fn overload(&self, effort: &Effort<'_>) -> Option<Overload> {
+        let (model, network) = (self.model, &self.model.plan.network);
+        let mut held: Vec<Vec<Task<'_>>> = network.resources.iter().map(|_| Vec::new()).collect();
+        for (booking, number) in network.bookings.iter().zip(network.items.len() as u32..) {
+            let Some(when) = self.facts.term_of(model, &booking.guard) else { continue };
+            for &resource in &booking.resources {
+                held[resource as usize].extend(self.task(Some(number), booking.hold, when));
+            }
+        }
+        let booked = held.into_iter().zip(0..).map(|(tasks, resource)| (Some(resource), tasks));
+        let found = model.presolve.get().map(|presolve| &presolve.machines);
+        let implicit = found.iter().flat_map(|found| {
+            found.machines.iter().map(|machine| {
+                let claims = found.claims[machine.claims.clone()].iter();
+                let present = claims.filter(|claim| self.facts.has(claim.present));
+                (None, present.filter_map(|claim| self.task(None, claim.hold, &[])).collect())
+            })
+        });
+        let overloads = booked.chain(implicit).filter_map(|(on, tasks)| self.on(on, tasks, effort));
+        overloads.min_by_key(|overload| overload.tasks.len())
+    }
+
+    fn task(&self, number: Option<u32>, hold: Hold, when: &'a [Atom]) -> Option<Task<'a>> {
+        let ([opens, last_start], [first_end, closes]) =
+            (self.graph.window(hold.start), self.graph.window(hold.end));
+        let window = [opens? - hold.setup, closes? + hold.teardown];
+        let bundle = self.layout.bundle(hold.end, hold.start).filter(|_| hold.start != hold.end);
+        let edge = bundle.and_then(|bundle| self.graph.tightest(bundle));
+        let stated = edge.map_or(0, |edge| -self.graph.edge(edge).limit);
+        let forced = first_end.zip(last_start).map_or(0, |(end, start)| end - start);
+        let length = stated.max(forced) + hold.setup + hold.teardown;
+        let number = number.or(edge.map(|edge| number_of(self.model, edge)))?;
+        let (energy, duration) = (length * Ticks::from(hold.amount), edge.filter(|_| stated >= forced));
+        (energy > 0).then_some(Task { number, hold, when, window, energy, duration })
+    }
+
+    fn on(
+        &self,
+        resource: Option<u32>,
+        mut tasks: Vec<Task<'_>>,
+        effort: &Effort<'_>,
+    ) -> Option<Overload> {
+        const ALWAYS_AFFORDABLE: usize = 10_000;
+        if tasks.is_empty() || tasks.len().pow(2) > effort.left().max(ALWAYS_AFFORDABLE) {
+            return None;
+        }
+        effort.spend(tasks.len().pow(2));
+        let own = resource.map(|at| &self.model.plan.network.resources[at as usize]);
+        let (capacity, closures) = own.map_or((1, Vec::new()), |it| (it.capacity, it.closures()));
+        // On a clock that stands still during outages.
+        let supply = |time: Ticks| {
+            let closed = closures.iter().map(|it| time.clamp(-it.setup, it.teardown) + it.setup);
+            (time - closed.sum::<Ticks>()) * Ticks::from(capacity)
+        };
+        tasks.sort_by_key(|task| task.window[1]);
+        let supplies: Vec<[Ticks; 2]> = tasks.iter().map(|task| task.window.map(supply)).collect();
+        let first_overload = |first: usize| {
+            let (opens, mut needed) = (tasks[first].window[0], 0);
+            let mut inside = (0..tasks.len()).filter(|&at| tasks[at].window[0] >= opens).zip(1..);
+            let (last, count) = inside.find(|&(at, _)| {
+                needed += tasks[at].energy;
+                needed > supplies[at][1] - supplies[first][0]
+            })?;
+            Some((count, [opens, tasks[last].window[1]]))
+        };
+        let (_, [opens, closes]): (usize, _) = (0..tasks.len()).filter_map(first_overload).min()?;
+
+        tasks.retain(|task| task.window[0] >= opens && task.window[1] <= closes);
+        tasks.sort_by_key(|task| -task.energy);
+        let (available, mut needed) = (supply(closes) - supply(opens), 0);
+        tasks.retain(|task| {
+            let is_needed = needed <= available;
+            needed += if is_needed { task.energy } else { 0 };
+            is_needed
+        });
+        tasks.sort_by_key(|task| (task.window, task.number));
+        let mut conditions: Vec<Atom> =
+            tasks.iter().flat_map(|task| self.conditions(task)).collect();
+        conditions.sort_unstable();
+        conditions.dedup();
+        let tasks = tasks.iter().map(|task| task.number).collect();
+        Some(Overload { resource, tasks, window: [opens, closes], needed, available, conditions })
+    }
+
+    fn conditions(&self, task: &Task<'_>) -> Vec<Atom> {
+        let (Hold { start, end, .. }, mut edges) = (task.hold, Vec::from_iter(task.duration));
+        let (outer, inner) = ([(start, 0), (end, 1)], [(start, 1), (end, 0)]);
+        for (event, side) in outer.into_iter().chain(inner.into_iter().filter(|_| task.duration.is_none())) {
+            if let Some(time) = self.graph.window(event)[side] {
+                self.graph.blame_bound(event, [Side::Earliest, Side::Latest][side], time, &mut edges);
+            }
+        }
+        edges.iter().flat_map(|&edge| self.model.label(edge)).chain(task.when).copied().collect()
+    }
+}
