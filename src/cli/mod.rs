@@ -2,6 +2,7 @@
 
 mod client;
 mod copy_store;
+mod documents;
 mod error;
 mod files;
 mod input;

@@ -7,15 +7,15 @@ use std::time::{Duration, Instant};
 use prost::Message;
 
 use super::client::{Client, Credentials};
+use super::documents::{DocumentArgs, Documents};
 use super::error::{Error, Exit};
 use super::input::{Input, Pending, PlanArgs};
 use super::local::{self, EngineArgs};
-use super::output::{self, Destination};
 use super::progress::Progress;
 use super::situation::SituationArgs;
 use super::task::Task;
 use super::transport::EncodedPlan;
-use super::{remote, timely, values};
+use super::{output, remote, timely, values};
 use crate::api::v1::{self, Status};
 use crate::api::{Method, Query, Response, encoded_plan_id};
 use crate::formats::to_yaml;
@@ -26,7 +26,7 @@ use crate::stop::Stop;
 #[command(after_help = "\
 Examples:
   ptpn check plan.yaml --risk 2%
-  ptpn check passes.csv --network network.yaml --risk 5% --time-limit 10s
+  ptpn check passes.csv --network network.yaml --risk 5% --time-limit 10s --export day.ics
   ptpn check plan.tpn --risk 0.05 --time-limit 10s --report answer.html
   ptpn check plan.json --risk 1% --weak --json
   ptpn check plan.yaml --risk 5% --require pass7=kiruna --observed sky=rain
@@ -96,9 +96,8 @@ struct QueryArgs {
     /// Print long tables and lists in full
     #[arg(long, conflicts_with = "json")]
     full: bool,
-    /// Also write the answer as a self-contained page
-    #[arg(long, value_name = "FILE.html")]
-    report: Option<PathBuf>,
+    #[command(flatten)]
+    documents: DocumentArgs,
     #[command(flatten)]
     engine: EngineArgs,
     /// Ask this server instead of searching in this process; PLAN may then be a plan id
@@ -117,10 +116,8 @@ impl QueryArgs {
         self.time_limit.and_then(|limit| started.checked_add(limit))
     }
 
-    /// Where the report goes, which must not be over the plan or the `policy`.
-    fn page(&self, policy: &Path) -> Result<Option<Destination>, Error> {
-        let inputs = self.input.files(self.situation.files().chain([policy]));
-        self.report.as_deref().map(|path| Destination::new(path, &inputs)).transpose()
+    fn documents(&self, query: &Query, policy: Option<&Path>) -> Result<Documents<'_>, Error> {
+        self.documents.prepare(query, &self.input.files(self.situation.files().chain(policy)))
     }
 }
 
@@ -148,7 +145,7 @@ pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
     let query = Query::simulate(Default::default(), args.simulate.unwrap_or(0), args.seed);
     match timely::read(&args.policy, common.deadline(started), move || input.read_policy(&path))? {
         Some(policy) => ask(common, query, Some((&args.policy, policy)), started),
-        None => out_of_time(common, &query, common.page(&args.policy)?),
+        None => out_of_time(common, &query, &common.documents(&query, Some(&args.policy))?),
     }
 }
 
@@ -159,7 +156,7 @@ fn ask(
     policy: Option<(&Path, Pending<v1::Policy>)>,
     started: Instant,
 ) -> Result<Exit, Error> {
-    let page = args.page(policy.as_ref().map_or(Path::new("-"), |(path, _)| path))?;
+    let documents = args.documents(&query, policy.as_ref().map(|(path, _)| *path))?;
     let deadline = args.deadline(started);
     let files = args.input.files(args.situation.files().chain(policy.as_ref().map(|it| it.0)));
     if args.situation.files().any(|it| it == "-")
@@ -180,7 +177,7 @@ fn ask(
             };
             match timely::read(&args.input.plan, deadline, read)? {
                 Some(read) => read,
-                None => return out_of_time(args, &query, page),
+                None => return out_of_time(args, &query, &documents),
             }
         }
     };
@@ -188,7 +185,7 @@ fn ask(
     let file = ManuallyDrop::new(file);
     let client = connect(args)?;
     let needs_plan = !args.json
-        || page.is_some()
+        || documents.are_wanted()
         || args.situation.are_given()
         || matches!(policy, Some((_, Pending::NeedsClock(_))));
     let fetched = match &client {
@@ -196,6 +193,7 @@ fn ask(
         _ => v1::Plan::default(),
     };
     let plan = file.as_ref().map_or(&fetched, |file| &file.message);
+    documents.check(plan)?;
     let policy = policy.map(|(_, policy)| policy.for_plan(plan)).transpose()?;
     let policy = policy.map(|Input { message, origin, .. }| {
         if let Query::Evaluate { policy, .. } = &mut query {
@@ -208,7 +206,7 @@ fn ask(
     if args.situation.are_given() {
         let plan = (plan, file.as_ref().map(|file| &file.origin));
         let Some(built) = args.situation.build(&args.input, plan, &Stop::new(deadline))? else {
-            return out_of_time(args, &query, page);
+            return out_of_time(args, &query, &documents);
         };
         match (args.situation.print_situation, args.json) {
             (true, true) => return output::print_json(&built.message),
@@ -237,18 +235,26 @@ fn ask(
     });
     finish(&mut response, &warnings);
 
-    deliver(args, Answer { plan, query: &query, response: &response }, page)
+    deliver(
+        args,
+        Answer { plan, query: &query, response: &response },
+        &documents,
+    )
 }
 
-fn out_of_time(args: &QueryArgs, query: &Query, page: Option<Destination>) -> Result<Exit, Error> {
+fn out_of_time(args: &QueryArgs, query: &Query, documents: &Documents) -> Result<Exit, Error> {
     let warning = ["the time limit ran out while a file was being read".into()];
     let mut response = Response::empty(query, Status::TimeLimit);
     output::warn(&warning);
     finish(&mut response, &warning);
-    deliver(args, Answer { plan: &v1::Plan::default(), query, response: &response }, page)
+    deliver(
+        args,
+        Answer { plan: &v1::Plan::default(), query, response: &response },
+        documents,
+    )
 }
 
-fn deliver(args: &QueryArgs, answer: Answer, page: Option<Destination>) -> Result<Exit, Error> {
+fn deliver(args: &QueryArgs, answer: Answer, documents: &Documents) -> Result<Exit, Error> {
     if args.json {
         output::print_json(answer.response)?;
     } else {
@@ -258,9 +264,7 @@ fn deliver(args: &QueryArgs, answer: Answer, page: Option<Destination>) -> Resul
         let style = Style { colour: output::wants_colour(), full: args.full };
         output::print(report::to_text(Answer { plan, ..answer }, style))?;
     }
-    if let Some(page) = page {
-        page.write(report::to_html(answer).as_bytes())?;
-    }
+    documents.write(answer)?;
     Ok(exit_status(answer))
 }
 

@@ -6,7 +6,7 @@ use super::numbers::{count, decimal};
 use crate::api::v1::changes::{Activity, Placement};
 use crate::api::v1::{self, Changes};
 
-pub fn section(changes: &Changes, situation: Option<&v1::Situation>, words: &Glossary) -> Section {
+pub fn section(title: &str, changes: &Changes, cost: f64, words: &Glossary) -> Section {
     let Changes { added, removed, moved, decisions, previous_times } = changes;
     let place = |placement: &Option<Placement>| {
         let Some(Placement { start, end, resources, .. }) = placement else { return String::new() };
@@ -63,15 +63,13 @@ pub fn section(changes: &Changes, situation: Option<&v1::Situation>, words: &Glo
             ),
         };
     }
-    if let Some(cost) =
-        situation.map(|it| it.change_cost).filter(|&cost| cost > 0.0 && altered.count() > 0)
-    {
+    if cost > 0.0 && altered.count() > 0 {
         summary += &format!(" Each changed decision takes {} off the reward.", decimal(cost));
     }
     let table = (!rows.is_empty())
-        .then_some(Block::Table(Table { headings: &["change", "what", "before", "after"], rows }));
+        .then_some(Block::Table(Table { headings: &["Change", "What", "Before", "After"], rows }));
     Section::new(
-        words.with_unit("Changes"),
+        words.with_unit(title),
         [Block::Text(summary)].into_iter().chain(table).collect(),
     )
 }

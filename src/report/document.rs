@@ -14,6 +14,8 @@ pub enum Block {
     /// A claim, and the reasons for it.
     Point(String, Vec<String>),
     Table(Table),
+    /// Rows that a summary stands for until the reader asks for them.
+    Folded(String, Table),
 }
 
 pub struct Table {

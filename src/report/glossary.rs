@@ -169,6 +169,29 @@ impl<'p> Glossary<'p> {
         format!("{} {unit}{plural}", decimal(value)).trim_end().into()
     }
 
+    /// "4 h 12 min" if the plan's unit is known, and else as `amount`.
+    pub fn length(&self, value: f64) -> String {
+        let seconds = self.clock.seconds_per_unit().map(|unit| (unit * value).round() as u64);
+        let (large, small) = match seconds {
+            Some(seconds @ 60..3_600) => ((seconds / 60, "min"), (seconds % 60, "s")),
+            Some(seconds @ 3_600..) => {
+                let minutes = seconds.saturating_add(30) / 60;
+                ((minutes / 60, "h"), (minutes % 60, "min"))
+            }
+            _ => return self.amount(value),
+        };
+        let parts = [large, small].into_iter().filter(|(number, _)| *number > 0);
+        Vec::from_iter(parts.map(|(number, unit)| format!("{number} {unit}"))).join(" ")
+    }
+
+    /// "2026-12-20 00:07:50 to 00:12:00 UTC", or "15 to 25 min".
+    pub fn period(&self, start: f64, end: f64) -> String {
+        match self.clock.utc_beside(end, start) {
+            Some(end) => format!("{} to {end} UTC", self.time(start)),
+            None => format!("{} to {}", self.time(start), self.amount(end)),
+        }
+    }
+
     /// A time from the origin: by the clock if the plan has an epoch, and else as a number.
     pub fn time(&self, time: f64) -> String {
         self.clock.utc(time).unwrap_or_else(|| decimal(time))

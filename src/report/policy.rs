@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::document::{Block, Section, Table};
-use super::glossary::{Glossary, Span};
+use super::glossary::{Glossary, Kind, Span};
 use super::numbers::{decimal, exact_percent, percent, percent_up};
-use super::presence::Situation;
+use super::presence::{Presence, Situation};
 use crate::api::v1;
 
 pub static NOTHING_KNOWN: BTreeMap<String, String> = BTreeMap::new();
@@ -26,8 +26,20 @@ impl<'a> PolicyView<'a> {
         Self { words, policy, situation: Situation::new(words.plan, policy, known) }
     }
 
-    pub fn decisions(&self) -> Option<Section> {
-        let rows = self.words.plan.decisions.iter().filter_map(|decision| {
+    pub fn is_left_to_nature(&self, span: &Span) -> bool {
+        span.kind == Kind::Uncontrollable && self.situation.guard(span.when) != Presence::Never
+    }
+
+    /// The outcomes in any of which a bound that is dropped applies.
+    pub fn causes(&self, exposure: &v1::Exposure) -> Vec<String> {
+        let span = self.words.span(&exposure.id);
+        span.map(|span| self.situation.open_terms(span.when, self.words)).unwrap_or_default()
+    }
+
+    /// All but those that are `shown` elsewhere.
+    pub fn decisions(&self, shown: &HashSet<&str>) -> Option<Section> {
+        let decisions = self.words.plan.decisions.iter().filter(|it| !shown.contains(&*it.id));
+        let rows = decisions.filter_map(|decision| {
             let value = self.policy.decisions.get(&decision.id)?;
             let option = decision.options.iter().find(|option| option.value == *value)?;
             let label = self.words.choices.of(&decision.id).into();
@@ -47,8 +59,11 @@ impl<'a> PolicyView<'a> {
         slots
     }
 
-    pub fn schedule(&self) -> Option<Section> {
-        let rows = self.slots().into_iter().map(|(event, slot)| {
+    /// All but the events that are `shown` elsewhere.
+    pub fn schedule(&self, shown: &HashSet<&str>) -> Option<Section> {
+        let mut slots = self.slots();
+        slots.retain(|(event, _)| !shown.contains(event));
+        let rows = slots.into_iter().map(|(event, slot)| {
             vec![
                 self.words.events.of(event).into(),
                 self.words.time(slot.time()),

@@ -32,11 +32,7 @@ impl<'a> Situation<'a> {
         let contingencies = (plan.contingencies.iter())
             .map(|it| (it.id.as_str(), &it.when, known.get(&it.id).map(String::as_str)));
         let choices: Vec<_> = decisions.chain(contingencies).collect();
-        let reads = choices.iter().map(|(id, when, _)| {
-            let read =
-                |term: &'a v1::Term| term.all.keys().chain(term.none.iter().map(|it| &it.choice));
-            (*id, when.iter().flat_map(read).map(String::as_str).collect())
-        });
+        let reads = choices.iter().map(|(id, when, _)| (*id, choices_read(when).collect()));
         let mut situation = Self { choices: HashMap::new() };
         for index in dependencies_first(reads.collect()) {
             let (id, when, value) = choices[index];
@@ -69,14 +65,23 @@ impl<'a> Situation<'a> {
 
     /// What is left of a guard once all that is settled is taken out. Empty if nothing is.
     pub fn condition(&self, when: &[v1::Term], words: &Glossary) -> String {
+        abridge(self.open_terms(when, words), 4).join(", or ")
+    }
+
+    /// The alternatives of that condition.
+    pub fn open_terms(&self, when: &[v1::Term], words: &Glossary) -> Vec<String> {
         if self.guard(when) != Presence::Sometimes {
-            return String::new();
+            return Vec::new();
         }
         let is_open = |choice: &str, value: &str| self.test(choice, value) == Presence::Sometimes;
         let terms = when.iter().filter(|term| self.term(term) != Presence::Never);
-        abridge(terms.map(|term| words.tests(term, is_open).join(" and ")).collect(), 4)
-            .join(", or ")
+        terms.map(|term| words.tests(term, is_open).join(" and ")).collect()
     }
+}
+
+pub fn choices_read(when: &[v1::Term]) -> impl Iterator<Item = &str> {
+    let read = when.iter().flat_map(|it| it.all.keys().chain(it.none.iter().map(|it| &it.choice)));
+    read.map(String::as_str)
 }
 
 /// The indices of `items`, each after every item whose key it lists. Leaves out any in a loop.

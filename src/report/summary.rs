@@ -52,6 +52,16 @@ impl<'a> Answer<'a> {
         }
     }
 
+    /// An earlier policy, against which changes are marked.
+    pub(super) fn previous(&self) -> Option<&'a v1::Policy> {
+        self.query.situation()?.previous.as_ref()
+    }
+
+    pub(super) fn changes(&self, words: &Glossary) -> Option<Section> {
+        let cost = self.query.situation().map_or(0.0, |it| it.change_cost);
+        Some(super::changes::section("Changes", self.policy()?.changes.as_ref()?, cost, words))
+    }
+
     pub fn risk_bound(&self) -> f64 {
         match *self.query {
             Query::Strong { risk_bound, .. } | Query::Weak { risk_bound } => risk_bound,
@@ -83,7 +93,7 @@ impl<'a> Answer<'a> {
         }
     }
 
-    fn figures(&self, policy: &v1::Policy) -> String {
+    pub(super) fn figures(&self, policy: &v1::Policy) -> String {
         let risk = percent_up(policy.risk, self.risk_bound());
         format!("reward {} at a risk of {risk}", decimal(policy.reward))
     }

@@ -1,12 +1,15 @@
 //! An answer as text for a terminal.
 
+use std::collections::HashSet;
+
 use unicode_width::UnicodeWidthStr;
 
-use super::changes;
+use super::alternative;
 use super::document::{Block, Section, Table, printable};
 use super::glossary::Glossary;
 use super::numbers::count;
 use super::policy::{NOTHING_KNOWN, PolicyView};
+use super::roster::{Changes, Roster};
 use super::summary::Answer;
 use crate::api::Response;
 use crate::api::v1::Status;
@@ -15,6 +18,8 @@ const WIDTH: usize = 100;
 /// A longer cell pushes the rest of its row aside, and does not widen every row.
 const WIDEST_COLUMN: usize = 60;
 const MOST_ROWS: usize = 50;
+const SCREEN_LINES: usize = 40;
+const SUMMARY_ROWS: usize = 12;
 const MOST_ITEMS: usize = 5;
 
 #[derive(Clone, Copy, Default)]
@@ -42,41 +47,89 @@ pub fn to_text(answer: Answer, style: Style) -> String {
     let mut out = style.paint(colour, &printable(&verdict)) + "\n";
     notes.iter().for_each(|note| out += &paragraph(note, "", ""));
 
+    let asked_about = alternative::sections(answer, &words, most);
+    if !asked_about.is_empty() {
+        return asked_about.iter().fold(out, |out, it| out + &section_text(it, style, MOST_ROWS));
+    }
     if let Some(alternatives) = answer.alternatives(&words, most) {
         // Every step of a sweep is part of the answer, and the last matter most.
         let full = style.full || matches!(answer.response, Response::Sweep(_));
-        out += &section_text(alternatives, Style { full, ..style });
+        out += &section_text(&alternatives, Style { full, ..style }, MOST_ROWS);
     }
+    let view = answer.policy().map(|policy| PolicyView::new(&words, policy, &NOTHING_KNOWN));
     let mut sections = Vec::new();
-    if let Some(policy) = answer.policy() {
-        let listed = |it| changes::section(it, answer.query.situation(), &words);
-        sections.extend(policy.changes.as_ref().map(listed));
-        let view = PolicyView::new(&words, policy, &NOTHING_KNOWN);
-        let parts =
-            [view.decisions(), view.schedule(), Some(view.failures()), view.ranges(), view.chance_constraints()];
-        sections.extend(parts.into_iter().flatten());
+    if let Some(roster) = view.as_ref().and_then(Roster::new) {
+        let room = SCREEN_LINES.saturating_sub(out.lines().count());
+        return out + &roster_text(answer, &roster, style, room);
+    } else if let Some(view) = &view {
+        let all = HashSet::new();
+        sections.extend([answer.changes(&words), view.decisions(&all), view.schedule(&all)]);
+        sections.extend([Some(view.failures()), view.ranges(), view.chance_constraints()]);
     }
-    sections.extend(answer.why_not(&words, most));
-    for section in sections {
-        out += &section_text(section, style);
-    }
+    sections.push(answer.why_not(&words, most));
+    out.extend(sections.iter().flatten().map(|it| section_text(it, style, MOST_ROWS)));
     out
 }
 
-fn section_text(section: Section, style: Style) -> String {
+/// The summary of a policy with bookings, in `room` lines if that can be done.
+fn roster_text(answer: Answer, roster: &Roster, style: Style, room: usize) -> String {
+    let (view, changes) = (roster.view, Changes::new(roster, answer.previous()));
+    let (events, decisions) = roster.covered();
+    let most = |few| if style.full { usize::MAX } else { few };
+    let opening = [Some(roster.headline()), changes.sentence()];
+    let opening: String = opening.iter().flatten().map(|it| paragraph(it, "", "")).collect();
+    let summary = [
+        changes.section(roster),
+        roster.loads(),
+        roster.quotas(),
+        Some(roster.risk_by_cause(most(1))),
+        view.chance_constraints(),
+    ];
+    let details = [
+        view.ranges(),
+        roster.schedule(),
+        view.decisions(&decisions),
+        view.schedule(&events),
+        roster.left_out_table(),
+        answer.why_not(view.words, most(MOST_ITEMS)),
+    ];
+    let sections = |sections: &[Option<Section>], rows| -> String {
+        sections.iter().flatten().map(|it| section_text(it, style, rows)).collect()
+    };
+    if style.full {
+        return opening + &sections(&summary, usize::MAX) + &sections(&details, usize::MAX);
+    }
+    const MORE: &str =
+        "\n--full shows the rest; --report writes a page, and --export a table or a calendar.\n";
+    let fits = |text: &str| text.lines().count() + MORE.lines().count() <= room;
+    let with_rows = |rows| opening.clone() + &sections(&summary, rows);
+    let mut out =
+        (3..=SUMMARY_ROWS).rev().map(with_rows).find(|it| fits(it)).unwrap_or_else(|| with_rows(2));
+    for detail in details.iter().flatten() {
+        let longer = out.clone() + &section_text(detail, style, usize::MAX);
+        if fits(&longer) {
+            out = longer;
+        }
+    }
+    out + MORE
+}
+
+fn section_text(section: &Section, style: Style, most_rows: usize) -> String {
     let mut out = format!("\n{}\n", style.paint("1", &printable(&section.title)));
-    for block in section.blocks {
+    for block in &section.blocks {
         match block {
-            Block::Text(text) => out += &paragraph(&text, "  ", "  "),
+            Block::Text(text) => out += &paragraph(text, "  ", "  "),
             Block::Point(claim, reasons) => {
-                out += &paragraph(&claim, "  ", "  ");
+                out += &paragraph(claim, "  ", "  ");
                 reasons.iter().for_each(|reason| out += &paragraph(reason, "  - ", "    "));
             }
-            Block::Table(mut table) => {
+            Block::Folded(summary, _) if !style.full => out += &paragraph(summary, "  ", "  "),
+            Block::Table(table) | Block::Folded(_, table) => {
                 let hidden =
-                    if style.full { 0 } else { table.rows.len().saturating_sub(MOST_ROWS) };
-                table.rows.truncate(table.rows.len() - hidden);
-                table_text(&table).lines().for_each(|line| out += &format!("  {line}\n"));
+                    if style.full { 0 } else { table.rows.len().saturating_sub(most_rows) };
+                let rows = table.rows[..table.rows.len() - hidden].to_vec();
+                let shown = table_text(&Table { rows, ..*table });
+                shown.lines().for_each(|line| out += &format!("  {line}\n"));
                 if hidden > 0 {
                     out += &format!("  ... and {}; --full shows them\n", count(hidden, "more row"));
                 }

@@ -8,7 +8,7 @@ use crate::api::v1::conflict::{Bound, Cycle};
 use crate::api::{Query, Response, v1};
 use crate::formats::{Options, read_plan};
 
-pub(super) fn plan(text: &str) -> v1::Plan {
+pub fn plan(text: &str) -> v1::Plan {
     let options =
         Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: crate::formats::Sigmas::Within(4.0), encoding: None };
     read_plan(text.into(), &options).unwrap().plan
@@ -117,14 +117,17 @@ fn users_text_stays_text() {
         warnings: vec![nasty.into()],
         ..Default::default()
     };
-    let answer =
-        Answer { plan: &plan, query: &Query::strong(1.0), response: &Response::Strong(message) };
+    let answer = Answer {
+        plan: &plan,
+        query: &Query::strong(1.0),
+        response: &Response::Strong(message),
+    };
 
     let (text, html, dot) =
         (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));
     assert!([&text, &html, &dot].iter().all(|out| !out.contains(['\u{1b}', '\u{202e}'])));
     assert!(text.contains(r"\u{1b}[2J\n\u{202e}"));
-    assert!(!html.contains("<img") && html.contains("&lt;img src=x&gt;&amp;amp;"));
+    assert!(!html.contains("<img") && html.contains("&#60;img src=x&#62;&#38;amp;"));
     assert!(dot.contains(r#"label="\"</script><img src=x>&amp;amp;\\N\\u{1b}[2J\\n"#), "{dot}");
 }
 
@@ -150,7 +153,7 @@ fn broken_bookings_and_quotas_are_named_with_their_reasons() {
         (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));
     assert!(text.contains("cannot be run: it breaks Pass 7 and Contacts."), "{text}");
     assert!([&text, &html, &dot].iter().all(|out| out.contains("why x") && out.contains("why q")));
-    assert!(html.contains("holds Kiruna") && dot.contains("holds Kiruna"));
+    assert!(html.contains("Contacts on Kiruna") && dot.contains("holds Kiruna"));
     assert!(
         dot.contains(r"Kiruna\ncapacity 1") && dot.contains(r"Contacts\nsum in [2, ∞]"),
         "{dot}"

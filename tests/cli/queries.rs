@@ -109,6 +109,10 @@ fn bad_usage_exits_with_2_and_names_the_cause() {
         ("check examples/commute.yaml --risk 0 --report nowhere/x.html", "folder does not exist"),
         ("check examples/commute.yaml --risk 0 --max-message-bytes 100", "--max-message-bytes"),
         ("check examples/commute.yaml --risk 0 --max-events 2", "events"),
+        ("check examples/commute.yaml --risk 0 --export x.xlsx", "must end in .csv or .ics"),
+        ("check examples/commute.yaml --risk 0 --export x.csv", "has no bookings"),
+        ("sweep examples/polar/passes.csv --max-risk 0 --export x.csv", "many policies"),
+        ("check examples/polar/passes.csv --risk 0 --export x.csv --resource X", "only INUV, KIRU"),
         ("check missing.json --risk 0", "cannot read missing.json"),
         ("check examples --risk 0", "cannot read examples"),
         ("check 0123456789abcdef0123456789abcdef --risk 0", "needs --server"),
@@ -175,4 +179,25 @@ fn a_plan_with_an_epoch_is_written_and_answered_by_the_clock() {
 
     folder.write("plan.yaml", plan.replace("400s", "PT15M"));
     folder.run("ptpn check plan.yaml --risk 0").exits(1).prints("(by 2026-12-21 00:05:00 UTC)");
+}
+
+#[test]
+fn only_a_policy_that_can_be_run_is_exported() {
+    let folder = Folder::new();
+    let booking = |id| format!("{{id: {id}, resources: [dish], start: t, end: {id}}}");
+    let bookings = format!("bookings: [{}, {}]", booking("a"), booking("b"));
+    let events = "events: [{id: t}, {id: a}, {id: b}]\nresources: [{id: dish}]";
+    folder.write("plan.yaml", format!("{events}\n{bookings}"));
+    folder.write("fits.yaml", "schedule: {a: 0, b: 2.5}");
+    folder.write("clashes.yaml", "schedule: {a: 1, b: 2}");
+    let export =
+        |policy, to| folder.run(&format!("ptpn evaluate plan.yaml {policy} --export {to}"));
+    export("fits.yaml", "out.ics").exits(2).complains("needs a plan with an epoch");
+    export("fits.yaml", "out.csv").exits(0).prints("Booked 2 of 2 requests");
+    export("clashes.yaml", "out.csv").exits(2).complains("cannot be run");
+    assert!(folder.read("out.csv").contains(r#""t..b","b","dish","0","2.5""#));
+    folder
+        .run("cp examples/polar/passes.csv in.csv && ptpn check in.csv --risk 0 --export in.csv")
+        .exits(2)
+        .complains("it is an input");
 }

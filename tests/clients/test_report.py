@@ -1,9 +1,11 @@
 """The HTML report in headless Chromium."""
 
+import io
 import json
 import os
 import shutil
 
+import pypdf
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -46,21 +48,17 @@ def test_a_check_shows_the_verdict_the_failures_and_the_reasons(report, examples
     assert "Ride" not in page.inner_text(".timeline")
 
 
-def test_kinds_of_episode_differ_in_words_and_pattern(report, examples):
+def test_an_activity_is_one_row_with_its_variants(report, examples):
     page = report("check", examples / "survey.yaml", "--risk", "3%")
-    kinds = {
-        "planned": ("at least", ".bar"),
-        "contingent": ("when", ".bar"),
-        "uncontrollable": ("uncontrollable", ".nature"),
-        "dropped": ("✕ dropped", ".bar"),
-    }
-    patterns = set()
-    for kind, (words, shape) in kinds.items():
-        row = page.locator(f".timeline tr.{kind}").first
-        assert words in row.inner_text()
-        style = row.locator(shape).evaluate("it => ({...getComputedStyle(it)})")
-        patterns.add((style["borderTopStyle"], style["backgroundImage"].count("gradient")))
-    assert len(patterns) == len(kinds)
+    assert page.locator(".timeline tbody tr").count() == 5
+    mapping = page.locator(".timeline tr.planned", has_text="Map")
+    poor, close = mapping.locator(".variant").all_inner_texts()
+    assert "when Water ≠ clear" in poor and "✕ dropped, 2%" in close
+
+    # Kinds differ in pattern, and not only in colour.
+    shapes = [mapping.locator(".bar"), mapping.locator(".overrun"), page.locator(".track .nature")]
+    images = [it.first.evaluate("it => getComputedStyle(it).backgroundImage") for it in shapes]
+    assert [image.count("gradient") for image in images] == [0, 2, 1]
 
 
 def test_picking_a_step_shows_its_policy(report, examples):
@@ -99,7 +97,7 @@ def test_markup_in_names_stays_text(report, ptpn, examples, tmp_path, query):
             return [mark(item) for item in value]
         return value + MARKUP if isinstance(value, str) else value
 
-    plan = mark(json.loads(ptpn("convert", examples / "passes.yaml")))
+    plan = mark(json.loads(ptpn("convert", examples / "survey.yaml")))
     (tmp_path / "plan").write_text(json.dumps(plan))
     page = report(*query, "5%", "plan")
     assert page.title() == page.inner_text("h1") == plan["name"]
@@ -127,3 +125,75 @@ def test_a_week_of_contacts_can_be_filtered_and_prints_in_full(report, tmp_path)
     page.emulate_media(media="print")
     assert page.locator(".timeline tbody tr:visible").count() == len(contacts)
     assert page.locator(".timeline .rows").evaluate("it => it.scrollHeight <= it.clientHeight + 1")
+
+
+def test_a_day_opens_with_its_summary_and_has_a_lane_for_each_resource(report, day):
+    page = report("evaluate", *day.write())
+    assert page.inner_text(".headline").startswith(f"Booked {len(day.booked)} of 191 requests")
+    causes = page.locator("section:has(> h2:text('Risk by cause')) tbody tr")
+    hits = [int(row.split("\t")[2]) for row in causes.all_inner_texts()]
+    assert (len(hits), sum(hits)) == (3, len(day.booked))
+    assert page.locator(".names div").all_inner_texts()[:3] == ["INUV", "KIRU", "SVAL"]
+    assert page.locator(".lane").count() == 3 + 8
+    assert page.locator(".lane .at-risk").count() == 2 * len(day.booked)
+    assert page.locator(".lane .outage").count() == 1
+
+
+@pytest.mark.parametrize("zoom", ["All", "+"])
+def test_the_axis_zooms_and_contacts_stand_at_their_times(report, day, zoom):
+    page = report("evaluate", *day.write())
+    name, (_, start) = list(day.booked.items())[40]
+    bar = page.locator(f'.contact[title="{name}"]').first
+    page.wait_for_selector(".canvas[style]")
+    assert bar.bounding_box()["width"] == pytest.approx(32, abs=1)
+    page.click(f".controls button:text-is('{zoom}')")
+    page.fill(".chart input", name)
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+    ticks = page.locator(".ticks span", has_text=":")
+    (x0, t0), (x1, t1) = [
+        (tick.bounding_box()["x"], 3600 * int(text[:2]) + 60 * int(text[3:]))
+        for tick in (ticks.first, ticks.last)
+        for text in [tick.inner_text()]
+    ]
+    box, per_second = bar.bounding_box(), (x1 - x0) / (t1 - t0)
+    assert box["x"] == pytest.approx(x0 + (start - t0) * per_second, abs=1.5)
+    assert (box["width"] > 60) == (zoom == "+")
+
+
+def test_a_contact_can_be_picked_and_one_left_out_can_be_found(report, day):
+    page = report("evaluate", *day.write())
+    page.locator('.contact[title="BORE1-INUV-0000"]').first.click()
+    details = page.inner_text(".cards > :visible")
+    assert "2026-12-20 00:00:00 to 00:05:00 UTC" in details and "3 min of set-up" in details
+    page.fill(".chart input", next(name for name in day.passes if name not in day.booked))
+    assert "Left out" in page.inner_text(".cards > :visible")
+    assert page.locator(".possible").is_visible()
+
+
+def test_a_replan_marks_what_changed(report, day):
+    page = report("evaluate", *day.replan())
+    assert "1 added, 1 moved and 1 removed" in page.locator(".headline").last.inner_text()
+    for change in ("added", "moved"):
+        assert page.get_attribute(f".lane .{change}", "title") == day.changes[change]
+    assert page.locator(".lane .ghost").count() == 4
+    assert "Removed from" in page.inner_text(f".left-out tr:has-text('{day.changes['removed']}')")
+
+
+def test_a_day_prints_whole_on_a_few_pages(report, day):
+    page = report("evaluate", *day.write())
+    pages = pypdf.PdfReader(io.BytesIO(page.pdf(format="A4"))).pages
+    assert len(pages) <= 6
+    points = []
+    pages[0].extract_text(visitor_text=lambda _, cm, tm, font, size: points.append(size * cm[0]))
+    assert max(points) == pytest.approx(15, abs=0.5), "the title, and so all else, is shrunk"
+    text = "".join("".join(it.extract_text().split()) for it in pages)
+    assert [name for name in day.passes if name not in text] == []
+
+
+def test_markup_in_a_schedule_stays_text(report, contact):
+    page = report("evaluate", *contact(MARKUP))
+    page.locator(".lane .contact").click()
+    assert page.inner_text(".names") == page.inner_text(".cards h3") == MARKUP
+    assert page.get_attribute(".lane .contact", "title") == MARKUP
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)

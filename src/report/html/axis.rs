@@ -1,8 +1,23 @@
 //! A linear scale with round ticks.
 
+use crate::plan::Clock;
+use crate::report::numbers::decimal;
+
+/// Round lengths of time in seconds, up to a week.
+pub const CLOCK_STEPS: [u32; 18] = [
+    1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1_800, 3_600, 7_200, 10_800, 21_600, 43_200, 86_400,
+    604_800,
+];
+
+/// A label at a percentage of the axis.
+pub struct Tick {
+    pub at: String,
+    pub label: String,
+}
+
 pub struct Axis {
-    low: f64,
-    high: f64,
+    pub low: f64,
+    pub high: f64,
 }
 
 impl Axis {
@@ -41,5 +56,45 @@ impl Axis {
         (0..9)
             .map(move |index| (first + f64::from(index)) * step)
             .filter(move |at| *at <= high + step * 1e-9)
+    }
+
+    /// The style that lays a shape along the axis.
+    pub fn place(&self, from: f64, to: f64) -> String {
+        let [left, right] = [from.min(to), from.max(to)].map(|it| 100.0 * self.share(it));
+        format!("left:{left:.5}%;width:{:.5}%", right - left)
+    }
+
+    /// Round times by the plan's clock, or else round numbers. Each has room to its right.
+    pub fn time_ticks(&self, clock: Clock) -> Vec<Tick> {
+        let ticks = self
+            .clock_ticks(clock)
+            .unwrap_or_else(|| self.ticks().map(|it| (it, decimal(it))).collect());
+        let ticks = ticks.into_iter().map(|(time, label)| (100.0 * self.share(time), label));
+        ticks
+            .filter(|(at, _)| *at < 92.0)
+            .map(|(at, label)| Tick { at: format!("{at:.3}"), label })
+            .collect()
+    }
+
+    fn clock_ticks(&self, clock: Clock) -> Option<Vec<(f64, String)>> {
+        let (first, last) = (clock.instant(self.low)?, clock.instant(self.high)?);
+        let (first, last) = (first.as_millisecond(), last.as_millisecond());
+        let step = CLOCK_STEPS
+            .map(|it| 1_000 * i64::from(it))
+            .into_iter()
+            .find(|step| 7 * step >= last - first)?;
+        let instants = (first.div_euclid(step)..=last.div_euclid(step))
+            .map(|it| it * step)
+            .filter(|it| *it >= first);
+        let tick = |at| {
+            let instant = jiff::Timestamp::from_millisecond(at).ok()?;
+            let format = match step {
+                _ if at % 86_400_000 == 0 => "%b %-d",
+                ..60_000 => "%H:%M:%S",
+                _ => "%H:%M",
+            };
+            Some((clock.time_of(instant)?, instant.strftime(format).to_string()))
+        };
+        instants.map(tick).collect()
     }
 }

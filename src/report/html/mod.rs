@@ -1,170 +1,170 @@
 //! An answer as one page that needs no network, and no script to be read or printed.
+//!
+//! The types here hold raw text, and the templates escape all of it.
 
 mod axis;
+mod cards;
 mod curve;
+mod lanes;
 mod timeline;
 
-use super::document::{Block, Section, Table, printable};
+use askama::Template;
+
+use self::curve::Curve;
+use self::lanes::Chart;
+use self::timeline::Timeline;
+use super::alternative;
+use super::document::{Block, Section, printable};
 use super::glossary::Glossary;
 use super::numbers::{count, decimal, percent};
 use super::policy::{NOTHING_KNOWN, PolicyView};
+use super::roster::{Changes, Roster};
 use super::summary::{Answer, likeliest_first, outcomes, step_name, step_risk, steps_of};
 use crate::api::Response;
-use crate::api::v1::Status;
+use crate::api::v1::{self, Status};
 
 /// How many items a list within a sentence or cell may name.
 const MOST_ITEMS: usize = 12;
 /// A weak check can have millions of rules, each with a whole schedule.
 const MOST_RULES_SHOWN: usize = 100;
+const STYLE: &str = concat!(include_str!("page.css"), include_str!("lanes.css"));
+const SCRIPT: &str = concat!(include_str!("page.js"), include_str!("lanes.js"));
 
-pub fn to_html(answer: Answer) -> String {
-    let words = Glossary::new(answer.plan);
-    let title = escape(if answer.plan.name.is_empty() { "Plan" } else { &answer.plan.name });
-    let (verdict, notes) = answer.verdict(&words);
-    let tone = match answer.status() {
-        Status::Optimal => "good",
-        Status::Infeasible => "bad",
-        _ => "open",
-    };
-    let mut body =
-        format!("<h1>{title}</h1>\n<p id=verdict class={tone}>{}</p>\n", escape(&verdict));
-    body.extend(notes.iter().map(|note| format!("<p>{}</p>\n", escape(note))));
-    body.extend(
-        answer
-            .warnings()
-            .iter()
-            .map(|it| format!("<p class=warning><b>Warning:</b> {}</p>\n", escape(it))),
-    );
-    let why_not = answer.why_not(&words, MOST_ITEMS);
-    body += &match answer.policy() {
-        Some(policy) => policy_html(&PolicyView::new(&words, policy, &NOTHING_KNOWN), why_not),
-        None => {
-            why_not.iter().map(section_html).collect::<String>() + &alternatives(answer, &words)
-        }
-    };
-    let plan_id = escape(answer.job().map_or("", |job| &job.plan_id));
-    let (style, script) = (include_str!("page.css"), include_str!("page.js"));
-    format!(
-        "<!DOCTYPE html>\n<html lang=en>\n<head>\n<meta charset=utf-8>\n\
-         <meta name=viewport content=\"width=device-width, initial-scale=1\">\n\
-         <meta http-equiv=Content-Security-Policy \
-         content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
-         <title>{title}</title>\n<style>\n{style}</style>\n\
-         <noscript><style>article[hidden] {{ display: block }}</style></noscript>\n</head>\n\
-         <body>\n<main>\n{body}</main>\n<footer>ptpn {}, plan {plan_id}</footer>\n\
-         <script>\n{script}</script>\n</body>\n</html>\n",
-        env!("CARGO_PKG_VERSION")
-    )
-}
-
-fn policy_html(view: &PolicyView, why_not: Option<Section>) -> String {
-    let html = |section: Option<Section>| section.as_ref().map(section_html).unwrap_or_default();
-    let risks = html(Some(view.failures())) + &html(view.ranges()) + &html(view.chance_constraints());
-    let overview =
-        format!("<div class=pair>\n{}<div>\n{risks}</div>\n</div>\n", html(view.decisions()));
-    overview + &html(why_not) + &timeline::to_html(view) + &html(view.schedule())
+#[derive(Template)]
+#[template(path = "page.html")]
+struct Page<'a> {
+    title: &'a str,
+    plan_id: &'a str,
+    verdict: String,
+    tone: &'static str,
+    notes: Vec<String>,
+    warnings: &'a [String],
+    alternative: Vec<Section>,
+    /// The policy of an answer that has just one.
+    only: Option<Policy>,
+    why_not: Option<Section>,
+    picker: Option<Picker>,
 }
 
 /// The steps of a sweep or the rules of a weak check: a table to pick from, and an article for each.
-fn alternatives(answer: Answer, words: &Glossary) -> String {
-    let Some(list) = answer.alternatives(words, MOST_ITEMS) else { return String::new() };
-    let (mut chart, mut articles, mut shown) = (String::new(), Vec::new(), 0);
-    let steps;
-    match answer.response {
-        Response::Sweep(message) => {
-            steps = steps_of(message);
-            let (steps, bound) = (&steps, answer.risk_bound());
-            (chart, shown) =
-                (curve::to_svg(steps, message.candidates.len(), bound), steps.len() - 1);
-            for (index, policy) in steps.iter().enumerate() {
-                let (reward, risk) = (decimal(policy.reward), step_risk(steps, index, bound));
-                let heading = format!(
-                    "Step {}: reward {reward} at a risk of {risk}",
-                    step_name(message, index)
-                );
-                articles.push((heading, PolicyView::new(words, policy, &NOTHING_KNOWN)));
+struct Picker {
+    list: Section,
+    curve: Option<Curve>,
+    note: Option<String>,
+    articles: Vec<(String, Policy)>,
+    shown: usize,
+}
+
+struct Policy {
+    headline: Vec<String>,
+    /// Columns of sections.
+    overview: Vec<Vec<Section>>,
+    chart: Option<Chart>,
+    details: Vec<Section>,
+    timeline: Option<Timeline>,
+    schedule: Option<Section>,
+}
+
+pub fn to_html(answer: Answer) -> String {
+    let words = Glossary::new(answer.plan);
+    let (verdict, notes) = answer.verdict(&words);
+    let mut why_not = answer.why_not(&words, MOST_ITEMS);
+    let view = answer.policy().map(|policy| PolicyView::new(&words, policy, &NOTHING_KNOWN));
+    let page = Page {
+        alternative: alternative::sections(answer, &words, MOST_ITEMS),
+        title: if answer.plan.name.is_empty() { "Plan" } else { &answer.plan.name },
+        plan_id: answer.job().map_or("", |job| &job.plan_id),
+        verdict,
+        tone: match answer.status() {
+            Status::Optimal => "good",
+            Status::Infeasible => "bad",
+            _ => "open",
+        },
+        notes,
+        warnings: answer.warnings(),
+        only: view.map(|view| Policy::new(&view, answer, why_not.take())),
+        why_not,
+        picker: Picker::new(answer, &words),
+    };
+    // Escaping leaves control characters as they are.
+    Vec::from_iter(page.to_string().split('\n').map(printable)).join("\n")
+}
+
+impl Policy {
+    fn new(view: &PolicyView, answer: Answer, why_not: Option<Section>) -> Self {
+        let all = |sections: Vec<Option<Section>>| Vec::from_iter(sections.into_iter().flatten());
+        let roster = Roster::new(view);
+        let (events, decisions) = roster.as_ref().map(Roster::covered).unwrap_or_default();
+        let (timeline, schedule) = (Timeline::new(view, &events), view.schedule(&events));
+        let Some(roster) = roster else {
+            let risks = all(vec![Some(view.failures()), view.ranges(), view.chance_constraints()]);
+            let overview = vec![all(vec![view.decisions(&decisions)]), risks];
+            let details = all(vec![answer.changes(view.words), why_not]);
+            return Self {
+                headline: Vec::new(),
+                overview,
+                chart: None,
+                details,
+                timeline,
+                schedule,
+            };
+        };
+        let changes = Changes::new(&roster, answer.previous());
+        let conflicts = match answer.response {
+            Response::Strong(message) => &message.conflicts[..],
+            _ => &[],
+        };
+        let risks = all(vec![Some(roster.risk_by_cause(3)), view.chance_constraints()]);
+        Self {
+            headline: [roster.headline()].into_iter().chain(changes.sentence()).collect(),
+            overview: vec![all(vec![roster.quotas()]), all(vec![roster.loads()]), risks],
+            chart: Some(Chart::new(&roster, &changes, conflicts, answer.risk_bound())),
+            details: all(vec![changes.section(&roster), view.ranges(), view.decisions(&decisions), why_not]),
+            timeline,
+            schedule,
+        }
+    }
+}
+
+impl Picker {
+    fn new(answer: Answer, words: &Glossary) -> Option<Self> {
+        let list = answer.alternatives(words, MOST_ITEMS)?;
+        let mut picker = Self { list, curve: None, note: None, articles: Vec::new(), shown: 0 };
+        let mut add = |heading, policy: &v1::Policy, known| {
+            let view = PolicyView::new(words, policy, known);
+            picker.articles.push((heading, Policy::new(&view, answer, None)));
+        };
+        match answer.response {
+            Response::Sweep(message) => {
+                let (steps, bound) = (steps_of(message), answer.risk_bound());
+                for (index, policy) in steps.iter().enumerate() {
+                    let (reward, risk) = (decimal(policy.reward), step_risk(&steps, index, bound));
+                    let name = step_name(message, index);
+                    add(
+                        format!("Step {name}: reward {reward} at a risk of {risk}"),
+                        policy,
+                        &NOTHING_KNOWN,
+                    );
+                }
+                picker.curve = Some(Curve::new(&steps, message.candidates.len(), bound));
+                picker.shown = steps.len() - 1;
             }
-        }
-        Response::Weak(message) => {
-            for (rule, policy) in likeliest_first(&message.rules).into_iter().take(MOST_RULES_SHOWN)
-            {
-                let (known, chance) =
-                    (outcomes(&rule.outcomes, words, MOST_ITEMS), percent(rule.probability));
-                let heading = format!("Rule {} ({chance}): {known}", articles.len() + 1);
-                articles.push((heading, PolicyView::new(words, policy, &rule.outcomes)));
+            Response::Weak(message) => {
+                let rules = likeliest_first(&message.rules).into_iter().take(MOST_RULES_SHOWN);
+                for ((rule, policy), number) in rules.zip(1..) {
+                    let (known, chance) =
+                        (outcomes(&rule.outcomes, words, MOST_ITEMS), percent(rule.probability));
+                    add(format!("Rule {number} ({chance}): {known}"), policy, &rule.outcomes);
+                }
+                picker.note = (message.rules.len() > MOST_RULES_SHOWN).then(|| {
+                    format!(
+                        "Policies are shown for the likeliest {}.",
+                        count(MOST_RULES_SHOWN, "rule")
+                    )
+                });
             }
-            if message.rules.len() > articles.len() {
-                chart = format!(
-                    "<p>Policies are shown for the likeliest {}.</p>\n",
-                    count(articles.len(), "rule")
-                );
-            }
+            Response::Strong(_) | Response::Evaluate(_) => {}
         }
-        Response::Strong(_) | Response::Evaluate(_) => {}
+        Some(picker)
     }
-    let blocks: String = list.blocks.iter().map(block_html).collect();
-    let mut out = format!(
-        "<section id=picker>\n<h2>{}</h2>\n{chart}{blocks}</section>\n",
-        escape(&list.title)
-    );
-    for (index, (heading, view)) in articles.iter().enumerate() {
-        let hidden = if index == shown { "" } else { " hidden" };
-        out += &format!(
-            "<article{hidden}>\n<h2>{}</h2>\n{}</article>\n",
-            escape(heading),
-            policy_html(view, None)
-        );
-    }
-    out
-}
-
-fn section_html(section: &Section) -> String {
-    let blocks: String = section.blocks.iter().map(block_html).collect();
-    format!("<section>\n<h2>{}</h2>\n{blocks}</section>\n", escape(&section.title))
-}
-
-fn block_html(block: &Block) -> String {
-    match block {
-        Block::Text(text) => format!("<p>{}</p>\n", escape(text)),
-        Block::Point(claim, reasons) => {
-            let items: String =
-                reasons.iter().map(|it| format!("<li>{}</li>", escape(it))).collect();
-            format!("<div class=point><p>{}</p><ul>{items}</ul></div>\n", escape(claim))
-        }
-        Block::Table(table) => table_html(table),
-    }
-}
-
-fn table_html(table: &Table) -> String {
-    let class = |is_number| if is_number { " class=number" } else { "" };
-    let mut out = String::from("<div class=rows><table>\n<thead><tr>");
-    out.extend(
-        table
-            .columns()
-            .map(|(heading, is_number)| format!("<th{}>{heading}</th>", class(is_number))),
-    );
-    out += "</tr></thead>\n<tbody>\n";
-    for row in &table.rows {
-        let cells = row.iter().zip(table.columns());
-        let cells = cells
-            .map(|(cell, (_, is_number))| format!("<td{}>{}</td>", class(is_number), escape(cell)));
-        out += &format!("<tr>{}</tr>\n", cells.collect::<String>());
-    }
-    out + "</tbody></table></div>\n"
-}
-
-/// Text that stays text, between tags or in a quoted attribute.
-fn escape(text: &str) -> String {
-    let mut out = String::with_capacity(text.len());
-    for c in printable(text).chars() {
-        match c {
-            '&' => out += "&amp;",
-            '<' => out += "&lt;",
-            '>' => out += "&gt;",
-            '"' => out += "&quot;",
-            '\'' => out += "&#39;",
-            _ => out.push(c),
-        }
-    }
-    out
 }

@@ -1,19 +1,34 @@
-//! A policy's episodes along an axis of time. It is a table, so that it breaks across pages.
+//! A policy's activities along an axis of time. It is a table, so that it breaks across pages.
 
 use std::collections::{HashMap, HashSet};
 
-use super::axis::Axis;
-use super::escape;
+use super::axis::{Axis, Tick};
+use crate::report::document::abridge;
 use crate::report::glossary::{Kind, Span};
 use crate::report::numbers::percent;
 use crate::report::policy::{PolicyView, window};
-use crate::report::presence::{Presence, dependencies_first};
+use crate::report::presence::dependencies_first;
+use crate::report::roster::grouped;
 
-const LEGEND: &str = "<p class=legend><span><i class=bar></i>planned</span>\
-    <span class=contingent><i class=bar></i>only in some outcomes</span>\
-    <span><i class=nature></i>uncontrollable: ends anywhere in here</span>\
-    <span class=dropped><i class=bar></i>✕ dropped: missed if it happens</span>\
-    <span><i class=window></i>window of the start (above) or end (below)</span></p>\n";
+const MOST_VARIANTS: usize = 4;
+
+pub struct Timeline {
+    pub title: String,
+    pub ticks: Vec<Tick>,
+    pub rows: Vec<Row>,
+}
+
+pub struct Row {
+    pub label: String,
+    pub classes: &'static str,
+    pub note: String,
+    /// What becomes of it in other outcomes.
+    pub variants: Vec<String>,
+    /// The start and the end, each with its window.
+    pub times: [(String, String); 2],
+    /// Classes and styles.
+    pub shapes: Vec<(&'static str, String)>,
+}
 
 /// When an event can happen under the policy.
 #[derive(Clone, Copy)]
@@ -22,47 +37,59 @@ struct Moment {
     latest: f64,
 }
 
-struct Row<'a> {
+struct Variant<'a> {
     label: String,
     note: String,
     classes: &'static str,
+    is_conditional: bool,
     /// The ids of the two events, with their moments.
     ends: [(&'a str, Moment); 2],
     /// Where the bar stops: a dropped bound is drawn as long as it would need to be.
     reach: f64,
 }
 
-pub fn to_html(view: &PolicyView) -> String {
-    let mut rows = span_rows(view, &moments(view));
-    if view.words.plan.episodes.is_empty() && view.words.plan.bookings.is_empty() {
-        rows.extend(event_rows(view));
-    }
-    if rows.is_empty() {
-        return String::new();
-    }
-    rows.sort_by(|a, b| a.ends[0].1.soonest.total_cmp(&b.ends[0].1.soonest));
-    let ends = || rows.iter().flat_map(|row| row.ends);
-    let times = ends().flat_map(|(_, moment)| [moment.soonest, moment.latest]);
-    let slots = ends().filter_map(|(event, _)| view.policy.schedule.get(event));
-    let windows = slots.flat_map(|slot| [slot.earliest, slot.latest]).flatten();
-    let axis = Axis::around(times).and_nearby(windows.chain(rows.iter().map(|row| row.reach)));
+impl Timeline {
+    /// Leaves out what follows from events that are `shown` elsewhere.
+    pub fn new(view: &PolicyView, shown: &HashSet<&str>) -> Option<Self> {
+        let mut variants = variants(view, &moments(view));
+        if view.words.plan.episodes.is_empty() {
+            variants.extend(events(view));
+        }
+        let is_shown = |event: &str| {
+            shown.contains(event) || !shown.is_empty() && !view.policy.schedule.contains_key(event)
+        };
+        variants.retain(|it| !it.ends.iter().all(|(event, _)| is_shown(event)));
+        let ends = || variants.iter().flat_map(|it| it.ends);
+        let times = ends().flat_map(|(_, moment)| [moment.soonest, moment.latest]);
+        let slots = ends().filter_map(|(event, _)| view.policy.schedule.get(event));
+        let windows = slots.flat_map(|slot| [slot.earliest, slot.latest]).flatten();
+        let axis =
+            Axis::around(times).and_nearby(windows.chain(variants.iter().map(|it| it.reach)));
 
-    let tick = |at| {
-        format!(
-            "<span style=\"left:{:.2}%\">{}</span>",
-            100.0 * axis.share(at),
-            view.words.time_beside(at, rows[0].ends[0].1.soonest)
-        )
-    };
-    let title = escape(&view.words.with_unit("Timeline"));
-    let mut out = format!(
-        "<section class=timeline>\n<h2>{title}</h2>\n{LEGEND}<div class=rows><table>\n<thead><tr>\
-         <th>What</th><th class=number>Start</th><th class=number>End</th>\
-         <th class=track><div>{}</div></th></tr></thead>\n<tbody>\n",
-        axis.ticks().map(tick).collect::<String>()
-    );
-    out.extend(rows.iter().map(|row| row_html(row, view, &axis)));
-    out + "</tbody></table></div>\n</section>\n"
+        let mut activities = activities(variants);
+        activities.sort_by(|a, b| a[0].ends[0].1.soonest.total_cmp(&b[0].ends[0].1.soonest));
+        (!activities.is_empty()).then(|| Self {
+            title: view.words.with_unit("Timeline"),
+            ticks: axis.time_ticks(view.words.clock),
+            rows: activities.iter().map(|it| row(it, view, &axis)).collect(),
+        })
+    }
+}
+
+/// What depends on outcomes joins the first activity between the same two events.
+fn activities(variants: Vec<Variant>) -> Vec<Vec<Variant>> {
+    let mut activities = Vec::new();
+    for mut group in grouped(variants, |it| it.ends.map(|(event, _)| event)) {
+        group.sort_by_key(|it| (it.is_conditional, it.classes == "dropped"));
+        let first = activities.len();
+        for variant in group {
+            match activities.get_mut(first).filter(|_| variant.is_conditional) {
+                Some(activity) => Vec::push(activity, variant),
+                None => activities.push(vec![variant]),
+            }
+        }
+    }
+    activities
 }
 
 /// The scheduled times, and the ranges that follow from them for the events that nature sets.
@@ -71,7 +98,7 @@ fn moments<'a>(view: &PolicyView<'a>) -> HashMap<&'a str, Moment> {
     let mut moments: HashMap<_, _> =
         view.slots().into_iter().map(|(id, slot)| (id, at(slot.time()))).collect();
     let durations: Vec<_> =
-        view.words.spans.iter().filter(|span| is_left_to_nature(span, view)).collect();
+        view.words.spans.iter().filter(|span| view.is_left_to_nature(span)).collect();
     for index in
         dependencies_first(durations.iter().map(|span| (span.end, vec![span.start])).collect())
     {
@@ -88,10 +115,6 @@ fn moments<'a>(view: &PolicyView<'a>) -> HashMap<&'a str, Moment> {
     moments
 }
 
-fn is_left_to_nature(span: &Span, view: &PolicyView) -> bool {
-    span.kind == Kind::Uncontrollable && view.situation.guard(span.when) != Presence::Never
-}
-
 fn end_by_nature(span: &Span, start: Moment, view: &PolicyView) -> Moment {
     let range = view.policy.ranges.get(span.id);
     let min = range.and_then(|range| range.min).or(span.min).unwrap_or(0.0);
@@ -99,17 +122,17 @@ fn end_by_nature(span: &Span, start: Moment, view: &PolicyView) -> Moment {
     Moment { soonest: start.soonest + min, latest: start.latest + max }
 }
 
-/// Every episode and booking that can be active, and every dropped constraint.
-fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<Row<'a>> {
+/// Every episode that can be active, and every dropped constraint.
+fn variants<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<Variant<'a>> {
     let (words, policy) = (view.words, view.policy);
     let enforced: HashSet<&str> = policy.enforced.iter().map(String::as_str).collect();
     let dropped: HashMap<&str, f64> =
         policy.dropped.iter().map(|it| (&*it.id, it.probability)).collect();
     let row = |span: &Span<'a>| {
-        let (missed, by_nature) = (dropped.get(span.id), is_left_to_nature(span, view));
+        let (missed, by_nature) = (dropped.get(span.id), view.is_left_to_nature(span));
         if !(missed.is_some()
             || by_nature
-            || span.kind != Kind::Constraint && enforced.contains(span.id))
+            || span.kind == Kind::Episode && enforced.contains(span.id))
         {
             return None;
         }
@@ -131,10 +154,11 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
         ];
         let is_given_up = missed.is_some() && !enforced.contains(span.id);
         let needed = span.min.filter(|_| is_given_up).map(|min| start.latest + min);
-        Some(Row {
+        Some(Variant {
             label: words.title(span.id),
             note: notes.into_iter().flatten().collect::<Vec<_>>().join(" · "),
             classes,
+            is_conditional: !condition.is_empty(),
             ends: [(span.start, start), (span.end, end)],
             reach: needed.map_or(end.soonest, |needed| needed.max(end.soonest)),
         })
@@ -143,47 +167,61 @@ fn span_rows<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<
 }
 
 /// A plan made of constraints alone has only its events to show.
-fn event_rows<'a>(view: &PolicyView<'a>) -> impl Iterator<Item = Row<'a>> {
-    view.slots().into_iter().map(|(event, slot)| Row {
+fn events<'a>(view: &PolicyView<'a>) -> impl Iterator<Item = Variant<'a>> {
+    view.slots().into_iter().map(|(event, slot)| Variant {
         label: view.words.events.of(event).into(),
         note: "event".into(),
         classes: "planned",
+        is_conditional: false,
         ends: [(event, Moment { soonest: slot.time(), latest: slot.time() }); 2],
         reach: slot.time(),
     })
 }
 
-fn row_html(row: &Row, view: &PolicyView, axis: &Axis) -> String {
-    let shape = |class: &str, from: f64, to: f64| {
-        let (left, right) = (100.0 * axis.share(from.min(to)), 100.0 * axis.share(from.max(to)));
-        format!("<i class=\"{class}\" style=\"left:{left:.2}%;width:{:.2}%\"></i>", right - left)
-    };
-    let [(_, start), (_, end)] = row.ends;
-    let mut track = shape("bar", start.soonest, row.reach);
-    if end.latest > row.reach {
-        track += &shape("nature", row.reach, end.latest);
+fn row(activity: &[Variant], view: &PolicyView, axis: &Axis) -> Row {
+    let (main, words) = (&activity[0], view.words);
+    let [(start_event, start), (end_event, mut end)] = main.ends;
+    let mut shapes = Vec::new();
+    for variant in &activity[1..] {
+        let other = variant.ends[1].1;
+        end = Moment {
+            soonest: end.soonest.min(other.soonest),
+            latest: end.latest.max(other.latest),
+        };
+        if variant.classes == "dropped" && variant.reach > main.reach {
+            shapes.push(("overrun", axis.place(main.reach, variant.reach)));
+        }
     }
-    let mut times = String::new();
-    for ((event, moment), class) in row.ends.into_iter().zip(["window start", "window end"]) {
+    let reach = if main.classes == "dropped" { main.reach } else { end.soonest };
+    shapes.push(("bar", axis.place(start.soonest, reach)));
+    if end.latest > reach {
+        shapes.push(("nature", axis.place(reach, end.latest)));
+    }
+    let ends = [(start_event, start, "window start"), (end_event, end, "window end")];
+    let times = ends.map(|(event, moment, class)| {
         let slot = view.policy.schedule.get(event).filter(|_| moment.soonest == moment.latest);
         if let Some(slot) =
             slot.filter(|slot| slot.earliest != slot.latest || slot.latest.is_none())
         {
-            track +=
-                &shape(class, slot.earliest.unwrap_or(f64::MIN), slot.latest.unwrap_or(f64::MAX));
+            shapes.push((
+                class,
+                axis.place(slot.earliest.unwrap_or(f64::MIN), slot.latest.unwrap_or(f64::MAX)),
+            ));
         }
-        let mut time = view.words.time(moment.soonest);
-        if time != view.words.time(moment.latest) {
-            time += &format!(" to {}", view.words.time_beside(moment.latest, moment.soonest));
+        let mut time = words.time(moment.soonest);
+        if time != words.time(moment.latest) {
+            time += &format!(" to {}", words.time_beside(moment.latest, moment.soonest));
         }
-        times += &format!(
-            "<td class=number>{time}<small>{}</small></td>",
-            slot.map_or("by nature".into(), |slot| window(slot, view.words))
-        );
+        (time, slot.map_or("by nature".into(), |slot| window(slot, words)))
+    });
+    let variants = activity[1..].iter().map(|it| format!("{}: {}", it.label, it.note));
+    let variants = abridge(variants.collect(), MOST_VARIANTS);
+    Row {
+        label: main.label.clone(),
+        classes: main.classes,
+        note: main.note.clone(),
+        variants,
+        times,
+        shapes,
     }
-    let (label, note) = (escape(&row.label), escape(&row.note));
-    format!(
-        "<tr class=\"{}\"><td>{label}<small>{note}</small></td>{times}<td class=track><div>{track}</div></td></tr>\n",
-        row.classes
-    )
 }
