@@ -104,9 +104,16 @@ impl PlanArgs {
             }
             Some(path) => {
                 let (name, network) = self.read_bytes(path)?;
-                let settings = formats::read_settings(network, &self.options())
+                let load = |file: &str| {
+                    // The leading dot keeps a file named - apart from standard input.
+                    let path = Path::new(".").join(path.with_file_name(file));
+                    self.read_bytes(&path)
+                        .map(|(_, bytes)| bytes)
+                        .map_err(|error| error.lines.concat())
+                };
+                let network = formats::read_network(network, &self.options(), &load)
                     .map_err(|faults| refusal(&name, faults))?;
-                formats::read_passes(bytes, &settings, &self.options())
+                formats::read_passes(bytes, &network, &self.options())
             }
         };
         let file = file.map_err(|faults| refusal(&name, faults))?;

@@ -23,7 +23,7 @@ use encoding_rs::Encoding;
 
 pub use diagnostic::Diagnostic;
 pub use encode::{Encode, write_json};
-pub use passes::{read_passes, read_settings};
+pub use passes::{read_network, read_passes};
 pub use text::encoding_named;
 pub use yaml_writer::to_yaml;
 

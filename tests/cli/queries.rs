@@ -201,3 +201,51 @@ fn only_a_policy_that_can_be_run_is_exported() {
         .exits(2)
         .complains("it is an input");
 }
+
+#[test]
+fn past_contacts_and_rain_share_the_risk_of_a_pass() {
+    let folder = Folder::new();
+    folder.run("mkdir site").exits(0);
+    folder.write("passes.csv", "sat,station,aos,los\nA,K,2026-12-20 10:00,2026-12-20 10:06");
+    folder.write("site/past.csv", format!("duration\n{}330\n400", "280\n".repeat(8)));
+    let network =
+        "stations: {K: {rain: 50%}}\nsatellites: {A: {contact: {past: past.csv}, rainAdds: 1min}}";
+    folder.write("site/network.yaml", network);
+    let check = |risk| {
+        folder
+            .run(&format!("ptpn check passes.csv --network site/network.yaml --risk {risk} --json"))
+    };
+    assert_eq!(check("9%").exits(0).reward(), 0.0);
+    let booked = check("21%").exits(0).json();
+    assert_eq!(booked["policy"]["reward"], 1);
+    assert!((booked["policy"]["risk"].as_f64().unwrap() - 0.2).abs() < 1e-9, "{booked}");
+    folder.run("rm site/past.csv").exits(0);
+    check("1").exits(2).complains("network.yaml:2:").complains("cannot read");
+}
+
+#[test]
+fn a_table_of_passes_is_scheduled_alone_or_with_its_network() {
+    let folder = Folder::new();
+    folder.run("head -n 21 examples/polar/passes.csv > passes.csv").exits(0);
+    let network =
+        "stations: {SVAL: {antennas: 2, rain: 10%}}\nsatellites: {default: {contact: 2min}}";
+    folder.write("network.yaml", network);
+    let reward =
+        |flags| folder.run(&format!("ptpn check passes.csv {flags} --json")).exits(0).reward();
+    let dry = reward("--risk 5% --network network.yaml");
+    let passes_elsewhere =
+        folder.read("passes.csv").lines().skip(1).filter(|it| !it.contains("SVAL")).count();
+    assert_eq!((dry, reward("--risk 10% --network network.yaml")), (passes_elsewhere as f64, 20.0));
+    assert!((1.0..20.0).contains(&reward("--risk 5%")), "whole passes clash");
+}
+
+#[test]
+fn evaluate_says_which_bookings_clash() {
+    let folder = Folder::new();
+    let policy = "decisions: {aqua: track, boreal: first pass, coral: skip}\n\
+        schedule: {aqua.lock: 10, aqua.done: 21, boreal.lock: 23, boreal.done: 36}";
+    folder.write("mine.yaml", policy);
+    let ran = folder.run("ptpn evaluate examples/passes.yaml mine.yaml").exits(0);
+    ran.prints("it breaks Aqua contact and Boreal contact")
+        .prints("overlaps \"aqua.contact\" on \"dish\" at 20");
+}

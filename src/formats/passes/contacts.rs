@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::lengths::Past;
 use super::settings::{Satellite, Station};
 use super::table::Pass;
 use super::values::{DAY, Length, Moment};
 use super::{ORIGIN, SKIP, Writer, groups, too_many};
-use crate::api::v1;
+use crate::api::v1::{self, distribution::Kind};
 
 const DEFAULT_SETUP: Length = Length(60.0);
 
@@ -25,7 +26,11 @@ fn term(tests: &[(&str, &str)]) -> v1::Term {
 }
 
 impl Writer<'_> {
-    pub(super) fn add_contacts(&mut self, most: usize) -> Result<(), String> {
+    pub(super) fn add_contacts(
+        &mut self,
+        past: &HashMap<String, Past>,
+        most: usize,
+    ) -> Result<(), String> {
         let satellites = groups(self.passes, |pass| &pass.satellite).into_keys();
         let satellites: HashMap<_, _> =
             satellites.map(|name| (name, self.settings.satellite(name))).collect();
@@ -51,10 +56,14 @@ impl Writer<'_> {
         for pass in self.passes {
             let site = &sites[&*pass.station];
             let state = site.station.changeover.map(|_| band(pass)).unwrap_or_default();
-            let terms = self.add_contact(pass, site, &satellites[&*pass.satellite], &state);
+            let satellite = &satellites[&*pass.satellite];
+            let uncertain =
+                satellite.contact.as_ref().map(|it| it.uncertain(&pass.satellite, past));
+            let size =
+                self.add_contact(pass, site, satellite, uncertain.transpose()?.flatten(), &state);
             room = room
-                .checked_sub(terms)
-                .ok_or_else(|| too_many("the passes need more guards", most))?;
+                .checked_sub(size)
+                .ok_or_else(|| too_many("the passes need more guards and samples", most))?;
         }
         Ok(())
     }
@@ -143,12 +152,13 @@ impl Writer<'_> {
         Some(Site { station, antennas, spells })
     }
 
-    /// Returns how many terms its guards have.
+    /// Returns how many terms and samples it has.
     fn add_contact(
         &mut self,
         pass: &Pass,
         site: &Site,
         satellite: &Satellite,
+        uncertain: Option<v1::Episode>,
         state: &str,
     ) -> usize {
         let (id, [rise, set]) = (&*pass.id, [pass.rise, pass.set].map(|at| self.time(at)));
@@ -178,7 +188,7 @@ impl Writer<'_> {
                 site.antennas.iter().map(move |on| term(&[(id, on), (sky, "rain")]))
             })
             .collect();
-        let terms = 4 * taken.len() + wet.len();
+        let mut size = 4 * taken.len() + wet.len();
 
         let require = |name: &str, [start, end]: [&str; 2], min, max, when: &[v1::Term]| {
             let (id, start, end, when) = (part(name), start.into(), end.into(), when.into());
@@ -190,13 +200,34 @@ impl Writer<'_> {
         };
         plan.constraints.push(require("rise", [ORIGIN, &start], Some(rise), None, &taken));
         plan.constraints.push(require("set", [ORIGIN, &end], None, Some(set), &taken));
-        let whole = pass.set.duration_since(pass.rise).as_nanos() as f64 / 1e9;
-        let length = satellite.contact.as_ref().and_then(|it| it.length).map_or(whole, |it| it.0);
-        plan.episodes.push(last("contact", length, &taken));
-        match satellite.rain_adds {
-            _ if wet.is_empty() => {}
-            Some(Length(more)) => plan.episodes.push(last("rain", length + more, &wet)),
-            None => plan.constraints.push(require("rain", [&start, &start], Some(1.0), None, &wet)),
+        let more = satellite.rain_adds.map(|length| length.0).filter(|_| !wet.is_empty());
+        if let Some(episode) = uncertain {
+            if let Some(Kind::Samples(samples)) =
+                episode.distribution.as_ref().and_then(|it| it.kind.as_ref())
+            {
+                size += samples.values.len();
+            }
+            let (id, done, when) = (part("contact"), part("done"), taken.clone());
+            plan.events.push(v1::Event { id: done.clone(), ..Default::default() });
+            plan.constraints.push(require("slot", [&done, &end], Some(0.0), None, &taken));
+            plan.constraints
+                .extend(more.map(|more| require("rain", [&done, &end], Some(more), None, &wet)));
+            plan.episodes.push(v1::Episode {
+                id,
+                start: start.clone(),
+                end: done,
+                when,
+                ..episode
+            });
+        } else {
+            let whole = pass.set.duration_since(pass.rise).as_nanos() as f64 / 1e9;
+            let length =
+                satellite.contact.as_ref().and_then(|it| it.length).map_or(whole, |it| it.0);
+            plan.episodes.push(last("contact", length, &taken));
+            plan.episodes.extend(more.map(|more| last("rain", length + more, &wet)));
+        }
+        if satellite.rain_adds.is_none() && !wet.is_empty() {
+            plan.constraints.push(require("rain", [&start, &start], Some(1.0), None, &wet));
         }
 
         let book = |name: &str, resource: String, when: &[v1::Term]| {
@@ -212,6 +243,6 @@ impl Writer<'_> {
             });
         }
         plan.bookings.push(book("radio", format!("{}.radio", pass.satellite), &taken));
-        terms
+        size
     }
 }

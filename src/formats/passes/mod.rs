@@ -1,6 +1,7 @@
 //! A table of passes and a few words on the network, as an ordinary plan.
 
 mod contacts;
+mod lengths;
 mod quotas;
 mod recorder;
 mod settings;
@@ -8,14 +9,15 @@ mod sheet;
 mod table;
 mod values;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use jiff::Timestamp;
 
 use super::diagnostic::{Diagnostic, nearest, quote};
 use super::{Kept, Options, PlanFile, Source, decode, text, time, tokens};
-use crate::api::v1;
+use crate::api::{Fault, v1};
 use crate::plan::Clock;
+use lengths::Past;
 use settings::Settings;
 use table::Pass;
 
@@ -28,31 +30,67 @@ pub fn is_table(text: &str) -> bool {
     !(text.trim_start().starts_with('{') || is_plan) && table::find(text).is_some()
 }
 
-/// Reads a network file, in YAML or JSON.
-pub fn read_settings(bytes: Vec<u8>, options: &Options) -> Result<Settings, Vec<Diagnostic>> {
+/// A network file, with the tables of past contacts that it names.
+#[derive(Default)]
+pub struct NetworkFile {
+    settings: Settings,
+    past: HashMap<String, Past>,
+}
+
+/// Reads a network file in YAML or JSON. `load` gives the content of a file that it names.
+pub fn read_network(
+    bytes: Vec<u8>,
+    options: &Options,
+    load: &dyn Fn(&str) -> Result<Vec<u8>, String>,
+) -> Result<NetworkFile, Vec<Diagnostic>> {
     let text = text::decode(bytes, options.encoding)?;
     let settings: Settings =
         decode::decode(&mut *tokens(&text, options.max_bytes)?, &Default::default)?;
-    match settings.faults() {
-        faults if faults.is_empty() => Ok(settings),
-        faults => Err(Source(Kept::Text(text, None)).locate(&faults)),
+    let (mut faults, mut past) = (settings.faults(), HashMap::new());
+    for (name, satellite) in &settings.satellites {
+        let Some(file) = satellite.contact.as_ref().and_then(|it| it.past.as_ref()) else {
+            continue;
+        };
+        let read = || {
+            let table = text::decode(load(file).map_err(|cause| vec![cause])?, options.encoding);
+            let place = |Diagnostic { position, message }| match position {
+                Some(at) => format!("{file}:{}: {message}", at.line),
+                None => format!("{file}: {message}"),
+            };
+            let read = table.map_err(Vec::from).and_then(|table| Past::read(&table));
+            read.map_err(|faults| Vec::from_iter(faults.into_iter().map(place)))
+        };
+        past.entry(file.clone()).or_insert_with(|| {
+            read().unwrap_or_else(|messages| {
+                let field = format!("satellites[\"{name}\"].contact.past");
+                faults.extend(
+                    messages.into_iter().map(|message| Fault { field: field.clone(), message }),
+                );
+                Past::default()
+            })
+        });
     }
+    if !faults.is_empty() {
+        return Err(Source(Kept::Text(text, None)).locate(&faults));
+    }
+    Ok(NetworkFile { settings, past })
 }
 
 /// Reads a file that must be a table of passes.
 pub fn read_passes(
     bytes: Vec<u8>,
-    settings: &Settings,
+    network: &NetworkFile,
     options: &Options,
 ) -> Result<PlanFile, Vec<Diagnostic>> {
-    read(&text::decode(bytes, options.encoding)?, settings, options)
+    read(&text::decode(bytes, options.encoding)?, network, options)
 }
 
 pub fn read(
     text: &str,
-    settings: &Settings,
+    network: &NetworkFile,
     options: &Options,
 ) -> Result<PlanFile, Vec<Diagnostic>> {
+    let NetworkFile { settings, past } = network;
     let message =
         "this is not a table of passes: no header names a satellite, station, rise and set";
     let sheet = table::find(text).ok_or_else(|| Diagnostic::whole_file(message))?;
@@ -69,7 +107,7 @@ pub fn read(
         Writer::new(settings, &passes, epoch, warnings).map_err(Diagnostic::whole_file)?;
     let most = options.limits.max_constraints;
     writer
-        .add_contacts(most)
+        .add_contacts(past, most)
         .and_then(|()| writer.add_quotas(most))
         .map_err(Diagnostic::whole_file)?;
     Ok(PlanFile { plan: writer.plan, warnings: writer.warnings, source: Source(Kept::Nothing) })

@@ -75,6 +75,14 @@ read_by_key! {
     }
     Contact short length {
         length: Option<Length>,
+        mean: Option<Length>,
+        sd: Option<Length>,
+        lognormal: bool,
+        mode: Option<Length>,
+        min: Option<Length>,
+        max: Option<Length>,
+        /// The name of a file.
+        past: Option<String>,
     }
     Range {
         min: Option<Amount>,
@@ -216,12 +224,6 @@ impl Satellite {
             .into_iter()
             .filter_map(|(field, fault)| Some((field.into(), fault?.into())))
             .collect()
-    }
-}
-
-impl Contact {
-    fn fault(&self) -> Option<&'static str> {
-        self.length.is_none().then_some("a contact needs a `length`")
     }
 }
 

@@ -58,7 +58,8 @@ impl<'a> Sheet<'a> {
     pub fn find(text: &'a str, columns: &[Aliases], least: usize) -> Option<Self> {
         let (mut best, mut most, mut offset) = (None, least, 0);
         for (content, line) in text.split_inclusive('\n').take(MOST_TITLE_LINES).zip(1..) {
-            for delimiter in *b",;\t|" {
+            // With one column, a comma is more likely to be a decimal one.
+            for delimiter in *b";,\t|" {
                 let Some(Ok(cells)) = reader(content, delimiter).into_records().next() else {
                     continue;
                 };

@@ -1,7 +1,7 @@
 //! Tables of passes and network files. What the plans mean is found by enumeration.
 
 use super::*;
-use crate::formats::{read_passes, read_settings};
+use crate::formats::{read_network, read_passes};
 use crate::testing::Enumerator;
 
 const TABLE: &str = "\
@@ -11,12 +11,14 @@ Brío,Kiruna,2026-12-20T10:04:00Z,2026-12-20T10:14:30Z
 Aqua,Tromsø,2026-12-20T23:56:00Z,2026-12-21T00:02:00Z
 ";
 
+/// A file that the network names holds its own name.
 fn with(table: &str, network: &str) -> Result<PlanFile, Vec<String>> {
     let lines = |faults: Vec<crate::formats::Diagnostic>| {
         let line = |it: &crate::formats::Diagnostic| it.position.map_or(0, |at| at.line);
         Vec::from_iter(faults.iter().map(|it| format!("{}: {}", line(it), it.message)))
     };
-    let settings = read_settings(network.into(), &options()).map_err(lines)?;
+    let settings =
+        read_network(network.into(), &options(), &|name| Ok(name.into())).map_err(lines)?;
     read_passes(table.into(), &settings, &options()).map_err(lines)
 }
 
@@ -199,6 +201,13 @@ fn a_fault_in_the_network_gets_its_line_and_cause() {
         ("stations: {K.1: {outages: [{antenna: c, start: 1:00, end: 2:00}]}}", "not among"),
         ("stations: {K: {}, k: {}}", "repeated"),
         ("satellites: {A: {contactsPerDay: {min: 3, max: 2}}}", "over max"),
+        ("satellites: {A: {contact: {mean: 5min}}}", "`sd`"),
+        ("satellites: {A: {contact: {mean: 5, sd: 1, mode: 3}}}", "only one"),
+        ("satellites: {A: {contact: {min: 5, max: 9, mode: 3}}}", "lies from"),
+        ("satellites: {A: {contact: {min: 5}}}", "give a length"),
+        (r#"satellites: {A: {contact: {past: "length\n5:10"}}}"#, ":2: \"5:10\" is ambiguous"),
+        (r#"satellites: {A: {contact: {past: "length\n1,200"}}}"#, "1200 or 1.200"),
+        (r#"satellites: {A: {contact: {past: "300\n310"}}}"#, "no header"),
         ("satellites: {A: {recorder: {capacity: 5}}}", "`perHour`"),
         ("satellites: {A: {recorder: {capacity: 5, perHour: 1, initial: 6}}}", "over `capacity`"),
     ] {
@@ -214,9 +223,46 @@ fn a_recorder_that_needs_too_many_quotas_is_refused_by_the_name_of_its_limit() {
     let rows = (0..90).map(|at| format!("A,B,2026-{0}T00:00,2026-{0}T00:10\n", 100 + at));
     let table = format!("sat,station,aos,los\n{}", String::from_iter(rows));
     let network = "satellites: {A: {recorder: {capacity: 100, perHour: 1, perContact: 50}}}";
-    let settings = read_settings(network.into(), &small).unwrap();
+    let settings = read_network(network.into(), &small, &|name| Err(name.into())).unwrap();
     let faults = read_passes(table.into(), &settings, &small).err().unwrap();
     assert!(
         faults[0].message.contains("recorders need more shares than the limit max-constraints")
     );
+}
+
+#[test]
+fn a_contact_may_have_a_distribution_or_past_lengths() {
+    let read =
+        |contact: &str| with(TABLE, &format!("satellites: {{Aqua: {{contact: {contact}}}}}"));
+    let assert_read = |contact: &str, fields: &str| {
+        let found = read(contact).unwrap().plan;
+        crate::api::admit(&found, &Limits::default(), &Default::default()).unwrap();
+        let [found, meant] = [found, plan(format!("episodes: [{{{fields}}}]"))]
+            .map(|mut plan| plan.episodes.swap_remove(0))
+            .map(|it| (it.min, it.max, it.distribution));
+        assert_eq!(found, meant, "{contact}");
+    };
+    assert_read("{mean: 5min, sd: 30s}", "distribution: {normal: {mean: 300, sd: 30}}");
+    assert_read(
+        "{mean: 9, sd: 3, lognormal: true, max: 1min}",
+        "max: 60, distribution: {lognormal: {mean: 9, sd: 3}}",
+    );
+    assert_read("{min: 4, max: 6}", "min: 4, max: 6, distribution: {uniform: {}}");
+    assert_read(
+        "{min: 4, mode: 5, max: 9}",
+        "min: 4, max: 9, distribution: {triangular: {mode: 5}}",
+    );
+    for table in [
+        r"Duration\n300\n337,5",
+        r"length;note\n5min;a\n0:05:37.5;b",
+        r"Sat,Duration (min)\naqua,5\nBrío,9\nAqua,5.625",
+        r"start,end\n2026-11-01 10:00,2026-11-01 10:05\n2026-11-02 10:00,2026-11-02 10:05:37.5",
+    ] {
+        assert_read(
+            &format!("{{past: \"{table}\"}}"),
+            "distribution: {samples: {values: [300, 337.5]}}",
+        );
+    }
+    let others = read(r#"{past: "sat,length\nBrío,9"}"#).err().unwrap();
+    assert!(others[0].contains("no past contacts of \"Aqua\""));
 }
