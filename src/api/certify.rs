@@ -27,14 +27,17 @@ pub fn certify(
         Claim::Weak { outcomes } => (outcomes, 0.0),
     };
     let times: Vec<_> = policy.times.iter().copied().map(Some).collect();
-    let truth =
-        match Evaluator::new(plan, given, stop, memory_bytes).evaluate(&policy.decisions, &times, &policy.ranges) {
-            Ok(truth) => truth,
-            Err(Unevaluable::Halted(halt)) => return Err(Failure::Halted(halt)),
-            Err(missing) => {
-                return Err(Failure::Internal(format!("a policy is incomplete: {missing:?}")));
-            }
-        };
+    let truth = match Evaluator::new(plan, given, stop, memory_bytes).evaluate(
+        &policy.decisions,
+        &times,
+        &policy.ranges,
+    ) {
+        Ok(truth) => truth,
+        Err(Unevaluable::Halted(halt)) => return Err(Failure::Halted(halt)),
+        Err(missing) => {
+            return Err(Failure::Internal(format!("a policy is incomplete: {missing:?}")));
+        }
+    };
     if let Some((broken, breach)) = truth.breaches.first() {
         let id = quoted(plan.network.item_id(*broken));
         let reason = breaches::reason(&plan.network, breach);
@@ -70,7 +73,14 @@ mod tests {
         let stop = Stop::default();
         let plan = admit(&commute(), &Default::default(), &stop).unwrap();
         let times = vec![0; plan.network.events.len()];
-        let home = Policy { decisions: vec![2], times, ranges: Default::default(), dropped: Vec::new(), reward: 0, cost: 0.0 };
+        let home = Policy {
+            decisions: vec![2],
+            times,
+            ranges: Default::default(),
+            dropped: Vec::new(),
+            reward: 0,
+            cost: 0.0,
+        };
         let check = |policy: &Policy| {
             certify(&plan, policy, Claim::Strong { risk_bound: 0.5 }, &stop, 1 << 20)
         };
@@ -92,7 +102,14 @@ mod tests {
         let plan = admit(&b.0, &Default::default(), &stop).unwrap();
         let check = |set| {
             let (decisions, dropped, times) = (Vec::new(), Vec::new(), vec![0, set]);
-            let policy = Policy { decisions, times, ranges: Default::default(), dropped, reward: 0, cost: 0.0 };
+            let policy = Policy {
+                decisions,
+                times,
+                ranges: Default::default(),
+                dropped,
+                reward: 0,
+                cost: 0.0,
+            };
             certify(&plan, &policy, Claim::Strong { risk_bound: 1.0 }, &stop, 1 << 20)
         };
         assert_eq!(check(1_000_000).unwrap().enforced, [0]);

@@ -55,9 +55,10 @@ pub fn conflict(network: &Network, conflict: &Conflict) -> v1::Conflict {
 fn cycle(network: &Network, cycle: &Cycle) -> v1::conflict::Cycle {
     use v1::conflict::bound::Side;
     let bound = |&(number, is_max): &(u32, bool)| {
+        let reach = cycle.ranges.get(&crate::plan::Side { episode: number, high: is_max }).copied();
         let side = match network.items.get(number as usize) {
-            Some(item) if is_max => item.max.map(to_time).map(Side::Max),
-            Some(item) => item.min.map(to_time).map(Side::Min),
+            Some(item) if is_max => reach.or(item.max).map(to_time).map(Side::Max),
+            Some(item) => reach.map(|reach| -reach).or(item.min).map(to_time).map(Side::Min),
             None => Some(Side::Min(0.0)),
         };
         v1::conflict::Bound { id: network.item_id(number).into(), side }

@@ -103,7 +103,8 @@ pub fn read_ranges(
     let items = network.items.iter().filter(|_| !policy.ranges.is_empty());
     let items = Names::new(items.map(|item| &item.id));
     for (id, range) in &policy.ranges {
-        let mut fault = |message| faults.push(Fault { field: format!("ranges[{}]", quoted(id)), message });
+        let mut fault =
+            |message| faults.push(Fault { field: format!("ranges[{}]", quoted(id)), message });
         let Some(episode) = items.find(id) else {
             fault(suggester.unknown("episode", id, &items));
             continue;
@@ -113,7 +114,9 @@ pub fn read_ranges(
             continue;
         };
         let ends = [range.min, range.max.filter(|&max| max != f64::INFINITY)];
-        if let Some(end) = ends.into_iter().flatten().find(|end| !(0.0..=LARGEST_TIME).contains(end)) {
+        if let Some(end) =
+            ends.into_iter().flatten().find(|end| !(0.0..=LARGEST_TIME).contains(end))
+        {
             fault(format!("{}: a duration is a number from 0 to 1e20, not {end:e}", quoted(id)));
             continue;
         }
@@ -121,7 +124,10 @@ pub fn read_ranges(
         let min = min.filter(|&min| min > law.least);
         let max = max.filter(|&max| law.most.is_none_or(|most| max < most));
         if max.or(law.most).is_some_and(|max| max < min.unwrap_or(law.least)) {
-            fault(format!("the range of {} has none of the durations that it can take", quoted(id)));
+            fault(format!(
+                "the range of {} has none of the durations that it can take",
+                quoted(id)
+            ));
             continue;
         }
         let side = |high| crate::plan::Side { episode, high };

@@ -1,6 +1,7 @@
 //! The generated messages, and the engine as seen through them.
 
 mod admit;
+mod alternative;
 mod answer;
 mod breaches;
 mod certify;

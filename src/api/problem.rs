@@ -13,8 +13,9 @@ use super::warnings::warnings;
 use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
 use crate::ranges::Findings;
-use crate::search::{Policy, Standing, 
-    Allowance, Knowledge, Mode, Model, Partition, cap_of, look_around, read_first_version,
+use crate::search::{
+    Allowance, Knowledge, Mode, Model, Partition, Policy, Standing, cap_of, look_around,
+    read_first_version,
 };
 use crate::stop::{Halt, Stop};
 
@@ -104,6 +105,9 @@ impl Problem {
         resources: Resources<'_>,
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
+        if let Query::Strong { risk_bound, why_not: Some(options), .. } = query {
+            return self.why_not((query, *risk_bound, options), resources, emit);
+        }
         if let Some(situation) = query.situation() {
             return self.run_in(situation, query, resources, emit);
         }
@@ -175,7 +179,7 @@ impl Problem {
     /// time limit. Waits only for brief locks.
     pub fn is_settled(&self, query: &Query) -> bool {
         match *query {
-            _ if query.situation().is_some() => false,
+            _ if query.situation().is_some() || query.why_not().is_some() => false,
             Query::Strong { risk_bound, .. } => self.standing(risk_bound).settled,
             Query::Sweep { max_risk, .. } => self.curve(max_risk).1,
             Query::Weak { risk_bound } => lock(&self.partition).verdict(risk_bound).is_some(),
@@ -205,15 +209,28 @@ impl Problem {
         let undecodable = |error| format!("it cannot be decoded: {error}");
         let (merged, partition) = match (&self.findings, version) {
             (Some(findings), Self::LEARNED_VERSION) => {
-                let (more, partition): (_, Partition) = postcard::from_bytes(bytes).map_err(undecodable)?;
+                let (more, partition): (_, Partition) =
+                    postcard::from_bytes(bytes).map_err(undecodable)?;
                 (partition.fits(&self.plan) && lock(findings).merge(more, &self.plan), partition)
             }
             (None, 1 | Self::LEARNED_VERSION) => {
-                let decoded = if version == 1 { read_first_version(bytes, &self.plan) } else { postcard::from_bytes(bytes) };
+                let decoded = if version == 1 {
+                    read_first_version(bytes, &self.plan)
+                } else {
+                    postcard::from_bytes(bytes)
+                };
                 let (more, partition) = decoded.map_err(undecodable)?;
-                (partition.fits(&self.plan) && lock(&self.knowledge).merge(more, &self.plan), partition)
+                (
+                    partition.fits(&self.plan) && lock(&self.knowledge).merge(more, &self.plan),
+                    partition,
+                )
             }
-            _ => return Err(format!("its encoding is version {version}, not {}", Self::LEARNED_VERSION)),
+            _ => {
+                return Err(format!(
+                    "its encoding is version {version}, not {}",
+                    Self::LEARNED_VERSION
+                ));
+            }
         };
         if !merged {
             return Err("it is about another plan".into());

@@ -19,6 +19,8 @@ pub enum Failure {
     Invalid(Vec<Fault>),
     /// Every fault found in the query's situation.
     InvalidSituation(Vec<Fault>),
+    /// Every fault found in the options that the query asks about.
+    InvalidOptions(Vec<Fault>),
     /// The plan is past one of its `Limits`, which the message names.
     OverLimit(Fault),
     /// Validation was stopped. A stopped query is a response, not a failure.
@@ -29,11 +31,26 @@ pub enum Failure {
 
 #[derive(Clone, Debug)]
 pub enum Query {
-    Strong { risk_bound: f64, method: Method, situation: Option<Box<v1::Situation>> },
-    Weak { risk_bound: f64 },
-    Sweep { max_risk: f64, situation: Option<Box<v1::Situation>> },
+    Strong {
+        risk_bound: f64,
+        method: Method,
+        situation: Option<Box<v1::Situation>>,
+        why_not: Option<v1::Term>,
+    },
+    Weak {
+        risk_bound: f64,
+    },
+    Sweep {
+        max_risk: f64,
+        situation: Option<Box<v1::Situation>>,
+    },
     /// With `runs` to simulate, if any.
-    Evaluate { policy: Box<v1::Policy>, runs: u64, seed: u64, situation: Option<Box<v1::Situation>> },
+    Evaluate {
+        policy: Box<v1::Policy>,
+        runs: u64,
+        seed: u64,
+        situation: Option<Box<v1::Situation>>,
+    },
 }
 
 /// How far a strong query goes, and by which search.
@@ -46,14 +63,13 @@ pub struct Method {
 impl Query {
     #[cfg(test)]
     pub fn strong(risk_bound: f64) -> Self {
-        Self::Strong { risk_bound, method: Method::default(), situation: None }
+        Self::Strong { risk_bound, method: Method::default(), situation: None, why_not: None }
     }
 
     pub fn sweep(max_risk: f64) -> Self {
         Self::Sweep { max_risk, situation: None }
     }
 
-    #[cfg(test)]
     pub fn evaluate(policy: v1::Policy) -> Self {
         Self::simulate(policy, 0, 0)
     }
@@ -71,6 +87,10 @@ impl Query {
             *situation = given.filter(|it| *it != v1::Situation::default()).map(Box::new);
         }
         self
+    }
+
+    pub fn why_not(&self) -> Option<&v1::Term> {
+        if let Self::Strong { why_not, .. } = self { why_not.as_ref() } else { None }
     }
 
     pub fn situation(&self) -> Option<&v1::Situation> {

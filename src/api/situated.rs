@@ -37,6 +37,7 @@ impl Recent {
 pub struct Setting<'a> {
     pub situation: Situation,
     pub previous: Option<Previous>,
+    pub omits_reasons: bool,
     /// The same plan in other situations, the likeliest to be of use last.
     relatives: Vec<(&'a Situation, &'a Problem)>,
 }
@@ -50,39 +51,59 @@ impl Problem {
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
         let (situation, previous) = situation::read(&self.plan.network, message)?;
+        let task = |problem: &Self, setting: Setting<'_>| {
+            answer(problem, &setting, query, resources, emit)
+        };
+        match self.edited(situation, previous, resources, task) {
+            Err(Failure::Halted(halt)) => Ok(Response::empty(query, status_of(halt))),
+            other => other,
+        }
+    }
+
+    /// Runs a task on the plan as it is in a situation.
+    pub(super) fn edited<T>(
+        &self,
+        situation: Situation,
+        previous: Option<Previous>,
+        resources: Resources<'_>,
+        task: impl FnOnce(&Self, Setting<'_>) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
         let (unchanged, recent) = (Situation::default(), lock(&self.recent.0).clone());
         if situation == unchanged {
-            return answer(
-                self,
-                &Setting { previous, ..Setting::default() },
-                query,
-                resources,
-                emit,
-            );
+            return task(self, Setting { previous, ..Setting::default() });
         }
         let (same, others): (Vec<_>, Vec<_>) = recent.iter().partition(|it| it.0 == situation);
         let edited = match same.first() {
             Some(&known) => Arc::clone(known),
             None => match situation.apply(&self.plan, resources.stop, resources.memory_bytes) {
                 Ok(Some(plan)) => Arc::new((situation.clone(), Self::of(plan))),
-                Ok(None) => return Err(situation::impossible(&message.observed)),
-                Err(halt) => return Ok(Response::empty(query, status_of(halt))),
+                Ok(None) => {
+                    return Err(situation::impossible(&self.plan.network, &situation.observed));
+                }
+                Err(halt) => return Err(Failure::Halted(halt)),
             },
         };
         let mut relatives: Vec<_> =
             others.iter().map(|it| (&it.0, &it.1)).chain([(&unchanged, self)]).collect();
         relatives.sort_by_key(|(other, _)| (situation.narrows(other), other.require.len()));
         let response =
-            answer(&edited.1, &Setting { situation, previous, relatives }, query, resources, emit);
+            task(&edited.1, Setting { situation, previous, relatives, omits_reasons: false });
         self.note_situations(self.recent.keep(edited, resources.memory_bytes / 8));
         response
     }
 }
 
 impl Setting<'_> {
+    pub fn without_reasons(self) -> Self {
+        Self { omits_reasons: true, ..self }
+    }
+
     /// The relatives that have every policy of `problem`, each with the test of whether one of its
     /// own is the same there.
-    fn wider(&self, problem: &Problem) -> impl Iterator<Item = (&Problem, impl Fn(&Policy) -> bool)> {
+    fn wider(
+        &self,
+        problem: &Problem,
+    ) -> impl Iterator<Item = (&Problem, impl Fn(&Policy) -> bool)> {
         let wider = self.relatives.iter().filter(|(other, _)| self.situation.narrows(other));
         wider.map(move |&(other, wider)| {
             let earns_the_same = other.change_cost == self.situation.change_cost;

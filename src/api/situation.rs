@@ -28,26 +28,8 @@ pub fn read(
     network: &Network,
     message: &v1::Situation,
 ) -> Result<(Situation, Option<Previous>), Failure> {
-    let mut reader = Reader {
-        network,
-        choices: Names::new(network.choices.iter().map(|choice| &choice.id)),
-        events: Names::new(&network.events),
-        suggester: Suggester::default(),
-        faults: Vec::new(),
-    };
-    let mut situation = Situation::default();
-    for (choice, value) in message.require.iter().flat_map(|term| &term.all) {
-        situation.require.extend(reader.atom(
-            &format!("require.all[{}]", quoted(choice)),
-            choice,
-            value,
-            true,
-        ));
-    }
-    for (at, it) in message.require.iter().flat_map(|term| &term.none).enumerate() {
-        let atom = reader.atom(&format!("require.none[{at}]"), &it.choice, &it.value, true);
-        situation.require.extend(atom.map(Atom::negated));
-    }
+    let (mut reader, mut situation) = (Reader::new(network), Situation::default());
+    situation.require.extend(message.require.iter().flat_map(|term| reader.term("require.", term)));
     for (choice, value) in &message.observed {
         let atom = reader.atom(&format!("observed[{}]", quoted(choice)), choice, value, false);
         situation.observed.extend(atom.map(|atom| (atom.choice, atom.value)));
@@ -79,9 +61,25 @@ pub fn read(
     }
 }
 
-pub fn impossible(observed: &BTreeMap<String, String>) -> Failure {
+/// The options that a query asks about.
+pub fn options(network: &Network, term: &v1::Term) -> Result<Vec<Atom>, Failure> {
+    let mut reader = Reader::new(network);
+    let atoms = reader.term("", term);
+    if term.all.is_empty() && term.none.is_empty() {
+        reader.fault("all", "name at least one option to ask about".into());
+    }
+    if reader.faults.is_empty() { Ok(atoms) } else { Err(Failure::InvalidOptions(reader.faults)) }
+}
+
+/// A policy that the engine has sent.
+pub fn previous(network: &Network, policy: &v1::Policy) -> Previous {
+    Reader::new(network).previous(policy)
+}
+
+pub fn impossible(network: &Network, observed: &BTreeMap<u32, u32>) -> Failure {
     let message = match Vec::from_iter(observed)[..] {
-        [(choice, value)] => {
+        [(&choice, &value)] => {
+            let (choice, value) = &named(network, choice, value);
             format!("the plan gives {} = {} a probability of 0", quoted(choice), quoted(value))
         }
         _ => "the plan gives these outcomes together a probability of 0".into(),
@@ -89,7 +87,29 @@ pub fn impossible(observed: &BTreeMap<String, String>) -> Failure {
     Failure::InvalidSituation(vec![Fault { field: "observed".into(), message }])
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    fn new(network: &'a Network) -> Self {
+        Self {
+            network,
+            choices: Names::new(network.choices.iter().map(|choice| &choice.id)),
+            events: Names::new(&network.events),
+            suggester: Suggester::default(),
+            faults: Vec::new(),
+        }
+    }
+
+    fn term(&mut self, path: &str, term: &v1::Term) -> Vec<Atom> {
+        let mut atoms = Vec::new();
+        for (choice, value) in &term.all {
+            atoms.extend(self.atom(&format!("{path}all[{}]", quoted(choice)), choice, value, true));
+        }
+        for (at, it) in term.none.iter().enumerate() {
+            let atom = self.atom(&format!("{path}none[{at}]"), &it.choice, &it.value, true);
+            atoms.extend(atom.map(Atom::negated));
+        }
+        atoms
+    }
+
     fn fault(&mut self, field: &str, message: String) {
         self.faults.push(Fault { field: field.into(), message });
     }

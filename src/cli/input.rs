@@ -11,8 +11,8 @@ use super::error::{Error, Exit};
 use super::limits::LimitArgs;
 use super::{output, values};
 use crate::api::{Failure, Fault, Problem, clock_of, v1};
-use crate::formats::{self, Diagnostic, Source};
 use crate::formats::Sigmas;
+use crate::formats::{self, Diagnostic, Source};
 use crate::plan::Clock;
 use crate::stop::Stop;
 
@@ -120,8 +120,8 @@ impl PlanArgs {
         let mut plan = file.plan;
         if self.controllable_durations {
             for episode in &mut plan.episodes {
- (episode.uncontrollable, episode.distribution) = (false, None);
-}
+                (episode.uncontrollable, episode.distribution) = (false, None);
+            }
         }
         output::warn(&file.warnings);
         Ok(Input {
@@ -238,6 +238,9 @@ impl Origin {
     pub fn blame(&self, failure: Failure) -> Error {
         match failure {
             Failure::Invalid(faults) | Failure::InvalidSituation(faults) => self.refuse(&faults),
+            Failure::InvalidOptions(faults) => {
+                Error::input(Vec::from_iter(faults.into_iter().map(|it| it.message)).join("; "))
+            }
             Failure::OverLimit(fault) => self.refuse(&[fault]),
             Failure::Halted(halt) => {
                 Error::failure(format!("{}: stopped early ({halt:?})", self.name))

@@ -53,6 +53,8 @@ struct Cli {
 enum Command {
     /// Find the policy of most reward within a risk bound
     Check(query::CheckArgs),
+    /// Say what rules an option out, or what it would cost
+    Why(query::WhyArgs),
     /// Find the best policy at every risk up to a maximum
     Sweep(query::SweepArgs),
     /// Compute the exact reward and risk of given decisions and times
@@ -108,6 +110,7 @@ pub fn run_command_line() -> ExitCode {
 fn run(command: Command, started: Instant) -> Result<Exit, Error> {
     match command {
         Command::Check(args) => query::check(args, started),
+        Command::Why(args) => query::why(args, started),
         Command::Sweep(args) => query::sweep(args, started),
         Command::Evaluate(args) => query::evaluate(args, started),
         Command::Validate(args) => files::validate(args),

@@ -1,4 +1,4 @@
-//! `check`, `sweep` and `evaluate`.
+//! `check`, `why`, `sweep` and `evaluate`.
 
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ use super::error::{Error, Exit};
 use super::input::{Input, Pending, PlanArgs};
 use super::local::{self, EngineArgs};
 use super::progress::Progress;
-use super::situation::SituationArgs;
+use super::situation::{SituationArgs, add_options, pair};
 use super::task::Task;
 use super::transport::EncodedPlan;
 use super::{output, remote, timely, values};
@@ -53,6 +53,22 @@ pub struct CheckArgs {
 enum Search {
     /// The conflict-directed A* of Santana and Williams
     Cda,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  ptpn why plan.yaml --risk 5% pass7=kiruna
+  ptpn why passes.csv --risk 5% --time-limit 10s --previous morning.json 'pass7!=skip'")]
+pub struct WhyArgs {
+    /// The highest acceptable probability of failure: 0.02, 2e-2 or 2%
+    #[arg(long, value_name = "R", value_parser = values::risk, allow_hyphen_values = true)]
+    risk: f64,
+    #[command(flatten)]
+    common: QueryArgs,
+    /// The options to ask about, together; with != in place of =, any option but this one
+    #[arg(value_name = "DECISION=VALUE", value_parser = pair, required = true, help_heading = None)]
+    options: Vec<(String, String)>,
 }
 
 #[derive(clap::Args)]
@@ -131,9 +147,16 @@ pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
     let query = if args.weak {
         Query::Weak { risk_bound }
     } else {
-        Query::Strong { risk_bound, method, situation: None }
+        Query::Strong { risk_bound, method, situation: None, why_not: None }
     };
     ask(&args.common, query, None, started)
+}
+
+pub fn why(args: WhyArgs, started: Instant) -> Result<Exit, Error> {
+    let mut why_not = None;
+    add_options(&mut why_not, &args.options)?;
+    let (risk_bound, method) = (args.risk, Method::default());
+    ask(&args.common, Query::Strong { risk_bound, method, situation: None, why_not }, None, started)
 }
 
 pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
@@ -197,8 +220,8 @@ fn ask(
     let policy = policy.map(|(_, policy)| policy.for_plan(plan)).transpose()?;
     let policy = policy.map(|Input { message, origin, .. }| {
         if let Query::Evaluate { policy, .. } = &mut query {
-**policy = message;
-}
+            **policy = message;
+        }
         origin
     });
     let (mut situation, mut warnings) =
@@ -235,11 +258,7 @@ fn ask(
     });
     finish(&mut response, &warnings);
 
-    deliver(
-        args,
-        Answer { plan, query: &query, response: &response },
-        &documents,
-    )
+    deliver(args, Answer { plan, query: &query, response: &response }, &documents)
 }
 
 fn out_of_time(args: &QueryArgs, query: &Query, documents: &Documents) -> Result<Exit, Error> {
@@ -247,11 +266,7 @@ fn out_of_time(args: &QueryArgs, query: &Query, documents: &Documents) -> Result
     let mut response = Response::empty(query, Status::TimeLimit);
     output::warn(&warning);
     finish(&mut response, &warning);
-    deliver(
-        args,
-        Answer { plan: &v1::Plan::default(), query, response: &response },
-        documents,
-    )
+    deliver(args, Answer { plan: &v1::Plan::default(), query, response: &response }, documents)
 }
 
 fn deliver(args: &QueryArgs, answer: Answer, documents: &Documents) -> Result<Exit, Error> {
@@ -300,6 +315,7 @@ fn finish(response: &mut Response, from_reader: &[String]) {
 /// Whether the query was stopped before it had anything to say about the plan.
 fn names_nothing(answer: Answer) -> bool {
     exit_status(answer) == Exit::NoAnswer
+        && answer.query.why_not().is_none()
         && match answer.response {
             Response::Strong(message) => message.conflicts.is_empty(),
             Response::Weak(message) => message.rules.is_empty(),

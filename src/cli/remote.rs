@@ -121,9 +121,9 @@ async fn open(task: &Task<'_>, client: &Client) -> Result<Messages, Status> {
         }};
     }
     Ok(match task.query {
-        Query::Strong { risk_bound, method, .. } => {
+        Query::Strong { risk_bound, method, why_not, .. } => {
             let stream = call!(check_strong, CheckStrongRequest, check_strong_request, risk_bound: Some(*risk_bound),
-                gap: method.gap, search: method.search.into(), situation: situation);
+                gap: method.gap, search: method.search.into(), situation: situation, why_not: why_not.clone());
             Box::pin(stream.map(|message| message.map(Response::Strong)))
         }
         Query::Weak { risk_bound } => {

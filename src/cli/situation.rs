@@ -42,9 +42,22 @@ pub struct SituationArgs {
     pub print_situation: bool,
 }
 
-fn pair(text: &str) -> Result<(String, String), String> {
+pub fn pair(text: &str) -> Result<(String, String), String> {
     let (id, value) = text.split_once('=').ok_or("expected an id, then = and a value")?;
     Ok((id.into(), value.into()))
+}
+
+/// An id that ends in `!` rules its value out.
+pub fn add_options(term: &mut Option<v1::Term>, options: &[(String, String)]) -> Result<(), Error> {
+    for (id, value) in options {
+        let term = term.get_or_insert_default();
+        if let Some(choice) = id.strip_suffix('!') {
+            term.none.push(v1::Assignment { choice: choice.into(), value: value.clone() });
+        } else if term.all.insert(id.clone(), value.clone()).is_some_and(|old| old != *value) {
+            return Err(Error::input(format!("the decision {id:?} is given two values")));
+        }
+    }
+    Ok(())
 }
 
 impl SituationArgs {
@@ -100,14 +113,7 @@ impl SituationArgs {
         };
         let twice =
             |flag: &str, id: &str| Error::input(format!("{flag}: {id:?} is given two values"));
-        for (id, value) in &self.require {
-            let term = message.require.get_or_insert_default();
-            if let Some(choice) = id.strip_suffix('!') {
-                term.none.push(v1::Assignment { choice: choice.into(), value: value.clone() });
-            } else if term.all.insert(id.clone(), value.clone()).is_some_and(|old| old != *value) {
-                return Err(twice("--require", id));
-            }
-        }
+        add_options(&mut message.require, &self.require)?;
         for (id, value) in &self.observed {
             if message.observed.insert(id.clone(), value.clone()).is_some_and(|old| old != *value) {
                 return Err(twice("--observed", id));

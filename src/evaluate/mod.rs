@@ -120,7 +120,8 @@ impl<'a> Evaluator<'a> {
                 let edges = if network.is_ranged(requirement) {
                     let (edges, sides) = self.within_ranges(requirement, ranges)?;
                     for side in sides {
-                        let stray: Cube = drawn.iter().copied().chain([self.odds.tail(side)]).collect();
+                        let stray: Cube =
+                            drawn.iter().copied().chain([self.odds.tail(side)]).collect();
                         strays.entry(side.episode).or_default().push(stray.clone());
                         missed.push((item, stray));
                     }
@@ -141,7 +142,9 @@ impl<'a> Evaluator<'a> {
             }
             result.enforced.extend((active && is_kept).then_some(item));
         }
-        for &episode in result.enforced.iter().filter(|&&at| network.items[at as usize].law.is_some()) {
+        for &episode in
+            result.enforced.iter().filter(|&&at| network.items[at as usize].law.is_some())
+        {
             let reach = |high| ranges.get(&Side { episode, high }).copied();
             let [_, under, over] = network.shares(ranges, episode);
             let risk = self.chance(strays.get(&episode).into_iter().flatten())?.yes;
@@ -220,7 +223,9 @@ impl<'a> Evaluator<'a> {
             self.pace.spend(50 * leaning.sides.len())?;
             let reaches = leaning.sides.iter().map(|&side| network.reach(ranges, side));
             *edge = Some(match reaches.sum::<Option<Ticks>>() {
-                Some(reach) => Edge { from: leaning.from, to: leaning.to, limit: leaning.limit - reach },
+                Some(reach) => {
+                    Edge { from: leaning.from, to: leaning.to, limit: leaning.limit - reach }
+                }
                 None => Edge { from: ORIGIN, to: ORIGIN, limit: -1 },
             });
             for side in leaning.sides {

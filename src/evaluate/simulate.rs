@@ -41,7 +41,8 @@ pub fn simulate(
         for mut bound in network.leanings(requirement).filter(|_| satisfied(decided, decisions)) {
             let [from, to] = [bound.from, bound.to].map(|event| times[event as usize].unwrap_or(0));
             bound.limit -= to - from;
-            bounds.extend((bound.limit < 0 || !bound.sides.is_empty()).then_some((outcomes, bound)));
+            bounds
+                .extend((bound.limit < 0 || !bound.sides.is_empty()).then_some((outcomes, bound)));
         }
     }
     let mut sides: Vec<_> = bounds.iter().flat_map(|(_, bound)| bound.sides.clone()).collect();
@@ -68,9 +69,10 @@ pub fn simulate(
             durations[side.episode as usize] = network.tail(side).law.quantile(false, rng.f64());
         }
         let is_missed = |(outcomes, bound): &(&[Atom], Leaning)| {
-            let signed = bound.sides.iter().map(|side| {
-                durations[side.episode as usize] * if side.high { 1.0 } else { -1.0 }
-            });
+            let signed = bound
+                .sides
+                .iter()
+                .map(|side| durations[side.episode as usize] * if side.high { 1.0 } else { -1.0 });
             satisfied(outcomes, &drawn) && signed.sum::<f64>() > bound.limit as f64
         };
         tally.misses += u64::from(bounds.iter().any(is_missed));

@@ -117,7 +117,7 @@ written! {
     v1::conflict::Outage { resource, start, end }
     v1::CheckStrongResponse {
         job, policy, reward_bound as "rewardBound", conflicts, warnings, least_risk as "leastRisk",
-        infeasible_at_any_risk as "infeasibleAtAnyRisk"
+        infeasible_at_any_risk as "infeasibleAtAnyRisk", alternative
     }
     v1::CheckWeakResponse { job, rules, covered, hopeless, warnings }
     v1::check_weak_response::Rule { outcomes, probability, policy }
@@ -192,8 +192,14 @@ impl Decode for Answer {
             ("warnings", "warnings"),
             ("simulation", "simulation"),
         ];
-        let fields: &mut [&mut dyn Decode] =
-            &mut [&mut self.0, &mut Ignored, &mut Ignored, &mut Ignored, &mut Ignored, &mut Ignored];
+        let fields: &mut [&mut dyn Decode] = &mut [
+            &mut self.0,
+            &mut Ignored,
+            &mut Ignored,
+            &mut Ignored,
+            &mut Ignored,
+            &mut Ignored,
+        ];
         decoder.message(first, &names, fields)
     }
 }
@@ -226,6 +232,40 @@ impl Encode for v1::conflict::Total {
     }
 }
 
+impl Encode for v1::Alternative {
+    fn to_value(&self) -> Value<'_> {
+        let Self {
+            status: _,
+            policy,
+            reward_bound,
+            better,
+            cost,
+            least_cost,
+            most_cost,
+            conflicts,
+        } = self;
+        let rest = encode::message(&[
+            ("policy", policy),
+            ("rewardBound", reward_bound),
+            ("better", better),
+            ("cost", cost),
+            ("leastCost", least_cost),
+            ("mostCost", most_cost),
+            ("conflicts", conflicts),
+        ]);
+        with_status(rest, self.status())
+    }
+}
+
+fn with_status(mut message: Value<'_>, status: v1::Status) -> Value<'_> {
+    if let Value::Map(fields) = &mut message
+        && status != v1::Status::Unspecified
+    {
+        fields.insert(0, ("status", Value::Text(status.as_str_name().into())));
+    }
+    message
+}
+
 impl Encode for v1::Job {
     fn to_value(&self) -> Value<'_> {
         let Self {
@@ -238,7 +278,7 @@ impl Encode for v1::Job {
             conflicts_learned,
             conflicts_reused,
         } = self;
-        let mut job = encode::message(&[
+        let job = encode::message(&[
             ("id", id),
             ("planId", plan_id),
             ("elapsed", elapsed),
@@ -247,12 +287,7 @@ impl Encode for v1::Job {
             ("conflictsLearned", conflicts_learned),
             ("conflictsReused", conflicts_reused),
         ]);
-        if let Value::Map(fields) = &mut job
-            && self.status() != v1::Status::Unspecified
-        {
-            fields.insert(0, ("status", Value::Text(self.status().as_str_name().into())));
-        }
-        job
+        with_status(job, self.status())
     }
 }
 

@@ -2,7 +2,7 @@
 //! (the paper's `toLC`), taking nature's durations at their worst.
 
 use super::label::{Label, always, normalized, prune};
-use super::{Atom, Choice, Cube, Dependency, Flaw, Item, Limits, Network, Term, Ticks};
+use super::{Atom, Cube, Dependency, Flaw, Item, Limits, Network, Step, Term, Ticks};
 use crate::stop::{Halt, Pace, Stop};
 
 /// A network with its guards expanded.
@@ -24,6 +24,10 @@ pub struct Plan {
     pub rank: Vec<u32>,
     /// For each choice, whether it has cases or is read by some.
     pub dependent: Vec<bool>,
+    /// By requirement, in a plan that stands for one with distributions. Otherwise empty.
+    pub steps: Vec<Step>,
+    /// The choices from this one on stand for tails of distributions.
+    pub own_choices: usize,
 }
 
 /// What one item asks of the schedule wherever one cube holds: `min <= end - start <= max`.
@@ -105,36 +109,24 @@ impl Plan {
         let mut reached = expander.active;
         reached.truncate(network.decision_count);
         let decision_order = guards.order.into_iter().filter(|&c| network.is_decision(c)).collect();
-        Ok(Self { network, requirements, reached, left_to_chance, decision_order, rank, dependent })
+        let (steps, own_choices) = (Vec::new(), network.choices.len());
+        Ok(Self {
+            network,
+            requirements,
+            reached,
+            left_to_chance,
+            decision_order,
+            rank,
+            dependent,
+            steps,
+            own_choices,
+        })
     }
 
     /// The requirements of the plan as it was written, and those that a situation has added.
     pub fn own_and_imposed(&self) -> (&[Requirement], &[Requirement]) {
         let is_own = |it: &Requirement| !self.network.items[it.item as usize].imposed;
         self.requirements.split_at(self.requirements.partition_point(is_own))
-    }
-
-    /// The start of a plan that has the same choices and rewards, but bounds of its own.
-    pub fn without_requirements(&self) -> Self {
-        Self {
-            network: self.network.clone(),
-            requirements: Vec::new(),
-            reached: self.reached.clone(),
-            left_to_chance: self.left_to_chance.clone(),
-            decision_order: self.decision_order.clone(),
-            rank: self.rank.clone(),
-            dependent: self.dependent.clone(),
-        }
-    }
-
-    /// Adds a contingency that has neither a guard nor cases, and gives its index.
-    pub fn add(&mut self, contingency: Choice) -> u32 {
-        let index = self.network.choices.len() as u32;
-        self.network.choices.push(contingency);
-        self.left_to_chance.push(true);
-        self.rank.push(index);
-        self.dependent.push(false);
-        index
     }
 
     /// An estimate of the memory held.
@@ -406,7 +398,8 @@ impl<'a> Expander<'a> {
         let max = item.max.filter(is_required).map(|max| Some(max - stretched?));
         // No schedule waits out a duration that has no end.
         let is_endless = min == Some(None) || max == Some(None);
-        let (min, max) = if is_endless { (Some(1), Some(0)) } else { (min.flatten(), max.flatten()) };
+        let (min, max) =
+            if is_endless { (Some(1), Some(0)) } else { (min.flatten(), max.flatten()) };
         let (item, when) = (self.at, Cube::new());
         Requirement { item, when, start: from.root, end: to.root, min, max, durations }
     }

@@ -28,6 +28,7 @@ impl Limits {
         max_values: usize::MAX,
         max_depth: usize::MAX,
         max_guard_terms: usize::MAX,
+        max_samples: usize::MAX,
     };
 }
 

@@ -21,7 +21,7 @@ pub use network::{
     Case, ChanceConstraint, Choice, ChoiceKind, Distribution, Item, Network, ORIGIN, Term,
 };
 pub use parts::Part;
-pub use ranges::{Leaning, Ranges, Side};
+pub use ranges::{Leaning, Ranges, Side, Step};
 pub use resources::{Booking, Hold, Quota, Resource, guard_holds};
 pub use structure::{Dependency, Flaw};
 pub use ticks::{LARGEST_BOUND, Ticks, nearest_tick, ticks_down, ticks_up, to_time};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Item, Network, Requirement, Tail, Ticks};
+use super::{Choice, Item, Network, Plan, Requirement, Tail, Ticks};
 
 /// The low or the high side of an episode that has a distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -30,6 +30,45 @@ pub struct Leaning {
     pub to: u32,
     pub limit: Ticks,
     pub sides: SmallVec<[Side; 2]>,
+}
+
+/// What a requirement stands for, in a plan whose ranges have been made into stairs of lengths.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Step {
+    /// False if it only gives a range its length.
+    pub is_bound: bool,
+    pub reach: Option<(Side, Ticks)>,
+}
+
+impl Plan {
+    /// The start of a plan that has the same choices and rewards, but bounds of its own.
+    pub fn without_requirements(&self) -> Self {
+        Self {
+            network: self.network.clone(),
+            requirements: Vec::new(),
+            reached: self.reached.clone(),
+            left_to_chance: self.left_to_chance.clone(),
+            decision_order: self.decision_order.clone(),
+            rank: self.rank.clone(),
+            dependent: self.dependent.clone(),
+            steps: Vec::new(),
+            own_choices: self.own_choices,
+        }
+    }
+
+    /// Adds a contingency that has neither a guard nor cases, and gives its index.
+    pub fn add_step(&mut self, contingency: Choice) -> u32 {
+        let index = self.network.choices.len() as u32;
+        self.network.choices.push(contingency);
+        self.left_to_chance.push(true);
+        self.rank.push(index);
+        self.dependent.push(false);
+        index
+    }
+
+    pub fn is_step(&self, choice: u32) -> bool {
+        choice as usize >= self.own_choices
+    }
 }
 
 impl Item {

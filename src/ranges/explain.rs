@@ -1,72 +1,65 @@
 //! What rules out more reward, or every policy, and the ranges that this rests on.
 
+use std::sync::Arc;
+
 use super::findings::Nogood;
-use super::stairs::{Marks, Rounding, Stepped};
+use super::stairs::{Marks, Rounding, stepped};
 use super::{Findings, TOLERANCE};
 use crate::plan::{Plan, Ranges, Ticks};
 use crate::risk::{cost_of, risk_of};
-use crate::search::{self, Conflict, Cycle, Explanation, Mode, Model, Policy, reward_of};
+use crate::search::{
+    self, Causes, Conflict, Cycle, Explanation, Inquiry, Mode, Model, Subject, reward_of,
+};
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, negative_cycle_or_schedule};
 
 const MOST_CONFLICTS: usize = 3;
 
-/// Explains the proven answer `best`. What the stairs rule out is ruled out, at no less risk, and
-/// where they are too coarse for that, a fit has left a nogood.
+/// What the stairs rule out is ruled out, at no less risk. Where they are too coarse to account for
+/// the answer, a fit has left a nogood.
 pub fn explain(
     plan: &Plan,
     findings: &Findings,
-    (risk_bound, best): (f64, Option<&Policy>),
-    search_work: usize,
+    (risk_bound, inquiry): (f64, Inquiry<'_>),
     stop: &Stop,
     memory_bytes: usize,
 ) -> Result<Explanation, Halt> {
-    let cap = cost_of(risk_bound * (1.0 - TOLERANCE));
-    let asked = (search::cap_of(risk_bound), Rounding::HopefulThroughout);
+    let proven = cost_of(risk_bound * (1.0 - TOLERANCE));
+    let asked = (inquiry.cap, Rounding::HopefulThroughout);
+    let relax = |plan: &Plan| stepped(plan, asked, &Marks::default(), &[], stop, memory_bytes);
+    let is_infeasible = matches!(inquiry.subject, Subject::Infeasible(_));
     let mut explanation = Explanation::default();
-    if best.is_none() || plan.network.decision_count > 0 {
-        let stepped = Stepped::new(plan, asked, &Marks::default(), &[], stop, memory_bytes)?;
-        let model = Model::new(&stepped.plan, Mode::Strong, stop, memory_bytes)?;
+    if is_infeasible || plan.network.decision_count > 0 {
+        let model = Model::new(&Arc::new(relax(plan)?), Mode::Strong, stop, memory_bytes)?;
         // With no policy, the explanation may take for granted that there is none within its cap.
-        let granted = if best.is_some() { asked.0 } else { cap };
-        explanation = search::explain(&model, (granted, best), search_work, stop, memory_bytes);
-        for cycle in explanation.conflicts.iter_mut().flat_map(|conflict| &mut conflict.cycles) {
-            stepped.restore(cycle);
-        }
+        let cap = if is_infeasible { proven } else { inquiry.cap };
+        let inquiry = Inquiry { cap, relax: Some(&relax), ..inquiry };
+        explanation = search::explain(&model, inquiry, stop, memory_bytes);
     }
     explanation.least_cost.take_if(|cost| cost.is_finite());
     let conflicts = &mut explanation.conflicts;
-    conflicts.iter_mut().for_each(|conflict| conflict.min_risk = conflict.min_risk.max(risk_of(cap)));
-    let is_richer = |nogood: &&Nogood| best.is_some_and(|best| nogood.reward >= findings.grid.richer(best.reward));
-    let mut nogoods: Vec<&Nogood> = findings.nogoods(cap).filter(is_richer).collect();
+    conflicts.iter_mut().for_each(|conflict| conflict.least_cost = conflict.least_cost.max(proven));
+    let Subject::Best(best) = inquiry.subject else { return Ok(explanation) };
+    let is_richer = |nogood: &&Nogood| nogood.reward >= findings.grid.richer(best.reward);
+    let mut nogoods: Vec<&Nogood> = findings.nogoods(proven).filter(is_richer).collect();
     nogoods.sort_by_key(|nogood| std::cmp::Reverse(nogood.reward));
     for nogood in nogoods.into_iter().take(MOST_CONFLICTS.saturating_sub(conflicts.len())) {
-        if conflicts.iter().all(|known| known.decisions.iter().any(|a| !nogood.decisions.contains(a))) {
+        if conflicts
+            .iter()
+            .all(|known| known.decisions.iter().any(|a| !nogood.decisions.contains(a)))
+        {
+            let cycles = Vec::from_iter(cycle_of(plan, nogood, &mut Pace::new(stop))?);
             conflicts.push(Conflict {
                 decisions: nogood.decisions.clone(),
-                min_risk: risk_of(nogood.floor),
-                cycles: Vec::from_iter(cycle_of(plan, nogood, &mut Pace::new(stop))?),
+                least_cost: nogood.floor,
+                causes: Causes { cycles, ..Causes::default() },
                 chance_constraints: nogood.chance_constraints.clone(),
                 forgone_reward: Some(reward_of(nogood.reward)),
+                ..Conflict::default()
             });
         }
     }
     Ok(explanation)
-}
-
-impl Stepped {
-    /// Puts a cycle in terms of the real plan.
-    fn restore(&self, cycle: &mut Cycle) {
-        let origins = || cycle.bounds.iter().map(|&(at, is_max)| (self.origins[at as usize], is_max));
-        let (reaches, mut ranges) = (origins().filter_map(|(origin, _)| origin.reach), Ranges::new());
-        let reaches: Vec<_> = reaches.collect();
-        for &(side, reach) in &reaches {
-            ranges.entry(side).and_modify(|known| *known = reach.max(*known)).or_insert(reach);
-        }
-        cycle.shortfall += reaches.iter().map(|(side, reach)| ranges[side] - reach).sum::<Ticks>();
-        cycle.bounds = origins().filter_map(|(origin, is_max)| Some((origin.requirement?, is_max))).collect();
-        cycle.ranges = ranges;
-    }
 }
 
 /// A cycle under a nogood's decisions, where the ranges in it share the nogood's risk equally.
@@ -97,6 +90,12 @@ fn cycle_of(plan: &Plan, nogood: &Nogood, pace: &mut Pace<'_>) -> Result<Option<
         let mut members: Vec<(u32, bool)> = cycle.iter().map(|&at| bounds[at as usize].0).collect();
         members.sort_by_key(|(_, is_max)| *is_max);
         let shortfall = -cycle.iter().map(|&at| edges[at as usize].limit).sum::<Ticks>();
-        Cycle { bounds: members, shortfall, ranges, ..Cycle::default() }
+        let mut cycle = Cycle { shortfall, ranges, ..Cycle::default() };
+        for (index, is_max) in members {
+            let requirement = &plan.requirements[index as usize];
+            cycle.add(requirement, is_max);
+            cycle.conditions.extend(&requirement.when);
+        }
+        cycle.tidy()
     }))
 }

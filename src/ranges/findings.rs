@@ -178,8 +178,11 @@ impl Findings {
         let fits = |nogood: &Nogood| {
             nogood.decisions.iter().all(is_value) && nogood.chance_constraints.iter().all(is_chance)
         };
-        let is_drawn = |side: &Side| network.items.get(side.episode as usize).is_some_and(|it| it.law.is_some());
-        let belongs = |policy: &Arc<Policy>| policy.fits(plan) && policy.ranges.keys().all(is_drawn);
+        let is_drawn = |side: &Side| {
+            network.items.get(side.episode as usize).is_some_and(|it| it.law.is_some())
+        };
+        let belongs =
+            |policy: &Arc<Policy>| policy.fits(plan) && policy.ranges.keys().all(is_drawn);
         if !(other.policies.iter().all(belongs) && other.nogoods.iter().all(fits)) {
             return false;
         }

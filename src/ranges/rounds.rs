@@ -6,13 +6,13 @@ use std::time::Instant;
 
 use super::findings::{Findings, Gap, Nogood};
 use super::fit::{Case, Fit, Outcome, Premise, Request};
-use super::stairs::{Marks, Rounding, Stepped};
+use super::stairs::{Marks, Rounding, stepped};
 use super::{TOLERANCE, safer};
 use crate::plan::{Atom, Plan, Ticks};
 use crate::risk::Odds;
 use crate::search::{
-    self, Allowance, Counts, Hint, Knowledge, Mode, Model, NO_FLOOR, Policy, Question, Scope, Score,
-    cap_of, reward_of, tie,
+    self, Allowance, Counts, Hint, Knowledge, Mode, Model, NO_FLOOR, Policy, Question, Scope,
+    Score, cap_of, reward_of, tie,
 };
 use crate::stop::Halt;
 
@@ -23,8 +23,16 @@ const FIRST_FIT: usize = 1 << 22;
 /// With more requirements than this, a proof is too far off to be tried first.
 const LARGE: usize = 1500;
 
-fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) } //TRACE
-pub(super) fn trace(text: impl FnOnce() -> String) { static T: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now); if std::env::var("TRACE").is_ok() { eprintln!("{:9.4} {}", T.elapsed().as_secs_f64(), text()); } } //TRACE
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+} //TRACE
+pub(super) fn trace(text: impl FnOnce() -> String) {
+    static T: std::sync::LazyLock<std::time::Instant> =
+        std::sync::LazyLock::new(std::time::Instant::now);
+    if std::env::var("TRACE").is_ok() {
+        eprintln!("{:9.4} {}", T.elapsed().as_secs_f64(), text());
+    }
+} //TRACE
 
 /// Returns once `findings` answer the question, whose cap is that of `risk_bound`. Calls `progress`
 /// whenever they may have grown.
@@ -105,27 +113,47 @@ impl<'a> Rounds<'a> {
     }
 
     /// Searches the stairs for the best of the gap's policies. Gives that, and whether it is proven.
-    fn climb(&mut self, gap: Gap, rounding: Rounding, effort: usize) -> Result<(Option<Arc<Policy>>, bool), Halt> {
+    fn climb(
+        &mut self,
+        gap: Gap,
+        rounding: Rounding,
+        effort: usize,
+    ) -> Result<(Option<Arc<Policy>>, bool), Halt> {
         let Allowance { stop, memory_bytes, .. } = self.allowance;
         let is_hopeful = rounding == Rounding::Hopeful;
         let forbidden: Vec<Vec<Atom>> =
             self.findings().nogoods(gap.cap).map(|nogood| nogood.decisions.clone()).collect();
         let asked = (gap.wanted, rounding);
-        let stepped = Stepped::new(self.plan, asked, &self.marks, &forbidden, stop, memory_bytes)?;
-        let mut model = Model::new(&stepped.plan, Mode::Strong, stop, memory_bytes)?;
+        let stepped =
+            Arc::new(stepped(self.plan, asked, &self.marks, &forbidden, stop, memory_bytes)?);
+        let mut model = Model::new(&stepped, Mode::Strong, stop, memory_bytes)?;
         self.findings().grid = model.objective.grid;
-        model.objective.grid.risk_tolerance = if gap.accept > gap.wanted && gap.floor < self.findings().best(f64::MAX).map_or(0, |b| b.1) { knob("TOLB", TOLERANCE / 2.0) } else { knob("TOLA", TOLERANCE / 2.0) };
+        model.objective.grid.risk_tolerance = if gap.accept > gap.wanted
+            && gap.floor < self.findings().best(f64::MAX).map_or(0, |b| b.1)
+        {
+            knob("TOLB", TOLERANCE / 2.0)
+        } else {
+            knob("TOLA", TOLERANCE / 2.0)
+        };
         let known = self.findings().best(gap.accept).map(|(best, _)| Arc::clone(best));
         let hint = known.filter(|_| !is_hopeful).map(|known| {
             let mut times: Vec<Option<Ticks>> = known.times.iter().copied().map(Some).collect();
-            times.resize(stepped.plan.network.events.len(), None);
+            times.resize(stepped.network.events.len(), None);
             Hint { decisions: known.decisions.clone(), times }
         });
         let knowledge = Mutex::new(Knowledge::above(if is_hopeful { gap.floor } else { NO_FLOOR }));
         let (cap, scope, hint) = (gap.wanted, Scope::Best, hint.as_ref().or(self.question.hint));
         let question = Question { cap, scope, gap: None, effort, hint, ..self.question };
         let allowance = Allowance { stop: &stop.child(), ..self.allowance };
-        trace(|| format!("climb {rounding:?} floor {} cap {} reqs {} nogoods {}", reward_of(gap.floor), gap.cap, stepped.plan.requirements.len(), forbidden.len())); //TRACE
+        trace(|| {
+            format!(
+                "climb {rounding:?} floor {} cap {} reqs {} nogoods {}",
+                reward_of(gap.floor),
+                gap.cap,
+                stepped.requirements.len(),
+                forbidden.len()
+            )
+        }); //TRACE
         let (mut turns, mut polished, mut due, mut halt) = (0, None, Instant::now(), None);
         let (counts, grid) = (self.counts, self.findings().grid);
         // The best policy on the stairs, and a reward that none of them reaches.
@@ -141,7 +169,8 @@ impl<'a> Rounds<'a> {
             }
             // A long round yields real policies on its way, for a tenth of its time.
             turns += 1;
-            let news = best.filter(|best| polished.as_ref().is_none_or(|old| !Arc::ptr_eq(old, best)));
+            let news =
+                best.filter(|best| polished.as_ref().is_none_or(|old| !Arc::ptr_eq(old, best)));
             if let Some(best) = news.filter(|_| turns > 50 && Instant::now() >= due) {
                 let start = Instant::now();
                 halt = self.polish(&best, gap).err();
@@ -160,7 +189,14 @@ impl<'a> Rounds<'a> {
             self.findings().prove(outlook().1.max(gap.floor), gap.cap);
         }
         let standing = lock(&knowledge).standing(cap);
-        trace(|| format!("climbed {:?} settled {} turns {turns} work {:?}", standing.best.as_ref().map(|b| (reward_of(b.reward), b.cost)), standing.settled, counts.work)); //TRACE
+        trace(|| {
+            format!(
+                "climbed {:?} settled {} turns {turns} work {:?}",
+                standing.best.as_ref().map(|b| (reward_of(b.reward), b.cost)),
+                standing.settled,
+                counts.work
+            )
+        }); //TRACE
         Ok((standing.best.filter(|best| best.reward >= gap.floor || !is_hopeful), standing.settled))
     }
 
@@ -172,7 +208,9 @@ impl<'a> Rounds<'a> {
             _ if !is_settled => self.efforts[0] = self.efforts[0].saturating_mul(2),
             None => {}
             Some(best) => {
-                let under = best.cost * (1.0 - knob("TOLA", TOLERANCE / 2.0).max(knob("TOLB", 0.0)) - 1e-8) - 1e-300;
+                let under = best.cost
+                    * (1.0 - knob("TOLA", TOLERANCE / 2.0).max(knob("TOLB", 0.0)) - 1e-8)
+                    - 1e-300;
                 findings.prove(tie(best.reward).max(gap.floor), under.min(gap.cap));
             }
         }
@@ -199,7 +237,8 @@ impl<'a> Rounds<'a> {
     /// Gives a policy of the stairs real ranges, in its own order.
     fn polish(&mut self, policy: &Policy, gap: Gap) -> Result<(), Halt> {
         let Allowance { stop, memory_bytes, .. } = self.allowance;
-        let case = Case::new(self.plan, &policy.decisions, &mut Odds::new(self.plan, stop, memory_bytes))?;
+        let case =
+            Case::new(self.plan, &policy.decisions, &mut Odds::new(self.plan, stop, memory_bytes))?;
         let cutoff = gap.wanted + gap.wanted.min(0.1);
         let request = Request { cutoff, accept: cutoff, effort: 0, hint: None, stop, memory_bytes };
         self.record(&case, case.polish(&policy.times, request), policy.reward).map(drop)
@@ -222,7 +261,8 @@ impl<'a> Rounds<'a> {
         if let Some(times) = hint {
             // A policy somewhat over the cap still shows where the stairs are too coarse.
             let cutoff = cutoff + cutoff.min(0.1);
-            let polished = case.polish(times, Request { cutoff, accept: cutoff.max(accept).min(1e3), ..request });
+            let polished = case
+                .polish(times, Request { cutoff, accept: cutoff.max(accept).min(1e3), ..request });
             best = self.record(&case, polished, reward)?.0;
         }
         if let Some(fit) = best.as_ref().filter(|fit| fit.cost <= accept) {
@@ -250,7 +290,15 @@ impl<'a> Rounds<'a> {
         outcome: Outcome,
         reward: Score,
     ) -> Result<(Option<Fit>, bool), Halt> {
-        trace(|| format!("FIT nodes {} reward {} cost {:?} floor {:?}", outcome.nodes, reward_of(reward), outcome.best.as_ref().map(|b| b.cost), outcome.floor.as_ref().map(|f| (f.0, case.atoms(&f.1).len())))); //TRACE
+        trace(|| {
+            format!(
+                "FIT nodes {} reward {} cost {:?} floor {:?}",
+                outcome.nodes,
+                reward_of(reward),
+                outcome.best.as_ref().map(|b| b.cost),
+                outcome.floor.as_ref().map(|f| (f.0, case.atoms(&f.1).len()))
+            )
+        }); //TRACE
         self.counts.nodes.fetch_add(outcome.nodes, Ordering::Relaxed);
         if let Some(Fit { times, reaches, cost }) = &outcome.best {
             self.findings().offer(Arc::new(Policy {
@@ -263,7 +311,8 @@ impl<'a> Rounds<'a> {
             }));
         }
         if let Some((floor, premises)) = &outcome.floor {
-            let scope = |premise: &Premise| if let Premise::Scope(at) = premise { Some(*at) } else { None };
+            let scope =
+                |premise: &Premise| if let Premise::Scope(at) = premise { Some(*at) } else { None };
             let mut chance_constraints: Vec<u32> = premises.iter().filter_map(scope).collect();
             chance_constraints.sort_unstable();
             chance_constraints.dedup();
@@ -276,7 +325,12 @@ impl<'a> Rounds<'a> {
 }
 
 /// Settles some bounds from half to twice the given one, nearest first. Ends early on a halt.
-pub fn look_around(plan: &Plan, findings: &Mutex<Findings>, risk_bound: f64, allowance: Allowance<'_>) {
+pub fn look_around(
+    plan: &Plan,
+    findings: &Mutex<Findings>,
+    risk_bound: f64,
+    allowance: Allowance<'_>,
+) {
     for factor in [1.125, 0.9, 1.25, 0.8, 2.0, 0.5] {
         let bound = (risk_bound * factor).min(1.0);
         let asked = (bound, Question::new(cap_of(bound), Scope::Best));

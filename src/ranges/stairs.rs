@@ -5,19 +5,20 @@
 //! understates the risk of two sides of one duration and so keeps a relaxation one.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::fit::scopes;
 use crate::plan::{
-    Atom, Choice, ChoiceKind, Cube, Distribution, Leaning, ORIGIN, Plan, Requirement, Side, Tail, Ticks,
+    Atom, Choice, ChoiceKind, Cube, Distribution, Leaning, ORIGIN, Plan, Requirement, Side, Step,
+    Tail, Ticks,
 };
 use crate::risk::{Odds, risk_of};
 use crate::stop::{Halt, Pace, Stop};
 
 /// The tails of the first steps, as shares of the most that one side may have.
-const SHARES: [f64; 13] = [0.8, 0.6, 0.45, 0.33, 0.23, 0.15, 0.09, 0.05, 0.025, 0.01, 3e-3, 6e-4, 5e-5];
+const SHARES: [f64; 13] =
+    [0.8, 0.6, 0.45, 0.33, 0.23, 0.15, 0.09, 0.05, 0.025, 0.01, 3e-3, 6e-4, 5e-5];
 /// A stair is also put under the guards of this many other kinds of bound that lean on its side.
 const MOST_OTHERS: usize = 4;
 
@@ -43,7 +44,9 @@ impl Marks {
         marks.extend([reach, tail.next_drop(reach)]);
         let mut away = precision;
         while away < 0.5 {
-            marks.extend([away, -away].iter().filter_map(|away| tail.reach_for(centre * away.exp())));
+            marks.extend(
+                [away, -away].iter().filter_map(|away| tail.reach_for(centre * away.exp())),
+            );
             away += precision + away * away / 2.0;
         }
         marks.sort_unstable();
@@ -52,18 +55,12 @@ impl Marks {
 }
 
 /// What a requirement of a stepped plan stands for.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Origin {
+#[derive(Clone, Copy, Default)]
+struct Origin<'a> {
     /// That of the real plan, unless it only gives a range its length.
-    pub requirement: Option<u32>,
+    requirement: Option<&'a Requirement>,
     is_max: bool,
-    pub reach: Option<(Side, Ticks)>,
-}
-
-pub struct Stepped {
-    pub plan: Arc<Plan>,
-    /// By requirement.
-    pub origins: Vec<Origin>,
+    reach: Option<(Side, Ticks)>,
 }
 
 /// The least reach, and each further one with the outcome under which it is required.
@@ -74,7 +71,7 @@ type Kind<'a> = (&'a [Atom], &'a [u32]);
 
 struct Builder<'a> {
     plan: Plan,
-    requirements: Vec<(Requirement, Origin)>,
+    requirements: Vec<(Requirement, Step)>,
     /// For each side, the kinds of bound that lean on it, each with its requirements.
     leaners: BTreeMap<Side, Vec<(Kind<'a>, Vec<&'a Requirement>)>>,
     stairs: FxHashMap<Side, Stair>,
@@ -82,73 +79,70 @@ struct Builder<'a> {
     ends: FxHashMap<(u32, Side, Kind<'a>), u32>,
 }
 
-impl Stepped {
-    /// `forbidden` are sets of decisions that no policy may have.
-    pub fn new(
-        plan: &Plan,
-        (cap, rounding): (f64, Rounding),
-        marks: &Marks,
-        forbidden: &[Vec<Atom>],
-        stop: &Stop,
-        memory_bytes: usize,
-    ) -> Result<Self, Halt> {
-        let (network, scopes) = (&plan.network, scopes(plan));
-        let (mut pace, mut odds) = (Pace::new(stop), Odds::new(plan, stop, memory_bytes));
-        let mut builder = Builder {
-            plan: plan.without_requirements(),
-            requirements: Vec::with_capacity(plan.requirements.len()),
-            leaners: BTreeMap::new(),
-            stairs: FxHashMap::default(),
-            ends: FxHashMap::default(),
-        };
-        for requirement in plan.requirements.iter().filter(|r| network.is_ranged(r)) {
-            let kind = (network.split(&requirement.when).1, &scopes[requirement.item as usize]);
-            for side in network.leanings(requirement).flat_map(|leaning| leaning.sides) {
-                let kinds = builder.leaners.entry(side).or_default();
-                pace.spend(1 + kinds.len())?;
-                match kinds.iter_mut().find(|(known, _)| *known == kind) {
-                    Some((_, requirements)) => requirements.push(requirement),
-                    None => kinds.push((kind, vec![requirement])),
-                }
+/// `forbidden` are sets of decisions that no policy may have.
+pub fn stepped(
+    plan: &Plan,
+    (cap, rounding): (f64, Rounding),
+    marks: &Marks,
+    forbidden: &[Vec<Atom>],
+    stop: &Stop,
+    memory_bytes: usize,
+) -> Result<Plan, Halt> {
+    let (network, scopes) = (&plan.network, scopes(plan));
+    let (mut pace, mut odds) = (Pace::new(stop), Odds::new(plan, stop, memory_bytes));
+    let mut builder = Builder {
+        plan: plan.without_requirements(),
+        requirements: Vec::with_capacity(plan.requirements.len()),
+        leaners: BTreeMap::new(),
+        stairs: FxHashMap::default(),
+        ends: FxHashMap::default(),
+    };
+    for requirement in plan.requirements.iter().filter(|r| network.is_ranged(r)) {
+        let kind = (network.split(&requirement.when).1, &scopes[requirement.item as usize]);
+        for side in network.leanings(requirement).flat_map(|leaning| leaning.sides) {
+            let kinds = builder.leaners.entry(side).or_default();
+            pace.spend(1 + kinds.len())?;
+            match kinds.iter_mut().find(|(known, _)| *known == kind) {
+                Some((_, requirements)) => requirements.push(requirement),
+                None => kinds.push((kind, vec![requirement])),
             }
         }
-        for (&side, kinds) in &builder.leaners {
-            pace.spend(1000)?;
-            let mut rarest = 1f64;
-            for ((outcomes, _), _) in kinds {
-                let chance = odds.at_least(outcomes)?.yes;
-                rarest = if odds.possible(outcomes)? { rarest.min(chance) } else { rarest };
-            }
-            let most = (risk_of(cap) / rarest.max(f64::MIN_POSITIVE) * (1.0 + 1e-9)).min(1.0);
-            let marks = marks.0.get(&side).map_or(&[][..], Vec::as_slice);
-            let reaches = reaches(network.tail(side), most, rounding, marks);
-            let stair = stair(&mut builder.plan, network.tail(side), &reaches, rounding);
-            builder.stairs.insert(side, stair);
-        }
-        for (requirement, index) in plan.requirements.iter().zip(0..) {
-            pace.spend(4)?;
-            let kind = (network.split(&requirement.when).1, &scopes[requirement.item as usize]);
-            if !network.is_ranged(requirement) {
-                let origin = Origin { requirement: Some(index), ..Origin::default() };
-                builder.requirements.push((requirement.clone(), origin));
-                continue;
-            }
-            for is_max in [false, true] {
-                if let Some(leaning) = network.leaning(requirement, is_max) {
-                    builder.lean(requirement, (index, is_max), &leaning, kind);
-                }
-            }
-            if builder.requirements.len() > memory_bytes / 512 {
-                return Err(Halt::MemoryLimit);
-            }
-        }
-        for atoms in forbidden {
-            builder.require(0, Cube::from_slice(atoms), [ORIGIN; 2], -1, Origin::default());
-        }
-        builder.requirements.sort_by_key(|(requirement, _)| requirement.item);
-        let (requirements, origins) = builder.requirements.into_iter().unzip();
-        Ok(Self { plan: Arc::new(Plan { requirements, ..builder.plan }), origins })
     }
+    for (&side, kinds) in &builder.leaners {
+        pace.spend(1000)?;
+        let mut rarest = 1f64;
+        for ((outcomes, _), _) in kinds {
+            let chance = odds.at_least(outcomes)?.yes;
+            rarest = if odds.possible(outcomes)? { rarest.min(chance) } else { rarest };
+        }
+        let most = (risk_of(cap) / rarest.max(f64::MIN_POSITIVE) * (1.0 + 1e-9)).min(1.0);
+        let marks = marks.0.get(&side).map_or(&[][..], Vec::as_slice);
+        let reaches = reaches(network.tail(side), most, rounding, marks);
+        let stair = stair(&mut builder.plan, network.tail(side), &reaches, rounding);
+        builder.stairs.insert(side, stair);
+    }
+    for requirement in &plan.requirements {
+        pace.spend(4)?;
+        let kind = (network.split(&requirement.when).1, &scopes[requirement.item as usize]);
+        if !network.is_ranged(requirement) {
+            builder.requirements.push((requirement.clone(), Step { is_bound: true, reach: None }));
+            continue;
+        }
+        for is_max in [false, true] {
+            if let Some(leaning) = network.leaning(requirement, is_max) {
+                builder.lean(requirement, is_max, &leaning, kind);
+            }
+        }
+        if builder.requirements.len() > memory_bytes / 512 {
+            return Err(Halt::MemoryLimit);
+        }
+    }
+    for atoms in forbidden {
+        builder.require(0, Cube::from_slice(atoms), [ORIGIN; 2], -1, Origin::default());
+    }
+    builder.requirements.sort_by_key(|(requirement, _)| requirement.item);
+    let (requirements, steps) = builder.requirements.into_iter().unzip();
+    Ok(Plan { requirements, steps, ..builder.plan })
 }
 
 /// The reaches of a stair, in order. None at all if every reach leaves more tail than `most`.
@@ -180,7 +174,10 @@ fn stair(plan: &mut Plan, tail: Tail<'_>, reaches: &[Ticks], rounding: Rounding)
             let otherwise = [1.0 - lost, lost - beyond].map(|mass| mass / (1.0 - beyond)).to_vec();
             let kind = ChoiceKind::Contingency(Distribution { cases: Vec::new(), otherwise });
             let (id, guard, values) = (String::new(), Vec::new(), vec![String::new(); 2]);
-            stair.push((pair[1], Some(Atom::is(plan.add(Choice { id, guard, values, kind }), 1))));
+            stair.push((
+                pair[1],
+                Some(Atom::is(plan.add_step(Choice { id, guard, values, kind }), 1)),
+            ));
             beyond = lost;
         }
     }
@@ -190,15 +187,33 @@ fn stair(plan: &mut Plan, tail: Tail<'_>, reaches: &[Ticks], rounding: Rounding)
 
 impl<'a> Builder<'a> {
     /// `t[to] - t[from] <= limit`.
-    fn require(&mut self, item: u32, when: Cube, [from, to]: [u32; 2], limit: Ticks, origin: Origin) {
+    fn require(
+        &mut self,
+        item: u32,
+        when: Cube,
+        [from, to]: [u32; 2],
+        limit: Ticks,
+        origin: Origin<'_>,
+    ) {
         // A `min` stays one, so that a cycle can be told in its order.
-        let (start, end, min, max) = if origin.is_max { (from, to, None, Some(limit)) } else { (to, from, Some(-limit), None) };
-        let requirement = Requirement { item, when, start, end, min, max, durations: Box::new([]) };
-        self.requirements.push((requirement, origin));
+        let (start, end, min, max) = if origin.is_max {
+            (from, to, None, Some(limit))
+        } else {
+            (to, from, Some(-limit), None)
+        };
+        let durations = origin.requirement.map(|it| it.durations.clone()).unwrap_or_default();
+        let step = Step { is_bound: origin.requirement.is_some(), reach: origin.reach };
+        self.requirements.push((Requirement { item, when, start, end, min, max, durations }, step));
     }
 
     /// The same with the side's reach taken off the limit.
-    fn climb(&mut self, (item, when): (u32, &[Atom]), edge: ([u32; 2], Ticks), side: Side, origin: Origin) {
+    fn climb(
+        &mut self,
+        (item, when): (u32, &[Atom]),
+        edge: ([u32; 2], Ticks),
+        side: Side,
+        origin: Origin<'_>,
+    ) {
         for step in 0..self.stairs[&side].len() {
             let (reach, outcome) = self.stairs[&side][step];
             let when = when.iter().copied().chain(outcome).collect();
@@ -207,14 +222,14 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn lean(&mut self, by: &Requirement, (index, is_max): (u32, bool), leaning: &Leaning, kind: Kind<'a>) {
-        let origin = Origin { requirement: Some(index), is_max, reach: None };
+    fn lean(&mut self, by: &Requirement, is_max: bool, leaning: &Leaning, kind: Kind<'a>) {
+        let origin = Origin { requirement: Some(by), is_max, reach: None };
         let Leaning { from, mut to, limit, ref sides } = *leaning;
         if sides.iter().any(|side| self.stairs[side].is_empty()) {
             return self.require(by.item, by.when.clone(), [ORIGIN; 2], -1, origin);
         }
         // Between the bound's own events, a stair lines up with the other lengths that they need.
-        let direct = sides.last().filter(|side| self.leaners[side].len() == 1 && std::env::var("AUX").is_err());
+        let direct = sides.last().filter(|side| self.leaners[side].len() == 1);
         for &side in &sides[..sides.len() - usize::from(direct.is_some())] {
             to = self.end_of(to, side, by, kind);
         }
@@ -247,4 +262,3 @@ impl<'a> Builder<'a> {
         event
     }
 }
-

@@ -68,8 +68,5 @@ pub fn section(title: &str, changes: &Changes, cost: f64, words: &Glossary) -> S
     }
     let table = (!rows.is_empty())
         .then_some(Block::Table(Table { headings: &["Change", "What", "Before", "After"], rows }));
-    Section::new(
-        words.with_unit(title),
-        [Block::Text(summary)].into_iter().chain(table).collect(),
-    )
+    Section::new(words.with_unit(title), [Block::Text(summary)].into_iter().chain(table).collect())
 }

@@ -122,12 +122,15 @@ impl<'a> PolicyView<'a> {
         ranges.sort_by(|a, b| b.1.risk.total_cmp(&a.1.risk));
         let rows = ranges.into_iter().map(|(id, range)| {
             let (label, amount) = (self.words.bounds.of(id), |end| self.words.amount(end));
-            let (allowed, left) = match (inward(range.min, f64::ceil), inward(range.max, f64::floor)) {
-                (None, None) => return vec![percent(0.0), format!("any duration for {label}")],
-                (None, Some(max)) => (format!("up to {}", amount(max)), "exceeded"),
-                (Some(min), None) => (format!("{} or more", amount(min)), "shorter"),
-                (Some(min), Some(max)) => (format!("{} to {}", decimal(min.min(max)), amount(max)), "outside it"),
-            };
+            let (allowed, left) =
+                match (inward(range.min, f64::ceil), inward(range.max, f64::floor)) {
+                    (None, None) => return vec![percent(0.0), format!("any duration for {label}")],
+                    (None, Some(max)) => (format!("up to {}", amount(max)), "exceeded"),
+                    (Some(min), None) => (format!("{} or more", amount(min)), "shorter"),
+                    (Some(min), Some(max)) => {
+                        (format!("{} to {}", decimal(min.min(max)), amount(max)), "outside it")
+                    }
+                };
             let often = percent(range.below + range.above);
             vec![percent(range.risk), format!("{allowed} for {label}, {left} {often} of the time")]
         });

@@ -78,9 +78,9 @@ impl<'a> Answer<'a> {
             Response::Weak(message) => self.weak_verdict(message, &bound),
             Response::Sweep(message) => (self.sweep_verdict(message, &bound), Vec::new()),
             Response::Evaluate(message) => {
- let runs = message.simulation.iter().map(simulation);
- (self.evaluation(message, words), runs.collect())
-},
+                let runs = message.simulation.iter().map(simulation);
+                (self.evaluation(message, words), runs.collect())
+            }
         }
     }
 

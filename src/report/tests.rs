@@ -9,8 +9,12 @@ use crate::api::{Query, Response, v1};
 use crate::formats::{Options, read_plan};
 
 pub fn plan(text: &str) -> v1::Plan {
-    let options =
-        Options { limits: Default::default(), max_bytes: 1 << 20, sigmas: crate::formats::Sigmas::Within(4.0), encoding: None };
+    let options = Options {
+        limits: Default::default(),
+        max_bytes: 1 << 20,
+        sigmas: crate::formats::Sigmas::Within(4.0),
+        encoding: None,
+    };
     read_plan(text.into(), &options).unwrap().plan
 }
 
@@ -117,11 +121,8 @@ fn users_text_stays_text() {
         warnings: vec![nasty.into()],
         ..Default::default()
     };
-    let answer = Answer {
-        plan: &plan,
-        query: &Query::strong(1.0),
-        response: &Response::Strong(message),
-    };
+    let answer =
+        Answer { plan: &plan, query: &Query::strong(1.0), response: &Response::Strong(message) };
 
     let (text, html, dot) =
         (to_text(answer, Style::default()), to_html(answer), to_dot(&plan, Some(&policy)));

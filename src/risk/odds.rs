@@ -110,9 +110,9 @@ impl<'a> Odds<'a> {
     }
 
     fn product(&self, cube: &[Atom]) -> Chance {
-        let fails = cube.chunk_by(|a, b| a.choice == b.choice).map(|run| {
-            share(self.choice(run[0].choice).probabilities(None), &[run]).complement()
-        });
+        let fails = cube
+            .chunk_by(|a, b| a.choice == b.choice)
+            .map(|run| share(self.choice(run[0].choice).probabilities(None), &[run]).complement());
         let misses = fails.fold(Chance::NEVER, Chance::or);
         misses.complement()
     }
@@ -169,7 +169,9 @@ impl<'a> Odds<'a> {
             }
         }
         for group in &mut groups {
-            group.contingencies.sort_unstable_by_key(|&c| self.plan.rank.get(c as usize).unwrap_or(&c).to_owned());
+            group
+                .contingencies
+                .sort_unstable_by_key(|&c| self.plan.rank.get(c as usize).unwrap_or(&c).to_owned());
         }
         Ok(groups)
     }

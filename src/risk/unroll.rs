@@ -164,8 +164,7 @@ fn draw_order(odds: &mut Odds<'_>, cubes: &[&[Atom]], ranked: &[u32]) -> Result<
         return Ok(ranked.to_vec());
     }
     let local: FxHashMap<u32, u32> = ranked.iter().copied().zip(0..).collect();
-    let parents =
-        |&child: &u32| odds.choice(child).parents().map(|p| local[&p]).collect();
+    let parents = |&child: &u32| odds.choice(child).parents().map(|p| local[&p]).collect();
     let sets = cubes.iter().map(|cube| cube.iter().map(|atom| local[&atom.choice]).collect());
     let links = Links::new(ranked.iter().map(parents).collect(), sets.collect());
     Ok(links.narrow_order(&mut odds.pace)?.into_iter().map(|at| ranked[at as usize]).collect())
@@ -207,8 +206,7 @@ pub fn unroll(
             pending.clear();
             pending.extend_from_slice(layer.state(index));
             pending.extend_from_slice(&remainders.beginning[position as usize]);
-            let table =
-                choice(contingency).probabilities(remainders.case(&pending, position));
+            let table = choice(contingency).probabilities(remainders.case(&pending, position));
             for (&probability, value) in table.iter().zip(0..).filter(|(p, _)| **p > 0.0) {
                 odds.pace.spend(4 + pending.len())?;
                 remainders.advance(&pending, (position, value), &mut left, &mut fired);

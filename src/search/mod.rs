@@ -34,7 +34,10 @@ mod weak;
 
 pub use around::look_around;
 pub use context::{Allowance, Cores, Counts, Hint, Question, Scope};
-pub use explain::{Causes, Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total, explain, sidesteps};
+pub use explain::{
+    Causes, Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total, explain,
+    sidesteps,
+};
 pub use goal::{RISK_TOLERANCE, cap_of};
 pub use knowledge::{Knowledge, Standing};
 pub use migrate::read_first_version;

@@ -140,7 +140,14 @@ impl<'a> Parts<'a> {
             }
             let dropped = model.missed(&decisions, &times).collect();
             self.work += 4 * (model.edges.len() + decisions.len());
-            self.context.offer(Policy { decisions, times, ranges: Default::default(), dropped, reward, cost });
+            self.context.offer(Policy {
+                decisions,
+                times,
+                ranges: Default::default(),
+                dropped,
+                reward,
+                cost,
+            });
         }
         let floor = self.front.last().map_or(NO_FLOOR, |next| next.0 + 1);
         self.context.knowledge().prove(Region { floor, cap: self.context.question.cap });

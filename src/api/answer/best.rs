@@ -32,9 +32,9 @@ impl Answer<'_> {
         }
         if standing().settled {
             let known = match &problem.findings {
- Some(findings) => lock(findings).nogoods(cap).count() as u64,
- None => lock(&problem.knowledge).clauses_under(cap),
-};
+                Some(findings) => lock(findings).nogoods(cap).count() as u64,
+                None => lock(&problem.knowledge).clauses_under(cap),
+            };
             self.counts.conflicts_reused.store(known, Ordering::Relaxed);
         } else {
             let (gap, cda_only) = (method.gap, method.search == v1::Search::Cda);
@@ -73,7 +73,9 @@ impl Answer<'_> {
                 if is_richest {
                     response.reward_bound = latest.policy.as_ref().map(|policy| policy.reward);
                 }
-                self.explain(standing.best, risk_bound, &mut response);
+                if !self.setting.omits_reasons {
+                    self.explain(standing.best, risk_bound, &mut response);
+                }
                 verdict(latest.policy.is_some())
             }
         };

@@ -24,21 +24,20 @@ impl Answer<'_> {
         let mut searched = Ok(());
         if !self.problem.curve(max_risk).1 {
             let question = Question::new(cap_of(max_risk), Scope::Curve);
-            searched =
-                halted(self.search(max_risk, question, |answer| {
-                    let before = steps.checked;
-                    answer.check_steps(&mut steps, max_risk, answer.resources.stop)?;
-                    if answer.resources.progress && steps.checked > before {
-                        let (job, policies) =
-                            (answer.job(v1::Status::Searching), std::mem::take(&mut steps.unsent));
-                        (answer.emit)(Response::Sweep(v1::SweepRiskResponse {
-                            job,
-                            policies,
-                            ..Default::default()
-                        }));
-                    }
-                    Ok(steps.checked > before)
-                }))?;
+            searched = halted(self.search(max_risk, question, |answer| {
+                let before = steps.checked;
+                answer.check_steps(&mut steps, max_risk, answer.resources.stop)?;
+                if answer.resources.progress && steps.checked > before {
+                    let (job, policies) =
+                        (answer.job(v1::Status::Searching), std::mem::take(&mut steps.unsent));
+                    (answer.emit)(Response::Sweep(v1::SweepRiskResponse {
+                        job,
+                        policies,
+                        ..Default::default()
+                    }));
+                }
+                Ok(steps.checked > before)
+            }))?;
         }
         let checked = halted(self.check_steps(&mut steps, max_risk, &self.last_chance()))?;
         let status = match searched.and(checked) {
@@ -54,8 +53,7 @@ impl Answer<'_> {
 
     /// As many as can be checked in a moment, taken so that they spread over the range of risk.
     fn candidates(&mut self, risk_bound: f64, steps: &Steps) -> Result<Vec<v1::Policy>, Failure> {
-        let known =
-            self.problem.candidates(risk_bound, steps.safest.as_deref());
+        let known = self.problem.candidates(risk_bound, steps.safest.as_deref());
         let (stop, mut checked) = (self.last_chance(), Vec::new());
         let mut order: Vec<usize> = (0..known.len()).collect();
         order.sort_by_key(|&at| if at + 1 == known.len() { 1 } else { at.reverse_bits() });
@@ -79,10 +77,11 @@ impl Answer<'_> {
     ) -> Result<bool, Failure> {
         let (proven, complete) = self.problem.curve(risk_bound);
         for policy in &proven {
-            let is_sent = |last: &Arc<Policy>| policy.reward >= last.reward || policy.cost >= last.cost;
- if steps.safest.as_ref().is_some_and(is_sent) {
- continue;
-}
+            let is_sent =
+                |last: &Arc<Policy>| policy.reward >= last.reward || policy.cost >= last.cost;
+            if steps.safest.as_ref().is_some_and(is_sent) {
+                continue;
+            }
             steps.unsent.push(self.certify(policy, Claim::Strong { risk_bound }, stop)?);
             (steps.checked, steps.safest) = (steps.checked + 1, Some(Arc::clone(policy)));
             stop.check().map_err(Failure::Halted)?;

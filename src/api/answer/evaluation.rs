@@ -35,12 +35,14 @@ impl Answer<'_> {
                 let given = (&mut ranges, &settled[..]);
                 halt = crate::ranges::complete(plan, policy, given, stop, memory_bytes).err();
                 let grace = self.last_chance();
-                truth = Evaluator::new(plan, &[], &grace, memory_bytes).evaluate(&chosen, &times, &ranges)?;
+                truth = Evaluator::new(plan, &[], &grace, memory_bytes)
+                    .evaluate(&chosen, &times, &ranges)?;
             }
             if !truth.breaches.is_empty() {
                 tally = Tally { runs: draws.0, misses: draws.0 };
             } else if draws.0 > 0 {
-                halt = simulate(plan, policy, draws, &mut tally, &mut Pace::new(stop)).err().or(halt);
+                halt =
+                    simulate(plan, policy, draws, &mut tally, &mut Pace::new(stop)).err().or(halt);
             }
             Ok(truth)
         });
@@ -55,7 +57,8 @@ impl Answer<'_> {
             Err(Unevaluable::Halted(halt)) if faults.is_empty() => (Some(halt), None),
             _ => return Err(Failure::Invalid(faults)),
         };
-        let mut warnings = policy.as_ref().map_or(Vec::new(), |it| broken_bounds(&plan.network, it));
+        let mut warnings =
+            policy.as_ref().map_or(Vec::new(), |it| broken_bounds(&plan.network, it));
         if policy.is_some() && halt.is_some() {
             warnings.push(STOPPED.into());
         }
@@ -76,7 +79,9 @@ fn broken_bounds(network: &Network, policy: &v1::Policy) -> Vec<String> {
     let broken = |(id, risk): &(&String, &f64)| **risk > bounds[id] * (1.0 + RISK_TOLERANCE);
     let warn = |(id, risk): (&String, &f64)| {
         let (bound, id) = (bounds[id], quoted(id));
-        format!("the policy breaks the chance constraint {id}: its risk there is {risk}, over {bound}")
+        format!(
+            "the policy breaks the chance constraint {id}: its risk there is {risk}, over {bound}"
+        )
     };
     policy.scoped_risks.iter().filter(broken).map(warn).collect()
 }

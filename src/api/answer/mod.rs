@@ -56,7 +56,9 @@ pub fn answer(
         }
         Query::Sweep { max_risk, .. } => answer.curve(*max_risk).map(Response::Sweep),
         Query::Weak { risk_bound } => answer.rules(*risk_bound).map(Response::Weak),
-        Query::Evaluate { policy, runs, seed, .. } => answer.evaluation(policy, (*runs, *seed)).map(Response::Evaluate),
+        Query::Evaluate { policy, runs, seed, .. } => {
+            answer.evaluation(policy, (*runs, *seed)).map(Response::Evaluate)
+        }
     };
     problem.note_learning(answer.learning);
     response
@@ -118,7 +120,8 @@ impl Answer<'_> {
     fn warn_of_endless_durations(&mut self, consequence: &str) {
         let (plan, network) = (&self.problem.plan, &self.problem.plan.network);
         let ranged = plan.requirements.iter().filter(|requirement| network.is_ranged(requirement));
-        let mut sides = ranged.flat_map(|it| network.leanings(it)).flat_map(|leaning| leaning.sides);
+        let mut sides =
+            ranged.flat_map(|it| network.leanings(it)).flat_map(|leaning| leaning.sides);
         if let Some(side) = sides.find(|&side| network.tail(side).widest().is_none()) {
             let id = super::names::quoted(network.item_id(side.episode));
             self.warnings.push(format!("{id} has a distribution and no max, so {consequence}"));

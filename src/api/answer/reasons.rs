@@ -6,9 +6,13 @@ use std::sync::atomic::Ordering;
 use super::Answer;
 use crate::api::names::quoted;
 use crate::api::problem::lock;
-use crate::api::{conflicts, v1};
+use crate::api::{Problem, Resources, conflicts, v1};
+use crate::ranges;
 use crate::risk::risk_of;
-use crate::search::{Conflict, Explanation, Mode, Policy, Subject, explain, reward_of, sidesteps};
+use crate::search::{
+    Conflict, Explanation, Inquiry, Mode, Policy, Subject, cap_of, explain, reward_of, sidesteps,
+};
+use crate::stop::Halt;
 
 /// Recent explanations, each with the answer and the cap that it was made for.
 #[derive(Default)]
@@ -41,18 +45,46 @@ impl Explained {
     }
 }
 
+impl Problem {
+    /// `search_work` is what the answer took, or `None` if reasons are what was asked for.
+    pub(in crate::api) fn reasons(
+        &self,
+        (risk_bound, subject): (f64, Subject<'_>),
+        search_work: Option<usize>,
+        Resources { stop, memory_bytes, .. }: Resources<'_>,
+    ) -> Result<Explanation, Halt> {
+        let inquiry = Inquiry { cap: cap_of(risk_bound), subject, search_work, relax: None };
+        if let Some(findings) = &self.findings {
+            let findings = lock(findings).clone();
+            return ranges::explain(
+                &self.plan,
+                &findings,
+                (risk_bound, inquiry),
+                stop,
+                memory_bytes,
+            );
+        }
+        Ok(explain(self.model(Mode::Strong, stop, memory_bytes)?, inquiry, stop, memory_bytes))
+    }
+}
+
 impl Answer<'_> {
-    pub(super) fn explain(&self, best: Option<Arc<Policy>>, cap: f64, response: &mut v1::CheckStrongResponse) {
-        let (problem, stop, memory_bytes) =
-            (self.problem, self.resources.stop, self.resources.memory_bytes);
+    pub(super) fn explain(
+        &self,
+        best: Option<Arc<Policy>>,
+        risk_bound: f64,
+        response: &mut v1::CheckStrongResponse,
+    ) {
+        let (problem, stop, cap) = (self.problem, self.resources.stop, cap_of(risk_bound));
         let known = lock(&problem.explained).find(best.as_ref(), cap);
         let explanation = known.unwrap_or_else(|| {
-            let Ok(model) = problem.model(Mode::Strong, stop, memory_bytes) else {
-                return Explanation::default();
-            };
             let work = self.counts.work.load(Ordering::Relaxed) as usize;
             let subject = best.as_deref().map_or(Subject::Infeasible(&[]), Subject::Best);
-            let explanation = explain(model, (cap, subject), Some(work), stop, memory_bytes);
+            let Ok(explanation) =
+                problem.reasons((risk_bound, subject), Some(work), self.resources)
+            else {
+                return Explanation::default();
+            };
             if stop.check().is_ok() {
                 lock(&problem.explained).keep(best, cap, &explanation);
             }
@@ -66,7 +98,10 @@ impl Answer<'_> {
 
     pub(super) fn warn_of_sidesteps(&mut self, policy: &Policy) {
         let (network, memory_bytes) = (&self.problem.plan.network, self.resources.memory_bytes);
-        if network.chance_constraints.is_empty() || policy.cost == 0.0 {
+        if network.chance_constraints.is_empty()
+            || policy.cost == 0.0
+            || network.has_distributions()
+        {
             return;
         }
         let stop = &self.last_chance();
@@ -75,7 +110,8 @@ impl Answer<'_> {
         for it in found.into_iter().flatten() {
             let chance = quoted(&network.chance_constraints[it.chance_constraint as usize].id);
             let [missed, spared] = [it.missed, it.spared].map(|item| quoted(network.item_id(item)));
-            let probability: f64 = format!("{:.3e}", it.probability).parse().unwrap_or(it.probability);
+            let probability: f64 =
+                format!("{:.3e}", it.probability).parse().unwrap_or(it.probability);
             self.warnings.push(format!(
                 "the chance constraint {chance} is kept only by missing bounds outside its scope, \
                  with probability {probability}: {missed} is on a cycle with {spared}, so if it \

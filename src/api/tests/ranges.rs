@@ -24,7 +24,7 @@ fn draw(b: &mut Builder, id: &str, ends: [&str; 2], bounds: [f64; 2], kind: Kind
 }
 
 fn evaluate(problem: &Problem, policy: &v1::Policy, runs: u64) -> v1::EvaluatePolicyResponse {
-    let query = Query::Evaluate { policy: policy.clone(), runs, seed: 1 };
+    let query = Query::simulate(policy.clone(), runs, 1);
     let Response::Evaluate(response) = ask(problem, &query) else { panic!() };
     response
 }
@@ -55,16 +55,21 @@ impl Row {
                 2 => (Kind::Lognormal(Moments { mean: 8.0, sd: 1.5 }), [0.0, OPEN]),
                 3 => (Kind::Uniform(Uniform {}), [5.0, 11.0]),
                 4 => (Kind::Triangular(Triangular { mode: 7.0 }), [4.0, 12.0]),
-                _ => (samples((0..30).map(|_| f64::from(rng.u8(5..=12) + rng.u8(5..=11)) / 2.0)), [0.0, OPEN]),
+                _ => (
+                    samples((0..30).map(|_| f64::from(rng.u8(5..=12) + rng.u8(5..=11)) / 2.0)),
+                    [0.0, OPEN],
+                ),
             };
             draw(&mut b, id, ends, bounds, kind, "");
         }
         for option in [0, 1, 1, 2, 2, 2] {
             let spans = [(&[0][..], ["t0", "t1"]), (&[1], ["t1", "t2"]), (&[0, 1], ["t0", "t2"])];
             let ((durations, ends), is_max) = (spans[rng.usize(..5).min(2)], rng.u8(..4) > 0);
-            let (sky, slack) = (Some(rng.usize(..5)).filter(|&sky| sky < 3), f64::from(rng.u8(..8)) / 2.0);
+            let (sky, slack) =
+                (Some(rng.usize(..5)).filter(|&sky| sky < 3), f64::from(rng.u8(..8)) / 2.0);
             let limit = durations.len() as f64 * (8.0 + if is_max { slack } else { -slack });
-            let guard = format!("d={option} {}", sky.map_or(String::new(), |sky| format!("sky={sky}")));
+            let guard =
+                format!("d={option} {}", sky.map_or(String::new(), |sky| format!("sky={sky}")));
             b.require(ends, if is_max { [-OPEN, limit] } else { [limit, OPEN] }, &guard);
             bounds.push((option, sky, durations, is_max, limit));
         }
@@ -104,7 +109,7 @@ impl Row {
         let ranges = |at: usize| {
             let [lows, highs] = [false, true].map(|high| {
                 let grid = (16..=56).step_by(step).map(|quarters| f64::from(quarters) / 4.0);
- let grid = grid.filter(|_| leans(at, high));
+                let grid = grid.filter(|_| leans(at, high));
                 let lengths = grid.chain([if high { 1e6 } else { 0.0 }]);
                 lengths.map(|length| end(problem, at, high, length)).collect::<Vec<_>>()
             });
@@ -114,9 +119,11 @@ impl Row {
         let (first, second) = (ranges(0), ranges(1));
         let all = first.iter().flat_map(|&a| second.iter().map(move |&b| [a, b]));
         let is_scoped = !self.plan.chance_constraints.is_empty();
-        all.filter(|&ends| !is_scoped || self.risk(option, ends, 5) <= Self::SCOPED * (1.0 - EPSILON))
-            .map(|ends| self.risk(option, ends, 0))
-            .fold(1.0, f64::min)
+        all.filter(|&ends| {
+            !is_scoped || self.risk(option, ends, 5) <= Self::SCOPED * (1.0 - EPSILON)
+        })
+        .map(|ends| self.risk(option, ends, 0))
+        .fold(1.0, f64::min)
     }
 }
 
@@ -161,9 +168,7 @@ fn no_ranges_on_a_fine_grid_beat_an_answer_or_a_curve() {
             }
             assert_eq!(nodes(&strong(&cold, bound).job), 0);
         }
-        let Response::Sweep(curve) = ask(&problem(&row.plan), &Query::Sweep { max_risk: 0.9 }) else {
-            panic!()
-        };
+        let Response::Sweep(curve) = ask(&problem(&row.plan), &Query::sweep(0.9)) else { panic!() };
         curve.policies.iter().for_each(check);
         for (option, &risk) in least.iter().enumerate().filter(|(_, risk)| **risk < 0.89) {
             let matches = |it: &v1::Policy| it.reward >= option as f64 && as_safe(it.risk, risk);
@@ -241,7 +246,10 @@ fn a_duration_that_both_ends_share_cancels() {
     b.require(["t1", "t2"], [-OPEN, 13.0], "");
     let policy = strong(&problem(&b.0), 0.01).policy.unwrap();
     assert!(near(policy.risk, 0.001_349_898_031_630));
-    assert_eq!((&policy.ranges["e0"], policy.ranges["e1"].max), (&v1::Range::default(), Some(13.0)));
+    assert_eq!(
+        (&policy.ranges["e0"], policy.ranges["e1"].max),
+        (&v1::Range::default(), Some(13.0))
+    );
 }
 
 #[test]
@@ -324,7 +332,10 @@ fn given_ranges_are_kept_and_bad_ones_refused() {
         (with("e0", None, f64::NAN), "not NaN"),
     ] {
         let result = problem.run(&Query::evaluate(policy), resources(&Stop::default()), &mut drop);
-        assert!(matches!(&result, Err(Failure::Invalid(it)) if it[0].message.contains(words)), "{result:?}");
+        assert!(
+            matches!(&result, Err(Failure::Invalid(it)) if it[0].message.contains(words)),
+            "{result:?}"
+        );
     }
 }
 
@@ -347,11 +358,17 @@ fn bad_distributions_are_refused_by_field() {
         draw(&mut b, "e", ["t0", "t1"], bounds, kind, "");
         let refused = Problem::new(&b.0, &Limits::default(), &Stop::default()).err();
         let Some(Failure::Invalid(faults)) = refused else { panic!("{field}") };
-        assert_eq!(Vec::from_iter(faults.iter().map(|it| &it.field)), [&format!("episodes[0].{field}")]);
+        assert_eq!(
+            Vec::from_iter(faults.iter().map(|it| &it.field)),
+            [&format!("episodes[0].{field}")]
+        );
     }
     let mut plan = chain(2, |_| samples([1.0, 2.0]), 9.0).0;
     let limits = Limits { max_samples: 3, ..Limits::default() };
     assert!(matches!(Problem::new(&plan, &limits, &Stop::default()), Err(Failure::OverLimit(_))));
     plan.episodes[0].uncontrollable = false;
-    assert!(matches!(Problem::new(&plan, &Limits::default(), &Stop::default()), Err(Failure::Invalid(_))));
+    assert!(matches!(
+        Problem::new(&plan, &Limits::default(), &Stop::default()),
+        Err(Failure::Invalid(_))
+    ));
 }

@@ -43,6 +43,7 @@ fn answers_match_enumeration_cold_and_warm_on_two_threads_and_by_cda_alone() {
             let case = format!("{} at {bound}", plan.name);
             let cold = |search: v1::Search, threads: usize| {
                 let query = Query::Strong {
+                    why_not: None,
                     situation: None,
                     risk_bound: bound,
                     method: Method { gap: None, search },
@@ -202,6 +203,7 @@ fn a_gap_ends_the_search_with_a_policy_that_close_to_a_true_bound() {
     for plan in plans(6) {
         let Some((most, _)) = best(&Enumerator::new(&plan).curve(), 0.1) else { continue };
         let query = Query::Strong {
+            why_not: None,
             situation: None,
             risk_bound: 0.1,
             method: Method { gap: Some(0.5), ..Method::default() },

@@ -6,7 +6,12 @@ use v1::distribution::{Kind, Moments};
 
 impl Reader<'_> {
     /// `min` and `max` are the episode's, rounded inward. `None` after a fault.
-    pub(super) fn law(&mut self, episode: &v1::Episode, min: Ticks, max: Option<Ticks>) -> Option<Law> {
+    pub(super) fn law(
+        &mut self,
+        episode: &v1::Episode,
+        min: Ticks,
+        max: Option<Ticks>,
+    ) -> Option<Law> {
         let kind = &episode.distribution.as_ref()?.kind;
         if !episode.uncontrollable {
             let problem = "only an uncontrollable episode has a distribution; set `uncontrollable`";
@@ -27,7 +32,8 @@ impl Reader<'_> {
                 Shape::lognormal(mean, sd)
             }
             Some(Kind::Uniform(_) | Kind::Triangular(_)) if max.is_none() => {
-                return self.refuse("max", "a uniform or triangular distribution needs a finite max");
+                return self
+                    .refuse("max", "a uniform or triangular distribution needs a finite max");
             }
             Some(Kind::Uniform(_)) => Shape::Uniform,
             Some(Kind::Triangular(v1::distribution::Triangular { mode })) => {
@@ -40,7 +46,8 @@ impl Reader<'_> {
             }
             Some(Kind::Samples(v1::distribution::Samples { values })) => {
                 if let Some(at) = values.iter().position(|value| !is_in_range(*value)) {
-                    let problem = format!("a sample is a number up to 4e9 in size, not {:e}", values[at]);
+                    let problem =
+                        format!("a sample is a number up to 4e9 in size, not {:e}", values[at]);
                     return self.refuse(&format!("distribution.samples.values[{at}]"), &problem);
                 } else if values.is_empty() {
                     return self.refuse("distribution.samples.values", "there are no samples");
@@ -66,7 +73,8 @@ impl Reader<'_> {
                 return Some(value);
             }
             let range = if positive { "above 0 and up to 4e9" } else { "up to 4e9 in size" };
-            let problem = format!("the {name} of a {kind} distribution is a number {range}, not {value}");
+            let problem =
+                format!("the {name} of a {kind} distribution is a number {range}, not {value}");
             self.refuse(&format!("distribution.{kind}.{name}"), &problem)
         };
         let [mean, sd] = [read("mean", moments.mean, positive), read("sd", moments.sd, true)];

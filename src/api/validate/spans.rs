@@ -88,7 +88,7 @@ impl Reader<'_> {
             );
         }
         Item {
-            is_episode: span.is_episode,
+            is_episode: span.episode.is_some(),
             imposed: false,
             id: span.id.clone(),
             start: start.unwrap_or(ORIGIN),

@@ -15,7 +15,12 @@ const TPN: &str = include_str!("../../../tests/fixtures/delivery.tpn");
 const CCTP: &str = include_str!("../../../tests/fixtures/lunch.cctp");
 
 fn options() -> Options {
-    Options { limits: Limits::default(), max_bytes: 1 << 24, sigmas: crate::formats::Sigmas::Within(4.0), encoding: None }
+    Options {
+        limits: Limits::default(),
+        max_bytes: 1 << 24,
+        sigmas: crate::formats::Sigmas::Within(4.0),
+        encoding: None,
+    }
 }
 
 #[track_caller]

@@ -60,7 +60,11 @@ fn the_tails_of_a_normal_duration_fail_the_plan_and_every_chance_constraint() {
     for (sigmas, range, tails) in
         [(2.0, (6.0, 14.0), 0.045_500_263_896_358_4), (5.0, (0.0, 20.0), 2.866_515_718_791_9e-7)]
     {
-        let read = read_plan(TPN.into(), &Options { sigmas: crate::formats::Sigmas::Within(sigmas), ..options() }).unwrap();
+        let read = read_plan(
+            TPN.into(),
+            &Options { sigmas: crate::formats::Sigmas::Within(sigmas), ..options() },
+        )
+        .unwrap();
         let (fly, tail) = (&read.plan.episodes[0], &read.plan.contingencies[1]);
         assert_eq!((fly.min(), fly.max()), range);
         assert!((tail.outcomes[1].probability / tails - 1.0).abs() < 1e-12);

@@ -216,7 +216,8 @@ fn distribution(element: Node, reader: &Reader, sigmas: Sigmas) -> Option<Durati
     let kind = reader.text_of(element, "distribution-type")?.to_uppercase();
     let parameters = reader.list(element, "parameters", "parameter").into_iter();
     let parameters: Vec<f64> = parameters.map(|it| reader.number(it)).collect::<Option<_>>()?;
-    let nature = |min, max, tail, drawn| Some(Duration { min, max, uncontrollable: true, tail, drawn });
+    let nature =
+        |min, max, tail, drawn| Some(Duration { min, max, uncontrollable: true, tail, drawn });
     match (kind.as_str(), &parameters[..]) {
         ("UNIFORM", &[min, max]) => {
             nature(min, max, 0.0, (sigmas == Sigmas::Auto).then_some(Kind::Uniform(Uniform {})))

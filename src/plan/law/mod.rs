@@ -15,11 +15,19 @@ const LONGEST: Ticks = 10i128.pow(26);
 /// A distribution before it is cut to its episode's bounds. Its numbers are in ticks.
 #[derive(Clone, Debug)]
 pub enum Shape {
-    Normal { mean: f64, sd: f64 },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
     /// By the mean and deviation of its logarithm.
-    Lognormal { centre: f64, spread: f64 },
+    Lognormal {
+        centre: f64,
+        spread: f64,
+    },
     Uniform,
-    Triangular { mode: f64 },
+    Triangular {
+        mode: f64,
+    },
     Samples(Vec<Ticks>),
 }
 
@@ -312,7 +320,8 @@ impl Tail<'_> {
                     }
                     hull.push(next);
                 }
-                let after = hull.partition_point(|corner| corner.reach <= reach).min(hull.len() - 1);
+                let after =
+                    hull.partition_point(|corner| corner.reach <= reach).min(hull.len() - 1);
                 return chord(hull[after.saturating_sub(1)], hull[after]);
             }
         };

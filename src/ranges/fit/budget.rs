@@ -44,7 +44,8 @@ impl Class {
     pub fn mass(&self, dropped: &[bool]) -> Chance {
         let mut mass = Chance { yes: 0.0, no: 0.0 };
         for (hazards, chance) in &self.scenarios {
-            *(if hazards.iter().any(|&at| dropped[at]) { &mut mass.yes } else { &mut mass.no }) += chance;
+            *(if hazards.iter().any(|&at| dropped[at]) { &mut mass.yes } else { &mut mass.no }) +=
+                chance;
         }
         mass
     }
@@ -54,7 +55,12 @@ impl Class {
     }
 
     /// `contingencies` are all that the part depends on, parents first. None if there are too many.
-    fn all(network: &Network, part: &Part, contingencies: &[u32], ends: &[End<'_>]) -> Option<Vec<Self>> {
+    fn all(
+        network: &Network,
+        part: &Part,
+        contingencies: &[u32],
+        ends: &[End<'_>],
+    ) -> Option<Vec<Self>> {
         let holds = |atoms: &[Atom], drawn: &[u32]| {
             let place = |atom: &Atom| contingencies.iter().position(|&at| at == atom.choice);
             atoms.iter().all(|atom| place(atom).is_none_or(|at| atom.allows(drawn[at])))
@@ -64,10 +70,13 @@ impl Class {
             let mut longer = Vec::new();
             for (drawn, mass) in &scenarios {
                 let case = choice.cases().iter().position(|case| holds(&case.given, drawn));
-                let outcomes = choice.probabilities(case).iter().zip(0..).filter(|(p, _)| **p > 0.0);
-                longer.extend(outcomes.map(|(p, value)| ([&drawn[..], &[value]].concat(), mass * p)));
+                let outcomes =
+                    choice.probabilities(case).iter().zip(0..).filter(|(p, _)| **p > 0.0);
+                longer
+                    .extend(outcomes.map(|(p, value)| ([&drawn[..], &[value]].concat(), mass * p)));
                 let size = longer.len() * (part.cubes.len() + part.hazards.len());
-                (longer.len() <= Self::MOST_SCENARIOS && size <= 64 * Self::MOST_SCENARIOS).then_some(())?;
+                (longer.len() <= Self::MOST_SCENARIOS && size <= 64 * Self::MOST_SCENARIOS)
+                    .then_some(())?;
             }
             scenarios = longer;
         }
@@ -98,7 +107,11 @@ impl Budget {
         odds: &mut Odds<'_>,
     ) -> Result<Vec<Self>, Halt> {
         let scopes = (0..scopes as u32).map(Some);
-        [None].into_iter().chain(scopes).map(|scope| Self::new(network, scope, hazards, ends, odds)).collect()
+        [None]
+            .into_iter()
+            .chain(scopes)
+            .map(|scope| Self::new(network, scope, hazards, ends, odds))
+            .collect()
     }
 
     fn new(
@@ -117,7 +130,9 @@ impl Budget {
         let mut budget = Self { parts: Vec::new(), exposed: Vec::new() };
         // The cubes that have to be grouped, each with its end or else its hazard.
         let mut cubes: Vec<(Cube, Result<usize, usize>)> = Vec::new();
-        for (at, end) in ends.iter().enumerate().filter(|(at, e)| e.opposite.is_none_or(|o| o > *at)) {
+        for (at, end) in
+            ends.iter().enumerate().filter(|(at, e)| e.opposite.is_none_or(|o| o > *at))
+        {
             let labels = [at].into_iter().chain(end.opposite).map(|end| (end, label(end)));
             let labels: Vec<_> = labels.filter(|(_, label)| !label.is_empty()).collect();
             let is_certain = labels.iter().all(|(_, label)| label[0].is_empty());
@@ -137,7 +152,9 @@ impl Budget {
         }
         let counted = hazards.iter().enumerate().filter(|(_, hazard)| counts(hazard));
         cubes.extend(counted.map(|(at, hazard)| (Cube::from_slice(hazard.outcomes), Err(at))));
-        for mut group in odds.groups(&cubes.iter().map(|(cube, _)| &cube[..]).collect::<Vec<_>>())? {
+        for mut group in
+            odds.groups(&cubes.iter().map(|(cube, _)| &cube[..]).collect::<Vec<_>>())?
+        {
             let mut part = Part::default();
             for (cube, owner) in group.cubes.iter().map(|&at| cubes[at as usize].clone()) {
                 match owner {
@@ -151,7 +168,8 @@ impl Budget {
             part.ends.dedup();
             if part.durations(ends).count() > 1 {
                 group.contingencies.retain(|&at| (at as usize) < network.choices.len());
-                part.classes = Class::all(network, &part, &group.contingencies, ends).unwrap_or_default();
+                part.classes =
+                    Class::all(network, &part, &group.contingencies, ends).unwrap_or_default();
             }
             budget.parts.push(part);
         }
@@ -233,7 +251,11 @@ impl Part {
                     inside
                 } else {
                     let high = point.ends[end].side.high;
-                    let all = if high { [0.0, under, over + inside] } else { [0.0, under + inside, over] };
+                    let all = if high {
+                        [0.0, under, over + inside]
+                    } else {
+                        [0.0, under + inside, over]
+                    };
                     odds.set_shares(episode, all);
                     let worst = self.chance_as_set(point, odds)?;
                     odds.set_shares(episode, shares);

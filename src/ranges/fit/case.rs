@@ -116,9 +116,11 @@ impl<'a> Case<'a> {
             }
         }
         ends.iter_mut().for_each(|end| end.opposite = end_of.get(&end.side.opposite()).copied());
-        let budgets = Budget::all(network, network.chance_constraints.len(), &hazards, &ends, odds)?;
+        let budgets =
+            Budget::all(network, network.chance_constraints.len(), &hazards, &ends, odds)?;
         let events = network.events.len();
-        let mut case = Self { plan, decisions, events, bounds, hazards, ends, lanes: Vec::new(), budgets };
+        let mut case =
+            Self { plan, decisions, events, bounds, hazards, ends, lanes: Vec::new(), budgets };
         case.book();
         Ok(case)
     }
@@ -206,7 +208,8 @@ impl<'a> Case<'a> {
                 }
                 Premise::Booking(at) => {
                     let mut terms = network.bookings[at as usize].guard.iter();
-                    atoms.extend(terms.find(|t| satisfied(t, self.decisions)).into_iter().flatten());
+                    atoms
+                        .extend(terms.find(|t| satisfied(t, self.decisions)).into_iter().flatten());
                 }
                 Premise::Branch(_) | Premise::Scope(_) => {}
             }

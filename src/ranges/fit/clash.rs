@@ -72,7 +72,11 @@ impl Case<'_> {
                 };
                 clashes.push(Clash {
                     branches: pairs.filter(|(a, b)| a != b).map(order).collect(),
-                    premises: set.iter().filter_map(|&at| lane.holds[at].1).map(Premise::Booking).collect(),
+                    premises: set
+                        .iter()
+                        .filter_map(|&at| lane.holds[at].1)
+                        .map(Premise::Booking)
+                        .collect(),
                 });
             }
         }

@@ -40,9 +40,17 @@ pub enum Branch {
     Drop(usize),
     Order(Edge),
     /// The end's reach is at most `last`, or else over it.
-    Split { end: usize, last: Ticks, over: bool },
+    Split {
+        end: usize,
+        last: Ticks,
+        over: bool,
+    },
     /// The stake is at most `middle`, or else at least that.
-    Band { stake: usize, middle: f64, over: bool },
+    Band {
+        stake: usize,
+        middle: f64,
+        over: bool,
+    },
 }
 
 impl Branch {
@@ -118,6 +126,9 @@ impl Case<'_> {
         }
         let mut case = Self { lanes: Vec::new(), ..self.clone() };
         case.bounds.extend(edges.into_iter().map(|edge| Bound::fixed(edge, None)));
-        Outcome { floor: None, ..case.search_pieces(Request { hint: Some(times), ..request }, true) }
+        Outcome {
+            floor: None,
+            ..case.search_pieces(Request { hint: Some(times), ..request }, true)
+        }
     }
 }

@@ -103,7 +103,8 @@ impl<'a> Case<'a> {
                 case.hazards.push(self.hazards[member - first_hazard].clone());
             }
         }
-        let (event, end) = (|at: u32| place[at as usize] as u32, |at: usize| place[self.events + at]);
+        let (event, end) =
+            (|at: u32| place[at as usize] as u32, |at: usize| place[self.events + at]);
         for bound in &self.bounds {
             let piece = self.members(bound).next().map_or(0, |member| piece_of[member]);
             pieces[piece].case.bounds.push(Bound {
@@ -124,25 +125,29 @@ impl<'a> Case<'a> {
             let moved = |it: &End<'a>| End { opposite: it.opposite.map(end), ..it.clone() };
             case.ends = ends.iter().map(|&at| moved(&self.ends[at])).collect();
             let scopes = self.budgets.len() - 1;
-            case.budgets = Budget::all(&self.plan.network, scopes, &case.hazards, &case.ends, odds)?;
+            case.budgets =
+                Budget::all(&self.plan.network, scopes, &case.hazards, &case.ends, odds)?;
         }
         Ok(pieces)
     }
 
     /// Searches each piece within what those before it leave of the cutoff.
     pub(super) fn search_pieces(&self, request: Request<'_>, hopeful: bool) -> Outcome {
-        let pieces = match self.pieces(&mut Odds::new(self.plan, request.stop, request.memory_bytes)) {
-            Ok(pieces) if pieces.is_empty() => return self.search(request, hopeful, None),
-            Ok(pieces) => pieces,
-            Err(halt) => return Outcome { halt: Some(halt), ..Outcome::default() },
-        };
+        let pieces =
+            match self.pieces(&mut Odds::new(self.plan, request.stop, request.memory_bytes)) {
+                Ok(pieces) if pieces.is_empty() => return self.search(request, hopeful, None),
+                Ok(pieces) => pieces,
+                Err(halt) => return Outcome { halt: Some(halt), ..Outcome::default() },
+            };
         // With the share that each piece may be off by itself, these stay within the tolerance.
         let slack = 0.4 * TOLERANCE * request.cutoff.min(1.0) / pieces.len() as f64;
-        let mut whole = Fit { times: vec![0; self.events], reaches: vec![0; self.ends.len()], cost: 0.0 };
+        let mut whole =
+            Fit { times: vec![0; self.events], reaches: vec![0; self.ends.len()], cost: 0.0 };
         let (mut floor, mut premises, mut outcome) = (0.0, Vec::new(), Outcome::default());
         let (mut is_whole, mut is_proven) = (true, true);
         for Piece { case, events, ends } in &pieces {
-            let hint = request.hint.map(|all| Vec::from_iter(events.iter().map(|&at| all[at as usize])));
+            let hint =
+                request.hint.map(|all| Vec::from_iter(events.iter().map(|&at| all[at as usize])));
             let (cutoff, accept) = (request.cutoff - floor, request.accept - floor);
             let effort = request.effort / pieces.len().min(16);
             let own = Request { cutoff, accept, effort, hint: hint.as_deref(), ..request };
@@ -150,7 +155,8 @@ impl<'a> Case<'a> {
             (outcome.nodes, outcome.halt) = (outcome.nodes + own.nodes, own.halt);
             is_proven &= own.floor.is_some();
             if let Some((least, reasons)) = own.floor.filter(|(least, _)| *least >= 0.0) {
-                let outside = |it| if let Premise::End(at) = it { Premise::End(ends[at]) } else { it };
+                let outside =
+                    |it| if let Premise::End(at) = it { Premise::End(ends[at]) } else { it };
                 premises.extend(reasons.into_iter().map(outside));
                 if least >= cutoff {
                     return Outcome { floor: Some((request.cutoff, premises)), ..outcome };

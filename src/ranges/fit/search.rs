@@ -27,7 +27,12 @@ impl From<Halt> for Exit {
 
 impl Case<'_> {
     /// A piece of a case goes on until it is within `slack` and a share of the tolerance.
-    pub(super) fn search(&self, request: Request<'_>, hopeful: bool, slack: Option<f64>) -> Outcome {
+    pub(super) fn search(
+        &self,
+        request: Request<'_>,
+        hopeful: bool,
+        slack: Option<f64>,
+    ) -> Outcome {
         let chances = self.plan.network.chance_constraints.iter().take(self.budgets.len() - 1);
         let bounds = chances.map(|chance| chance.risk_bound);
         let spare = if self.is_finite() { 0.0 } else { TOLERANCE };

@@ -54,11 +54,12 @@ impl Search<'_, '_> {
             {
                 continue;
             }
-            let (edges, any) = match self.schedule(&bounds, &mut reaches, solved && value.is_finite())? {
-                Timing::Cut => continue,
-                Timing::Refuted(premises) => return Ok(Step::Refuted(premises)),
-                Timing::Met(edges, times) => (edges, times),
-            };
+            let (edges, any) =
+                match self.schedule(&bounds, &mut reaches, solved && value.is_finite())? {
+                    Timing::Cut => continue,
+                    Timing::Refuted(premises) => return Ok(Step::Refuted(premises)),
+                    Timing::Met(edges, times) => (edges, times),
+                };
             let times = earliest_schedule(&edges, &any, self.pace)?;
             let clashes = case.clashes(&self.node, &times, &reaches);
             if !clashes.is_empty() {
@@ -130,7 +131,8 @@ impl Search<'_, '_> {
                 has_cut |= may_cut && self.relaxation.limit(&own, 1, limit, false, premises);
                 let excess = own.iter().map(|&end| reaches[end]).sum::<Ticks>() - limit;
                 let less = |end: usize| (reaches[end] - excess).max(boxes[end][0]);
-                let loss = |&end: &usize| ends[end].tail.at(less(end)) - ends[end].tail.at(reaches[end]);
+                let loss =
+                    |&end: &usize| ends[end].tail.at(less(end)) - ends[end].tail.at(reaches[end]);
                 let able = own.iter().copied().filter(|&end| !has_cut && less(end) < reaches[end]);
                 if let Some(end) = able.min_by(|a, b| loss(a).total_cmp(&loss(b))) {
                     reaches[end] = less(end);
@@ -143,14 +145,19 @@ impl Search<'_, '_> {
     }
 
     /// Keeps the policy if it is the best so far. Says so, and in which budgets it costs too much.
-    fn offer(&mut self, times: Vec<Ticks>, mut reaches: Vec<Ticks>) -> Result<(bool, Vec<bool>), Exit> {
+    fn offer(
+        &mut self,
+        times: Vec<Ticks>,
+        mut reaches: Vec<Ticks>,
+    ) -> Result<(bool, Vec<bool>), Exit> {
         let case = self.case;
         case.widen(&times, &mut reaches);
         let dropped = case.missed(&times, &reaches);
         let point = Point { ends: &case.ends, reaches: &reaches, dropped: &dropped };
         let costs = case.budgets.iter().map(|budget| budget.cost(point, self.odds));
         let costs: Vec<f64> = costs.collect::<Result<_, _>>()?;
-        let mut over: Vec<bool> = costs.iter().zip(self.accepted).map(|(c, most)| c > most).collect();
+        let mut over: Vec<bool> =
+            costs.iter().zip(self.accepted).map(|(c, most)| c > most).collect();
         let is_range = |(end, reach): (&End<'_>, &Ticks)| {
             end.opposite.is_none_or(|other| reach + reaches[other] >= 0)
         };
@@ -158,7 +165,8 @@ impl Search<'_, '_> {
             && case.ends.iter().zip(&reaches).all(is_range)
             && self.outcome.best.as_ref().is_none_or(|best| costs[0] < best.cost);
         if improves {
-            let nearly = |slack: f64| costs[0] * (1.0 - 0.4 * TOLERANCE) - slack.max(f64::MIN_POSITIVE);
+            let nearly =
+                |slack: f64| costs[0] * (1.0 - 0.4 * TOLERANCE) - slack.max(f64::MIN_POSITIVE);
             *self.cutoff = self.slack.map_or(safer(costs[0]), nearly).min(*self.cutoff);
             self.outcome.best = Some(Fit { times, reaches, cost: costs[0] });
             if *self.cutoff < self.relaxation.units[0] / 8.0 {
@@ -203,4 +211,3 @@ impl Search<'_, '_> {
         Ok(Step::Branch(Clash { branches, premises: Vec::new() }))
     }
 }
-

@@ -220,7 +220,8 @@ impl Simplex {
         let first = 2 * self.counts.len();
         // Rows of little weight are left out where the proof can do without them.
         [1e-3, 1e-5, 0.0].into_iter().find_map(|least_weight| {
-            let used = weighed.iter().filter(|(row, weight)| *row >= first && *weight > least_weight);
+            let used =
+                weighed.iter().filter(|(row, weight)| *row >= first && *weight > least_weight);
             let costs = self.counts.iter().map(|&counts| f64::from(counts && self.stuck.is_none()));
             let (mut reduced, mut bound, mut size): (Vec<f64>, _, _) = (costs.collect(), 0.0, 0.0);
             for &(row, weight) in used.clone() {

@@ -86,7 +86,9 @@ fn outcome(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary) -> String
             format!("fails with probability at least {}", percent_down(risk, risk_bound))
         }
         // With distributions, a proof may stop just short of it.
-        risk if risk < risk_bound => format!("fails with probability about {} or more", exact_percent(risk_bound)),
+        risk if risk < risk_bound => {
+            format!("fails with probability about {} or more", exact_percent(risk_bound))
+        }
         _ if risk_bound == 0.0 => "has no schedule that is sure to succeed".into(),
         _ => format!("fails with probability over {}", exact_percent(risk_bound)),
     };
@@ -109,7 +111,8 @@ fn premise(
     let heading = conflict.decisions.as_ref().unwrap_or(&nothing);
     let mut values: HashMap<&String, Vec<&String>> = HashMap::new();
     causes.iter().for_each(|it| values.entry(&it.choice).or_default().push(&it.value));
-    let is_denied = |it: &v1::Assignment| values.get(&it.choice).is_some_and(|all| all.contains(&&it.value));
+    let is_denied =
+        |it: &v1::Assignment| values.get(&it.choice).is_some_and(|all| all.contains(&&it.value));
     let are_exclusive = values.len() < causes.len() || unless.iter().any(is_denied);
     let causes = causes.iter().filter(|it| heading.all.get(&it.choice) != Some(&it.value));
     let unless = unless.iter().filter(|it| {
@@ -118,7 +121,8 @@ fn premise(
     });
     let tests = causes.map(|it| (it, true)).chain(unless.map(|it| (it, false)));
     let is_forced = |it: &&v1::Decision| it.options.len() == 1 && it.when.is_empty();
-    let forced: HashSet<_> = words.plan.decisions.iter().filter(is_forced).map(|it| &it.id).collect();
+    let forced: HashSet<_> =
+        words.plan.decisions.iter().filter(is_forced).map(|it| &it.id).collect();
     let mut tests: Vec<_> = tests.filter(|(it, _)| !forced.contains(&it.choice)).collect();
     // Where the list is cut short, the outcomes are what the reader cannot do without.
     if tests.len() > most {

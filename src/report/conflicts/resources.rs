@@ -26,8 +26,10 @@ pub fn overload(overload: &Overload, words: &Glossary, most: usize) -> String {
         1 => String::new(),
         capacity => format!(", counted over each of its {capacity} units"),
     };
-    let (need, on) =
-        (if overload.ids.len() == 1 { "needs" } else { "need" }, words.resources.of(&overload.resource));
+    let (need, on) = (
+        if overload.ids.len() == 1 { "needs" } else { "need" },
+        words.resources.of(&overload.resource),
+    );
     if is_cut && overload.available == 0.0 {
         return format!("{names} {need} {on} {when}, and it is out all that time.");
     }
@@ -39,10 +41,16 @@ pub fn total(total: &Total, words: &Glossary) -> String {
     let (quota, reachable) = (words.bounds.of(&total.quota), decimal(total.reachable));
     match total.side {
         Some(Side::Min(min)) => {
-            format!("The quota {quota} needs at least {}, and at most {reachable} can be had.", decimal(min))
+            format!(
+                "The quota {quota} needs at least {}, and at most {reachable} can be had.",
+                decimal(min)
+            )
         }
         Some(Side::Max(max)) => {
-            format!("The quota {quota} allows at most {}, and would come to {reachable} or more.", decimal(max))
+            format!(
+                "The quota {quota} allows at most {}, and would come to {reachable} or more.",
+                decimal(max)
+            )
         }
         None => format!("The quota {quota} cannot be met."),
     }

@@ -11,7 +11,9 @@ use crate::report::numbers::{count, decimal};
 pub fn summary(conflict: &v1::Conflict, words: &Glossary, most: usize) -> Vec<String> {
     let size = conflict.items.len() + conflict.outages.len();
     let untold = untold(conflict, words, most);
-    let spans = || conflict.items.iter().filter(|id| untold.contains(&***id)).filter_map(|id| words.span(id));
+    let spans = || {
+        conflict.items.iter().filter(|id| untold.contains(&***id)).filter_map(|id| words.span(id))
+    };
     let mut lines = Vec::from_iter(quotas(&untold, words, most));
     lines.extend(resources(conflict, spans().collect(), words, most));
     lines.extend(bounds(spans().filter(|it| it.kind != Kind::Booking).collect(), words, most));
@@ -67,9 +69,16 @@ fn quotas(untold: &HashSet<&str>, words: &Glossary, most: usize) -> Option<Strin
 }
 
 /// A line for each resource, the busiest first.
-fn resources(conflict: &v1::Conflict, spans: Vec<&Span>, words: &Glossary, most: usize) -> Vec<String> {
+fn resources(
+    conflict: &v1::Conflict,
+    spans: Vec<&Span>,
+    words: &Glossary,
+    most: usize,
+) -> Vec<String> {
     let mut loads: BTreeMap<&str, [Vec<String>; 2]> = BTreeMap::new();
-    for (booking, resource) in spans.iter().flat_map(|it| it.resources.iter().map(move |on| (it, on))) {
+    for (booking, resource) in
+        spans.iter().flat_map(|it| it.resources.iter().map(move |on| (it, on)))
+    {
         loads.entry(resource).or_default()[0].push(words.bounds.of(booking.id).into());
     }
     for outage in &conflict.outages {
@@ -78,10 +87,12 @@ fn resources(conflict: &v1::Conflict, spans: Vec<&Span>, words: &Glossary, most:
     }
     let mut loads: Vec<_> = loads.into_iter().collect();
     loads.sort_by_key(|(_, [bookings, outages])| (outages.is_empty(), usize::MAX - bookings.len()));
-    let rest = loads.split_off(if loads.len() > most.saturating_add(1) { most } else { loads.len() });
+    let rest =
+        loads.split_off(if loads.len() > most.saturating_add(1) { most } else { loads.len() });
     let line = |(resource, [bookings, outages]): (&str, [Vec<String>; 2])| {
         let on = words.resources.of(resource);
-        let out = (!outages.is_empty()).then(|| format!("is out {}", and_list(&abridge(outages, most))));
+        let out =
+            (!outages.is_empty()).then(|| format!("is out {}", and_list(&abridge(outages, most))));
         let holds = listing("booking", bookings, most).map(|list| format!("has to fit {list}"));
         format!("{on} {}.", Vec::from_iter(out.into_iter().chain(holds)).join(", and "))
     };
@@ -96,7 +107,10 @@ fn resources(conflict: &v1::Conflict, spans: Vec<&Span>, words: &Glossary, most:
 /// Each with its range and its guard. Hundreds are only counted: a few of them would say nothing.
 fn bounds(spans: Vec<&Span>, words: &Glossary, most: usize) -> Option<String> {
     if spans.len() > most.saturating_mul(4) {
-        return Some(format!("It rests on {} episodes and constraints; --full lists them.", spans.len()));
+        return Some(format!(
+            "It rests on {} episodes and constraints; --full lists them.",
+            spans.len()
+        ));
     }
     let worded = |span: &&Span| {
         let terms = span.when.iter().map(|term| words.tests(term, |_, _| true).join(" and "));
@@ -106,7 +120,11 @@ fn bounds(spans: Vec<&Span>, words: &Glossary, most: usize) -> Option<String> {
             && (span.min.is_some_and(|min| min > 0.0) || span.max.is_some_and(|max| max < 0.0));
         let (label, mut details) = (words.bounds.of(span.id), Vec::new());
         if label == span.id && span.start != span.end {
-            details.push(format!("{} → {}", words.events.of(span.start), words.events.of(span.end)));
+            details.push(format!(
+                "{} → {}",
+                words.events.of(span.start),
+                words.events.of(span.end)
+            ));
         }
         details.push(if is_ban { "not met".into() } else { words.range(span) });
         details.extend(is_guarded.then(|| format!("if {}", abridge(terms, most).join(" or "))));

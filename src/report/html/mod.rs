@@ -119,7 +119,12 @@ impl Policy {
             headline: [roster.headline()].into_iter().chain(changes.sentence()).collect(),
             overview: vec![all(vec![roster.quotas()]), all(vec![roster.loads()]), risks],
             chart: Some(Chart::new(&roster, &changes, conflicts, answer.risk_bound())),
-            details: all(vec![changes.section(&roster), view.ranges(), view.decisions(&decisions), why_not]),
+            details: all(vec![
+                changes.section(&roster),
+                view.ranges(),
+                view.decisions(&decisions),
+                why_not,
+            ]),
             timeline,
             schedule,
         }

@@ -103,7 +103,8 @@ fn moments<'a>(view: &PolicyView<'a>) -> HashMap<&'a str, Moment> {
         dependencies_first(durations.iter().map(|span| (span.end, vec![span.start])).collect())
     {
         let span = durations[index];
-        let Some(end) = moments.get(span.start).map(|start| end_by_nature(span, *start, view)) else {
+        let Some(end) = moments.get(span.start).map(|start| end_by_nature(span, *start, view))
+        else {
             continue;
         };
         let known = moments.entry(span.end).or_insert(end);
@@ -137,7 +138,8 @@ fn variants<'a>(view: &PolicyView<'a>, moments: &HashMap<&str, Moment>) -> Vec<V
             return None;
         }
         let start = *moments.get(span.start)?;
-        let end = if by_nature { end_by_nature(span, start, view) } else { *moments.get(span.end)? };
+        let end =
+            if by_nature { end_by_nature(span, start, view) } else { *moments.get(span.end)? };
         let condition = view.situation.condition(span.when, words);
         let classes = match (missed, by_nature, condition.is_empty()) {
             (Some(_), ..) => "dropped",

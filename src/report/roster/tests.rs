@@ -146,7 +146,7 @@ fn the_terminal_keeps_to_one_screen_unless_it_is_asked_for_all() {
         plan.quotas.push(v1::Quota { id, max: Some(1.0), ..Default::default() });
     }
     let message = v1::EvaluatePolicyResponse { policy: Some(policy()), ..Default::default() };
-    let (query, response) = (Query::Evaluate { policy: policy() }, Response::Evaluate(message));
+    let (query, response) = (Query::evaluate(policy()), Response::Evaluate(message));
     let previous = Some(v1::Policy::default());
     let query = query.within(Some(v1::Situation { previous, ..Default::default() }));
     let answer = Answer { plan: &plan, query: &query, response: &response };

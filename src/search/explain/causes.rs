@@ -7,7 +7,7 @@ use super::facts::Facts;
 use super::members::{Member, among};
 use super::overloads::{Overload, Scene};
 use super::totals::Total;
-use crate::plan::{Atom, Plan};
+use crate::plan::{Atom, Plan, Side, Ticks};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::stop::{Halt, Pace};
@@ -45,7 +45,11 @@ impl Causes {
             }
         }
         if causes.cycles.is_empty() {
-            causes.overloads.extend(Scene { model, layout, graph, facts }.overload(effort));
+            let overload = Scene { model, layout, graph, facts }.overload(effort);
+            // An overload has no words for the ranges that it may rest on.
+            let is_plain =
+                |it: &Overload| !it.conditions.iter().any(|atom| model.plan.is_step(atom.choice));
+            causes.overloads.extend(overload.filter(is_plain));
         }
         graph.undo(start);
         effort.spend(pace.spent + std::mem::take(&mut graph.work));
@@ -89,7 +93,8 @@ impl Causes {
             members.extend(overload.resource.iter().flat_map(|&at| Member::outages(network, at)));
         }
         members.extend(self.totals.iter().map(|it| Member::quota(network, it.quota as usize)));
-        let is_natures = |at: u32| network.items.get(at as usize).is_some_and(|it| it.uncontrollable);
+        let is_natures =
+            |at: u32| network.items.get(at as usize).is_some_and(|it| it.uncontrollable);
         members.retain(|member| !matches!(*member, Member::Item(at) if is_natures(at)));
         members.sort_unstable();
         members.dedup();
@@ -103,6 +108,10 @@ impl Causes {
         for cycle in &mut self.cycles {
             cycle.bounds.iter_mut().for_each(|bound| number(&mut bound.0));
             atoms(&mut cycle.conditions);
+            let widened = |(side, reach): (&Side, &Ticks)| {
+                (Side { episode: excerpt.numbers[side.episode as usize], ..*side }, *reach)
+            };
+            cycle.ranges = cycle.ranges.iter().map(widened).collect();
         }
         for overload in &mut self.overloads {
             overload.tasks.iter_mut().for_each(number);

@@ -53,7 +53,11 @@ pub struct Depth {
 
 impl Examiner<'_> {
     /// Also says whether some policy has exactly the least cost, if that is finite.
-    pub fn conflict(&mut self, decisions: Vec<Atom>, depth: Depth) -> Result<(Conflict, bool), Halt> {
+    pub fn conflict(
+        &mut self,
+        decisions: Vec<Atom>,
+        depth: Depth,
+    ) -> Result<(Conflict, bool), Halt> {
         let (model, effort) = (self.model, self.effort);
         let assumed: Vec<Lit> = decisions.iter().map(|&atom| model.logic.lit(atom)).collect();
         let implied = self.implied(&assumed)?;
@@ -114,7 +118,7 @@ impl Conflict {
         let (network, has_plain_cause) = (&plan.network, !suspects.is_empty());
         // A time limit must leave room to say what the set means.
         let stop = effort.stop.within_share(0.7);
-        let own = Effort::new(effort.left(), &stop, effort.memory_bytes);
+        let own = Effort::new(effort.left(), &stop, effort.memory_bytes, effort.relax);
         let shrink = |members: Vec<Member>, known: bool| {
             let shrinker = Shrinker::new(network, (&self.decisions, caps[1]), &own, depth.bonus);
             (!members.is_empty()).then(|| shrinker.run(members, known)).flatten()
@@ -122,7 +126,10 @@ impl Conflict {
         let near = || members::near(plan, self.decisions.iter().map(|atom| atom.choice));
         let all = || {
             let is_affordable = own.left() > compiling(2 * network.items.len());
-            shrink(if depth.wants_set || is_affordable { members::all(network) } else { vec![] }, true)
+            shrink(
+                if depth.wants_set || is_affordable { members::all(network) } else { vec![] },
+                true,
+            )
         };
         let found = shrink(suspects.clone(), false).or_else(|| shrink(near(), false)).or_else(all);
         effort.spend(effort.left().saturating_sub(own.left()));
@@ -136,6 +143,10 @@ impl Conflict {
         effort.ensure(depth.bonus);
         let described = self.describe(plan, caps[0], effort);
         described.and_then(|()| self.add_totals(plan, caps[1], effort)).ok();
+        if self.is_minimal && effort.relax.is_some() {
+            // That a relaxation has a policy without some member does not prove the member needed.
+            self.is_minimal = !Excerpt::new(network, &self.members, &[]).1.has_distributions();
+        }
     }
 
     /// Takes its causes from its own members alone, so that none is beside the point.
@@ -188,7 +199,8 @@ impl Conflict {
         let quotas: Vec<usize> = quotas.collect();
         let cap = if self.least_cost.is_infinite() { f64::MAX } else { cap };
         for &quota in quotas.iter().filter(|_| quotas.len() <= MOST_TOTALS) {
-            let found = totals::nearest(plan, quota, &self.members, (&self.decisions, cap), effort)?;
+            let found =
+                totals::nearest(plan, quota, &self.members, (&self.decisions, cap), effort)?;
             self.causes.totals.retain(|total| found.is_none() || total.quota != quota as u32);
             self.causes.totals.extend(found);
         }

@@ -2,14 +2,14 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::plan::{Atom, Ticks};
+use crate::plan::{Atom, Ranges, Requirement, Ticks};
 use crate::search::literal::Lit;
 use crate::search::model::{Model, Source};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, negative_cycle_or_schedule};
 
 /// A simple negative cycle: without any one of its bounds it is a path, and so consistent.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Cycle {
     /// Items and bookings by number, and whether it is their `max` that takes part. Those that ask
     /// for time come first.
@@ -17,6 +17,8 @@ pub struct Cycle {
     pub shortfall: Ticks,
     /// All that must hold for the bounds to apply, sorted.
     pub conditions: Vec<Atom>,
+    /// The ranges that the shortfall is for.
+    pub ranges: Ranges,
 }
 
 /// The item or booking that asks for an edge.
@@ -51,22 +53,43 @@ impl Cycle {
         let first = edges.iter().rposition(is_max).map_or(0, |at| at + 1);
         edges.rotate_left(first);
         edges.sort_by_key(is_max);
-        let (mut bounds, mut conditions) = (Vec::new(), Vec::new());
-        for edge in &edges {
-            if let Source::Requirement { index, is_max } = model.switches[*edge as usize].source {
-                // A `max` is strained by long durations before its end and short ones before its start.
-                let durations = model.plan.requirements[index as usize].durations.iter().rev();
-                bounds.extend(durations.map(|&(episode, to_end)| (episode, to_end == is_max)));
+        let (mut cycle, mut reaches, plan) = (Self::default(), Vec::new(), &model.plan);
+        for &edge in &edges {
+            cycle.shortfall -= model.edges[edge as usize].limit;
+            cycle
+                .conditions
+                .extend(model.label(edge).iter().filter(|atom| !plan.is_step(atom.choice)));
+            let Source::Requirement { index, is_max } = model.switches[edge as usize].source else {
+                cycle.bounds.push((number_of(model, edge), false));
+                continue;
+            };
+            let step = plan.steps.get(index as usize);
+            reaches.extend(step.and_then(|step| step.reach));
+            if step.is_none_or(|step| step.is_bound) {
+                cycle.add(&plan.requirements[index as usize], is_max);
             }
-            bounds.push((number_of(model, *edge), is_max(edge)));
-            conditions.extend(model.label(*edge));
         }
+        // A range is the same wherever the cycle leans on it.
+        for &(side, reach) in &reaches {
+            cycle.ranges.entry(side).and_modify(|it| *it = reach.max(*it)).or_insert(reach);
+        }
+        cycle.shortfall += reaches.iter().map(|(side, it)| cycle.ranges[side] - it).sum::<Ticks>();
+        cycle.tidy()
+    }
+
+    pub fn add(&mut self, requirement: &Requirement, is_max: bool) {
+        // A `max` is strained by long durations before its end and short ones before its start.
+        let durations = requirement.durations.iter().rev();
+        self.bounds.extend(durations.map(|&(episode, to_end)| (episode, to_end == is_max)));
+        self.bounds.push((requirement.item, is_max));
+    }
+
+    pub fn tidy(mut self) -> Self {
         let mut seen = FxHashSet::default();
-        bounds.retain(|bound| seen.insert(*bound));
-        conditions.sort_unstable();
-        conditions.dedup();
-        let length: Ticks = edges.iter().map(|&edge| model.edges[edge as usize].limit).sum();
-        Self { bounds, shortfall: -length, conditions }
+        self.bounds.retain(|bound| seen.insert(*bound));
+        self.conditions.sort_unstable();
+        self.conditions.dedup();
+        self
     }
 }
 

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::sync::{Arc, Mutex};
 
+use super::Relax;
 use crate::plan::{Limits, Network, Plan, Unexpandable};
 use crate::search::cdcl::Verdict;
 use crate::search::context::{Context, Counts, Question, Scope};
@@ -17,6 +18,7 @@ pub struct Effort<'a> {
     pub stop: &'a Stop,
     /// For each solver.
     pub memory_bytes: usize,
+    pub relax: Option<Relax<'a>>,
     left: Cell<usize>,
 }
 
@@ -31,8 +33,13 @@ pub fn size_of(network: &Network) -> usize {
 }
 
 impl<'a> Effort<'a> {
-    pub fn new(steps: usize, stop: &'a Stop, memory_bytes: usize) -> Self {
-        Self { stop, memory_bytes, left: Cell::new(steps) }
+    pub fn new(
+        steps: usize,
+        stop: &'a Stop,
+        memory_bytes: usize,
+        relax: Option<Relax<'a>>,
+    ) -> Self {
+        Self { stop, memory_bytes, relax, left: Cell::new(steps) }
     }
 
     pub fn left(&self) -> usize {
@@ -76,6 +83,11 @@ impl<'a> Effort<'a> {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
             other => other.map_err(|_| Halt::MemoryLimit)?,
         };
+        let plan = match self.relax.filter(|_| plan.network.has_distributions()) {
+            Some(relax) => relax(&plan)?,
+            None => plan,
+        };
+        self.spend(100 * plan.steps.len());
         Model::new(&Arc::new(plan), Mode::Strong, self.stop, self.memory_bytes)
     }
 

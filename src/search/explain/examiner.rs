@@ -84,7 +84,8 @@ impl<'a> Examiner<'a> {
 
     fn certain_edges(&self, facts: &Facts) -> impl Iterator<Item = u32> {
         let model = self.model;
-        let edges = (0..model.edges.len() as u32).filter(|&e| model.hazard_of[e as usize].is_none());
+        let edges =
+            (0..model.edges.len() as u32).filter(|&e| model.hazard_of[e as usize].is_none());
         edges.filter(move |&edge| facts.switches_on(model, edge))
     }
 
@@ -115,7 +116,8 @@ impl<'a> Examiner<'a> {
                 Verdict::Found if self.tester.work() <= limit => {}
                 _ => return Ok(Safest { floor: self.cap, is_exact: false, witness: None }),
             }
-            (safest.floor, safest.witness) = (self.tester.outlook().1, Some(Facts::of(&self.tester)));
+            (safest.floor, safest.witness) =
+                (self.tester.outlook().1, Some(Facts::of(&self.tester)));
             cap = ParetoPoint::past(0, safest.floor, self.model.objective.grid).safer;
         }
         Ok(safest)
@@ -146,7 +148,8 @@ impl<'a> Examiner<'a> {
             }
             let facts = Facts::of(&self.proposer);
             let mut found = self.find(&facts, &self.edges(&facts), MOST_CYCLES)?;
-            let lits: Vec<Lit> = found.conditions().flat_map(|it| decided(self.model, it)).collect();
+            let lits: Vec<Lit> =
+                found.conditions().flat_map(|it| decided(self.model, it)).collect();
             if found.is_empty() {
                 return Ok(all);
             }
@@ -168,7 +171,8 @@ impl<'a> Examiner<'a> {
         let mut needed: Vec<u32> = (0..self.model.budgets.len() as u32 - 1).collect();
         for waived in needed.clone() {
             let rest: Vec<u32> = needed.iter().copied().filter(|&at| at != waived).collect();
-            let mut solver = Solver::new(self.model, self.layout, effort.stop, effort.memory_bytes)?;
+            let mut solver =
+                Solver::new(self.model, self.layout, effort.stop, effort.memory_bytes)?;
             for (cap, at) in solver.core.theory.dominance.caps[1..].iter_mut().zip(0..) {
                 *cap = if rest.contains(&at) { *cap } else { f64::INFINITY };
             }

@@ -7,9 +7,6 @@ use crate::plan::{
     Atom, Booking, ChanceConstraint, Choice, ChoiceKind, Network, ORIGIN, Part, Quota, Term,
 };
 
-/// One unit of a quota's amounts.
-const ONE: i128 = 1_000_000;
-
 /// What the excerpt's indices stand for in the whole.
 pub struct Excerpt {
     pub part: Part,
@@ -41,10 +38,17 @@ impl Excerpt {
         if !given.is_empty() {
             let share = |&atom: &Atom| {
                 let choice = place(&part.choices, atom.choice) as u32;
-                (vec![Term::from_slice(&[Atom { choice, ..atom }])], ONE)
+                (vec![Term::from_slice(&[Atom { choice, ..atom }])], Quota::ONE)
             };
-            let (shares, min) = (given.iter().map(share).collect(), ONE * given.len() as i128);
-            network.quotas.push(Quota { id: String::new(), shares, min: Some(min), max: None });
+            let (shares, min) =
+                (given.iter().map(share).collect(), Quota::ONE * given.len() as i128);
+            network.quotas.push(Quota {
+                id: String::new(),
+                shares,
+                min: Some(min),
+                max: None,
+                imposed: false,
+            });
         }
         let mut excerpt = Self { part, members, numbers: Vec::new() };
         excerpt.add_scopes(whole, &mut network);

@@ -20,15 +20,15 @@ struct Candidate {
 }
 
 /// How much more an option earns than what the policy has in its place.
-fn gain(network: &Network, policy: &Policy, atom: Atom) -> f64 {
+fn gain(network: &Network, policy: &[u32], atom: Atom) -> f64 {
     let rewards = network.choice(atom.choice).rewards();
-    let chosen = rewards.get(policy.decisions[atom.choice as usize] as usize);
+    let chosen = rewards.get(policy[atom.choice as usize] as usize);
     rewards[atom.value as usize] - chosen.unwrap_or(&0.0)
 }
 
 /// The best option of each decision, most valuable first; then the others. Of equal options of one
 /// decision, only the first.
-fn most_valuable(network: &Network, policy: &Policy) -> Vec<Atom> {
+fn most_valuable(network: &Network, policy: &[u32]) -> Vec<Atom> {
     let mut ranked = Vec::new();
     for (decision, at) in network.decisions().iter().zip(0..) {
         let options = (0..decision.values.len() as u32).map(|value| Atom::is(at, value));
@@ -46,12 +46,12 @@ impl Examiner<'_> {
     /// For the richest policy within the cap.
     pub fn why_not_more(
         &mut self,
-        best: &Policy,
+        richest: &Policy,
         depth: Depth,
         conflicts: &mut Vec<Conflict>,
     ) -> Result<(), Halt> {
-        let network = &self.model.plan.network;
-        let (floor, first) = (self.model.objective.grid.richer(best.reward), self.effort.left());
+        let (network, best) = (&self.model.plan.network, &richest.decisions[..]);
+        let (floor, first) = (self.model.objective.grid.richer(richest.reward), self.effort.left());
         // More reward may also come of options that earn nothing themselves.
         for option in most_valuable(network, best).into_iter().map(Some).chain([None]) {
             let is_done = conflicts.len() == MOST_CONFLICTS || option.is_none();
@@ -70,7 +70,8 @@ impl Examiner<'_> {
             }
             let is_named = |it: &&Atom| decisions.iter().any(|own| own.choice == it.choice);
             let new = candidate.atoms.iter().filter(|atom| !has(best, atom)).filter(is_named);
-            let left_out = new.min_by(|a, b| gain(network, best, **b).total_cmp(&gain(network, best, **a)));
+            let left_out =
+                new.min_by(|a, b| gain(network, best, **b).total_cmp(&gain(network, best, **a)));
             let (left_out, forgone_reward) = (left_out.copied(), Some(reward_of(candidate.reward)));
             if conflicts.is_empty() {
                 self.effort.ensure(first / 2);
@@ -89,12 +90,14 @@ impl Examiner<'_> {
     /// What keeps `wanted` from being added to a policy, if anything does.
     pub fn why_not_beside(
         &mut self,
-        policy: &Policy,
+        policy: &[u32],
         wanted: &[Atom],
         depth: Depth,
     ) -> Result<Option<Conflict>, Halt> {
         let Some(candidate) = self.candidate(policy, wanted, NO_FLOOR)? else { return Ok(None) };
-        let Some(decisions) = self.refute(&candidate, policy, wanted, false)? else { return Ok(None) };
+        let Some(decisions) = self.refute(&candidate, policy, wanted, false)? else {
+            return Ok(None);
+        };
         let left_out = wanted.iter().copied().find(|it| it.holds && decisions.contains(it));
         Ok(Some(Conflict { left_out, ..self.conflict(decisions, depth)?.0 }))
     }
@@ -102,13 +105,13 @@ impl Examiner<'_> {
     /// As much like the policy as it can be.
     fn candidate(
         &mut self,
-        policy: &Policy,
+        policy: &[u32],
         wanted: &[Atom],
         floor: Score,
     ) -> Result<Option<Candidate>, Halt> {
         let (model, logic) = (self.model, &self.model.logic);
         let assumed: Vec<Lit> = wanted.iter().map(|&atom| logic.lit(atom)).collect();
-        let kept = model.plan.decision_order.iter().map(|&at| Atom::is(at, policy.decisions[at as usize]));
+        let kept = model.plan.decision_order.iter().map(|&at| Atom::is(at, policy[at as usize]));
         let kept = kept.filter(|atom| atom.value != IDLE).map(|atom| logic.lit(atom));
         let preferred: Vec<Lit> = kept.collect();
         self.proposer.set_goal(&Goal::new(Region { floor, ..Region::ALL }));
@@ -119,7 +122,8 @@ impl Examiner<'_> {
         let decisions = model.plan.network.decisions().iter().zip(0..);
         let options = decisions
             .flat_map(|(own, at)| (0..own.values.len() as u32).map(move |v| Atom::is(at, v)));
-        let atoms = options.filter(|&atom| self.proposer.trail().is_true(logic.lit(atom))).collect();
+        let atoms =
+            options.filter(|&atom| self.proposer.trail().is_true(logic.lit(atom))).collect();
         Ok(Some(Candidate { atoms, reward: self.proposer.outlook().0 }))
     }
 
@@ -128,7 +132,7 @@ impl Examiner<'_> {
     fn refute(
         &mut self,
         candidate: &Candidate,
-        policy: &Policy,
+        policy: &[u32],
         wanted: &[Atom],
         may_widen: bool,
     ) -> Result<Option<Vec<Atom>>, Halt> {
@@ -147,7 +151,8 @@ impl Examiner<'_> {
         for mut atoms in attempts {
             let assumed: Vec<Lit> = atoms.iter().map(lit).collect();
             let steps = effort.left() / 2;
-            let Verdict::Refuted(core) = effort.solve(&mut self.tester, &assumed, &[], steps)? else {
+            let Verdict::Refuted(core) = effort.solve(&mut self.tester, &assumed, &[], steps)?
+            else {
                 continue;
             };
             atoms.retain(|atom| core.contains(&lit(atom)));
@@ -164,8 +169,8 @@ impl Examiner<'_> {
     }
 }
 
-fn has(policy: &Policy, atom: &Atom) -> bool {
-    atom.allows(policy.decisions[atom.choice as usize])
+fn has(policy: &[u32], atom: &Atom) -> bool {
+    atom.allows(policy[atom.choice as usize])
 }
 
 /// Atoms that hold of the options which earn as much as this one, where that is simple to say.

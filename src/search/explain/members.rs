@@ -111,8 +111,9 @@ pub fn near(plan: &Plan, decisions: impl Iterator<Item = u32>) -> Vec<Member> {
 pub fn among(plan: &Plan, events: impl Iterator<Item = u32>) -> impl Iterator<Item = Member> {
     let mut is_in = vec![false; plan.network.events.len()];
     events.chain([ORIGIN]).for_each(|event| is_in[event as usize] = true);
-    let within = plan.requirements.iter().filter(move |it| {
-        it.start != it.end && is_in[it.start as usize] && is_in[it.end as usize]
-    });
+    let within = plan
+        .requirements
+        .iter()
+        .filter(move |it| it.start != it.end && is_in[it.start as usize] && is_in[it.end as usize]);
     within.map(|it| Member::Item(it.item))
 }

@@ -18,6 +18,7 @@ mod scopes;
 mod shrink;
 mod totals;
 
+pub use causes::Causes;
 pub use conflict::Conflict;
 pub use cycles::Cycle;
 pub use members::Member;
@@ -30,7 +31,7 @@ use self::effort::{Effort, compiling, size_of};
 use self::examiner::Examiner;
 use super::model::Model;
 use super::solver::Policy;
-use crate::plan::Atom;
+use crate::plan::{Atom, Plan};
 use crate::stop::{Halt, Stop};
 
 /// Work beside a policy, where an explanation is an aside: so much, and this part of the search's.
@@ -59,19 +60,30 @@ pub enum Subject<'a> {
     Infeasible(&'a [Atom]),
     /// The proven answer: why is there no more reward?
     Best(&'a Policy),
-    /// Any policy within the cap: why can these decisions not just be added to it?
-    Beside(&'a Policy, &'a [Atom]),
+    /// The decisions of any policy within the cap: why can these others not just be added to it?
+    Beside(&'a [u32], &'a [Atom]),
 }
 
-/// `search_work` is what the answer took, or `None` if reasons are what was asked for. A halt only
-/// makes the explanation shorter.
+/// Makes a plan that a model can take of one with distributions. It has all of that one's policies.
+pub type Relax<'a> = &'a dyn Fn(&Plan) -> Result<Plan, Halt>;
+
+#[derive(Clone, Copy)]
+pub struct Inquiry<'a> {
+    pub cap: f64,
+    pub subject: Subject<'a>,
+    /// What the answer took, or `None` if reasons are what was asked for.
+    pub search_work: Option<usize>,
+    pub relax: Option<Relax<'a>>,
+}
+
+/// A halt only makes the explanation shorter.
 pub fn explain(
     model: &Model,
-    (cap, subject): (f64, Subject<'_>),
-    search_work: Option<usize>,
+    inquiry: Inquiry<'_>,
     stop: &Stop,
     memory_bytes: usize,
 ) -> Explanation {
+    let Inquiry { cap, subject, search_work, relax } = inquiry;
     let (steps, depth) = match (search_work, subject) {
         (None, _) => (ON_REQUEST, Depth { on_risk: ON_REQUEST / 20, ..IN_FULL }),
         (Some(work), Subject::Infeasible(_)) => {
@@ -83,7 +95,8 @@ pub fn explain(
             (ASIDE.0 + share, Depth { on_risk: IN_PASSING.on_risk + share / 4, ..IN_PASSING })
         }
     };
-    let (effort, mut explanation) = (Effort::new(steps, stop, memory_bytes / 8), Default::default());
+    let (effort, mut explanation) =
+        (Effort::new(steps, stop, memory_bytes / 8, relax), Default::default());
     let halted = fill(&mut explanation, model, (cap, subject), &effort, depth);
     debug_assert!(halted.is_ok() || halted == Err(Halt::MemoryLimit) || stop.check().is_err());
     explanation

@@ -74,7 +74,8 @@ impl<'a> Scene<'a, '_> {
         let forced = first_end.zip(last_start).map_or(0, |(end, start)| end - start);
         let length = stated.max(forced) + hold.setup + hold.teardown;
         let number = number.or(edge.map(|edge| number_of(self.model, edge)))?;
-        let (energy, duration) = (length * Ticks::from(hold.amount), edge.filter(|_| stated >= forced));
+        let (energy, duration) =
+            (length * Ticks::from(hold.amount), edge.filter(|_| stated >= forced));
         (energy > 0).then_some(Task { number, hold, when, window, energy, duration })
     }
 
@@ -129,9 +130,16 @@ impl<'a> Scene<'a, '_> {
     fn conditions(&self, task: &Task<'_>) -> Vec<Atom> {
         let (Hold { start, end, .. }, mut edges) = (task.hold, Vec::from_iter(task.duration));
         let (outer, inner) = ([(start, 0), (end, 1)], [(start, 1), (end, 0)]);
-        for (event, side) in outer.into_iter().chain(inner.into_iter().filter(|_| task.duration.is_none())) {
+        for (event, side) in
+            outer.into_iter().chain(inner.into_iter().filter(|_| task.duration.is_none()))
+        {
             if let Some(time) = self.graph.window(event)[side] {
-                self.graph.blame_bound(event, [Side::Earliest, Side::Latest][side], time, &mut edges);
+                self.graph.blame_bound(
+                    event,
+                    [Side::Earliest, Side::Latest][side],
+                    time,
+                    &mut edges,
+                );
             }
         }
         edges.iter().flat_map(|&edge| self.model.label(edge)).chain(task.when).copied().collect()

@@ -28,7 +28,8 @@ pub fn broken(model: &Model, facts: &Facts) -> Option<Total> {
             most += if is_sure { *amount } else { *amount.max(&0) };
         }
         let short = own.min.filter(|&min| most < min).map(|_| (false, most));
-        let (is_max, reachable) = short.or(own.max.filter(|&max| least > max).map(|_| (true, least)))?;
+        let (is_max, reachable) =
+            short.or(own.max.filter(|&max| least > max).map(|_| (true, least)))?;
         Some((own.shares.len(), Total { quota, is_max, reachable }))
     });
     totals.min_by_key(|(shares, _)| *shares).map(|(_, total)| total)
@@ -52,7 +53,8 @@ pub fn nearest(
                 continue;
             };
             let (excerpt, mut part) = Excerpt::new(network, members, given);
-            let freed = &mut part.quotas[excerpt.part.quotas.partition_point(|&at| (at as usize) < quota)];
+            let freed =
+                &mut part.quotas[excerpt.part.quotas.partition_point(|&at| (at as usize) < quota)];
             (freed.min, freed.max) = (None, None);
             let shares = std::mem::take(&mut freed.shares).into_iter();
             let bonuses = shares.map(|(guard, amount)| (guard, vec![to_time(sign * amount)]));

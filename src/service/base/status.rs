@@ -60,6 +60,7 @@ pub fn from_failure(parent: &str, failure: Failure) -> Status {
     match failure {
         Failure::Invalid(faults) => invalid_faults(parent, &faults),
         Failure::InvalidSituation(faults) => invalid_faults("situation", &faults),
+        Failure::InvalidOptions(faults) => invalid_faults("why_not", &faults),
         Failure::OverLimit(fault) => invalid_faults(parent, &[fault]),
         Failure::Halted(_) => Status::cancelled("stopped while the plan was being checked"),
         Failure::Internal(message) => Status::internal(clip(&message, MESSAGE_BYTES)),

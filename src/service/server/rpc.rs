@@ -129,7 +129,8 @@ impl PlannerService for Handlers {
         let unknown =
             |_| status::invalid("search", format!("there is no search {}", request.search));
         let search = v1::Search::try_from(request.search).map_err(unknown)?;
-        let query = Query::Strong { risk_bound, method: Method { gap, search }, situation: None }
+        let (method, why_not) = (Method { gap, search }, request.why_not);
+        let query = Query::Strong { risk_bound, method, situation: None, why_not }
             .within(request.situation);
         let given = given!(request, check_strong_request);
         reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Strong))

@@ -19,7 +19,12 @@ type Support = (Terms, f64, f64);
 
 /// A tangent to the cost of losing `base`, and then a share of the rest that is linear: `terms` are
 /// each a variable, what a unit of it takes, and what it is spared. The solution takes `taken`.
-fn lose(base: Chance, terms: impl Iterator<Item = (usize, f64, f64)>, taken: f64, unit: f64) -> Support {
+fn lose(
+    base: Chance,
+    terms: impl Iterator<Item = (usize, f64, f64)>,
+    taken: f64,
+    unit: f64,
+) -> Support {
     let at = taken.clamp(0.0, risk_of(unit + 1.0).min(1.0 - 1e-15));
     let (cost, slope) = (base.cost().min(2.0 * unit) - (-at).ln_1p(), 1.0 / (1.0 - at));
     let (mut row, mut least) = (Terms::new(), cost - slope * at);
@@ -88,7 +93,8 @@ impl Relaxation<'_> {
         let enough = unit + unit.min(1.0);
         let (mut share, mut step) = (1.0, 0.5);
         let (mut at, mut chance) = between(share);
-        while step > 1e-9 && (chance.cost() > enough + 1.0 || share < 1.0 && chance.cost() < enough) {
+        while step > 1e-9 && (chance.cost() > enough + 1.0 || share < 1.0 && chance.cost() < enough)
+        {
             share += if chance.cost() < enough { step } else { -step };
             ((at, chance), step) = (between(share), step / 2.0);
         }
@@ -188,11 +194,14 @@ impl Relaxation<'_> {
         let deepest = cuts.iter().map(|cut| cut.depth).fold(0.0, f64::max);
         let (case, depth, mut added) = (self.case, node.path.len(), false);
         for cut in cuts.into_iter().filter(|cut| cut.depth >= deepest / 64.0) {
-            let Account { owner: (budget, part), part: own, stake, .. } = self.accounts[cut.account];
+            let Account { owner: (budget, part), part: own, stake, .. } =
+                self.accounts[cut.account];
             let mut lined = false;
             let has_lines = !own.is_convex(&case.ends) && (self.hopeful || own.classes.is_empty());
             for &end in own.ends.iter().filter(|_| has_lines) {
-                if let (Some((variable, scale)), Some((_, line))) = (self.tails[end], self.lines[end]) {
+                if let (Some((variable, scale)), Some((_, line))) =
+                    (self.tails[end], self.lines[end])
+                {
                     let terms = [(variable, scale), (end, -line.slope * self.width(end))];
                     let (terms, least) = (Terms::from_slice(&terms), line.at(self.spans[end][1]));
                     lined |= self.add(terms, least, false, Source::End { end, depth });

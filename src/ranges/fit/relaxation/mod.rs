@@ -84,7 +84,8 @@ impl<'a> Relaxation<'a> {
         memory_bytes: usize,
     ) -> Result<Self, Option<Vec<Premise>>> {
         let count = case.ends.len();
-        let binding: Vec<usize> = (0..caps.len()).filter(|&b| b == 0 || caps[b] < caps[0]).collect();
+        let binding: Vec<usize> =
+            (0..caps.len()).filter(|&b| b == 0 || caps[b] < caps[0]).collect();
         // For each end: the most tail that fits, the tail that is negligible, and who says so.
         let mut limits = vec![(1.0, 1.0, None); count];
         for &budget in &binding {
@@ -101,14 +102,17 @@ impl<'a> Relaxation<'a> {
         for (at, (end, &(most, negligible, by))) in case.ends.iter().zip(&limits).enumerate() {
             let tail = end.tail;
             let Some(least) = end.given.or_else(|| tail.reach_for(most * (1.0 + 1e-12))) else {
-                return Err(Some(by.map(Premise::Scope).into_iter().chain([Premise::End(at)]).collect()));
+                return Err(Some(
+                    by.map(Premise::Scope).into_iter().chain([Premise::End(at)]).collect(),
+                ));
             };
             let enough = tail.reach_for(negligible.max(LEAST_TAIL)).unwrap_or(least).max(least);
             let is_near = |&widest: &Ticks| widest - enough <= 4 * (enough - least);
             let top = end.given.or(tail.widest().filter(is_near)).unwrap_or(enough);
             // A range that is all but sure to be left does no better than to drop what leans on it.
             let floor = tail.law.tail(!end.side.high).reach_for(negligible.max(LEAST_TAIL));
-            let least = end.given.or(floor.map(|reach| least.max(-reach).min(top))).unwrap_or(least);
+            let least =
+                end.given.or(floor.map(|reach| least.max(-reach).min(top))).unwrap_or(least);
             spans.push([least, top]);
             if end.given.is_none() && tail.at(top) > LEAST_TAIL {
                 cut_off[at] = tail.at(top);
@@ -154,7 +158,15 @@ impl<'a> Relaxation<'a> {
                 let (owner, whole) = ((budget, at), self.units[budget]);
                 let mut open = |part, variable, (unit, worth), stake| {
                     let weights = None;
-                    self.accounts.push(Account { owner, part, variable, unit, worth, stake, weights });
+                    self.accounts.push(Account {
+                        owner,
+                        part,
+                        variable,
+                        unit,
+                        worth,
+                        stake,
+                        weights,
+                    });
                 };
                 open(part, fresh(budget == 0), (whole, 1.0), None);
                 for class in part.classes.iter().filter(|_| !self.hopeful) {
@@ -170,7 +182,8 @@ impl<'a> Relaxation<'a> {
             }
         }
         for Account { part, .. } in &self.accounts {
-            let needs_lines = !part.is_convex(&case.ends) && (self.hopeful || part.classes.is_empty());
+            let needs_lines =
+                !part.is_convex(&case.ends) && (self.hopeful || part.classes.is_empty());
             for &end in part.ends.iter().filter(|_| needs_lines) {
                 let scale = || case.ends[end].tail.at(self.spans[end][0]).max(LEAST_TAIL);
                 self.tails[end].get_or_insert_with(|| (fresh(false), scale()));
@@ -268,7 +281,8 @@ impl<'a> Relaxation<'a> {
     }
 
     pub fn premises_of(&self, end: usize, path: &[Branch]) -> impl Iterator<Item = Premise> {
-        let splits = path.iter().enumerate().filter(move |(_, branch)| branch.splits() == Some(end));
+        let splits =
+            path.iter().enumerate().filter(move |(_, branch)| branch.splits() == Some(end));
         let own = [Premise::End(end)].into_iter().chain(self.narrowed_by[end].map(Premise::Scope));
         own.chain(splits.map(|(depth, _)| Premise::Branch(depth)))
     }
@@ -298,7 +312,9 @@ impl<'a> Relaxation<'a> {
         for row in self.simplex.certificate(cutoff)? {
             match self.sources[row] {
                 Source::Premises(ref own) => premises.extend(own),
-                Source::End { end, depth } => premises.extend(self.premises_of(end, &path[..depth])),
+                Source::End { end, depth } => {
+                    premises.extend(self.premises_of(end, &path[..depth]))
+                }
                 Source::Part { budget, part, depth } => {
                     self.premises_at(budget, part, &path[..depth], &mut premises);
                 }

@@ -27,7 +27,8 @@ impl Relaxation<'_> {
             if let Some(stake) = account.stake {
                 stakes[stake] += cost;
                 cost = cost.min(HIGHEST_STAKE);
-                weight *= self.stakes[stake].class.mass(&node.dropped).no * chord(node.bands[stake]);
+                weight *=
+                    self.stakes[stake].class.mass(&node.dropped).no * chord(node.bands[stake]);
             }
             let gap = (cost - self.simplex.values[account.variable] * account.unit) * weight;
             let is_whole = self.hopeful || part.classes.is_empty();
@@ -38,7 +39,8 @@ impl Relaxation<'_> {
         let mut band = None;
         for (at, (stake, &[least, most])) in self.stakes.iter().zip(&node.bands).enumerate() {
             let real = stakes[at].clamp(least, most.min(1e3));
-            let under = (-least).exp() * risk_of(real - least) - chord([least, most]) * (real - least);
+            let under =
+                (-least).exp() * risk_of(real - least) - chord([least, most]) * (real - least);
             let gap = stake.class.mass(&node.dropped).no * under / self.units[stake.owner.0];
             if gap > worst.0.max(1e-9) && least < HIGHEST_STAKE {
                 let inside = real.max(0.8 * least + 0.2 * most).min(0.2 * least + 0.8 * most);
@@ -70,6 +72,10 @@ impl Relaxation<'_> {
             let (least, room) = (own.at(high), own.at(low) - own.at(high));
             own.reach_for(least + more(end).clamp(0.2 * room, 0.8 * room)).unwrap_or(high) - 1
         };
-        Ok(Some(Branch::Split { end, last: (own.next_drop(reach) - 1).clamp(low, high - 1), over: true }))
+        Ok(Some(Branch::Split {
+            end,
+            last: (own.next_drop(reach) - 1).clamp(low, high - 1),
+            over: true,
+        }))
     }
 }

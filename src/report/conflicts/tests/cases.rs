@@ -54,7 +54,10 @@ fn an_option_that_nobody_needs_is_not_blamed() {
     let conflict = &check(&b.0, 0.05).conflicts[0];
     assert!(conflict.minimal && conflict.items == ["c2", "c3", "c4", "c5", "c6"], "{conflict:?}");
     let told = told(&b.0, 0.05)[0].join(" ");
-    assert!(!told.contains("tiny") && told.contains("If A = skip, then \"c2\" is not met."), "{told}");
+    assert!(
+        !told.contains("tiny") && told.contains("If A = skip, then \"c2\" is not met."),
+        "{told}"
+    );
 }
 
 #[test]
@@ -89,7 +92,10 @@ fn a_quota_says_how_much_of_it_fits() {
     }
     let shares: Vec<_> = (0..6).map(|at| (format!("p{at}=go"), 1.0)).collect();
     b.quota("contacts", &shares, [7.0, OPEN]);
-    assert_eq!(told(&b.0, 0.0)[0][1..], ["The quota contacts needs at least 7, and at most 2 can be had."]);
+    assert_eq!(
+        told(&b.0, 0.0)[0][1..],
+        ["The quota contacts needs at least 7, and at most 2 can be had."]
+    );
 
     b.0.quotas[0].min = Some(5.0);
     let lines = &told(&b.0, 0.0)[0];
@@ -142,10 +148,12 @@ fn a_chance_constraint_that_is_kept_only_on_paper_gets_a_warning() {
     b.require(["t0", "end"], [-OPEN, 10.0], "");
     for (risk_bound, is_sidestepped) in [(0.01, true), (0.2, false)] {
         let (id, scope, risk_bound) = ("punctual".into(), vec!["c1".into()], Some(risk_bound));
-        b.0.chance_constraints = vec![v1::ChanceConstraint { id, scope, risk_bound, ..Default::default() }];
+        b.0.chance_constraints =
+            vec![v1::ChanceConstraint { id, scope, risk_bound, ..Default::default() }];
         let response = check(&b.0, 0.5);
         assert_eq!(response.policy.unwrap().scoped_risks["punctual"], 0.0);
-        let warned = response.warnings.iter().any(|it| it.contains("\"c0\" is on a cycle with \"c1\""));
+        let warned =
+            response.warnings.iter().any(|it| it.contains("\"c0\" is on a cycle with \"c1\""));
         assert_eq!(warned, is_sidestepped, "{:?}", response.warnings);
     }
 }

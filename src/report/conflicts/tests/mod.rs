@@ -12,7 +12,8 @@ use crate::stop::Stop;
 fn check(plan: &v1::Plan, risk_bound: f64) -> v1::CheckStrongResponse {
     let stop = &Stop::default();
     let problem = Problem::new(plan, &Default::default(), stop).unwrap();
-    let resources = Resources { stop, memory_bytes: 1 << 28, threads: 1, cores: None, progress: false };
+    let resources =
+        Resources { stop, memory_bytes: 1 << 28, threads: 1, cores: None, progress: false };
     match problem.run(&Query::strong(risk_bound), resources, &mut |_| {}) {
         Ok(Response::Strong(response)) => response,
         other => panic!("{other:?}"),
@@ -21,7 +22,8 @@ fn check(plan: &v1::Plan, risk_bound: f64) -> v1::CheckStrongResponse {
 
 /// The heading, then each reason.
 fn lines(plan: &v1::Plan, conflict: &v1::Conflict, risk_bound: f64, most: usize) -> Vec<String> {
-    let Block::Point(claim, reasons) = explain(conflict, risk_bound, &Glossary::new(plan), most) else {
+    let Block::Point(claim, reasons) = explain(conflict, risk_bound, &Glossary::new(plan), most)
+    else {
         panic!("a conflict is a point");
     };
     [vec![claim], reasons].concat()

@@ -28,7 +28,8 @@ fn samples() -> impl Iterator<Item = (v1::Plan, f64)> {
 
 /// Every `a = b` and `a ≠ b` in some text.
 fn tests_in(text: &str) -> v1::Term {
-    let words: Vec<&str> = text.split(' ').map(|word| word.trim_end_matches([',', ':', '.'])).collect();
+    let words: Vec<&str> =
+        text.split(' ').map(|word| word.trim_end_matches([',', ':', '.'])).collect();
     let mut term = v1::Term::default();
     for test in words.windows(3) {
         let (choice, value) = (test[0].to_string(), test[2].to_string());
@@ -61,7 +62,8 @@ fn only(plan: &v1::Plan, ids: &BTreeSet<&str>, outages: &[v1::conflict::Outage])
     plan.quotas.retain(|it| ids.contains(&*it.id));
     for resource in &mut plan.resources {
         let own = outages.iter().filter(|it| it.resource == resource.id);
-        resource.outages = own.map(|it| v1::resource::Outage { start: it.start, end: it.end }).collect();
+        resource.outages =
+            own.map(|it| v1::resource::Outage { start: it.start, end: it.end }).collect();
     }
     plan
 }
@@ -73,7 +75,11 @@ fn points<'p>(truth: &Enumerator<'p>, term: &v1::Term) -> Vec<Point<'p>> {
         term.all.iter().all(|(choice, value)| has(point, choice, value))
             && !term.none.iter().any(|it| has(point, &it.choice, &it.value))
     };
-    truth.points().into_iter().filter(|it| matches(it) && truth.keeps_chance_constraints(it)).collect()
+    truth
+        .points()
+        .into_iter()
+        .filter(|it| matches(it) && truth.keeps_chance_constraints(it))
+        .collect()
 }
 
 fn least_risk(plan: &v1::Plan, term: &v1::Term) -> f64 {
@@ -101,8 +107,11 @@ fn the_items_named_force_the_heading_and_each_is_needed() {
             assert!(least_risk(&only(&plan, &named, &conflict.outages), &term) >= floor, "{case}");
             (sets, minimal) = (sets + 1, minimal + usize::from(conflict.minimal));
             // A decision that only chance can reach has a value in the search even where it is not reached.
-            let is_guarded = |it: &v1::Decision| !it.when.is_empty() && term.all.contains_key(&it.id);
-            if !conflict.minimal || !plan.contingencies.is_empty() && plan.decisions.iter().any(is_guarded) {
+            let is_guarded =
+                |it: &v1::Decision| !it.when.is_empty() && term.all.contains_key(&it.id);
+            if !conflict.minimal
+                || !plan.contingencies.is_empty() && plan.decisions.iter().any(is_guarded)
+            {
                 continue;
             }
             let is_eased = |fewer: &v1::Plan| least_risk(fewer, &term) < floor;
@@ -145,8 +154,11 @@ fn each_reason_holds_wherever_its_heading_and_its_stated_conditions_do() {
                     if !(heading.all.iter().all(has) && heading.none.iter().all(lacks)) {
                         continue;
                     }
-                    is_about_heading |= stated.all.iter().all(|it| has(it) || !decided.contains_key(&**it.0));
-                    let holds = |drawn: &Values| truth.active(std::slice::from_ref(&stated), [decided, drawn]);
+                    is_about_heading |=
+                        stated.all.iter().all(|it| has(it) || !decided.contains_key(&**it.0));
+                    let holds = |drawn: &Values| {
+                        truth.active(std::slice::from_ref(&stated), [decided, drawn])
+                    };
                     for (drawn, _) in truth.scenarios.iter().filter(|it| holds(&it.0)) {
                         let mut bounds = truth.unfold(decided, drawn).2;
                         if at >= conflict.overloads.len() {
@@ -157,7 +169,8 @@ fn each_reason_holds_wherever_its_heading_and_its_stated_conditions_do() {
                 }
                 assert!(is_about_heading, "{reason} in {case}");
             }
-            (cycles, overloads) = (cycles + conflict.cycles.len(), overloads + conflict.overloads.len());
+            (cycles, overloads) =
+                (cycles + conflict.cycles.len(), overloads + conflict.overloads.len());
         }
     }
     assert!(cycles > 200 && overloads > 30, "{cycles} cycles, {overloads} overloads");
@@ -179,10 +192,15 @@ fn no_policy_brings_a_quota_closer_than_is_said() {
                 assert!(sign * total.reachable < sign * limit, "{case}");
                 let truth = Enumerator::new(&rest);
                 for point in points(&truth, conflict.decisions.as_ref().unwrap()) {
-                    let counts = |it: &&v1::quota::Share| truth.active(&it.when, [&point.decided, &Values::new()]);
+                    let counts = |it: &&v1::quota::Share| {
+                        truth.active(&it.when, [&point.decided, &Values::new()])
+                    };
                     let sum: f64 = quota.shares.iter().filter(counts).map(|it| it.amount).sum();
                     let is_ruled_out = point.risk >= conflict.min_risk * (1.0 - 1e-9);
-                    assert!(is_ruled_out || sign * (sum - total.reachable) < 1e-6, "{sum} in {case}");
+                    assert!(
+                        is_ruled_out || sign * (sum - total.reachable) < 1e-6,
+                        "{sum} in {case}"
+                    );
                 }
                 checked += 1;
             }
