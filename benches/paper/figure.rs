@@ -3,8 +3,15 @@
 pub struct Series<'a> {
     pub name: &'a str,
     pub points: &'a [(f64, f64)],
-    pub dashed: bool,
+    /// An index into `STROKES`.
+    pub stroke: usize,
 }
+
+const STROKES: [&str; 3] = [
+    r##"stroke="#b3541e" stroke-dasharray="6 4""##,
+    r##"stroke="#1f5fa8""##,
+    r##"stroke="#2e7d32" stroke-dasharray="2 3""##,
+];
 
 pub fn draw(title: &str, series: &[Series<'_>]) -> String {
     let (left, right, top, bottom) = (70.0, 540.0, 40.0, 290.0);
@@ -30,12 +37,8 @@ pub fn draw(title: &str, series: &[Series<'_>]) -> String {
     for size in (0..=6).map(|step| widest * f64::from(step) / 6.0) {
         parts.push(text(x(size), bottom + 18.0, "middle", &format!("{size:.0}")));
     }
-    for (Series { name, points, dashed }, row) in series.iter().zip(1..) {
-        let stroke = if *dashed {
-            r##"stroke="#b3541e" stroke-dasharray="6 4""##
-        } else {
-            r##"stroke="#1f5fa8""##
-        };
+    for (Series { name, points, stroke }, row) in series.iter().zip(1..) {
+        let stroke = STROKES[*stroke];
         let line: Vec<String> =
             points.iter().map(|&(size, ms)| format!("{:.1} {:.1}", x(size), y(ms))).collect();
         let key = top + 16.0 * f64::from(row);

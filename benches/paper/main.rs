@@ -24,9 +24,14 @@ const SIZES: [usize; 11] = [5, 10, 15, 20, 25, 30, 40, 60, 80, 100, 120];
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
 /// The least risk if it is within the bound, and the seconds that the query took by its own clock.
-fn conflict_directed(instance: &Instance) -> Outcome<(Option<f64>, f64)> {
+type Timed = (Option<f64>, f64);
+
+/// `None` if it is not proven in time.
+fn least_risk(instance: &Instance, flags: &[&str]) -> Outcome<Option<Timed>> {
     let mut child = Command::new(env!("CARGO_BIN_EXE_ptpn"))
         .args(["check", "-", "--json", "--threads", "1", "--risk", &RISK_BOUND.to_string()])
+        .args(["--time-limit", "2s"])
+        .args(flags)
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()?;
@@ -34,7 +39,27 @@ fn conflict_directed(instance: &Instance) -> Outcome<(Option<f64>, f64)> {
     let response: serde_json::Value = serde_json::from_slice(&child.wait_with_output()?.stdout)?;
     let elapsed = response["job"]["elapsed"].as_str().ok_or("no elapsed time")?;
     let risk = response.get("policy").map(|policy| policy["risk"].as_f64().unwrap_or(0.0));
-    Ok((risk, elapsed.trim_end_matches('s').parse()?))
+    let seconds = elapsed.trim_end_matches('s').parse()?;
+    Ok((response["job"]["status"] != "STATUS_TIME_LIMIT").then_some((risk, seconds)))
+}
+
+/// The risks and the mean milliseconds. `None` if any is not proven in time.
+fn ptpn_ms(instances: &[Instance], flags: &[&str]) -> Outcome<Option<(Vec<Option<f64>>, f64)>> {
+    let (mut risks, mut seconds) = (Vec::new(), 0.0);
+    for instance in instances {
+        let Some((risk, own)) = least_risk(instance, flags)? else { return Ok(None) };
+        risks.push(risk);
+        seconds += own;
+    }
+    Ok(Some((risks, 1e3 * seconds / instances.len() as f64)))
+}
+
+fn agree(one: Option<f64>, other: Option<f64>) -> Outcome<()> {
+    let same = one.zip(other).is_none_or(|(a, b)| (a - b).abs() <= 1e-9 * a.max(b));
+    if !same || one.is_some() != other.is_some() {
+        return Err(format!("one search has {one:?}, and another {other:?}").into());
+    }
+    Ok(())
 }
 
 /// The baseline's mean milliseconds, once its answers match these. `None` if it gives up on any.
@@ -42,37 +67,56 @@ fn chronological_ms(instances: &[Instance], risks: &[Option<f64>]) -> Outcome<Op
     let start = Instant::now();
     for (instance, &risk) in instances.iter().zip(risks) {
         let Ok(baseline) = chronological::least_risk(instance) else { return Ok(None) };
-        let same = risk.zip(baseline).is_none_or(|(a, b)| (a - b).abs() <= 1e-9 * a.max(b));
-        if !same || risk.is_some() != baseline.is_some() {
-            return Err(format!("CDA* has {risk:?}, and the baseline {baseline:?}").into());
-        }
+        agree(risk, baseline)?;
     }
     Ok(Some(1e3 * start.elapsed().as_secs_f64() / instances.len() as f64))
 }
 
 fn compare_searches() -> Outcome<()> {
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
-    println!("constraints  feasible  CDA* ms  chronological ms   ratio");
+    let (mut default, mut cda, mut baseline) = (Vec::new(), Vec::new(), Vec::new());
+    println!("constraints  feasible  default ms  CDA* ms  chronological ms");
     for size in SIZES {
         let instances: Vec<Instance> = (0..SEEDS).map(|seed| Instance::new(size, seed)).collect();
-        let (risks, seconds): (Vec<_>, Vec<_>) =
-            instances.iter().map(conflict_directed).collect::<Outcome<_>>()?;
-        let our_ms = 1e3 * seconds.iter().sum::<f64>() / SEEDS as f64;
-        print!("{size:11} {:6}/{SEEDS} {our_ms:8.2}", risks.iter().flatten().count());
-        let has_kept_up = theirs.len() == ours.len();
-        if has_kept_up && let Some(their_ms) = chronological_ms(&instances, &risks)? {
-            theirs.push((size as f64, their_ms));
-            print!(" {their_ms:17.3} {:7.2}", their_ms / our_ms);
+        let Some((risks, ms)) = ptpn_ms(&instances, &[])? else { break };
+        print!("{size:11} {:6}/{SEEDS} {ms:11.2}", risks.iter().flatten().count());
+        // A search that has given up once is not tried on larger sizes.
+        if cda.len() == default.len()
+            && let Some((own, ms)) = ptpn_ms(&instances, &["--search", "cda"])?
+        {
+            risks.iter().zip(own).try_for_each(|(&risk, own)| agree(risk, own))?;
+            cda.push((size as f64, ms));
+            print!(" {ms:8.2}");
         }
-        ours.push((size as f64, our_ms));
+        if baseline.len() == default.len()
+            && let Some(ms) = chronological_ms(&instances, &risks)?
+        {
+            baseline.push((size as f64, ms));
+            print!(" {ms:17.3}");
+        }
+        default.push((size as f64, ms));
         println!();
     }
+    let series = |sizes: usize| {
+        let named = [
+            ("Chronological search", &baseline),
+            ("CDA* alone", &cda),
+            ("ptpn's default mix", &default),
+        ];
+        Vec::from_iter(named.into_iter().enumerate().map(|(stroke, (name, points))| Series {
+            name,
+            points: &points[..sizes.min(points.len())],
+            stroke,
+        }))
+    };
     let docs = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
-    let cda = |points| Series { name: "CDA* (ptpn)", points, dashed: false };
-    let baseline = Series { name: "Chronological search", points: &theirs, dashed: true };
-    let both = [cda(&ours[..theirs.len()]), baseline];
-    std::fs::write(docs.join("figure-3.svg"), figure::draw("Mean time to solution", &both))?;
-    std::fs::write(docs.join("figure-4.svg"), figure::draw("Growth of CDA*", &[cda(&ours)]))?;
+    std::fs::write(
+        docs.join("figure-3.svg"),
+        figure::draw("Mean time to solution", &series(baseline.len())),
+    )?;
+    std::fs::write(
+        docs.join("figure-4.svg"),
+        figure::draw("Growth with size", &series(SIZES.len())[1..]),
+    )?;
     Ok(())
 }
 

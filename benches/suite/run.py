@@ -13,11 +13,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from shapes import SHAPES, Json, errands
+from booked import contacts, coverage, manifest, power, requests, workshop
+from shapes import Json, downlink, errands, tangle, traverse
 
 BOUND = 0.05
 SEEDS = (1, 2, 3)
-PROVABLE = {"tangle": 12, "traverse": 16, "downlink": 30}
+LIMIT = 10
+Shape = Callable[[int, int], Json]
+RISKY: dict[Shape, int] = {tangle: 12, traverse: 16, downlink: 30}
+PROVABLE = RISKY | {contacts: 4, requests: 40, workshop: 12, power: 20, coverage: 150, manifest: 60}
 
 
 @dataclass
@@ -29,6 +33,10 @@ class Run:
     def elapsed(self) -> float:
         """The query alone: no start-up, reading or printing."""
         return float(self.response["job"].get("elapsed", "0s").removesuffix("s"))
+
+    @property
+    def is_proven(self) -> bool:
+        return self.response["job"]["status"] in ("STATUS_OPTIMAL", "STATUS_INFEASIBLE")
 
     @property
     def reward(self) -> float | None:
@@ -69,24 +77,37 @@ def check(binary: str, plan: Json, bound: float, *flags: str) -> Run:
     return run(binary, "check", plan, "--risk", repr(bound), *flags)
 
 
-def by_shape(title: str, ratios: Callable[[Json], list[float]]) -> None:
+def by_shape(title: str, ratios: Callable[[Json], list[float]], sizes: dict[Shape, int]) -> None:
+    """Prints geometric means over the seeds and then the shapes, and the least of any one plan."""
     print(title)
-    for name, size in PROVABLE.items():
-        columns = zip(*(ratios(SHAPES[name](size, seed)) for seed in SEEDS), strict=True)
-        print(f"  {name:9}", *(f"{geometric_mean(column):7.1f}x" for column in columns), flush=True)
+    every = []
+    for shape, size in sizes.items():
+        rows = [ratios(shape(size, seed)) for seed in SEEDS]
+        show(shape.__name__, [geometric_mean(column) for column in zip(*rows, strict=True)])
+        every += rows
+    show("all", [geometric_mean(column) for column in zip(*every, strict=True)])
+    show("worst plan", [min(column) for column in zip(*every, strict=True)])
+
+
+def show(name: str, ratios: list[float]) -> None:
+    print(f"  {name:10}", *(f"{ratio:7.1f}x" for ratio in ratios), flush=True)
 
 
 def race(binary: str) -> None:
     import rival  # Only this benchmark needs OR-Tools.
 
     def ratio(plan: Json) -> list[float]:
-        ours = check(binary, plan, BOUND)
-        attempts = [rival.solve(plan, BOUND, workers, 20) for workers in (1, 8)]
-        if any(proven and reward != ours.reward for reward, proven, _ in attempts):
+        ours = check(binary, plan, BOUND, "--time-limit", f"{LIMIT}s")
+        alone = rival.solve(plan, BOUND, 1, LIMIT)
+        attempts = [alone, rival.solve(plan, BOUND, 8, alone[2])]
+        if not ours.is_proven:
+            print(f"  {plan['name']} is not proven in {LIMIT} s")
+        elif any(proven and reward != ours.reward for reward, proven, _ in attempts):
             raise SystemExit(f"{plan['name']}: ptpn has {ours.reward}, CP-SAT {attempts}")
-        return [min(seconds for _, _, seconds in attempts) / ours.seconds]
+        proofs = [seconds for _, proven, seconds in attempts if proven]
+        return [min(proofs, default=LIMIT) / ours.seconds]
 
-    by_shape("CP-SAT's solve against ptpn's whole process", ratio)
+    by_shape("CP-SAT's solve against ptpn's whole process", ratio, PROVABLE)
 
 
 @contextmanager
@@ -121,6 +142,7 @@ def requery(binary: str) -> None:
             "Seven new bounds, cold against a server that has answered one: "
             "without look-ahead, with it",
             ratios,
+            RISKY,
         )
 
 
@@ -138,7 +160,7 @@ def sweep(binary: str) -> None:
         ]
 
     lengths: list[int] = []
-    by_shape("A cold check for each step against one sweep: whole process, query alone", ratios)
+    by_shape("A cold check for each step against one sweep: whole process, query alone", ratios, RISKY)
     print("  steps:", *lengths)
 
 
@@ -152,10 +174,47 @@ def growth(binary: str) -> None:
             limit *= 1.2
 
     print("Ten times the size: time to a first policy, peak memory")
-    for name, size in (("traverse", 240), ("downlink", 400)):
-        small, large = (first_policy(SHAPES[name](scale * size, 1)) for scale in (1, 10))
-        time_ratio, memory = large[0] / small[0], large[1] / small[1]
-        print(f"  {name:9} {time_ratio:7.1f}x {memory:7.1f}x", flush=True)
+    for shape, size in ((traverse, 240), (downlink, 400), (requests, 250)):
+        small, large = (first_policy(shape(scale * size, 1)) for scale in (1, 10))
+        show(shape.__name__, [large[0] / small[0], large[1] / small[1]])
+
+
+def replan(binary: str) -> None:
+    print("An antenna goes out for six hours: reward after 1 s with `previous`, and 10 s without")
+    for plan, antenna, start in ((contacts(8, 1), "n1", 720), (requests(250, 1), "dish0", 4560)):
+        morning = check(binary, plan, BOUND, "--time-limit", "10s").response["policy"]
+        resource = next(it for it in plan["resources"] if it["id"] == antenna)
+        resource["outages"] = [{"start": start, "end": start + 360}]
+        cold = check(binary, plan, BOUND, "--time-limit", "10s")
+        with saved(morning) as path:
+            warm = check(binary, plan, BOUND, "--time-limit", "1s", "--previous", path)
+        policy = warm.response["policy"]
+        options = {(d["id"], o["value"]): o for d in plan["decisions"] for o in d["options"]}
+        earned = sum(options[chosen]["reward"] for chosen in policy["decisions"].items())
+        kinds = ("added", "removed", "moved")
+        changed = ", ".join(f"{len(policy['changes'].get(it, []))} {it}" for it in kinds)
+        booked = sum(value != "skip" for value in morning["decisions"].values())
+        print(f"  {plan['name']:15} {earned} against {cold.reward:g}; of {booked}: {changed}")
+
+
+def require(binary: str) -> None:
+    def ratio(plan: Json) -> list[float]:
+        chosen = check(binary, plan, BOUND, "--server", url).response["policy"]["decisions"]
+        decisions = [it for it in plan["decisions"] if not it["when"]]
+        warm = cold = 0.0
+        for decision in decisions[:: len(decisions) // 5]:
+            others = (it for it in decision["options"] if it["value"] != chosen[decision["id"]])
+            flags = ("--require", f"{decision['id']}={next(others)['value']}")
+            alone = check(binary, plan, BOUND, *flags)
+            after = check(binary, plan, BOUND, *flags, "--server", url)
+            if alone.reward != after.reward:
+                raise SystemExit(f"{plan['name']}: the cache changed an answer")
+            cold, warm = cold + alone.elapsed, warm + after.elapsed
+        return [cold / warm]
+
+    with server(binary, "--look-ahead=0s") as url:
+        title = "Requiring an option that the answer lacks: cold against a server that has proven it"
+        by_shape(title, ratio, PROVABLE)
 
 
 def weak(binary: str) -> None:
@@ -169,7 +228,7 @@ def weak(binary: str) -> None:
 
 
 def main() -> None:
-    benchmarks = {each.__name__: each for each in (race, requery, sweep, growth, weak)}
+    benchmarks = {each.__name__: each for each in (race, requery, sweep, replan, require, growth, weak)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; default: all")
     parser.add_argument("--binary", default="target/release/ptpn")

@@ -1,7 +1,6 @@
-"""Seeded plans of four shapes, as proto3 JSON."""
+"""Seeded plans of decisions, outcomes and bounds alone, as proto3 JSON."""
 
 import random
-from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
@@ -13,6 +12,8 @@ class Draft:
         self.rng = random.Random(name)
         self.events: dict[str, None] = {"origin": None}
         self.plan: Json = {"name": name, "decisions": [], "contingencies": [], "constraints": []}
+        self.plan |= {"bookings": [], "quotas": []}
+        self.capacities: dict[str, int] = {}
 
     def choice(self, name: str, rewards: dict[str, int], *terms: dict[str, str]) -> None:
         options = [{"value": value, "reward": reward} for value, reward in rewards.items()]
@@ -34,8 +35,25 @@ class Draft:
             {"id": name, "start": start, "end": end, "when": when} | limits
         )
 
+    def task(self, name: str, guard: dict[str, str], window: tuple[int, int], length: int) -> None:
+        self.bound("origin", f"{name}.on", guard, min=window[0])
+        self.bound("origin", f"{name}.off", guard, max=window[1])
+        self.bound(f"{name}.on", f"{name}.off", guard, min=length)
+
+    def book(self, task: str, guard: dict[str, str], resource: str, **more: int) -> None:
+        self.capacities.setdefault(resource, 1)
+        booking = {"id": f"b{len(self.plan['bookings'])}", "resources": [resource], **more}
+        events = {"start": f"{task}.on", "end": f"{task}.off"}
+        self.plan["bookings"].append(booking | events | {"when": [{"all": guard}]})
+
+    def quota(self, amounts: list[tuple[dict[str, str], int]], **limits: int) -> None:
+        shares = [{"when": [{"all": guard}], "amount": amount} for guard, amount in amounts]
+        name = f"q{len(self.plan['quotas'])}"
+        self.plan["quotas"].append({"id": name, "shares": shares} | limits)
+
     def finish(self) -> Json:
-        return self.plan | {"events": [{"id": event} for event in self.events]}
+        resources = [{"id": name, "capacity": size} for name, size in self.capacities.items()]
+        return self.plan | {"events": [{"id": it} for it in self.events], "resources": resources}
 
 
 def tangle(size: int, seed: int) -> Json:
@@ -125,10 +143,3 @@ def errands(size: int, seed: int) -> Json:
             draft.choice(f"pace{at}", {"brisk": 1, "easy": 0})
             draft.bound("origin", f"done{at}", {f"pace{at}": "brisk"}, max=8)
     return draft.finish()
-
-
-SHAPES: dict[str, Callable[[int, int], Json]] = {
-    "tangle": tangle,
-    "traverse": traverse,
-    "downlink": downlink,
-}

@@ -106,6 +106,7 @@ impl Query {
 /// A message of a query's stream. The engine sets the job's status and counts, and the warnings
 /// of the final message; ids and times are the caller's.
 #[derive(Clone, Debug, PartialEq)]
+#[allow(clippy::large_enum_variant, reason = "the largest is also the commonest")]
 pub enum Response {
     Strong(v1::CheckStrongResponse),
     Weak(v1::CheckWeakResponse),

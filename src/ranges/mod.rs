@@ -53,8 +53,11 @@ pub fn complete(
             given.extend(chosen.filter(|(side, _)| settled.binary_search(&side.episode).is_err()));
             (request.cutoff, request.accept) = (safer(best.cost), best.cost);
         }
-        let is_proven = outcome.floor.is_some_and(|(floor, _)| floor >= request.cutoff);
-        if is_proven || outcome.halt.is_some() {
+        let is_enough = |(floor, _): &(f64, _)| outcome.best.is_none() || *floor >= request.cutoff;
+        if request.cutoff < 0.0
+            || outcome.floor.as_ref().is_some_and(is_enough)
+            || outcome.halt.is_some()
+        {
             return outcome.halt.map_or(Ok(()), Err);
         }
         outcome = case.fit(request);

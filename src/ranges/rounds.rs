@@ -4,6 +4,8 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use rustc_hash::FxHashSet;
+
 use super::findings::{Findings, Gap, Nogood};
 use super::fit::{Case, Fit, Outcome, Premise, Request};
 use super::stairs::{Marks, Rounding, stepped};
@@ -11,8 +13,8 @@ use super::{TOLERANCE, safer};
 use crate::plan::{Atom, Plan, Ticks};
 use crate::risk::Odds;
 use crate::search::{
-    self, Allowance, Counts, Hint, Knowledge, Mode, Model, NO_FLOOR, Policy, Question, Scope,
-    Score, cap_of, reward_of, tie,
+    self, Allowance, Candidate, Candidates, Counts, Hint, Knowledge, Mode, Model, NO_FLOOR, Policy,
+    Question, Scope, Score, cap_of, reward_of, tie,
 };
 use crate::stop::Halt;
 
@@ -20,19 +22,14 @@ use crate::stop::Halt;
 const FIRST_EFFORTS: [usize; 2] = if cfg!(test) { [100_000; 2] } else { [300_000_000; 2] };
 /// Steps of work for the branches of the first fit.
 const FIRST_FIT: usize = 1 << 22;
+/// By what share of a tail the first steps that are added may be off.
+const FIRST_PRECISION: f64 = 0.4;
+/// Candidates from one set of stairs, before they count as too coarse.
+const MOST_CANDIDATES: usize = if cfg!(test) { 3 } else { 200 };
+/// By what share of its cost a round may miss the safest policy on its stairs.
+const ROUND_TOLERANCE: f64 = TOLERANCE / 2.0;
 /// With more requirements than this, a proof is too far off to be tried first.
 const LARGE: usize = 1500;
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-} //TRACE
-pub(super) fn trace(text: impl FnOnce() -> String) {
-    static T: std::sync::LazyLock<std::time::Instant> =
-        std::sync::LazyLock::new(std::time::Instant::now);
-    if std::env::var("TRACE").is_ok() {
-        eprintln!("{:9.4} {}", T.elapsed().as_secs_f64(), text());
-    }
-} //TRACE
 
 /// Returns once `findings` answer the question, whose cap is that of `risk_bound`. Calls `progress`
 /// whenever they may have grown.
@@ -55,9 +52,8 @@ pub fn search(
         marks: Marks::default(),
         efforts: FIRST_EFFORTS,
         fit_effort: FIRST_FIT,
-        precision: knob("PREC", 0.15),
+        precision: FIRST_PRECISION,
     };
-    trace(|| "start".into()); //TRACE
     let mut wants_policy = plan.requirements.len() > LARGE && !question.cda_only;
     while let Some(gap) = rounds.gap() {
         allowance.stop.check()?;
@@ -72,7 +68,6 @@ pub fn search(
         }
         (rounds.progress)();
     }
-    trace(|| "end".into()); //TRACE
     Ok(())
 }
 
@@ -96,6 +91,18 @@ struct Rounds<'a> {
     precision: f64,
 }
 
+/// What a search of the stairs has come to.
+struct Round {
+    model: Model,
+    knowledge: Knowledge,
+    best: Option<Arc<Policy>>,
+    /// `best` is the safest of the richest, or there is none.
+    is_settled: bool,
+    /// It did not run out of effort.
+    is_finished: bool,
+    work: usize,
+}
+
 impl<'a> Rounds<'a> {
     fn findings(&self) -> MutexGuard<'a, Findings> {
         lock(self.findings)
@@ -112,13 +119,14 @@ impl<'a> Rounds<'a> {
         findings.walk(self.risk_bound, self.question.scope).1.filter(|_| !is_close)
     }
 
-    /// Searches the stairs for the best of the gap's policies. Gives that, and whether it is proven.
+    /// Searches the stairs for the best of the gap's policies.
     fn climb(
         &mut self,
         gap: Gap,
         rounding: Rounding,
         effort: usize,
-    ) -> Result<(Option<Arc<Policy>>, bool), Halt> {
+        for_reward_alone: bool,
+    ) -> Result<Round, Halt> {
         let Allowance { stop, memory_bytes, .. } = self.allowance;
         let is_hopeful = rounding == Rounding::Hopeful;
         let forbidden: Vec<Vec<Atom>> =
@@ -128,34 +136,33 @@ impl<'a> Rounds<'a> {
             Arc::new(stepped(self.plan, asked, &self.marks, &forbidden, stop, memory_bytes)?);
         let mut model = Model::new(&stepped, Mode::Strong, stop, memory_bytes)?;
         self.findings().grid = model.objective.grid;
-        model.objective.grid.risk_tolerance = if gap.accept > gap.wanted
-            && gap.floor < self.findings().best(f64::MAX).map_or(0, |b| b.1)
-        {
-            knob("TOLB", TOLERANCE / 2.0)
-        } else {
-            knob("TOLA", TOLERANCE / 2.0)
-        };
+        model.objective.grid.risk_tolerance = ROUND_TOLERANCE;
         let known = self.findings().best(gap.accept).map(|(best, _)| Arc::clone(best));
-        let hint = known.filter(|_| !is_hopeful).map(|known| {
-            let mut times: Vec<Option<Ticks>> = known.times.iter().copied().map(Some).collect();
-            times.resize(stepped.network.events.len(), None);
-            Hint { decisions: known.decisions.clone(), times }
+        let hint = match known.filter(|_| !is_hopeful) {
+            Some(known) => Some(Hint {
+                decisions: known.decisions.clone(),
+                times: known.times.iter().copied().map(Some).collect(),
+            }),
+            None => self.question.hint.cloned(),
+        };
+        let hint = hint.map(|mut hint| {
+            hint.times.resize(stepped.network.events.len(), None);
+            hint
         });
         let knowledge = Mutex::new(Knowledge::above(if is_hopeful { gap.floor } else { NO_FLOOR }));
-        let (cap, scope, hint) = (gap.wanted, Scope::Best, hint.as_ref().or(self.question.hint));
-        let question = Question { cap, scope, gap: None, effort, hint, ..self.question };
+        let (cap, scope, hint) = (gap.wanted, Scope::Best, hint.as_ref());
+        let question = Question {
+            cap,
+            scope,
+            gap: for_reward_alone.then_some(0.0),
+            effort,
+            hint,
+            ..self.question
+        };
         let allowance = Allowance { stop: &stop.child(), ..self.allowance };
-        trace(|| {
-            format!(
-                "climb {rounding:?} floor {} cap {} reqs {} nogoods {}",
-                reward_of(gap.floor),
-                gap.cap,
-                stepped.requirements.len(),
-                forbidden.len()
-            )
-        }); //TRACE
         let (mut turns, mut polished, mut due, mut halt) = (0, None, Instant::now(), None);
         let (counts, grid) = (self.counts, self.findings().grid);
+        let work_before = counts.work.load(Ordering::Relaxed);
         // The best policy on the stairs, and a reward that none of them reaches.
         let outlook = || {
             let knowledge = lock(&knowledge);
@@ -188,44 +195,84 @@ impl<'a> Rounds<'a> {
         if is_hopeful {
             self.findings().prove(outlook().1.max(gap.floor), gap.cap);
         }
-        let standing = lock(&knowledge).standing(cap);
-        trace(|| {
-            format!(
-                "climbed {:?} settled {} turns {turns} work {:?}",
-                standing.best.as_ref().map(|b| (reward_of(b.reward), b.cost)),
-                standing.settled,
-                counts.work
-            )
-        }); //TRACE
-        Ok((standing.best.filter(|best| best.reward >= gap.floor || !is_hopeful), standing.settled))
+        let knowledge = knowledge.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let standing = knowledge.standing(cap);
+        Ok(Round {
+            best: standing.best.filter(|best| best.reward >= gap.floor || !is_hopeful),
+            is_settled: standing.settled,
+            is_finished: question.is_answered_by(&knowledge),
+            work: (counts.work.load(Ordering::Relaxed) - work_before) as usize,
+            model,
+            knowledge,
+        })
     }
 
     /// A round on stairs that understate every tail. False if its effort ran out.
     fn prove(&mut self, gap: Gap) -> Result<bool, Halt> {
-        let (best, is_settled) = self.climb(gap, Rounding::Hopeful, self.efforts[0])?;
-        let mut findings = self.findings();
-        match &best {
-            _ if !is_settled => self.efforts[0] = self.efforts[0].saturating_mul(2),
-            None => {}
-            Some(best) => {
-                let under = best.cost
-                    * (1.0 - knob("TOLA", TOLERANCE / 2.0).max(knob("TOLB", 0.0)) - 1e-8)
-                    - 1e-300;
-                findings.prove(tie(best.reward).max(gap.floor), under.min(gap.cap));
-            }
+        // While more reward may be had, the least risk on the stairs is not worth a proof.
+        let wants_more = gap.accept >= cap_of(self.risk_bound);
+        let for_reward_alone = wants_more && !self.question.cda_only;
+        let round = self.climb(gap, Rounding::Hopeful, self.efforts[0], for_reward_alone)?;
+        if !round.is_finished {
+            self.efforts[0] = self.efforts[0].saturating_mul(2);
         }
-        drop(findings);
-        if let Some(best) = best.filter(|_| self.gap().is_some()) {
+        let Some(best) = &round.best else { return Ok(round.is_finished) };
+        if round.is_settled {
+            let under = best.cost * (1.0 - ROUND_TOLERANCE - 1e-8) - 1e-300;
+            self.findings().prove(tie(best.reward).max(gap.floor), under.min(gap.cap));
+        }
+        if self.gap().is_some() {
             self.examine(&best.decisions, Some(&best.times), best.reward, gap)?;
         }
-        Ok(is_settled)
+        if round.is_finished && !self.question.cda_only {
+            self.exhaust(&round, gap.cap)?;
+        }
+        Ok(round.is_finished)
+    }
+
+    /// Goes through what else the round's stairs allow, with one solver. Policies that all but tie,
+    /// such as the same contacts on other antennas, would otherwise each take a round.
+    fn exhaust(&mut self, round: &Round, mut cap: f64) -> Result<(), Halt> {
+        let Allowance { stop, memory_bytes, .. } = self.allowance;
+        let Some(mut candidates) =
+            Candidates::new(&round.model, &round.knowledge, stop, memory_bytes / 2)?
+        else {
+            return Ok(());
+        };
+        let (limit, mut forbidden) =
+            (4 * round.work + FIRST_EFFORTS[0] / 100, FxHashSet::default());
+        for _ in 0..MOST_CANDIDATES {
+            // The stairs, and what has been forbidden, hold only under a cap that has not risen.
+            let Some(gap) = self.gap().filter(|gap| gap.cap <= cap) else { return Ok(()) };
+            cap = gap.cap;
+            for nogood in self.findings().nogoods(cap) {
+                if forbidden.insert(nogood.decisions.clone()) {
+                    candidates.forbid(&nogood.decisions);
+                }
+            }
+            let Some(effort) = limit.checked_sub(candidates.work()) else { return Ok(()) };
+            let revision = self.findings().revision();
+            match candidates.next(gap.floor, gap.wanted, effort)? {
+                Candidate::Found(it) => {
+                    self.examine(&it.decisions, Some(&it.times), it.reward, gap)?
+                }
+                Candidate::NoneLeft => self.findings().prove(gap.floor, gap.cap),
+                Candidate::Undecided => {}
+            }
+            (self.progress)();
+            if self.findings().revision() == revision {
+                return Ok(());
+            }
+        }
+        self.precision = (self.precision / 2.0).max(1e-4);
+        Ok(())
     }
 
     /// A round on stairs whose policies are real ones, or nearly so.
     fn improve(&mut self, gap: Gap) -> Result<(), Halt> {
         let reward = |rounds: &Self| rounds.findings().best(gap.accept).map(|(_, most)| most);
         let before = reward(self);
-        if let (Some(best), _) = self.climb(gap, Rounding::Cautious, self.efforts[1])? {
+        if let Some(best) = self.climb(gap, Rounding::Cautious, self.efforts[1], false)?.best {
             self.polish(&best, gap)?;
         }
         if reward(self) > before {
@@ -290,15 +337,6 @@ impl<'a> Rounds<'a> {
         outcome: Outcome,
         reward: Score,
     ) -> Result<(Option<Fit>, bool), Halt> {
-        trace(|| {
-            format!(
-                "FIT nodes {} reward {} cost {:?} floor {:?}",
-                outcome.nodes,
-                reward_of(reward),
-                outcome.best.as_ref().map(|b| b.cost),
-                outcome.floor.as_ref().map(|f| (f.0, case.atoms(&f.1).len()))
-            )
-        }); //TRACE
         self.counts.nodes.fetch_add(outcome.nodes, Ordering::Relaxed);
         if let Some(Fit { times, reaches, cost }) = &outcome.best {
             self.findings().offer(Arc::new(Policy {

@@ -16,9 +16,9 @@ use crate::plan::{
 use crate::risk::{Odds, risk_of};
 use crate::stop::{Halt, Pace, Stop};
 
-/// The tails of the first steps, as shares of the most that one side may have.
-const SHARES: [f64; 13] =
-    [0.8, 0.6, 0.45, 0.33, 0.23, 0.15, 0.09, 0.05, 0.025, 0.01, 3e-3, 6e-4, 5e-5];
+/// The first steps of a hopeful stair, and of any other. Each one slows a proof, which gets more
+/// only where they turn out to matter.
+const STEPS: [u32; 2] = [8, 14];
 /// A stair is also put under the guards of this many other kinds of bound that lean on its side.
 const MOST_OTHERS: usize = 4;
 
@@ -147,7 +147,9 @@ pub fn stepped(
 
 /// The reaches of a stair, in order. None at all if every reach leaves more tail than `most`.
 fn reaches(tail: Tail<'_>, most: f64, rounding: Rounding, marks: &[Ticks]) -> Vec<Ticks> {
-    let mut tails: Vec<f64> = SHARES.iter().map(|share| most * share).chain([most]).collect();
+    let steps = STEPS[usize::from(rounding != Rounding::Hopeful)];
+    let shares = (1..=steps).map(|step| (f64::from(step) / f64::from(steps)).powi(3));
+    let mut tails: Vec<f64> = shares.chain([5e-5]).map(|share| most * share).collect();
     let least = if rounding == Rounding::HopefulThroughout {
         let over = std::iter::successors(Some(most.max(1e-4) * 1.25), |tail| Some(tail * 1.25));
         tails.extend(over.take_while(|&tail| tail < 1.0).chain([1e-6, 1e-5]));

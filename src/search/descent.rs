@@ -11,20 +11,25 @@ use super::portfolio::Search;
 use super::relax::Relaxation;
 use super::score::{Score, score_of};
 use super::solver::{Core, Solver};
-use super::tuning::{ASPIRE_AFTER, FIRST_REACH, FIRST_RESTART, MOST_SHARED_GLUE, REACH_GROWTH};
+use super::tuning::{
+    ASPIRE_AFTER, ASPIRE_UNTIL, FIRST_REACH, FIRST_RESTART, MOST_SHARED_GLUE, REACH_GROWTH,
+};
 use crate::stop::Halt;
 
 pub struct Descent<'a> {
     context: Context<'a>,
     solver: Solver<'a>,
     relaxation: Option<Relaxation<'a>>,
+    /// The first shared clauses that the solver, and the relaxation, have not seen.
     next_clause: u64,
+    next_row: u64,
     is_new: bool,
     /// It looks first for policies that earn at least this, then `reach` lower. A high floor prunes
     /// hard, lowers the bound when it fails, and skips the mediocre policies.
     aspiration: Score,
     reach: f64,
     stake: f64,
+    aims_to_the_end: bool,
     /// Falls with each step of a curve.
     cap: f64,
     /// With a relaxation: the conflicts until the next restart, and between the two after that.
@@ -32,7 +37,7 @@ pub struct Descent<'a> {
 }
 
 impl<'a> Descent<'a> {
-    pub fn cdcl(context: Context<'a>) -> Result<Self, Halt> {
+    pub fn cdcl(context: Context<'a>, aims_to_the_end: bool) -> Result<Self, Halt> {
         let (mut solver, stake) = (context.solver()?, context.model.objective.stake());
         solver.adopt_activities(&context.knowledge().activities);
         Ok(Self {
@@ -40,10 +45,12 @@ impl<'a> Descent<'a> {
             solver,
             relaxation: None,
             next_clause: 0,
+            next_row: 0,
             is_new: true,
             aspiration: Score::MAX,
             reach: FIRST_REACH[0] * stake,
             stake,
+            aims_to_the_end: aims_to_the_end || context.question.scope == Scope::Curve,
             cap: context.question.cap,
             restart: (0, FIRST_RESTART),
         })
@@ -51,7 +58,7 @@ impl<'a> Descent<'a> {
 
     pub fn branch_and_cut(context: Context<'a>) -> Result<Self, Halt> {
         let relaxation = Relaxation::new(context)?;
-        let mut search = Self::cdcl(context)?;
+        let mut search = Self::cdcl(context, true)?;
         search.relaxation = Some(relaxation);
         Ok(search)
     }
@@ -65,7 +72,14 @@ impl<'a> Descent<'a> {
         let best = knowledge.within(cap).last().map(|best| best.reward);
         let has_begun = best.is_some() || cap < question.cap && self.reach < 4.0 * self.stake;
         let has_bound = self.relaxation.as_ref().is_none_or(|own| own.first_bound().is_some());
-        if has_begun && has_bound && ceiling < Score::MAX && self.work() >= ASPIRE_AFTER {
+        // Without a relaxation, an aim that is dear to refute is better skipped for the proof itself.
+        let is_worth_it = self.aims_to_the_end || self.work() < ASPIRE_UNTIL;
+        if is_worth_it
+            && has_begun
+            && has_bound
+            && ceiling < Score::MAX
+            && self.work() >= ASPIRE_AFTER
+        {
             if self.aspiration >= ceiling {
                 self.aspiration = ceiling - score_of(self.reach.min(1e22)).max(1);
                 self.reach *= REACH_GROWTH;
@@ -103,7 +117,12 @@ impl<'a> Descent<'a> {
         // Under one lock, so that the goal has every policy that the clauses rest on.
         let mut knowledge = context.knowledge();
         let theirs = if restarts { knowledge.clauses_from(self.next_clause) } else { Vec::new() };
+        if let Some(relaxation) = &mut self.relaxation {
+            let new = knowledge.clauses_from(self.next_row);
+            relaxation.learn(new.iter().chain(&own).map(|clause| &**clause));
+        }
         let next_clause = knowledge.remember(own);
+        self.next_row = next_clause;
         let Some(goal) = self.goal(&knowledge) else { return Ok(false) };
         let hint = knowledge.within(self.cap).last().cloned();
         drop(knowledge);
@@ -166,7 +185,7 @@ impl<'a> Search for Descent<'a> {
     }
 
     fn relaxed_bound(&self) -> Option<Score> {
-        self.relaxation.as_ref()?.first_bound()
+        self.relaxation.as_ref()?.bound_so_far()
     }
 }
 

@@ -4,6 +4,7 @@
 //! `presolve` and `relax` strengthen that, and a `portfolio` of searches fills the `knowledge`.
 
 mod around;
+mod candidates;
 mod cda;
 mod cdcl;
 mod context;
@@ -33,6 +34,7 @@ mod tuning;
 mod weak;
 
 pub use around::look_around;
+pub use candidates::{Candidate, Candidates};
 pub use context::{Allowance, Cores, Counts, Hint, Question, Scope};
 pub use explain::{
     Causes, Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total, explain,

@@ -10,7 +10,7 @@ use super::lagrangian::Lagrangian;
 use super::lns::Lns;
 use super::parts::Parts;
 use super::score::Score;
-use super::tuning::{ALONE, BOUND_AFTER, FIRST_DIVE, IMPROVE_AFTER, TURN};
+use super::tuning::{ALONE, BOUND_AFTER, FIRST_DIVE, IMPROVE_AFTER, PATIENCE, TURN};
 use crate::stop::Halt;
 
 pub trait Search: Send {
@@ -30,6 +30,8 @@ pub enum Kind {
     Cda,
     First,
     Cdcl,
+    /// A second, for a thread that the relaxation has no use for. It works the bound down.
+    SecondCdcl,
     BranchAndCut,
     Parts,
     Lagrangian,
@@ -42,7 +44,8 @@ impl Kind {
         Ok(match self {
             Self::Cda => Box::new(Cda::new(context)?),
             Self::First => Box::new(First::new(context)?),
-            Self::Cdcl => Box::new(Descent::cdcl(context)?),
+            Self::Cdcl => Box::new(Descent::cdcl(context, false)?),
+            Self::SecondCdcl => Box::new(Descent::cdcl(context, true)?),
             Self::BranchAndCut => Box::new(Descent::branch_and_cut(context)?),
             Self::Parts => Box::new(Parts::new(context)?),
             Self::Lagrangian => Box::new(Lagrangian::new(context)?),
@@ -71,7 +74,11 @@ struct Board<'a> {
     work: usize,
     /// The best reward, and the work by which it was reached.
     record: (Option<Score>, usize),
+    /// The work by which LNS last set the record.
+    improved_at: usize,
     relaxed_bound: Option<Score>,
+    /// The work by which branch and cut last lowered the bound.
+    bounded_at: usize,
 }
 
 pub struct Portfolio<'a> {
@@ -84,7 +91,10 @@ impl<'a> Portfolio<'a> {
         let mut kinds = vec![Kind::Cda];
         if !context.question.cda_only {
             kinds = vec![Kind::First, Kind::Cdcl, Kind::BranchAndCut, Kind::Lagrangian];
-            kinds.extend(context.given.is_empty().then_some(Kind::Parts));
+            // Parts are compiled from the network, which has neither outcomes nor steps of ranges.
+            let is_as_written = context.given.is_empty() && context.model.plan.steps.is_empty();
+            kinds.extend(is_as_written.then_some(Kind::Parts));
+            kinds.extend((threads > 1).then_some(Kind::SecondCdcl));
             kinds.extend((0..threads as u64).map(Kind::Lns));
         }
         let member = |kind| Member { kind, search: None, is_busy: false, clock: 0.0 };
@@ -114,19 +124,28 @@ impl<'a> Portfolio<'a> {
             (ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64
         });
         let proving: f64 = match closed {
-            Some(closed) if closed > 0.75 => 4.0,
-            Some(closed) if closed < 0.4 => 0.25,
+            Some(closed) if closed > 0.93 => 4.0,
+            Some(closed) if closed > 0.5 && work < 2 * board.bounded_at => 3.0,
+            Some(closed) if closed < 0.5 && work > 2 * board.bounded_at => 0.2,
             _ => 1.0,
         };
-        let urge = (work as f64 / (4 * IMPROVE_AFTER + 1) as f64).clamp(0.5, 10.0);
-        let improving =
-            if work < 2 * gained_at { urge } else { (urge / 5.0).max(0.2) } * proving.max(1.0);
+        // A query that starts from a policy is a re-plan, and is given little time.
+        let patience = PATIENCE[usize::from(self.context.question.hint.is_some())];
+        let urge = (work as f64 / patience as f64).min(10.0);
+        let is_gaining = work < 2 * gained_at;
+        let improving = match is_gaining {
+            true if work < 2 * board.improved_at => urge.max(1.0) * proving.max(1.0),
+            true => urge.max(0.3) * proving.max(1.0),
+            false => (urge / 12.0).max(0.1),
+        };
         let wants_candidates = self.context.question.scope == Scope::Curve && work >= BOUND_AFTER;
         match kind {
             Kind::Cda | Kind::Cdcl => 1.0,
             Kind::First if self.context.question.hint.is_some() && work == 0 => 1.0,
             Kind::First if has_dived && (best.is_none() || wants_candidates) => 1.0,
-            Kind::BranchAndCut if work >= ALONE && (has_dived || is_helper) => proving,
+            Kind::BranchAndCut if work >= ALONE && has_dived || is_helper => proving,
+            Kind::SecondCdcl if proving < 1.0 => 1.0,
+            Kind::Lns(1..) if work < BOUND_AFTER || !is_gaining && urge < 5.0 => 0.0,
             Kind::Parts if work >= 2 * ALONE && has_dived => 4.0,
             Kind::Lns(_) if best.is_some() && wants_candidates => 2.0 * proving.max(1.0),
             Kind::Lns(_) if self.context.question.scope == Scope::Curve => 0.0,
@@ -172,19 +191,28 @@ impl<'a> Portfolio<'a> {
         let search = board.members[at].search.take();
         drop(board);
 
+        let ceiling = || self.context.knowledge().ceiling(self.context.question.cap);
+        let ceiling_before = ceiling();
         let before = search.as_ref().map_or(0, |search| search.work());
         let mut search = search.map_or_else(|| kind.start(self.context), Ok);
         let goes_on =
             search.as_mut().map_err(|halt| *halt).and_then(|search| search.advance(effort));
         let (search, best) = (search.ok(), self.context.richest().map(|best| best.reward));
 
+        let has_bounded = kind == Kind::BranchAndCut && ceiling() < ceiling_before;
+
         let mut board = self.board();
         let done = search.as_ref().map_or(0, |search| search.work() - before).max(TURN[0] / 10);
         board.work += done;
-        board.relaxed_bound =
-            board.relaxed_bound.or(search.as_ref().and_then(|search| search.relaxed_bound()));
+        let relaxed_bound = search.as_ref().and_then(|search| search.relaxed_bound());
+        if has_bounded || relaxed_bound.is_some_and(|bound| board.relaxed_bound != Some(bound)) {
+            (board.relaxed_bound, board.bounded_at) = (relaxed_bound, board.work);
+        }
         if best > board.record.0 {
             board.record = (best, board.work);
+            if matches!(kind, Kind::Lns(_)) {
+                board.improved_at = board.work;
+            }
         }
         board.members.retain(|member| member.kind != kind || goes_on == Ok(true));
         match board.members.iter_mut().find(|member| member.kind == kind) {

@@ -72,6 +72,11 @@ impl Grid {
         Self { ideal: step * 1000, step, parts: 1_000_000, ..Self::default() }
     }
 
+    /// Whether rewards that differ do so by far more than an LP can be off.
+    pub fn has_step(self) -> bool {
+        self.step > 0 && self.step / self.parts > 1 << 40
+    }
+
     pub fn for_part_of(self, whole: Self) -> Self {
         Self { is_of_part: true, risk_tolerance: whole.risk_tolerance, ..self }
     }

@@ -10,7 +10,7 @@ use super::goal::Region;
 use super::knowledge::Knowledge;
 use super::model::Model;
 use super::portfolio::Portfolio;
-use super::tuning::{ALONE, IMPROVE_AFTER, MOST_THREADS};
+use super::tuning::{IMPROVE_AFTER, MOST_THREADS};
 use crate::stop::{Halt, Stop};
 
 /// Returns once `knowledge` answers the question. Calls `progress` whenever it may have grown.
@@ -105,8 +105,7 @@ impl<'a: 'scope, 'scope> Crew<'a, 'scope, '_> {
             context.cap_now(&context.knowledge()).min(10.0),
         );
         let is_first = std::ptr::eq(busy, &self.busy[0]);
-        let has_work =
-            portfolio.work() >= if is_first && !is_curve { ALONE } else { IMPROVE_AFTER };
+        let has_work = is_first && !is_curve || portfolio.work() >= IMPROVE_AFTER;
         if !has_work || context.is_answered() || cores.is_some_and(|cores| !cores.try_borrow()) {
             return;
         }

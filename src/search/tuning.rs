@@ -26,17 +26,21 @@ pub const LARGEST_WEIGHED: usize = 16;
 
 /// The least and the most work in one turn of a search.
 pub const TURN: [usize; 2] = [if cfg!(test) { 200 } else { 50_000 }, 1_000_000];
-/// Work after which clause learning gets company: presolve, the relaxation, another thread.
+/// Work after which clause learning shares its thread with presolve and the relaxation.
 pub const ALONE: usize = if cfg!(test) { 1 } else { 100_000 };
 /// Work for each edge and claim within which a greedy dive usually reaches a policy.
 pub const FIRST_DIVE: usize = if cfg!(test) { 0 } else { 200 };
 /// Work after which a better policy may count for more than a proof.
 pub const IMPROVE_AFTER: usize = if cfg!(test) { 1 } else { 1_000_000 };
+/// Work by which LNS has an equal share whatever it has found: from nothing, and from a hint.
+pub const PATIENCE: [usize; 2] = [30 * IMPROVE_AFTER, 4 * IMPROVE_AFTER];
 /// Work after which a bound is worth having for its own sake.
 pub const BOUND_AFTER: usize = if cfg!(test) { 1 } else { 40_000_000 };
 pub const MOST_THREADS: usize = 8;
 /// Work after which a search aims at the top reward first. Easy plans are over sooner without.
 pub const ASPIRE_AFTER: usize = if cfg!(test) { 100 } else { 100_000 };
+/// Work after which clause learning, which refutes such aims slowly, leaves them to the others.
+pub const ASPIRE_UNTIL: usize = 5 * ASPIRE_AFTER;
 /// How far under the bound it then aims, in stakes: at first, and for a new step of a curve.
 pub const FIRST_REACH: [f64; 2] = [0.15, 0.4];
 /// What that grows by with each aim that fails.
@@ -48,10 +52,20 @@ pub const PROBING: [usize; 2] = [1_000_000, 300];
 pub const FIRST_RESTART: u64 = if cfg!(test) { 2 } else { 50 };
 /// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
 pub const CUT_ROUNDS: [u32; 2] = [8, 2];
+/// Literals in a learned clause that is worth a row.
+pub const LONGEST_ROW_CLAUSE: usize = 8;
+/// Branches on each side of a literal after which its pseudo-costs are trusted.
+pub const RELIABLE_AFTER: f64 = 2.0;
+/// Until then it looks ahead: at so many literals past the best, and for so many pivots each.
+pub const LOOK_AHEAD: [usize; 2] = [4, 6];
+/// The share of the LP's work that may go to that.
+pub const LOOK_AHEAD_SHARE: f64 = 0.15;
 /// Solves after which a row that was never tight leaves the LP.
 pub const IDLE_SOLVES: u32 = if cfg!(test) { 2 } else { 40 };
 /// Pivots before the basis is factored afresh, and before the search may be interrupted.
 pub const PIVOTS: [usize; 2] = if cfg!(test) { [3, 5] } else { [50, 200] };
+/// Work for each vertex of the conflict graph on covering it with cliques at the start.
+pub const COVER_EFFORT: usize = 200;
 /// The most parallel edges under one guard that the LP tells apart.
 pub const MOST_STAIRS: usize = if cfg!(test) { 3 } else { 256 };
 

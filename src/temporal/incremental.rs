@@ -166,6 +166,12 @@ impl<'a> Graph<'a> {
         Some(self.tightest[bundle as usize].0).filter(|&edge| edge != NONE)
     }
 
+    /// The negative of an earliest time, or a latest time.
+    #[inline]
+    pub fn distance(&self, bound: usize) -> Ticks {
+        self.distances[bound]
+    }
+
     /// The event's time in `schedule`.
     #[inline]
     pub fn earliest(&self, event: u32) -> Ticks {
@@ -179,11 +185,10 @@ impl<'a> Graph<'a> {
     }
 
     /// The earliest and the latest time of an event, where it has them.
+    #[inline]
     pub fn window(&self, event: u32) -> [Option<Ticks>; 2] {
-        [(Side::Earliest, -1), (Side::Latest, 1)].map(|(side, sign)| {
-            let distance = self.distances[bound(event, side)];
-            (distance < FAR / 4).then_some(sign * distance)
-        })
+        let (earliest, latest) = (self.earliest(event), self.latest(event));
+        [(earliest > -FAR / 4).then_some(earliest), (latest < FAR / 4).then_some(latest)]
     }
 
     /// The bounds that an edge leads from and to, on each side.
@@ -310,7 +315,7 @@ impl<'a> Graph<'a> {
     pub fn witness(&self, edge: &Edge) -> [u32; 2] {
         let bounds = [bound(edge.from, Side::Latest), bound(edge.to, Side::Earliest)];
         let mut excess = -1 - self.slack(edge);
-        bounds.map(|at| self.oldest_change(at, &mut excess))
+        [self.oldest_change(bounds[0], &mut excess), self.oldest_change(bounds[1], &mut excess)]
     }
 
     /// The oldest change of a bound that came within `excess` of where it is. Takes off the rest.

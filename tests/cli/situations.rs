@@ -60,3 +60,18 @@ fn a_printed_situation_reads_back_and_an_answer_can_be_the_next_previous() {
     assert_eq!(switched.json()["policy"]["changes"]["decisions"][0]["after"], "bike");
     assert_eq!(check("--risk 6% --previous first.json --change-cost 40 --json").reward(), 70.0);
 }
+
+#[test]
+fn why_says_what_rules_an_option_out_or_what_it_costs() {
+    let folder = Folder::new();
+    let (_server, address) = folder.serve("");
+    for place in [String::new(), format!("--server {address}")] {
+        let why =
+            |flags: &str| folder.run(&format!("ptpn why examples/commute.yaml {flags} {place}"));
+        why("--risk 2% transport=bike").exits(0).prints("It is ruled out").prints("If slip = yes");
+        why("--risk 2% transport=car").exits(0).prints("has it already");
+        why("--risk 6% 'transport!=bike'").exits(0).prints("It costs 30, and that is proven");
+        assert_eq!(why("--risk 2% transport=home --json").json()["alternative"]["cost"], 70);
+        why("--risk 2% transport=bkie").exits(2).complains("did you mean \"bike\"");
+    }
+}

@@ -88,7 +88,9 @@ fn each_conflict_forces_its_risk_and_needs_all_its_decisions() {
                 let (term, scoped) =
                     (conflict.decisions.as_ref().unwrap(), !conflict.chance_constraints.is_empty());
                 assert!(
-                    conflict.min_risk >= bound && (!conflict.cycles.is_empty() || conflict.minimal),
+                    conflict.min_risk >= bound
+                        && (conflict.cycles.len() + conflict.overloads.len() > 0
+                            || conflict.minimal),
                     "{case}: {conflict:?}"
                 );
                 assert!(

@@ -1,5 +1,6 @@
 //! The engine through its messages, against enumeration and against known answers.
 
+mod alternatives;
 mod bookings;
 mod explanations;
 mod known;

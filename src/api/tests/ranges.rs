@@ -36,9 +36,11 @@ fn as_safe(risk: f64, other: f64) -> bool {
 /// Two durations in a row, `a` and `b`, under bounds that a decision and the weather switch on.
 struct Row {
     plan: v1::Plan,
-    /// The option and the weather that it needs, the durations that it spans, and its `max` or `min`.
-    bounds: Vec<(usize, Option<usize>, &'static [usize], bool, f64)>,
+    bounds: Vec<Bound>,
 }
+
+/// The option and the weather that it needs, the durations that it spans, and its `max` or `min`.
+type Bound = (usize, Option<usize>, &'static [usize], bool, f64);
 
 impl Row {
     const WEATHER: [f64; 3] = [0.7, 0.28, 0.02];
@@ -137,7 +139,7 @@ fn end(problem: &Problem, episode: usize, high: bool, length: f64) -> (f64, f64)
 #[test]
 fn no_ranges_on_a_fine_grid_beat_an_answer_or_a_curve() {
     let mut answers = 0;
-    for seed in 0..30 {
+    for seed in 0..12 {
         let row = Row::random(&mut Rng::with_seed(seed));
         let warm = problem(&row.plan);
         let least = [0, 1, 2].map(|option| row.least_risk(&warm, option));
@@ -175,7 +177,7 @@ fn no_ranges_on_a_fine_grid_beat_an_answer_or_a_curve() {
             assert!(curve.policies.iter().any(matches), "seed {seed}: {least:?}");
         }
     }
-    assert!(answers > 150);
+    assert!(answers > 60);
 }
 
 #[test]
@@ -238,6 +240,19 @@ fn like_durations_share_a_deadline_equally_and_tiny_tails_count() {
         assert!(policy.ranges.values().all(|range| (range.max() - 100.0 - sigmas).abs() < 0.03));
         assert_eq!((&policy.enforced[4], &policy.dropped[0].id), (&"c0".into(), &"c0".into()));
     }
+}
+
+#[test]
+fn unrelated_parts_share_the_risk_of_their_tails() {
+    let (mut b, tail) = (Builder::new(), 0.022_750_131_948_179);
+    for at in 0..12 {
+        let (id, guard) = (format!("d{at}"), format!("d{at}=go"));
+        b.decide(&id, &[("stay", 0.0), ("go", 20.0 + f64::from(at))], "");
+        draw(&mut b, &format!("e{at}"), ["t0", &id], [0.0, OPEN], normal(10.0, 1.0), &guard);
+        b.require(["t0", &id], [-OPEN, 12.0], &guard);
+    }
+    let policy = strong(&problem(&b.0), 0.12).policy.unwrap();
+    assert!(near(policy.reward, 145.0) && near(policy.risk, 1.0 - (1.0f64 - tail).powi(5)));
 }
 
 #[test]

@@ -204,7 +204,10 @@ impl Simplex {
             let spare = (0..basis.len()).filter(|&place| !wanted[self.basis[place]]);
             match spare.max_by(|&a, &b| size(a).total_cmp(&size(b))) {
                 Some(place) if size(place) > 1e-11 => self.pivot(row, place, pace)?,
-                _ => return Ok(self.reset()),
+                _ => {
+                    self.reset();
+                    break;
+                }
             }
         }
         Ok(())

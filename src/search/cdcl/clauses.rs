@@ -232,8 +232,8 @@ impl Clauses {
         }
         self.learned.iter_mut().for_each(|learned| learned.used = false);
         self.learned_before_pins = 0;
-        self.most_learned = (self.most_learned + FIRST_CLAUSE_ROOM / 20)
-            .max(self.learned.len() * 5 / 4 + FIRST_CLAUSE_ROOM / 2);
+        self.most_learned =
+            (self.most_learned + 100).max(self.learned.len() * 5 / 4 + FIRST_CLAUSE_ROOM / 2);
         if short_of_memory {
             self.arena.shrink_to_fit();
         }

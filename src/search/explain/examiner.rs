@@ -14,6 +14,7 @@ use crate::temporal::{Graph, Layout};
 
 const MOST_CYCLES: usize = 4;
 const MOST_CASES: usize = 12;
+const COARSE_STEP: f64 = 0.85;
 
 pub struct Examiner<'a> {
     pub model: &'a Model,
@@ -119,6 +120,11 @@ impl<'a> Examiner<'a> {
             (safest.floor, safest.witness) =
                 (self.tester.outlook().1, Some(Facts::of(&self.tester)));
             cap = ParetoPoint::past(0, safest.floor, self.model.objective.grid).safer;
+            if self.effort.relax.is_some() {
+                // The least risk of a relaxation is only a floor, and not worth all its digits.
+                cap *= COARSE_STEP;
+                safest.floor = cap.max(self.cap);
+            }
         }
         Ok(safest)
     }

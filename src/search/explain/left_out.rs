@@ -55,7 +55,8 @@ impl Examiner<'_> {
         // More reward may also come of options that earn nothing themselves.
         for option in most_valuable(network, best).into_iter().map(Some).chain([None]) {
             let is_done = conflicts.len() == MOST_CONFLICTS || option.is_none();
-            if !conflicts.is_empty() && (is_done || self.effort.left() == 0) {
+            // Most of the effort is only there for a first reason.
+            if !conflicts.is_empty() && (is_done || self.effort.left() <= first - first / 4) {
                 break;
             } else if option.is_none() {
                 self.effort.ensure(first / 2);

@@ -35,7 +35,7 @@ use crate::plan::{Atom, Plan};
 use crate::stop::{Halt, Stop};
 
 /// Work beside a policy, where an explanation is an aside: so much, and this part of the search's.
-const ASIDE: (usize, usize) = (100_000, 10);
+const ASIDE: (usize, usize) = (100_000, 20);
 /// Work on a plan with no policy, besides half the search's: so much, and this many times what it
 /// takes to compile the plan.
 const INFEASIBLE: (usize, usize) = (300_000, 4);

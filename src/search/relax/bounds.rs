@@ -10,6 +10,7 @@ pub struct Bounds {
     /// Each column that is fixed, with the literal that fixed it and its place on the trail.
     fixed: Vec<(u32, Lit, usize)>,
     read: usize,
+    changed: Vec<u32>,
     losses: Vec<(f64, Lit)>,
 }
 
@@ -22,32 +23,23 @@ impl Bounds {
         simplex: &mut Simplex,
     ) -> (bool, usize) {
         self.read = self.read.min(trail.unchanged);
-        let (mut is_stale, work) = (false, 2 * (trail.len() - self.read));
+        let work = 2 * (trail.len() - self.read);
         while let Some((column, ..)) = self.fixed.pop_if(|own| own.2 >= self.read) {
             simplex.set_bounds(column, [0.0, 1.0]);
-            is_stale = true;
+            self.changed.push(column);
         }
         for (position, &lit) in trail.lits.iter().enumerate().skip(self.read) {
             let Some(sum) = columns.sum(lit.var()) else { continue };
-            let mut fix = |column: u32, value: f64| {
+            for (column, value) in sum.fixed_by(lit) {
                 if simplex.bounds(column) == [0.0, 1.0] {
-                    is_stale |= (simplex.value(column) - value).abs() > 1e-9;
+                    self.changed.push(column);
                     simplex.set_bounds(column, [value; 2]);
                     self.fixed.push((column, lit, position));
                 }
-            };
-            match sum.columns[..] {
-                _ if sum.lit != lit => sum.columns.iter().for_each(|&column| fix(column, 0.0)),
-                [only] if !sum.block.is_empty() => fix(only, 1.0),
-                _ => sum
-                    .block
-                    .clone()
-                    .filter(|column| !sum.columns.contains(column))
-                    .for_each(|column| fix(column, 0.0)),
             }
         }
         (self.read, trail.unchanged) = (trail.len(), trail.len());
-        (is_stale, work)
+        (self.changed.drain(..).any(|column| !simplex.is_at_rest(column)), work)
     }
 
     /// Appends the false literals that the certificate rests on, less those that are worth no more

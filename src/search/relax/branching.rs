@@ -1,9 +1,10 @@
 //! Picks the fractional literal to branch on, by pseudo-costs: how far the bound has fallen for
-//! each side of it before.
+//! each side of it before. Where there is too little history, it looks ahead (reliability branching).
 
-use super::columns::Columns;
+use super::program::Program;
 use crate::search::literal::Lit;
 use crate::search::theories::Trail;
+use crate::search::tuning::{LOOK_AHEAD, RELIABLE_AFTER};
 
 struct Branch {
     lit: Lit,
@@ -19,6 +20,8 @@ pub struct Branching {
     falls: Vec<(f64, f64)>,
     overall: (f64, f64),
     path: Vec<Branch>,
+    /// The work that looking ahead may still take.
+    pub credit: isize,
 }
 
 impl Branching {
@@ -49,40 +52,78 @@ impl Branching {
         }
     }
 
-    /// Until a literal has a history, what it has at stake stands in for it.
+    /// The fall that is to be expected of moving a literal so far. Until it has a history, what it
+    /// has at stake stands in for one.
+    fn expected(&self, lit: Lit, moved: f64, stake: f64) -> f64 {
+        let (mean, (sum, count)) =
+            ((self.overall.0 + 1e-9) / (self.overall.1 + 1e-3), self.falls[lit.index()]);
+        moved * (sum + 0.2 * mean * stake) / (count + 0.2)
+    }
+
+    /// `slack` is how far the bound may fall before the node is cut off.
     pub fn pick(
         &mut self,
-        columns: &Columns<'_>,
-        (values, stakes): (&[f64], &[f64]),
+        program: &mut Program<'_>,
+        values: &[f64],
         trail: &Trail,
-        bound: f64,
+        (bound, slack): (f64, f64),
     ) -> Option<Lit> {
-        let mean = (self.overall.0 + 1e-9) / (self.overall.1 + 1e-3);
-        let mut best: Option<(f64, Lit, f64)> = None;
-        for (sum, stake) in columns
-            .sums
-            .iter()
-            .zip(stakes)
-            .filter(|(sum, _)| sum.is_choice && trail.is_open(sum.lit))
-        {
+        let Program { columns, simplex, gains, costs, .. } = program;
+        let least = 1e-3 * (self.overall.0 + 1e-9) / (self.overall.1 + 1e-3);
+        let score = |[up, down]: [f64; 2]| up.max(least) * down.max(least);
+        let mut candidates = Vec::new();
+        for sum in columns.sums.iter().filter(|sum| sum.is_choice && trail.is_open(sum.lit)) {
             let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
-            if !(1e-6..1.0 - 1e-6).contains(&value) {
-                continue;
-            }
-            let fall = |lit: Lit, moved: f64| {
-                let (sum, count) = self.falls[lit.index()];
-                (moved * (sum + 0.5 * mean * stake) / (count + 0.5)).max(1e-3 * mean)
-            };
-            let (up, down) = (fall(sum.lit, 1.0 - value), fall(!sum.lit, value));
-            if best.is_none_or(|best| up * down > best.0) {
-                best = Some(if up <= down {
-                    (up * down, sum.lit, value)
-                } else {
-                    (up * down, !sum.lit, 1.0 - value)
-                });
+            if (1e-6..1.0 - 1e-6).contains(&value) {
+                let column = sum.columns[0] as usize;
+                let stake = 0.2 + gains[column].abs().min(3.0) + 4.0 * costs[column].sqrt();
+                candidates.push((
+                    [
+                        self.expected(sum.lit, 1.0 - value, stake),
+                        self.expected(!sum.lit, value, stake),
+                    ],
+                    sum,
+                    value,
+                ));
             }
         }
-        let (_, lit, value) = best?;
+        candidates.sort_by(|a, b| score(b.0).total_cmp(&score(a.0)));
+        let (mut best, mut fruitless, before) = (0, 0, simplex.work);
+        for at in 0..if candidates.len() > 1 { candidates.len() } else { 0 } {
+            let (_, sum, value) = candidates[at];
+            let is_known =
+                [sum.lit, !sum.lit].iter().all(|lit| self.falls[lit.index()].1 >= RELIABLE_AFTER);
+            if fruitless >= LOOK_AHEAD[0] || self.credit < 0 {
+                break;
+            } else if !is_known {
+                let siblings = columns
+                    .model
+                    .logic
+                    .choice_of(sum.lit)
+                    .map_or(&[][..], |at| &columns.model.logic.values[at as usize]);
+                let siblings = siblings
+                    .iter()
+                    .filter(|&&other| other != sum.lit)
+                    .filter_map(|&other| Some(columns.sum(other.var())?.fixed_by(!other)));
+                let up = simplex.look_ahead(sum.fixed_by(sum.lit).chain(siblings.flatten()), slack);
+                let down = simplex.look_ahead(sum.fixed_by(!sum.lit), slack);
+                self.record(sum.lit, 1.0 - value, up);
+                self.record(!sum.lit, value, down);
+                candidates[at].0 = [up, down];
+                if up.max(down) >= slack {
+                    // The side that is cut off is learned at once, and leaves the other.
+                    (best, candidates[at].0) = (at, [down, up]);
+                    break;
+                }
+            }
+            fruitless += 1;
+            if score(candidates[at].0) > score(candidates[best].0) {
+                (best, fruitless) = (at, 0);
+            }
+        }
+        self.credit -= (simplex.work - before) as isize;
+        let &([up, down], sum, value) = candidates.get(best)?;
+        let (lit, value) = if up <= down { (sum.lit, value) } else { (!sum.lit, 1.0 - value) };
         self.path.push(Branch { lit, value, bound, depth: trail.depth(), is_measured: false });
         Some(lit)
     }

@@ -2,10 +2,12 @@
 //! a policy has one at most.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use super::columns::Columns;
 use super::rows::{Cut, ONE};
 use crate::search::literal::Lit;
+use crate::search::tuning::COVER_EFFORT;
 
 #[derive(Default)]
 pub struct Cliques {
@@ -30,6 +32,9 @@ impl Cliques {
 
     /// Both have a place in the LP.
     pub fn exclude(&mut self, columns: &Columns<'_>, [a, b]: [Lit; 2]) {
+        if self.are_adjacent(columns, a, b) {
+            return;
+        }
         for (one, other) in [(a, b), (b, a)] {
             if columns.presolve.excludes[one.index()].is_empty() && !self.learned.contains_key(&one)
             {
@@ -52,6 +57,41 @@ impl Cliques {
             && (columns.presolve.excludes[a.index()].binary_search(&b).is_ok()
                 || logic.choice_of(a).is_some_and(|own| logic.choice_of(b) == Some(own))
                 || self.learned.get(&a).is_some_and(|others| others.contains(&b)))
+    }
+
+    /// Maximal cliques that have every edge of presolve's graph between them, if few and quickly found
+    /// ones do. That is so of an assignment, whose LP would otherwise find them in a dozen rounds.
+    pub fn cover(&self, columns: &Columns<'_>, work: &mut usize) -> Option<Vec<Cut>> {
+        let mut is_vertex = vec![false; self.weights.len()];
+        self.vertices.iter().for_each(|lit| is_vertex[lit.index()] = true);
+        let (mut cliques, limit) =
+            (Vec::<Vec<Lit>>::new(), *work + COVER_EFFORT * self.vertices.len());
+        let mut cliques_of: Vec<SmallVec<[u32; 4]>> = vec![SmallVec::new(); is_vertex.len()];
+        let mut covered_with = vec![Lit::TRUE; is_vertex.len()];
+        for &seed in &self.vertices {
+            let others = || self.neighbours(columns, seed).filter(|lit| is_vertex[lit.index()]);
+            let known = cliques_of[seed.index()].iter().flat_map(|&at| &cliques[at as usize]);
+            known.for_each(|lit| covered_with[lit.index()] = seed);
+            for second in others() {
+                if covered_with[second.index()] == seed {
+                    continue;
+                }
+                let mut clique = vec![seed, second];
+                for lit in others() {
+                    *work += 4 + clique.len();
+                    if clique[1..].iter().all(|&member| self.are_adjacent(columns, member, lit)) {
+                        clique.push(lit);
+                    }
+                }
+                for lit in &clique {
+                    covered_with[lit.index()] = seed;
+                    cliques_of[lit.index()].push(cliques.len() as u32);
+                }
+                cliques.push(clique);
+                (*work <= limit && 2 * cliques.len() <= self.vertices.len()).then_some(())?;
+            }
+        }
+        Some(cliques.iter().map(|clique| row_of(columns, clique)).collect())
     }
 
     /// Grows a clique from each literal that has a value, heaviest neighbours first.
@@ -96,11 +136,15 @@ impl Cliques {
                 let siblings: Vec<Lit> =
                     self.neighbours(columns, clique[1]).filter(|lit| weight(lit) >= 0.0).collect();
                 light.iter().chain(&siblings).for_each(|&lit| _ = grow(&mut clique, lit));
-                let mut row = vec![(ONE, -1)];
-                clique.iter().for_each(|&lit| columns.add(&mut row, lit, 1));
-                cuts.push(Cut::exact(row));
+                cuts.push(row_of(columns, &clique));
             }
         }
         cuts
     }
+}
+
+fn row_of(columns: &Columns<'_>, clique: &[Lit]) -> Cut {
+    let mut row = vec![(ONE, -1)];
+    clique.iter().for_each(|&lit| columns.add(&mut row, lit, 1));
+    Cut::exact(row)
 }

@@ -29,6 +29,18 @@ pub struct Sum {
     pub is_choice: bool,
 }
 
+impl Sum {
+    /// The columns that one of its two literals fixes, each with its value.
+    pub fn fixed_by(&self, lit: Lit) -> impl Iterator<Item = (u32, f64)> {
+        let (holds, is_one) = (lit == self.lit, self.columns.len() == 1 && !self.block.is_empty());
+        let own = if holds && !is_one { &[][..] } else { &self.columns };
+        let others = if holds && !is_one { self.block.clone() } else { 0..0 };
+        let others =
+            others.filter(|column| !self.columns.contains(column)).map(|column| (column, 0.0));
+        own.iter().map(move |&column| (column, f64::from(u8::from(holds)))).chain(others)
+    }
+}
+
 pub struct Columns<'a> {
     pub model: &'a Model,
     pub presolve: &'a Presolve,
@@ -349,6 +361,13 @@ impl<'a> Columns<'a> {
         let mut row = vec![(ONE, 1)];
         lits.iter().for_each(|&lit| self.add(&mut row, lit, -1));
         row
+    }
+
+    /// Whether it can be in a row as things stand.
+    pub fn has(&self, lit: Lit) -> bool {
+        let var = self.presolve.alias(lit).var();
+        self.sum(var).is_some()
+            || self.same_choice(var).is_some_and(|all| all.iter().all(|&own| self.has(own)))
     }
 
     pub fn sum(&self, var: usize) -> Option<&Sum> {

@@ -116,6 +116,16 @@ impl Factors {
         self.updates += 1;
     }
 
+    /// Takes back the latest updates, down to this many.
+    pub fn undo(&mut self, updates: usize) {
+        while self.updates > updates
+            && let Some(eta) = self.etas.pop()
+        {
+            self.entries.truncate(eta.run[0] as usize);
+            self.updates -= 1;
+        }
+    }
+
     pub fn solve(&self, vector: &mut [f64]) {
         for eta in &self.etas {
             if vector[eta.row as usize] != 0.0 {

@@ -29,15 +29,18 @@ use self::rows::Cut;
 use self::simplex::{Certificate, Outcome};
 use super::cdcl::{Advice, Premise};
 use super::context::{Context, Scope};
-use super::goal::Goal;
+use super::goal::{Goal, Region};
 use super::literal::Lit;
 use super::score::Score;
-use super::solver::Core;
-use super::tuning::{Backoff, CUT_ROUNDS};
+use super::solver::{Core, SharedClause};
+use super::tuning::{Backoff, CUT_ROUNDS, LONGEST_ROW_CLAUSE, LOOK_AHEAD_SHARE};
 use crate::stop::{Halt, Pace};
 
 /// Every part of the goal.
 const GOAL: Premise = Premise(Premise::FLOOR.0 | Premise::CAP.0 | Premise::FRONT.0);
+
+/// In stakes.
+const CLOSE: f64 = 1e-4;
 
 /// What has been done at the node at hand.
 #[derive(Clone, Copy, Default)]
@@ -49,6 +52,8 @@ struct Node {
     rounds: u32,
     unfinished_solves: u32,
     bound: f64,
+    /// How far that is over the cutoff.
+    slack: f64,
 }
 
 pub struct Relaxation<'a> {
@@ -58,8 +63,6 @@ pub struct Relaxation<'a> {
     branching: Branching,
     certificate: Certificate,
     values: Vec<f64>,
-    /// By sum: what it has at stake, on a scale of about 1.
-    stakes: Vec<f64>,
     goal: Goal,
     /// Under a known policy's reward, only safer ones are wanted. Each such cap, with the length of
     /// the trail from which it holds, and the false literals that it rests on.
@@ -77,17 +80,12 @@ impl<'a> Relaxation<'a> {
     pub fn new(context: Context<'a>) -> Result<Self, Halt> {
         let mut pace = Pace::new(context.stop);
         let program = Program::new(context, &mut pace)?;
-        let stake = |sum: &columns::Sum| {
-            let column = sum.columns[0] as usize;
-            0.2 + program.gains[column].abs().min(3.0) + program.costs[column]
-        };
         Ok(Self {
             context,
             bounds: Bounds::default(),
             branching: Branching::new(context.model.variables()),
             certificate: Certificate::default(),
             values: vec![0.0; program.gains.len()],
-            stakes: program.columns.sums.iter().map(stake).collect(),
             goal: Goal::capped(-1.0),
             caps: Vec::new(),
             node: Node::default(),
@@ -105,22 +103,48 @@ impl<'a> Relaxation<'a> {
         self.first_bound
     }
 
+    /// The same, or as far as it has come.
+    pub fn bound_so_far(&self) -> Option<Score> {
+        let is_known = self.node.bound != 0.0 && !self.program.seeks_safety;
+        self.first_bound.or(is_known.then(|| self.program.score(self.node.bound)))
+    }
+
+    /// Takes in the short clauses that hold under its cap whatever the reward, as lazy rows.
+    pub fn learn<'c>(&mut self, clauses: impl Iterator<Item = &'c SharedClause>) {
+        let (program, region) =
+            (&mut self.program, Region { cap: self.context.question.cap, ..Region::ALL });
+        let region = if self.goal.region.cap < 0.0 {
+            region
+        } else {
+            Region { cap: self.goal.region.cap, ..region }
+        };
+        for clause in clauses.filter(|own| {
+            own.lits.len() <= LONGEST_ROW_CLAUSE && own.validity.holds_in(&region, false)
+        }) {
+            if clause.lits.iter().all(|&lit| program.columns.has(lit)) {
+                program.add_clause(&clause.lits);
+            }
+        }
+    }
+
     pub fn advise(&mut self, core: &mut Core<'a>) -> Result<Advice, Halt> {
         self.catch_up(core);
         let advice = if self.node.is_solved { None } else { self.solve_node(core)? };
         let Program { simplex, pool, columns, .. } = &mut self.program;
+        self.branching.credit += (simplex.work as f64 * LOOK_AHEAD_SHARE) as isize;
         let work = [&mut simplex.work, &mut pool.work, &mut self.setup_work].map(std::mem::take);
         core.state.pace.spend(work.iter().sum::<usize>() + columns.sums.len() / 2)?;
         if let Some(advice) = advice {
             return Ok(advice);
         }
-        let (state, point) = (&mut core.state, (&self.values[..], &self.stakes[..]));
-        if self.node.unfinished_solves == 0
-            && let Some(lit) = self.branching.pick(columns, point, &state.trail, self.node.bound)
+        let (state, Node { bound, slack, unfinished_solves, .. }) = (&mut core.state, self.node);
+        if unfinished_solves == 0
+            && let Some(lit) =
+                self.branching.pick(&mut self.program, &self.values, &state.trail, (bound, slack))
         {
             return Ok(Advice::Branch(lit));
         }
-        for sum in columns.sums.iter().filter(|sum| state.trail.is_open(sum.lit)) {
+        for sum in self.program.columns.sums.iter().filter(|sum| state.trail.is_open(sum.lit)) {
             let is_likely = sum.columns.iter().any(|&column| self.values[column as usize] > 0.3);
             state.order.phases[sum.lit.var()] = if is_likely { sum.lit } else { !sum.lit };
         }
@@ -134,6 +158,9 @@ impl<'a> Relaxation<'a> {
         let (mut is_stale, work) =
             self.bounds.follow(trail, &self.program.columns, &mut self.program.simplex);
         self.setup_work += work;
+        if trail.depth() == 0 {
+            self.program.simplex.shelve_fixed_columns();
+        }
         if *goal != self.goal {
             self.goal.clone_from(goal);
             self.caps.clear();
@@ -172,8 +199,13 @@ impl<'a> Relaxation<'a> {
         program.set_cap(if program.seeks_safety { f64::MAX } else { cap });
         let mut outcome = program.simplex.solve(cutoff);
         program.simplex.certify(outcome, &mut self.certificate);
-        if outcome == Outcome::CutOff && self.certificate.bound >= cutoff {
-            // Rounding has come between the objective and its certificate.
+        // Rounding, or the breaking of ties, may be all that keeps the node from being cut off.
+        let is_close = (0.0..CLOSE).contains(&(self.certificate.bound - cutoff))
+            && outcome != Outcome::Infeasible;
+        let is_off_grid = !self.context.model.objective.grid.has_step() || program.seeks_safety;
+        if is_close && is_off_grid && program.simplex.unperturb()
+            || outcome == Outcome::CutOff && self.certificate.bound >= cutoff
+        {
             outcome = program.simplex.solve(f64::NEG_INFINITY);
             program.simplex.certify(outcome, &mut self.certificate);
         }
@@ -201,6 +233,7 @@ impl<'a> Relaxation<'a> {
         let has_fallen = bound < self.node.bound - 1e-3 - 1e-4 * bound.abs();
         self.node = Node {
             bound,
+            slack,
             unfinished_solves: 0,
             rounds: if is_root && has_fallen { 0 } else { self.node.rounds + 1 },
             ..self.node
@@ -271,11 +304,11 @@ impl<'a> Relaxation<'a> {
             .all(|&at| !(1e-6..1.0 - 1e-6).contains(&self.values[at as usize]));
         let thorough = is_root || is_whole;
         let has_rounds = self.node.rounds <= CUT_ROUNDS[usize::from(!thorough)];
-        if has_rounds && self.program.separate(&self.values, thorough, pace)? {
+        if has_rounds && self.program.separate(&self.values, is_root, pace)? {
             return Ok(Some(Advice::Again));
         }
-        let is_affordable = 2 * self.cores.work() < pace.spent + 100_000;
-        if has_rounds && is_affordable && (is_root || self.core_backoff.is_due()) {
+        let is_affordable = 4 * self.cores.work() < pace.spent;
+        if has_rounds && is_affordable && (is_whole || is_root) && self.core_backoff.is_due() {
             let (program, before) = (&mut self.program, self.cores.work());
             let effort = 30_000 + 100 * self.context.model.edges.len();
             let tested =

@@ -9,6 +9,7 @@ use super::simplex::Simplex;
 use super::unions::Union;
 use crate::risk::Odds;
 use crate::search::context::Context;
+use crate::search::literal::Lit;
 use crate::search::score::{Score, reward_of, score_of};
 use crate::search::tuning::Backoff;
 use crate::stop::{Halt, Pace};
@@ -101,6 +102,8 @@ impl<'a> Program<'a> {
             pool.fix(Cut::exact(row), true, &mut simplex);
         }
         std::mem::take(&mut columns.lazy).into_iter().for_each(|row| pool.keep(Cut::exact(row)));
+        let cover = cliques.cover(&columns, &mut pool.work);
+        cover.into_iter().flatten().for_each(|cut| pool.seed(cut, &mut simplex));
         pace.spend(10 * (pool.entries + count))?;
         Ok(Self {
             columns,
@@ -161,6 +164,16 @@ impl<'a> Program<'a> {
             .last_fixed()
             .into_iter()
             .for_each(|row| self.simplex.set_limit(row, -self.gain(floor)));
+    }
+
+    /// As a lazy row, and if it has two literals, as an edge of the conflict graph.
+    pub fn add_clause(&mut self, lits: &[Lit]) {
+        if let [one, other] = *lits {
+            self.cliques.exclude(&self.columns, [!one, !other]);
+        }
+        if self.pool.entries < self.most_entries.min(30 * self.gains.len() + 5000) {
+            self.pool.keep(Cut::exact(self.columns.clause(lits)));
+        }
     }
 
     /// Adds rows that the values break, and says whether it found any. Unless it is `thorough`,

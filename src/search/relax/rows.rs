@@ -78,6 +78,12 @@ impl Pool {
         self.active.iter().rposition(Option::is_none)
     }
 
+    /// Puts it in the LP at once, until it proves to be of no use.
+    pub fn seed(&mut self, cut: Cut, simplex: &mut Simplex) {
+        self.entries += 4 + cut.entries.len();
+        self.activate(cut, simplex);
+    }
+
     fn activate(&mut self, cut: Cut, simplex: &mut Simplex) {
         simplex.add_row(cut.entries.clone(), cut.limit, false);
         self.active.push(Some((cut, 0)));
@@ -89,8 +95,7 @@ impl Pool {
         for cut in cuts {
             self.work += 20 + 4 * cut.entries.len();
             if cut.violation(values) > LEAST_VIOLATION {
-                self.entries += 4 + cut.entries.len();
-                self.activate(cut, simplex);
+                self.seed(cut, simplex);
             }
         }
         self.active.len() > before

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{Facts, Inference, State, Trail};
-use crate::plan::ORIGIN;
+use crate::plan::{ORIGIN, Ticks};
 use crate::search::cdcl::{Premise, Propagation, Reason};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
@@ -11,9 +11,11 @@ use crate::search::tuning::{HURRY_AFTER, LONGEST_KEPT_CYCLE};
 use crate::stop::{Pace, Stop};
 use crate::temporal::{self, Edge, Graph, Layout, Side, bound, negative_cycle_or_schedule};
 
-/// An edge that is one literal from being active.
+/// An edge that is one literal from being active, as one of the bounds that may rule it out sees it.
 #[derive(Clone, Copy)]
 struct Watch {
+    limit: Ticks,
+    other_bound: u32,
     last: Lit,
     edge: u32,
 }
@@ -81,9 +83,10 @@ impl<'a> Time<'a> {
         }
         if switch[1] == Lit::TRUE {
             // Undo takes watches from the back, and this one is for good.
-            let watch = Watch { last: switch[0], edge: index };
-            Self::bounds(self.graph.edge(index)).for_each(|at| self.watches[at].insert(0, watch));
-            self.still_fits(watch, trail);
+            for (bound, watch) in self.watches_for(switch[0], index) {
+                self.watches[bound].insert(0, watch);
+            }
+            self.still_fits(switch[0], index, trail);
         }
         index
     }
@@ -127,9 +130,13 @@ impl<'a> Time<'a> {
         }
     }
 
-    fn bounds(edge: &Edge) -> impl Iterator<Item = usize> + use<> {
-        let ends = [(edge.from, Side::Latest), (edge.to, Side::Earliest)].into_iter();
-        ends.filter(|(event, _)| *event != ORIGIN).map(|(event, side)| bound(event, side))
+    #[inline]
+    fn watches_for(&self, last: Lit, edge: u32) -> impl Iterator<Item = (usize, Watch)> + use<> {
+        let Edge { from, to, limit } = *self.graph.edge(edge);
+        let (latest, earliest) = (bound(from, Side::Latest), bound(to, Side::Earliest));
+        let watch = |other: usize| Watch { limit, other_bound: other as u32, last, edge };
+        let one = (from != ORIGIN).then(|| (latest, watch(earliest)));
+        one.into_iter().chain((to != ORIGIN).then(|| (earliest, watch(latest))))
     }
 
     pub fn propagate(&mut self, state: &mut State<'_>) -> Propagation {
@@ -151,9 +158,13 @@ impl<'a> Time<'a> {
         let mut work = 0;
         for change in self.changes_seen..self.graph.change_count() {
             if let Some(bound) = self.graph.current_change(change) {
-                work += self.watches[bound].len();
-                for at in 0..self.watches[bound].len() {
-                    self.still_fits(self.watches[bound][at], &mut state.trail);
+                work += 1 + self.watches[bound].len() / 3;
+                let distance = self.graph.distance(bound);
+                for watch in &self.watches[bound] {
+                    if distance + watch.limit + self.graph.distance(watch.other_bound as usize) < 0
+                    {
+                        self.still_fits(watch.last, watch.edge, &mut state.trail);
+                    }
                 }
             }
         }
@@ -179,8 +190,8 @@ impl<'a> Time<'a> {
                         return Ok(Some(Premise::NONE));
                     }
                 }
-                (true, false) => self.watch(Watch { last: kept, edge }, &mut state.trail),
-                (false, true) => self.watch(Watch { last: decided, edge }, &mut state.trail),
+                (true, false) => self.watch(kept, edge, &mut state.trail),
+                (false, true) => self.watch(decided, edge, &mut state.trail),
                 _ => {}
             }
         }
@@ -211,9 +222,10 @@ impl<'a> Time<'a> {
         Ok(edges.is_empty() || self.graph.activate_all(&edges, &mut state.pace)?)
     }
 
-    fn watch(&mut self, watch: Watch, trail: &mut Trail) {
-        if self.still_fits(watch, trail) {
-            for bound in Self::bounds(self.graph.edge(watch.edge)) {
+    #[inline]
+    fn watch(&mut self, last: Lit, edge: u32, trail: &mut Trail) {
+        if self.still_fits(last, edge, trail) {
+            for (bound, watch) in self.watches_for(last, edge) {
                 self.watches[bound].push(watch);
                 self.watched.push(bound as u32);
             }
@@ -222,7 +234,7 @@ impl<'a> Time<'a> {
 
     /// Whether the edge is open and has room. If it is open and has none, switches it off.
     #[inline(always)]
-    fn still_fits(&self, Watch { last, edge }: Watch, trail: &mut Trail) -> bool {
+    fn still_fits(&self, last: Lit, edge: u32, trail: &mut Trail) -> bool {
         if !trail.is_open(last) {
             return false;
         }
@@ -245,7 +257,8 @@ impl<'a> Time<'a> {
     /// Empties `blamed` into the negations of what switched those edges on.
     pub fn switch_off_blamed(&mut self, lits: &mut Vec<Lit>) {
         for &edge in &self.blamed {
-            lits.extend(self.switch(edge).map(|lit| !lit).into_iter().filter(|&l| l != Lit::FALSE));
+            let [decided, kept] = self.switch(edge);
+            lits.extend([!decided, !kept].into_iter().filter(|&lit| lit != Lit::FALSE));
         }
         self.blamed.clear();
     }

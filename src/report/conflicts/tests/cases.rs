@@ -105,7 +105,8 @@ fn a_quota_says_how_much_of_it_fits() {
 
     (b.0.quotas[0].min, b.0.quotas[0].max) = (None, Some(1.0));
     let full = "The quota contacts allows at most 1, and would come to 2 or more.";
-    assert!(told(&b.0, 0.0).iter().any(|lines| lines[1] == full));
+    let told = told(&b.0, 0.0);
+    assert!(told.iter().any(|lines| lines[1] == full), "{told:#?}");
 }
 
 #[test]

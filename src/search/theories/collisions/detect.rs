@@ -13,7 +13,7 @@ use crate::temporal::Graph;
 type Span = (Ticks, Ticks, u32);
 
 impl Collisions<'_> {
-    #[inline]
+    #[inline(always)]
     fn span(&self, at: u32, graph: &Graph<'_>) -> Span {
         let hold = &self.claim(at).hold;
         (graph.earliest(hold.start) - hold.setup, graph.earliest(hold.end) + hold.teardown, at)
@@ -31,20 +31,25 @@ impl Collisions<'_> {
     }
 
     /// Whether two claims that can never overlap are too close.
-    #[inline]
+    #[inline(always)]
     fn clash(&self, one: Span, other: Span) -> bool {
-        one.1 + self.changeover(one.2, other.2) > other.0
+        let reach = self.longest_changeover;
+        one.1 + reach > other.0
+            && other.1 + reach > one.0
+            && one.1 + self.changeover(one.2, other.2) > other.0
             && other.1 + self.changeover(other.2, one.2) > one.0
             && self.machines.are_exclusive(self.claim(one.2), self.claim(other.2))
     }
 
     /// The present claims that this one clashes with.
     pub(super) fn rivals(&self, at: u32, graph: &Graph<'_>) -> SmallVec<[u32; 8]> {
-        let own = self.span(at, graph);
-        self.others(at, graph)
-            .filter(|&other| self.clash(own, other))
-            .map(|other| other.2)
-            .collect()
+        let (own, mut rivals) = (self.span(at, graph), SmallVec::new());
+        for &other in &self.presence.claims[self.claim(at).machine as usize] {
+            if self.clash(own, self.span(other, graph)) && other != at {
+                rivals.push(other);
+            }
+        }
+        rivals
     }
 
     /// The claim behind which this one finds its first gap, if it can wait that long. Passing
@@ -140,7 +145,7 @@ impl Collisions<'_> {
         colliding.retain(|&at| {
             !self.rivals(at, graph).is_empty() || self.overfull_during(at, graph).is_some()
         });
-        let longest = resource.changeovers.iter().map(|(_, gap)| *gap).max().unwrap_or(0);
+        let longest = self.longest_changeover;
         spans.retain(|span| self.claim(span.2).hold.state.is_some());
         for (place, &one) in spans.iter().enumerate() {
             let mut near = spans[place + 1..].iter().take_while(|other| other.0 < one.1 + longest);

@@ -28,6 +28,7 @@ pub struct Collisions<'a> {
     machines: &'a Machines,
     presence: Presence,
     pairs: Pairs,
+    longest_changeover: Ticks,
     /// The claims that have appeared or moved, in order. Those before `checked` have been seen to.
     queue: Vec<u32>,
     checked: usize,
@@ -47,11 +48,13 @@ pub struct Collisions<'a> {
 impl<'a> Collisions<'a> {
     pub fn new(model: &'a Model) -> Self {
         let machines = &model.machines;
+        let changeovers = model.plan.network.resources.iter().flat_map(|own| &own.changeovers);
         Self {
             model,
             machines,
             presence: Presence::new(machines),
             pairs: Pairs::new(model.variables()),
+            longest_changeover: changeovers.map(|(_, gap)| *gap).max().unwrap_or(0),
             queue: Vec::new(),
             checked: 0,
             places: vec![0; machines.claims.len()],
@@ -245,7 +248,7 @@ impl<'a> Collisions<'a> {
 
     /// The first of two claims ends before the second begins, with any changeover between.
     fn precedence(&self, claims: [u32; 2]) -> Edge {
-        let [first, second] = claims.map(|at| self.claim(at));
+        let (first, second) = (self.claim(claims[0]), self.claim(claims[1]));
         let resource = &self.model.plan.network.resources[first.machine as usize];
         Edge::between(&first.hold, resource.changeover(&first.hold, &second.hold), &second.hold)
             .anchored()

@@ -1,0 +1,36 @@
+use super::*;
+
+/// A feasible point with the bound as its objective proves both right.
+#[test]
+fn the_bound_is_met_by_a_feasible_point_or_the_rows_are_refuted() {
+    let (mut certificate, mut solved) = (Certificate::default(), [0, 0]);
+    for seed in 0..300 {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let gains: Vec<f64> = (0..14).map(|_| f64::from(rng.i8(-2..5))).collect();
+        let (mut lp, mut rows) = (Simplex::new(gains.len()), Vec::new());
+        lp.set_gains(&gains);
+        for _ in 0..12 {
+            let entries = (0..14).map(|at| (at, f64::from(rng.i8(-4..9) / 3) / 2.0));
+            let entries: Entries = entries.filter(|entry| entry.1 != 0.0).collect();
+            rows.push((entries, f64::from(rng.u8(0..8)) / 2.0, rng.u8(..8) == 0));
+            let (entries, limit, is_equation) = rows[rows.len() - 1].clone();
+            lp.add_row(entries, limit, is_equation);
+            lp.set_bounds(rng.u32(..14), [[0.0, 0.0], [1.0, 1.0], [0.0, 1.0]][rng.usize(..3)]);
+            let outcomes = std::iter::repeat_with(|| lp.solve(f64::NEG_INFINITY));
+            let outcome = outcomes.take(100).find(|&it| it != Outcome::Unfinished).unwrap();
+            lp.certify(outcome, &mut certificate);
+            solved[usize::from(outcome == Outcome::Optimal)] += 1;
+            if outcome == Outcome::Infeasible {
+                assert!(certificate.bound < 0.0, "{seed}");
+                continue;
+            }
+            let earned: f64 = (0..14).map(|at| gains[at as usize] * lp.value(at)).sum();
+            assert!((certificate.bound - earned).abs() < 1e-7, "{seed}");
+            for (entries, limit, is_equation) in &rows {
+                let used: f64 = entries.iter().map(|&(at, a)| a * lp.value(at)).sum();
+                assert!(used < limit + 1e-7 && (!is_equation || used > limit - 1e-7), "{seed}");
+            }
+        }
+    }
+    assert!(solved[0] > 1000 && solved[1] > 1000, "{solved:?}");
+}
