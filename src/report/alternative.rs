@@ -27,7 +27,7 @@ pub fn sections(answer: Answer, words: &Glossary, most: usize) -> Vec<Section> {
         false => verdict(answer, other),
     };
     let mut sections = vec![Section::new(format!("Why not {wanted}"), vec![Block::Text(verdict)])];
-    sections.extend(changes.map(|it| changes::section("What would change", it, 0.0, words)));
+    sections.extend(changes.map(|it| changes::section("What would change", it, words)));
     let reasons = other.conflicts.iter().map(|it| explain(it, answer.risk_bound(), words, most));
     let title = match other.status() {
         Status::Infeasible => "What rules it out",

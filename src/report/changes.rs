@@ -2,11 +2,11 @@
 
 use super::document::{Block, Section, Table};
 use super::glossary::Glossary;
-use super::numbers::{count, decimal};
+use super::numbers::count;
 use crate::api::v1::changes::{Activity, Placement};
 use crate::api::v1::{self, Changes};
 
-pub fn section(title: &str, changes: &Changes, cost: f64, words: &Glossary) -> Section {
+pub fn section(title: &str, changes: &Changes, words: &Glossary) -> Section {
     let Changes { added, removed, moved, decisions, previous_times } = changes;
     let place = |placement: &Option<Placement>| {
         let Some(Placement { start, end, resources, .. }) = placement else { return String::new() };
@@ -53,7 +53,7 @@ pub fn section(title: &str, changes: &Changes, cost: f64, words: &Glossary) -> S
                 it.after.clone(),
             ]
         };
-        rows = altered.clone().map(row).collect();
+        rows = altered.map(row).collect();
         summary = match (rows.len(), previous_times.len()) {
             (0, 0) => "Nothing has changed.".into(),
             (changed, shifted) => format!(
@@ -62,9 +62,6 @@ pub fn section(title: &str, changes: &Changes, cost: f64, words: &Glossary) -> S
                 count(shifted, "event")
             ),
         };
-    }
-    if cost > 0.0 && altered.count() > 0 {
-        summary += &format!(" Each changed decision takes {} off the reward.", decimal(cost));
     }
     let table = (!rows.is_empty())
         .then_some(Block::Table(Table { headings: &["Change", "What", "Before", "After"], rows }));

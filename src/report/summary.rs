@@ -58,8 +58,17 @@ impl<'a> Answer<'a> {
     }
 
     pub(super) fn changes(&self, words: &Glossary) -> Option<Section> {
-        let cost = self.query.situation().map_or(0.0, |it| it.change_cost);
-        Some(super::changes::section("Changes", self.policy()?.changes.as_ref()?, cost, words))
+        Some(super::changes::section("Changes", self.policy()?.changes.as_ref()?, words))
+    }
+
+    /// What the changes have taken off the reward, if anything.
+    fn change_cost(&self) -> Option<String> {
+        let (each, changes) =
+            (self.query.situation()?.change_cost, self.policy()?.changes.as_ref()?);
+        let changed =
+            changes.decisions.iter().any(|it| !it.before.is_empty() && !it.after.is_empty());
+        (changed && each > 0.0)
+            .then(|| format!("Each changed decision has taken {} off the reward.", decimal(each)))
     }
 
     pub fn risk_bound(&self) -> f64 {
@@ -136,7 +145,7 @@ impl<'a> Answer<'a> {
                 ceiling,
             ),
         };
-        (verdict, Vec::from_iter(note))
+        (verdict, note.into_iter().chain(self.change_cost()).collect())
     }
 
     fn weak_verdict(&self, message: &v1::CheckWeakResponse, bound: &str) -> (String, Vec<String>) {

@@ -126,7 +126,7 @@ impl<'a> Portfolio<'a> {
         let proving: f64 = match closed {
             Some(closed) if closed > 0.93 => 4.0,
             Some(closed) if closed > 0.5 && work < 2 * board.bounded_at => 3.0,
-            Some(closed) if closed < 0.5 && work > 2 * board.bounded_at => 0.2,
+            Some(closed) if closed < 0.5 && work > 2 * board.bounded_at => 0.08,
             _ => 1.0,
         };
         // A query that starts from a policy is a re-plan, and is given little time.

@@ -16,7 +16,7 @@ pub const MOST_CACHED_CAUSES: usize = if cfg!(test) { 40 } else { 1 << 20 };
 /// Work on shortening one clause, which cannot be stopped.
 pub const MOST_MINIMIZING: usize = 1_000_000;
 /// The most levels in a clause that rests on the goal and is still worth sharing.
-pub const MOST_SHARED_GLUE: u32 = 12;
+pub const MOST_SHARED_GLUE: u32 = 7;
 /// Literals in a negative cycle that is worth caching.
 pub const LONGEST_KEPT_CYCLE: usize = 24;
 /// Changes for each event after which pinned edges are checked all at once.

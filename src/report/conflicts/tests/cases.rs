@@ -104,6 +104,9 @@ fn a_quota_says_how_much_of_it_fits() {
     assert!(lines.last().unwrap().ends_with("items of the plan, and each is needed."));
 
     (b.0.quotas[0].min, b.0.quotas[0].max) = (None, Some(1.0));
+    for option in [0, 5].into_iter().flat_map(|at| [(at, 0), (at, 1)]) {
+        b.0.decisions[option.0].options[option.1].reward *= 2.0;
+    }
     let full = "The quota contacts allows at most 1, and would come to 2 or more.";
     let told = told(&b.0, 0.0);
     assert!(told.iter().any(|lines| lines[1] == full), "{told:#?}");
