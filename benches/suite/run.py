@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
+from subprocess import DEVNULL
 
 from booked import contacts, coverage, manifest, power, requests, workshop
 from shapes import Json, downlink, errands, tangle, traverse
@@ -21,7 +22,7 @@ SEEDS = (1, 2, 3)
 LIMIT = 10
 Shape = Callable[[int, int], Json]
 RISKY: dict[Shape, int] = {tangle: 12, traverse: 16, downlink: 30}
-PROVABLE = RISKY | {contacts: 4, requests: 40, workshop: 12, power: 20, coverage: 150, manifest: 60}
+PROVABLE = RISKY | {contacts: 5, requests: 28, workshop: 20, power: 16, coverage: 100, manifest: 60}
 
 
 @dataclass
@@ -56,7 +57,7 @@ def run(binary: str, verb: str, plan: Json, *flags: str) -> Run:
     with saved(plan) as path:
         command = [binary, verb, path, "--json", *flags]
         start = time.perf_counter()
-        output = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
+        output = subprocess.run(command, capture_output=True, check=False).stdout
         seconds = time.perf_counter() - start
     return Run(json.loads(output), seconds)
 
@@ -65,7 +66,7 @@ def peak_kib(binary: str, plan: Json, *flags: str) -> int:
     """Polled, since the kernel's own figure for a child includes its parent's memory."""
     with saved(plan) as path:
         command, peak = [binary, "check", path, "--json", "--risk", repr(BOUND), *flags], 0
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        with subprocess.Popen(command, stdout=DEVNULL, stderr=DEVNULL) as process:
             while process.poll() is None:
                 status = Path(f"/proc/{process.pid}/status").read_text()
                 if found := re.search(r"Name:\s*ptpn.*VmHWM:\s*(\d+)", status, re.DOTALL):
@@ -116,7 +117,7 @@ def server(binary: str, *flags: str) -> Iterator[str]:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     with tempfile.TemporaryDirectory() as folder:
         command = [binary, "serve", "--listen", address, "--store", f"{folder}/ptpn.db"]
-        with subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen([*command, *flags], stderr=DEVNULL) as process:
             try:
                 yield f"http://{address}"
             finally:

@@ -12,7 +12,8 @@ use super::relax::Relaxation;
 use super::score::{Score, score_of};
 use super::solver::{Core, Solver};
 use super::tuning::{
-    ASPIRE_AFTER, ASPIRE_UNTIL, FIRST_REACH, FIRST_RESTART, MOST_SHARED_GLUE, REACH_GROWTH,
+    AMONG_TIES, ASPIRE_AFTER, ASPIRE_UNTIL, FIRST_REACH, FIRST_RESTART, MOST_SHARED_GLUE,
+    REACH_GROWTH,
 };
 use crate::stop::Halt;
 
@@ -30,6 +31,8 @@ pub struct Descent<'a> {
     reach: f64,
     stake: f64,
     aims_to_the_end: bool,
+    /// The work by which its goal first took in policies that only tie with the best.
+    among_ties_since: Option<usize>,
     /// Falls with each step of a curve.
     cap: f64,
     /// With a relaxation: the conflicts until the next restart, and between the two after that.
@@ -51,6 +54,7 @@ impl<'a> Descent<'a> {
             reach: FIRST_REACH[0] * stake,
             stake,
             aims_to_the_end: aims_to_the_end || context.question.scope == Scope::Curve,
+            among_ties_since: None,
             cap: context.question.cap,
             restart: (0, FIRST_RESTART),
         })
@@ -90,6 +94,19 @@ impl<'a> Descent<'a> {
                 || best.is_none_or(|best| self.aspiration > grid.richer(best))
             {
                 goal.region.floor = self.aspiration;
+            }
+        }
+        let richer = best.map(|best| self.context.model.objective.grid.richer(best));
+        if let Some(richer) =
+            richer.filter(|&richer| goal.region.floor < richer && richer < ceiling)
+            && self.relaxation.is_some()
+            && question.scope == Scope::Best
+        {
+            // One tree usually rules out both the richer and the safer. But the LP cannot tell ties
+            // apart, so where they are many, they wait until it can seek safety alone.
+            let since = *self.among_ties_since.get_or_insert(self.solver.work());
+            if self.work() - since >= AMONG_TIES {
+                goal.region.floor = richer;
             }
         }
         Some(goal)
@@ -135,7 +152,7 @@ impl<'a> Descent<'a> {
             self.next_clause = next_clause;
             let reused = self.solver.import(theirs.iter().map(|clause| &**clause));
             if self.relaxation.is_some() {
-                self.restart = (self.restart.1, 2 * self.restart.1);
+                self.restart = (self.restart.1, self.restart.1 + self.restart.1.div_ceil(4));
                 self.solver.settle()?;
             } else if is_first_turn {
                 context.counts.conflicts_reused.fetch_add(reused, Ordering::Relaxed);

@@ -48,8 +48,10 @@ pub const REACH_GROWTH: f64 = 1.3;
 
 /// Work that presolve may spend on probing: at least, and for each edge and claim.
 pub const PROBING: [usize; 2] = [1_000_000, 300];
-/// Conflicts of branch and cut before its first restart. Each later one waits twice as long.
+/// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
 pub const FIRST_RESTART: u64 = if cfg!(test) { 2 } else { 50 };
+/// Work that branch and cut spends on ties with the best policy before it rules out richer ones.
+pub const AMONG_TIES: usize = if cfg!(test) { 500 } else { 300_000 };
 /// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
 pub const CUT_ROUNDS: [u32; 2] = [8, 2];
 /// Literals in a learned clause that is worth a row.

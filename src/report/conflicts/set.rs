@@ -32,7 +32,7 @@ pub fn summary(conflict: &v1::Conflict, words: &Glossary, most: usize) -> Vec<St
     lines
 }
 
-/// Unless everything is to be listed, an overload stands for the windows and lengths of its tasks.
+/// Unless everything is to be listed, a booking or a task stands for its window and its length.
 fn untold<'c>(conflict: &'c v1::Conflict, words: &Glossary, most: usize) -> HashSet<&'c str> {
     let mut untold: HashSet<&str> = conflict.items.iter().map(String::as_str).collect();
     let tasks = || conflict.overloads.iter().flat_map(|it| &it.ids);
@@ -40,8 +40,16 @@ fn untold<'c>(conflict: &'c v1::Conflict, words: &Glossary, most: usize) -> Hash
     for id in bounds.chain(tasks()).chain(conflict.totals.iter().map(|it| &it.quota)) {
         untold.remove(id.as_str());
     }
-    if most < usize::MAX && tasks().next().is_some() {
-        let ends = tasks().filter_map(|id| words.span(id)).flat_map(|it| [it.start, it.end]);
+    if most < usize::MAX {
+        let bookings = conflict
+            .items
+            .iter()
+            .filter_map(|id| words.span(id))
+            .filter(|it| it.kind == Kind::Booking);
+        let ends = tasks()
+            .filter_map(|id| words.span(id))
+            .chain(bookings)
+            .flat_map(|it| [it.start, it.end]);
         let origin = words.plan.events.first().map(|it| it.id.as_str());
         let events: HashSet<&str> = ends.chain(origin).collect();
         let confines = |it: &Span| {

@@ -109,7 +109,8 @@ impl<'a> Lns<'a> {
     ) -> Result<Option<Arc<Policy>>, Halt> {
         let (grid, before, mut best) =
             (self.context.model.objective.grid, self.solver.work(), None);
-        self.neighbours.choose(clusters, self.size, start, &mut self.rng);
+        let disturbed = self.disturbed(start);
+        self.neighbours.choose((clusters, disturbed), self.size, start, &mut self.rng);
         let (pins, phases) = self.pins_and_phases(start, kick);
         let order = self.neighbours.held_order(start, &mut self.solver.core.state.pace)?;
         let mut finished = !self.solver.pin(pins, &order)?;
@@ -140,6 +141,13 @@ impl<'a> Lns<'a> {
         let most = self.neighbours.movable.len().max(2) as f64;
         self.size = (self.size * if finished { 1.02 } else { 0.88 }).clamp(2.0, most);
         Ok(best)
+    }
+
+    /// Half the time, a decision that differs from the query's hint: the gains are likeliest there.
+    fn disturbed(&mut self, start: &Policy) -> Option<u32> {
+        let hint = self.context.question.hint.filter(|_| self.rng.bool())?;
+        let differs = |&&at: &&u32| hint.decisions[at as usize] != start.decisions[at as usize];
+        self.rng.choice(Vec::from_iter(self.neighbours.movable.iter().filter(differs).copied()))
     }
 
     /// What stays as it is in `start`, and what to try first for the rest.

@@ -93,8 +93,14 @@ impl<'a> Neighbours<'a> {
         })
     }
 
-    /// Frees about `size` decisions, in clusters around random ones.
-    pub fn choose(&mut self, clusters: usize, size: f64, current: &Policy, rng: &mut Rng) {
+    /// Frees about `size` decisions, in clusters around `first` and random ones.
+    pub fn choose(
+        &mut self,
+        (clusters, first): (usize, Option<u32>),
+        size: f64,
+        current: &Policy,
+        rng: &mut Rng,
+    ) {
         self.free.drain(..).for_each(|decision| self.is_free[decision as usize] = false);
         self.is_loose.fill(false);
         let has_more = |&at: &u32| {
@@ -109,7 +115,9 @@ impl<'a> Neighbours<'a> {
                 .filter_map(|_| rng.choice(&self.movable).copied());
             { tries }.find(has_more).or_else(|| rng.choice(&self.movable).copied())
         };
-        for seed in Vec::from_iter((0..clusters).filter_map(|_| seed(rng))) {
+        for seed in Vec::from_iter(
+            first.into_iter().chain((0..clusters).filter_map(|_| seed(rng))).take(clusters),
+        ) {
             self.grow(seed, (size / clusters as f64).ceil() as usize, current, rng);
         }
         self.close(&current.decisions);
