@@ -62,6 +62,16 @@ fn tutorial() {
 }
 
 #[test]
+fn first_plan() {
+    follow("docs/first-plan.md");
+}
+
+#[test]
+fn reasons() {
+    follow("docs/reasons.md");
+}
+
+#[test]
 fn command_line() {
     follow("docs/command-line.md");
 }

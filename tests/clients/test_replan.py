@@ -1,6 +1,6 @@
 """Re-planning from Python."""
 
-from ptpn import Plan, Policy, situation
+from ptpn import Client, Plan, Policy, situation
 
 # Each contact's start and end. At 100 they are over, under way, being set up, and still ahead.
 CONTACTS = {"over": (10, 30), "under-way": (90, 110), "setting-up": (102, 120), "ahead": (130, 150)}
@@ -27,3 +27,17 @@ def test_what_has_begun_is_settled_and_what_is_over_is_waived():
     assert fields["require"].all == {"over": "yes", "under-way": "yes", "setting-up": "yes"}
     assert sorted(fields["times"].values()) == [10, 30, 90, 102, 110, 120]
     assert sorted(fields["waive"]) == ["over", "over.lasts"]
+
+
+def test_a_server_keeps_what_has_begun_and_drops_what_an_outage_takes(server):
+    plan, policy = contacts()
+    plan.constraints.add(id="due", start="origin", end="ahead.end", max=160)
+    plan.resources[3].outages.add(start=100, end=200)
+    with Client(server) as client:
+        stored = client.submit(plan)
+        after = stored.replan(0, policy, now=100).result().policy
+        why = stored.check(0, why_not={"all": {"over": "no"}}).result().alternative
+    assert after.decisions == dict(policy.decisions) | {"ahead": "no"}
+    assert after.schedule["under-way.end"].time == 110
+    assert [it.decision for it in after.changes.removed] == ["ahead"]
+    assert why.cost == 1

@@ -32,7 +32,8 @@ pub fn summary(conflict: &v1::Conflict, words: &Glossary, most: usize) -> Vec<St
     lines
 }
 
-/// Unless everything is to be listed, a booking or a task stands for its window and its length.
+/// Unless everything is to be listed, a task of an overload, or one of many bookings, stands for its
+/// window and its length.
 fn untold<'c>(conflict: &'c v1::Conflict, words: &Glossary, most: usize) -> HashSet<&'c str> {
     let mut untold: HashSet<&str> = conflict.items.iter().map(String::as_str).collect();
     let tasks = || conflict.overloads.iter().flat_map(|it| &it.ids);
@@ -46,6 +47,8 @@ fn untold<'c>(conflict: &'c v1::Conflict, words: &Glossary, most: usize) -> Hash
             .iter()
             .filter_map(|id| words.span(id))
             .filter(|it| it.kind == Kind::Booking);
+        let is_many = bookings.clone().count() > 3;
+        let bookings = bookings.filter(|_| is_many);
         let ends = tasks()
             .filter_map(|id| words.span(id))
             .chain(bookings)

@@ -81,7 +81,11 @@ function addZoom(chart, scale) {
   new ResizeObserver(() => {
     if (!scroll.clientWidth) return;
     const readable = scale.usual > 0 ? USUAL_BAR / scale.usual / scroll.clientWidth : 1;
+    const isOpening = zoom === undefined;
     zoomTo(zoom ?? (readable > 2 ? readable : 1), 0);
+    // A re-plan opens at its first change.
+    const changes = [...canvas.querySelectorAll(".added, .moved, .ghost")].map((it) => it.offsetLeft);
+    if (isOpening && changes.length) scroll.scrollLeft = Math.min(...changes) - 2 * TICK_ROOM;
   }).observe(scroll);
   return (element) => {
     scroll.scrollLeft = element.offsetLeft + (element.offsetWidth - scroll.clientWidth) / 2;
