@@ -6,7 +6,7 @@ from shapes import Draft, Json
 
 
 def contacts(size: int, seed: int) -> Json:
-    """`size` polar satellites for a day: 24 passes each over five antennas, and at most 14 taken."""
+    """`size` polar satellites for a day: 24 passes each over five antennas, at most 14 taken."""
     draft = Draft(f"contacts-{size}-{seed}")
     rng, sites = draft.rng, {"north": ["n1", "n2"], "east": ["e1", "e2"], "west": ["w1"]}
     for sky in (f"{site}.sky{spell}" for site in sites for spell in range(4)):

@@ -58,7 +58,9 @@ def solve(plan: Json, bound: float, workers: int, limit: float) -> tuple[float |
     lengths = {}
     for constraint in plan["constraints"]:
         if len(term := constraint["when"][0]["all"]) == 1:
-            lengths[constraint["start"], constraint["end"], *term.items()] = constraint.get("min", 0)
+            lengths[constraint["start"], constraint["end"], *term.items()] = constraint.get(
+                "min", 0
+            )
     for resource in plan["resources"]:
         intervals, amounts = [], []
         for booking in (it for it in plan["bookings"] if resource["id"] in it["resources"]):

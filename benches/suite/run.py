@@ -161,7 +161,9 @@ def sweep(binary: str) -> None:
         ]
 
     lengths: list[int] = []
-    by_shape("A cold check for each step against one sweep: whole process, query alone", ratios, RISKY)
+    by_shape(
+        "A cold check for each step against one sweep: whole process, query alone", ratios, RISKY
+    )
     print("  steps:", *lengths)
 
 
@@ -214,7 +216,9 @@ def require(binary: str) -> None:
         return [cold / warm]
 
     with server(binary, "--look-ahead=0s") as url:
-        title = "Requiring an option that the answer lacks: cold against a server that has proven it"
+        title = (
+            "Requiring an option that the answer lacks: cold against a server that has proven it"
+        )
         by_shape(title, ratio, PROVABLE)
 
 
@@ -229,7 +233,9 @@ def weak(binary: str) -> None:
 
 
 def main() -> None:
-    benchmarks = {each.__name__: each for each in (race, requery, sweep, replan, require, growth, weak)}
+    benchmarks = {
+        each.__name__: each for each in (race, requery, sweep, replan, require, growth, weak)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; default: all")
     parser.add_argument("--binary", default="target/release/ptpn")
