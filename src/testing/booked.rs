@@ -8,9 +8,10 @@ use crate::api::v1;
 
 type Shape = fn(&mut Builder, &mut Rng);
 
-const SHAPES: [(&str, Shape); 6] = [
+const SHAPES: [(&str, Shape); 7] = [
     ("Antennas", antennas),
     ("Crews", crews),
+    ("Power", power),
     ("Bands", bands),
     ("Instants", instants),
     ("Recorders", recorders),
@@ -88,6 +89,16 @@ fn crews(b: &mut Builder, rng: &mut Rng) {
             let (before, lag) = (format!("s{}", rng.usize(..at)), whole(rng, -2..3));
             b.require([&before, &format!("s{at}")], [lag, lag + whole(rng, 0..5)], &guard);
         }
+    }
+}
+
+/// More energy than a capacity has within one window, though any two holds fit at once.
+fn power(b: &mut Builder, rng: &mut Rng) {
+    b.resource("power", rng.u32(4..6), &[]);
+    for at in 0..5 {
+        let (guard, rise, need) = (task(b, at, rng), whole(rng, 0..2), whole(rng, 2..5));
+        window(b, at, [rise, need, whole(rng, 5..7) - rise - need], &guard);
+        book(b, at, &["power"], &guard).amount = rng.choice([1, 2, 2, 2]);
     }
 }
 

@@ -65,7 +65,7 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
         });
     }
     for shape in
-        ["Legs", "Program", "Roster", "Sightings", "Overfull", "Antennas", "Crews", "Storms"]
+        ["Legs", "Program", "Roster", "Sightings", "Overfull", "Antennas", "Power", "Storms"]
     {
         assert!(rows[shape] >= 5, "{rows:?}");
     }
