@@ -43,7 +43,7 @@ def test_a_check_shows_the_verdict_the_failures_and_the_reasons(report, examples
     page = report("check", examples / "commute.yaml", "--risk", "2%")
     assert "reward 70 at a risk of 1.3%" in page.inner_text("#verdict")
     assert "accident = yes" in page.inner_text("section:has(h2:text('How it can fail'))")
-    assert "bike would earn 100" in page.inner_text("section:has(h2:text('Why not more reward'))")
+    assert "bike (worth 100)" in page.inner_text("section:has(h2:text('Why not more reward'))")
     assert "Drive" in page.inner_text(".timeline")
     assert "Ride" not in page.inner_text(".timeline")
 
