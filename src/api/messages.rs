@@ -38,12 +38,18 @@ pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
             .collect(),
         reward: evaluation.reward,
         changes: None,
+        epoch: network.clock.epoch().map(timestamp),
         risk: evaluation.failure.yes,
         schedule: slots.collect(),
         enforced: evaluation.enforced.iter().copied().map(item).collect(),
         dropped: evaluation.dropped.iter().map(exposure).collect(),
         scoped_risks: scopes.zip(evaluation.scoped_risks.iter().copied()).collect(),
     }
+}
+
+pub fn timestamp(instant: jiff::Timestamp) -> prost_types::Timestamp {
+    let (seconds, nanos) = (instant.as_second(), instant.subsec_nanosecond());
+    prost_types::Timestamp { seconds, nanos }.normalized()
 }
 
 /// A policy's decisions and times by index, and what is wrong with those that it gives.

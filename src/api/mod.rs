@@ -20,6 +20,7 @@ pub mod wire;
 
 #[cfg(test)]
 pub use admit::admit;
+pub use messages::timestamp;
 pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, check_risk_bound};
 pub use situation::{follow, token_change_cost};

@@ -72,8 +72,12 @@ impl Suggester {
             .map(|known| (distance(known), *known))
             .min_by_key(|(distance, _)| *distance)
             .filter(|(distance, _)| *distance <= reach && !id.is_empty());
-        match nearest {
-            Some((_, known)) => {
+        let longer = || {
+            let mut ids = names.ids.iter().take_while(affordable).copied();
+            ids.find(|known| id.len() > 2 && known.starts_with(id))
+        };
+        match nearest.map(|(_, known)| known).or_else(longer) {
+            Some(known) => {
                 format!("unknown {what} {}; did you mean {}?", quoted(id), quoted(known))
             }
             None => format!("unknown {what} {}", quoted(id)),

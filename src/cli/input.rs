@@ -1,6 +1,7 @@
 //! The files that a command is given.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -62,41 +63,49 @@ pub struct Origin {
     source: Source,
 }
 
-/// A file that is read before its plan, and read again if it has dates or lengths.
-pub enum Pending<T> {
-    Read(Input<T>),
-    NeedsClock(Box<dyn FnOnce(Clock) -> Result<Input<T>, Error> + Send>),
+/// A policy that is read before its plan.
+pub struct PolicyFile {
+    read: Input<v1::Policy>,
+    /// If it has dates or lengths, it is read again by the plan's clock.
+    reread: Option<Box<dyn FnOnce(Clock) -> Result<Input<v1::Policy>, Error> + Send>>,
 }
 
-impl<T> Pending<T> {
-    fn new(
-        read: impl Fn(&dyn Fn() -> Clock) -> Result<Input<T>, Error> + Send + 'static,
-    ) -> Result<Self, Error> {
-        let was_asked = Cell::new(false);
-        let first = read(&|| {
-            was_asked.set(true);
-            Clock::default()
-        });
-        if !was_asked.get() {
-            return first.map(Self::Read);
-        }
-        Ok(Self::NeedsClock(Box::new(move |clock| read(&|| clock))))
+impl PolicyFile {
+    pub fn decision_ids(&self) -> impl Iterator<Item = String> {
+        self.read.message.decisions.keys().cloned()
     }
 
-    pub fn for_plan(self, plan: &v1::Plan) -> Result<Input<T>, Error> {
-        match self {
-            Self::Read(input) => Ok(input),
-            Self::NeedsClock(read) => read(clock_of(plan)),
+    pub fn needs_clock(&self) -> bool {
+        self.reread.is_some() || self.read.message.epoch.is_some()
+    }
+
+    /// Each time stays the instant that it was, if the plan's epoch is another.
+    pub fn for_plan(self, plan: &v1::Plan) -> Result<Input<v1::Policy>, Error> {
+        let (time_unit, epoch) = (plan.time_unit.clone(), self.read.message.epoch.or(plan.epoch));
+        let own = clock_of(&v1::Plan { time_unit, epoch, ..Default::default() });
+        let mut input = self.reread.map_or(Ok(self.read), |read| read(own))?;
+        let shift = own.epoch().and_then(|epoch| clock_of(plan).time_of(epoch)).unwrap_or(0.0);
+        let origin = plan.events.first().map(|event| &event.id);
+        for (_, slot) in input.message.schedule.iter_mut().filter(|it| Some(it.0) != origin) {
+            slot.time = slot.time.map(|time| time + shift);
         }
+        input.message.epoch = None;
+        Ok(input)
     }
 }
 
 impl PlanArgs {
     /// Reads the plan and prints the reader's warnings. Does not validate it.
     pub fn read(&self) -> Result<Input<v1::Plan>, Error> {
+        self.read_after(BTreeSet::new())
+    }
+
+    /// The same, where an earlier policy has decisions with these ids.
+    pub fn read_after(&self, earlier_ids: BTreeSet<String>) -> Result<Input<v1::Plan>, Error> {
         let (name, bytes) = self.read_bytes(&self.plan)?;
+        let options = formats::Options { earlier_ids, ..self.options() };
         let file = match &self.network {
-            None => formats::read_plan(bytes, &self.options()),
+            None => formats::read_plan(bytes, &options),
             Some(path) if path == "-" && self.plan == Path::new("-") => {
                 return Err(Error::input(
                     "the passes and the network cannot both be standard input",
@@ -111,9 +120,9 @@ impl PlanArgs {
                         .map(|(_, bytes)| bytes)
                         .map_err(|error| error.lines.concat())
                 };
-                let network = formats::read_network(network, &self.options(), &load)
+                let network = formats::read_network(network, &options, &load)
                     .map_err(|faults| refusal(&name, faults))?;
-                formats::read_passes(bytes, &network, &self.options())
+                formats::read_passes(bytes, &network, &options)
             }
         };
         let file = file.map_err(|faults| refusal(&name, faults))?;
@@ -145,17 +154,24 @@ impl PlanArgs {
         Ok((input, problem))
     }
 
-    pub fn read_policy(&self, path: &Path) -> Result<Pending<v1::Policy>, Error> {
+    pub fn read_policy(&self, path: &Path) -> Result<PolicyFile, Error> {
         if path == "-" && self.plan == Path::new("-") {
             return Err(Error::input("the plan and the policy cannot both be standard input"));
         }
         let ((name, bytes), options) = (self.read_bytes(path)?, self.options());
-        Pending::new(move |clock| {
+        let read = move |clock: &dyn Fn() -> Clock| {
             let (policy, source) = formats::read_policy(bytes.clone(), &options, clock)
                 .map_err(|faults| refusal(&name, faults))?;
             let origin = Origin { name: name.clone(), source };
             Ok(Input { message: policy, warnings: Vec::new(), origin })
-        })
+        };
+        let has_asked = Cell::new(false);
+        let first = read(&|| {
+            has_asked.set(true);
+            Clock::new("s", Some(jiff::Timestamp::UNIX_EPOCH))
+        })?;
+        let reread = has_asked.get().then(|| Box::new(move |clock| read(&|| clock)) as _);
+        Ok(PolicyFile { read: first, reread })
     }
 
     pub fn read_situation(&self, path: &Path, clock: Clock) -> Result<Input<v1::Situation>, Error> {
@@ -190,6 +206,7 @@ impl PlanArgs {
             max_bytes: self.limits.max_message_bytes,
             sigmas: self.sigmas.unwrap_or(DEFAULT_SIGMAS),
             encoding: self.encoding,
+            earlier_ids: BTreeSet::new(),
         }
     }
 

@@ -9,7 +9,7 @@ use prost::Message;
 use super::client::{Client, Credentials};
 use super::documents::{DocumentArgs, Documents};
 use super::error::{Error, Exit};
-use super::input::{Input, Pending, PlanArgs};
+use super::input::{Input, PlanArgs, PolicyFile};
 use super::local::{self, EngineArgs};
 use super::progress::Progress;
 use super::situation::{SituationArgs, add_options, pair};
@@ -176,7 +176,7 @@ pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
 fn ask(
     args: &QueryArgs,
     mut query: Query,
-    policy: Option<(&Path, Pending<v1::Policy>)>,
+    policy: Option<(&Path, PolicyFile)>,
     started: Instant,
 ) -> Result<Exit, Error> {
     let documents = args.documents(&query, policy.as_ref().map(|(path, _)| *path))?;
@@ -187,13 +187,16 @@ fn ask(
     {
         return Err(Error::input("only one file can be standard input"));
     }
+    let previous = args.situation.read_previous(&args.input)?;
     let stored_id = if args.server.is_some() { args.input.plan_id()? } else { None };
     let (file, id, encoded) = match stored_id {
         Some(id) => (None, id.into(), None),
         None => {
             let (input, is_remote) = (args.input.clone(), args.server.is_some());
+            let earlier = previous.iter().chain(policy.as_ref().map(|(_, policy)| policy));
+            let earlier_ids = earlier.flat_map(PolicyFile::decision_ids).collect();
             let read = move || {
-                let file = input.read()?;
+                let file = input.read_after(earlier_ids)?;
                 let encoded = file.message.encode_to_vec();
                 let id = encoded_plan_id(&encoded);
                 Ok((Some(file), id, is_remote.then(|| EncodedPlan(encoded.into()))))
@@ -210,7 +213,7 @@ fn ask(
     let needs_plan = !args.json
         || documents.are_wanted()
         || args.situation.are_given()
-        || matches!(policy, Some((_, Pending::NeedsClock(_))));
+        || policy.as_ref().is_some_and(|(_, policy)| policy.needs_clock());
     let fetched = match &client {
         Some(client) if file.is_none() && needs_plan => client.get_plan(&id)?,
         _ => v1::Plan::default(),
@@ -228,7 +231,9 @@ fn ask(
         (None, file.as_ref().map_or(Vec::new(), |it| it.warnings.clone()));
     if args.situation.are_given() {
         let plan = (plan, file.as_ref().map(|file| &file.origin));
-        let Some(built) = args.situation.build(&args.input, plan, &Stop::new(deadline))? else {
+        let Some(built) =
+            args.situation.build(&args.input, plan, previous, &Stop::new(deadline))?
+        else {
             return out_of_time(args, &query, &documents);
         };
         match (args.situation.print_situation, args.json) {

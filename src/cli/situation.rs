@@ -1,9 +1,10 @@
 //! The flags that describe a situation.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::error::Error;
-use super::input::{Input, Origin, PlanArgs};
+use super::input::{Input, Origin, PlanArgs, PolicyFile};
 use super::output;
 use crate::api::{Failure, clock_of, follow, token_change_cost, v1};
 use crate::formats::{number, time};
@@ -69,11 +70,16 @@ impl SituationArgs {
         self.situation.iter().chain(&self.previous).map(PathBuf::as_path)
     }
 
+    pub fn read_previous(&self, input: &PlanArgs) -> Result<Option<PolicyFile>, Error> {
+        self.previous.as_ref().map(|path| input.read_policy(path)).transpose()
+    }
+
     /// `None` if `stop` fires first. Faults of the plan are blamed on `plan_file`.
     pub fn build(
         &self,
         input: &PlanArgs,
         (plan, plan_file): (&v1::Plan, Option<&Origin>),
+        previous: Option<PolicyFile>,
         stop: &Stop,
     ) -> Result<Option<Input<v1::Situation>>, Error> {
         let clock = clock_of(plan);
@@ -82,10 +88,8 @@ impl SituationArgs {
             None => Input::unfiled(v1::Situation::default(), "the situation"),
         };
         self.add_flags(&mut message, &clock)?;
-        let mut warnings = Vec::new();
-        if let Some(path) = &self.previous {
-            let v1::Policy { decisions, mut schedule, .. } =
-                input.read_policy(path)?.for_plan(plan)?.message;
+        if let Some(previous) = previous {
+            let v1::Policy { decisions, mut schedule, .. } = previous.for_plan(plan)?.message;
             schedule.values_mut().for_each(|slot| (slot.earliest, slot.latest) = (None, None));
             message.previous = Some(v1::Policy { decisions, schedule, ..Default::default() });
             if self.change_cost.is_none() && message.change_cost == 0.0 {
@@ -94,13 +98,14 @@ impl SituationArgs {
         } else if self.change_cost.is_some() && message.previous.is_none() {
             return Err(Error::input("--change-cost needs --previous"));
         }
+        let mut warnings = doubts(plan, &message);
         if self.previous.is_some() && message.now.is_some() {
-            warnings = match follow(plan, &mut message, &input.limits.plan_limits(), stop) {
-                Ok(warnings) => warnings,
+            match follow(plan, &mut message, &input.limits.plan_limits(), stop) {
+                Ok(more) => warnings.extend(more),
                 Err(Failure::Halted(_)) => return Ok(None),
                 Err(failure @ Failure::InvalidSituation(_)) => return Err(origin.blame(failure)),
                 Err(failure) => return Err(plan_file.unwrap_or(&origin).blame(failure)),
-            };
+            }
         }
         output::warn(&warnings);
         Ok(Some(Input { message, warnings, origin }))
@@ -131,4 +136,34 @@ impl SituationArgs {
         message.change_cost = self.change_cost.unwrap_or(message.change_cost);
         Ok(())
     }
+}
+
+/// What is allowed, but seldom meant.
+fn doubts(plan: &v1::Plan, situation: &v1::Situation) -> Vec<String> {
+    let Some(previous) = &situation.previous else {
+        let has_past = situation.now.is_some_and(|now| now > 0.0) && situation.times.is_empty();
+        let warning = "without --previous, nothing before --now counts toward a quota";
+        return Vec::from_iter((has_past && !plan.quotas.is_empty()).then(|| warning.into()));
+    };
+    let mut warnings = Vec::new();
+    let known: HashSet<&str> = plan.events.iter().map(|event| &*event.id).collect();
+    let mut lost = previous.schedule.keys().filter(|id| !known.contains(id.as_str()));
+    if let Some(first) = lost.next() {
+        warnings.push(format!(
+            "the plan lacks {} of the previous policy's events, such as {first:?}: what happens \
+             there counts toward no quota, and is not listed as a change",
+            1 + lost.count()
+        ));
+    }
+    let last = previous.schedule.values().filter_map(|slot| slot.time).fold(0.0, f64::max);
+    if let Some(now) = situation.now.filter(|&now| now < 0.0 || now > 2.0 * last && last > 0.0) {
+        let when = clock_of(plan).utc(now).map_or(now.to_string(), |utc| format!("{utc} UTC"));
+        let far = if now < 0.0 {
+            "before the plan starts"
+        } else {
+            "long after the previous policy ends"
+        };
+        warnings.push(format!("now is {when}, {far}"));
+    }
+    warnings
 }

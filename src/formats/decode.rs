@@ -245,8 +245,9 @@ impl Decode for u32 {
 
 impl Decode for prost_types::Timestamp {
     fn decode(&mut self, first: Token<'_>, decoder: &mut Decoder<'_, '_>) -> Step {
-        decoder
-            .scalar(self, first, "a date and time", |text| time::instant(text).map(time::message))
+        decoder.scalar(self, first, "a date and time", |text| {
+            time::instant(text).map(crate::api::timestamp)
+        })
     }
 }
 

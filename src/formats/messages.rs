@@ -92,7 +92,7 @@ read_and_written! {
     v1::quota::Share { when, amount }
     v1::Policy {
         decisions, reward, risk, schedule: Time, enforced, dropped, scoped_risks as "scopedRisks",
-        ranges, changes
+        ranges, changes, epoch
     }
     v1::Range { min: Length, max: Length, below, above, risk }
     v1::Situation {

@@ -19,6 +19,8 @@ mod xml;
 mod yaml;
 mod yaml_writer;
 
+use std::collections::BTreeSet;
+
 use encoding_rs::Encoding;
 
 pub use diagnostic::Diagnostic;
@@ -42,7 +44,7 @@ pub enum Sigmas {
     Auto,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Options {
     pub limits: Limits,
     /// The size that a file may expand to.
@@ -50,6 +52,8 @@ pub struct Options {
     pub sigmas: Sigmas,
     /// The encoding of a text file that has no byte-order mark.
     pub encoding: Option<&'static Encoding>,
+    /// The decisions of an earlier policy, whose ids the passes of a table keep.
+    pub earlier_ids: BTreeSet<String>,
 }
 
 pub struct PlanFile {

@@ -46,7 +46,9 @@ pub fn time(text: &str, clock: &Clock) -> Result<f64, String> {
     }
     if split(text).0.is_empty() {
         let text = quote(text);
-        return Err(format!("{text} is not a number and has no date; write a length as 1h 30min"));
+        return Err(format!(
+            "{text} is not a number and has no date; write {EXAMPLE}, or a length such as 1h 30min"
+        ));
     }
     let needs =
         if clock.epoch().is_some() { NEEDS_UNIT } else { "needs the plan to have an `epoch`" };
@@ -81,11 +83,6 @@ pub fn instant(text: &str) -> Result<Timestamp, String> {
         offset.to_timestamp(date.to_datetime(time)).map_err(|_| "is out of range".to_owned())
     };
     read().map_err(|cause| format!("{} {cause}", quote(text)))
-}
-
-pub fn message(instant: Timestamp) -> prost_types::Timestamp {
-    let (seconds, nanos) = (instant.as_second(), instant.subsec_nanosecond());
-    prost_types::Timestamp { seconds, nanos }.normalized()
 }
 
 const EXAMPLE: &str = "2026-12-20T00:07:50Z";
@@ -145,6 +142,17 @@ fn date(text: &str) -> Result<Date, String> {
     };
     let [month, day] = [small(month)?, number(day)?].map(|part| part.try_into().unwrap_or(0));
     Date::new(number(year)?, month, day).map_err(no_such_day)
+}
+
+/// For a date in numbers with its year last, where only the numbers tell.
+pub fn is_day_first(text: &str) -> Option<bool> {
+    let date = Some(split(text).0).filter(|date| !date.contains('.'))?;
+    let parts = Vec::from_iter(words(date).filter_map(|word| word.parse::<u16>().ok()));
+    match parts[..] {
+        [13..=31, ..=12, 1000..=9999] => Some(true),
+        [..=12, 13..=31, 1000..=9999] => Some(false),
+        _ => None,
+    }
 }
 
 /// `7:50`, `00:07:50,5`, `12:07 AM UTC` or `01:07:50 +01:00`.

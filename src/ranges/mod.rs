@@ -14,7 +14,7 @@ pub use explain::explain;
 pub use findings::Findings;
 pub use rounds::{look_around, search};
 
-use crate::plan::{Plan, Ranges, Ticks};
+use crate::plan::{Plan, Ranges, Side, Ticks};
 use crate::risk::{Odds, cost_of, risk_of};
 use crate::stop::{Halt, Stop};
 use fit::{Case, Request};
@@ -25,6 +25,20 @@ const TOLERANCE: f64 = 4.9e-4;
 /// The most that a policy may cost to count as safer. Negative if none can be.
 fn safer(cost: f64) -> f64 {
     cost_of(risk_of(cost) * (1.0 - TOLERANCE) - TOLERANCE * 1e-6)
+}
+
+/// What a settled policy's risk may grow by, and still be the least within ε.
+pub fn spare_risk(risk: f64) -> f64 {
+    TOLERANCE * (risk + 1e-6)
+}
+
+/// Each side with so much more of its tail left out.
+pub fn narrowed(plan: &Plan, ranges: &Ranges, more: f64) -> Ranges {
+    let narrow = |(&side, &reach): (&Side, &Ticks)| {
+        let tail = plan.network.tail(side);
+        (side, tail.reach_for(tail.at(reach) + more).map_or(reach, |less| less.min(reach)))
+    };
+    ranges.iter().map(narrow).collect()
 }
 
 /// Adds to `given`, which has all that is to be kept of the `settled` episodes, the ranges that

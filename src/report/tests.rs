@@ -14,6 +14,7 @@ pub fn plan(text: &str) -> v1::Plan {
         max_bytes: 1 << 20,
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
+        earlier_ids: Default::default(),
     };
     read_plan(text.into(), &options).unwrap().plan
 }

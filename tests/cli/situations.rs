@@ -62,6 +62,54 @@ fn a_printed_situation_reads_back_and_an_answer_can_be_the_next_previous() {
 }
 
 #[test]
+fn a_previous_answer_outlasts_changes_to_the_table() {
+    let folder = Folder::new();
+    let rows = [
+        "sat,station,aos,los",
+        "A,Kiruna,2026-12-20T09:55:02Z,2026-12-20T10:05:02Z",
+        "B,Kiruna,2026-12-20T14:00:00Z,2026-12-20T14:10:00Z",
+    ];
+    let table = rows.join("\n");
+    folder.write("network.yaml", "satellites: {default: {contact: 5min}}");
+    let check = |table: &str, flags: &str| {
+        folder.write("passes.csv", table);
+        folder
+            .run(&format!("ptpn check passes.csv --network network.yaml --risk 0 {flags}"))
+            .exits(0)
+    };
+    folder.write("morning.json", check(&table, "--json").out);
+    let replan = |table: &str| check(table, "--previous morning.json --now 2026-12-20T12:00Z");
+    // A pass of the evening before moves the epoch, and a new prediction crosses the hour.
+    let earlier = table.replace(":02Z", ":00Z").replace("10:05:00", "10:04:56")
+        + "\nC,Kiruna,2026-12-19T23:40:00Z,2026-12-19T23:50:00Z";
+    replan(&earlier)
+        .prints("reward 2")
+        .prints("2026-12-20 09:55:02")
+        .prints("No contact has changed");
+    replan(&[rows[0], rows[2]].join("\n")).complains("lacks 2 of the previous policy's events");
+    check(&table, "--previous morning.json --now 1797768000").complains("long after");
+}
+
+#[test]
+fn a_range_is_not_widened_at_the_cost_of_a_move() {
+    let folder = Folder::new();
+    folder.write(
+        "plan.yaml",
+        "events: [{id: t0}, {id: done}, {id: next}]
+episodes:
+  - {id: work, start: t0, end: done, uncontrollable: true, distribution: {normal: {mean: 100, sd: 1}}}
+constraints: [{id: after, start: done, end: next, min: 0}, {id: due, start: t0, end: next, max: 200}]",
+    );
+    let next = |time: f64| {
+        folder.write("before.yaml", format!("schedule: {{next: {time}}}"));
+        let answer = folder.run("ptpn check plan.yaml --risk 5% --previous before.yaml --json");
+        answer.exits(0).json()["policy"]["schedule"]["next"]["time"].as_f64().unwrap()
+    };
+    assert_eq!(next(106.3), 106.3, "a tail of 1.5e-10 is within ε of none");
+    assert!(next(103.0) > 106.0, "one of 0.1% is not");
+}
+
+#[test]
 fn why_says_what_rules_an_option_out_or_what_it_costs() {
     let folder = Folder::new();
     let (_server, address) = folder.serve("");

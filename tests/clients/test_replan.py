@@ -29,6 +29,13 @@ def test_what_has_begun_is_settled_and_what_is_over_is_waived():
     assert sorted(fields["waive"]) == ["over", "over.lasts"]
 
 
+def test_times_stay_the_same_instants_under_another_epoch():
+    plan, policy = contacts()
+    plan.time_unit, plan.epoch.seconds, policy.epoch.seconds = "min", 0, 3600
+    fields = situation.following(plan, policy, now=100)
+    assert fields["times"] == {"over.start": 70, "over.end": 90}
+
+
 def test_a_server_keeps_what_has_begun_and_drops_what_an_outage_takes(server):
     plan, policy = contacts()
     plan.constraints.add(id="due", start="origin", end="ahead.end", max=160)

@@ -1,8 +1,10 @@
 """The situation of a plan that is under way."""
 
 from collections.abc import Iterable, Iterator
+from datetime import UTC
 from typing import Any
 
+from ptpn.clock import from_datetime
 from ptpn.v1.plan_pb2 import Booking, Constraint, Episode, Plan, Term
 from ptpn.v1.planner_pb2 import Policy
 
@@ -12,6 +14,7 @@ CHANGE_COST = 1e-4
 
 def following(plan: Plan, previous: Policy, now: float | None) -> dict[str, Any]:
     """The fields of a `Situation` in which `previous` has been followed until `now`."""
+    previous = _rebased(previous, plan)
     rewards = [abs(it.reward) for decision in plan.decisions for it in decision.options]
     fields: dict[str, Any] = {
         "previous": previous,
@@ -45,6 +48,18 @@ def following(plan: Plan, previous: Policy, now: float | None) -> dict[str, Any]
         "require": Term(all=_decisions_behind(under_way, plan, previous)),
         "waive": [it.id for it in over],
     }
+
+
+def _rebased(policy: Policy, plan: Plan) -> Policy:
+    """The policy with each time as the same instant, counted from the plan's epoch."""
+    if not (policy.HasField("epoch") and plan.HasField("epoch")):
+        return policy
+    shift, rebased = from_datetime(plan, policy.epoch.ToDatetime(UTC)), Policy()
+    rebased.CopyFrom(policy)
+    for event in plan.events[1:]:
+        if event.id in rebased.schedule:
+            rebased.schedule[event.id].time += shift
+    return rebased
 
 
 def _is_natures(bound: Episode | Constraint | Booking) -> bool:

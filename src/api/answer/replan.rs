@@ -7,7 +7,8 @@ use crate::api::certify::{Claim, certify};
 use crate::api::problem::lock;
 use crate::api::{Failure, messages, situation, v1};
 use crate::evaluate::{Evaluation, Evaluator, Unevaluable};
-use crate::plan::{IDLE, Ticks};
+use crate::plan::{IDLE, Ranges, Ticks};
+use crate::ranges::{complete, narrowed, spare_risk};
 use crate::search::{Hint, Mode, Policy, Steering, cap_of};
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::nearest_schedule;
@@ -65,6 +66,15 @@ impl Answer<'_> {
         let mut times = policy.times.clone();
         let mut retime = || {
             self.keep_times(&policy, &wanted, (&mut times, &mut truth), stop)?;
+            if !is_modelled {
+                return self.narrow_ranges(
+                    &policy,
+                    &wanted,
+                    risk_bound,
+                    (&times, &mut truth),
+                    stop,
+                );
+            }
             let Some(steering) =
                 steering.as_mut().filter(|_| !problem.plan.network.bookings.is_empty())
             else {
@@ -93,6 +103,45 @@ impl Answer<'_> {
     ) -> Result<bool, Halt> {
         let nearest = nearest_schedule(&truth.met, times, wanted, &mut Pace::new(stop))?;
         self.adopt(policy, nearest, (times, truth), stop)
+    }
+
+    /// A range that is a little wider than before would move events for no gain to speak of. So the
+    /// ranges give way, much or a little, where the risk then stays within ε.
+    fn narrow_ranges(
+        &self,
+        policy: &Policy,
+        wanted: &[Option<Ticks>],
+        risk_bound: f64,
+        (times, truth): (&[Ticks], &mut Evaluation),
+        stop: &Stop,
+    ) -> Result<(), Halt> {
+        let (plan, memory_bytes) = (&self.problem.plan, self.resources.memory_bytes);
+        let given = |times: &[Ticks]| Vec::from_iter(times.iter().copied().map(Some));
+        let (mut evaluator, spare) =
+            (Evaluator::new(plan, &[], stop, memory_bytes), spare_risk(truth.failure.yes));
+        let values = evaluator.values(&policy.decisions)?;
+        for more in [0.25, spare / (2 * policy.ranges.len() + 1) as f64] {
+            let narrow = narrowed(plan, &policy.ranges, more);
+            let Ok(loose) = evaluator.evaluate(&policy.decisions, &given(times), &narrow) else {
+                break;
+            };
+            let other = nearest_schedule(&loose.met, times, wanted, &mut Pace::new(stop))?;
+            if other == times {
+                break;
+            }
+            let (other, mut ranges) = (given(&other), Ranges::new());
+            complete(plan, (&values, &other), (&mut ranges, &[]), stop, memory_bytes)?;
+            let Ok(found) = evaluator.evaluate(&policy.decisions, &other, &ranges) else { break };
+            let mut scopes = plan.network.chance_constraints.iter().zip(&found.scoped_risks);
+            if found.failure.no > 0.0
+                && found.failure.yes <= risk_bound.min(truth.failure.yes + spare)
+                && scopes.all(|(chance, &risk)| risk <= chance.risk_bound)
+            {
+                *truth = found;
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Takes other times for the policy if the evaluator finds them no worse.

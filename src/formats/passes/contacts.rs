@@ -125,6 +125,18 @@ impl Writer<'_> {
             self.plan.resources.push(resource);
             antennas.push(id);
         }
+        let outages = station.outages.iter().flatten().map(|it| ("outage", it.start));
+        let rain = station.rain.iter().flat_map(|it| &it.0).map(|it| ("spell of rain", it.start));
+        for (what, start) in outages.chain(rain) {
+            // One that is a few days off may be meant for another table. This is likelier a slip.
+            let near = first - 300.0 * DAY..last + 300.0 * DAY;
+            if let Some(Moment::Once(start)) = start
+                && !near.contains(&self.time(start))
+            {
+                self.warnings
+                    .push(format!("the {what} at {name} from {start} is far from any pass"));
+            }
+        }
         let (mut spells, mut uses) = (Vec::new(), HashMap::new());
         for spell in station.rain.iter().flat_map(|rain| &rain.0) {
             let (chance, spans) =

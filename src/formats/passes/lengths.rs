@@ -3,20 +3,12 @@
 use std::collections::HashMap;
 
 use super::settings::Contact;
-use super::sheet::{Aliases, Row, Sheet, folded};
-use super::table::{RISE, SATELLITE, SET, Window};
-use super::values::{Length, seconds};
+use super::sheet::{Sheet, folded};
+use super::table::SATELLITE;
+use super::values::Length;
+use super::window::{Lengths, MINUTES, RISE, SECONDS, SET, Window};
 use crate::api::v1::{self, distribution, distribution::Kind};
 use crate::formats::diagnostic::{Diagnostic, quote};
-
-/// The names of a column of lengths, with the seconds in its unit.
-const LENGTHS: [(Aliases, f64); 2] = [
-    (
-        "durations durationsec durationseconds lengths lengthsec lengthseconds seconds duration length",
-        1.0,
-    ),
-    ("durationmin durationminutes lengthmin lengthminutes minutes", 60.0),
-];
 
 /// The lengths of past contacts by satellite. If their table names none, all are under `None`.
 #[derive(Clone, Default)]
@@ -25,17 +17,14 @@ pub struct Past(HashMap<Option<String>, Vec<f64>>);
 impl Past {
     pub fn read(text: &str) -> Result<Self, Vec<Diagnostic>> {
         let message = "no header names a duration, or a start and an end";
-        let sheet = Sheet::find(text, &[SATELLITE, RISE, SET, LENGTHS[0].0, LENGTHS[1].0], 1)
+        let sheet = Sheet::find(text, &[SATELLITE, RISE, SET, SECONDS, MINUTES], 1)
             .ok_or_else(|| Diagnostic::whole_file(message))?;
-        let mut column = None;
-        for (aliases, unit) in LENGTHS {
-            column = column.or(sheet.column(aliases)?.map(|column| (column, unit)));
-        }
+        let lengths = Lengths::of(&sheet)?;
         let (satellite, window) = (sheet.column(SATELLITE)?, Window::of(&sheet));
         let (mut past, mut faults) = (Self::default(), Vec::new());
         for row in sheet.rows(&mut faults) {
-            let length = match (column, &window) {
-                (Some((column, unit)), _) => length(&row, column, unit),
+            let length = match (lengths, &window) {
+                (Some(lengths), _) => lengths.read(&row),
                 (None, Ok(window)) => (window.read(&sheet, &row))
                     .map(|[start, end]| end.duration_since(start).as_secs_f64()),
                 (None, Err(_)) => return Err(sheet.fault(message.into()).into()),
@@ -48,23 +37,6 @@ impl Past {
         }
         if faults.is_empty() { Ok(past) } else { Err(faults) }
     }
-}
-
-/// `312,5`, `5min 12s` or `0:05:12`.
-fn length(row: &Row, column: usize, unit: f64) -> Result<f64, Diagnostic> {
-    let cell = row.cell(column);
-    let read = match (cell.split_once(','), &Vec::from_iter(cell.split(':'))[..]) {
-        (_, [h, min, s]) => seconds(&format!("{h}h {min}min {s}s")),
-        (_, [_, _]) => {
-            Err(format!("{} is ambiguous: give hours, minutes and seconds", quote(cell)))
-        }
-        (Some((whole, part)), _) if part.len() == 3 && whole.len() <= 2 && unit == 1.0 => {
-            Err(format!("{} is ambiguous: write {whole}{part} or {whole}.{part}", quote(cell)))
-        }
-        _ if cell.contains(char::is_alphabetic) && cell.parse::<f64>().is_err() => seconds(cell),
-        _ => seconds(&cell.replace(',', ".")).map(|count| count * unit),
-    };
-    read.map_err(|cause| row.fault(column, cause))
 }
 
 impl Contact {

@@ -1,6 +1,7 @@
 //! A table of passes and a few words on the network, as an ordinary plan.
 
 mod contacts;
+mod ids;
 mod lengths;
 mod quotas;
 mod recorder;
@@ -8,14 +9,15 @@ mod settings;
 mod sheet;
 mod table;
 mod values;
+mod window;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use jiff::Timestamp;
 
 use super::diagnostic::{Diagnostic, nearest, quote};
-use super::{Kept, Options, PlanFile, Source, decode, text, time, tokens};
-use crate::api::{Fault, v1};
+use super::{Kept, Options, PlanFile, Source, decode, text, tokens};
+use crate::api::{Fault, timestamp, v1};
 use crate::plan::Clock;
 use lengths::Past;
 use settings::Settings;
@@ -94,7 +96,7 @@ pub fn read(
     let message =
         "this is not a table of passes: no header names a satellite, station, rise and set";
     let sheet = table::find(text).ok_or_else(|| Diagnostic::whole_file(message))?;
-    let mut passes = table::read(&sheet, settings.only_station())?;
+    let mut passes = table::read(&sheet, settings.only_station(), &options.earlier_ids)?;
     let mut warnings = unused_entries(settings, &passes);
     let first = passes.iter().map(Pass::middle).min().unwrap_or_default();
     let midnight = Timestamp::from_second(first.as_second().div_euclid(86_400) * 86_400);
@@ -178,7 +180,7 @@ impl<'a> Writer<'a> {
         let plan = v1::Plan {
             name: settings.name.clone(),
             time_unit: "s".into(),
-            epoch: Some(time::message(epoch)),
+            epoch: Some(timestamp(epoch)),
             events: vec![v1::Event { id: ORIGIN.into(), ..Default::default() }],
             ..Default::default()
         };

@@ -183,6 +183,7 @@ fn span_fault(start: Option<Moment>, end: Option<Moment>) -> Option<&'static str
         }
         (Some(Moment::Once(_)), Some(Moment::Once(_)))
         | (Some(Moment::Daily(_)), Some(Moment::Daily(_))) => None,
+        (None, _) | (_, None) => Some("give both a `start` and an `end`"),
         _ => Some("`start` and `end` must both be dates, or both be times of day"),
     }
 }

@@ -2,7 +2,7 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::formats::diagnostic::{Diagnostic, Lines, Position};
+use crate::formats::diagnostic::{Diagnostic, Lines, Position, quote};
 
 /// How far down a file the header may be.
 const MOST_TITLE_LINES: usize = 100;
@@ -93,15 +93,38 @@ impl<'a> Sheet<'a> {
         }
     }
 
+    /// The fault of a header that has no column for `what`.
+    pub fn lacks(&self, what: &str, aliases: Aliases) -> Diagnostic {
+        let zoned = self.headings.iter().find(|heading| {
+            let name = heading.split_once(['(', '[']).map(|(name, _)| key(name));
+            name.is_some_and(|name| {
+                matches!(what, "rise" | "set") && aliases.split(' ').any(|it| it == name)
+            })
+        });
+        let advice = match zoned {
+            Some(heading) => format!(
+                "{} may not be in UTC, so give each time its offset and the column a plain name",
+                quote(heading)
+            ),
+            None => {
+                format!("call it one of {}", Vec::from_iter(aliases.split(' ').take(3)).join(", "))
+            }
+        };
+        self.fault(format!(
+            "read as a table of passes, this has no column for the {what}; {advice}"
+        ))
+    }
+
     /// A fault of the header.
     pub fn fault(&self, message: String) -> Diagnostic {
         Diagnostic::at(Position { line: self.line, column: 1 }, message)
     }
 
-    /// The rows below the header, less empty ones, rules, comments, totals and repeats of the header.
+    /// The rows below the header, less empty ones, rules, comments, totals, statistics and repeats of the header.
     pub fn rows(&self, faults: &mut Vec<Diagnostic>) -> Vec<Row> {
         let (body, lines) = (&self.text[self.offset..], Lines::new(self.text.as_bytes()));
         let (mut reader, mut rows) = (reader(body, self.delimiter), Vec::new());
+        let mut in_statistics = false;
         loop {
             let (start, mut cells) = (reader.position().byte() as usize, csv::StringRecord::new());
             if !reader.read_record(&mut cells).unwrap_or(false) {
@@ -118,11 +141,15 @@ impl<'a> Sheet<'a> {
             let is_total = !filled()
                 .any(|(_, cell)| cell.contains(|c: char| c.is_ascii_digit()) && cell.contains(':'))
                 && filled().next().is_some_and(|(_, cell)| matches!(&*key(cell), "total" | "sum"));
+            // A report's statistics follow its rows, up to the next header.
+            let is_title = filled().count() == 1;
+            in_statistics = !(is_header && !is_rule) && in_statistics
+                || is_title && filled().all(|(_, cell)| key(cell).ends_with("statistics"));
             if raw.trim_end().contains('\n') && raw.matches('"').count() % 2 == 1 {
                 faults.push(
                     row.fault(0, "a quote is not closed, and takes in the rows below".into()),
                 );
-            } else if is_rule || is_header || is_comment || is_total {
+            } else if is_rule || is_header || is_comment || is_total || in_statistics {
                 continue;
             } else if filled().any(|(at, _)| at >= self.headings.len()) {
                 let message =

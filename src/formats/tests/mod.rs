@@ -20,6 +20,7 @@ fn options() -> Options {
         max_bytes: 1 << 24,
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
+        earlier_ids: Default::default(),
     }
 }
 

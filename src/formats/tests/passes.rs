@@ -56,6 +56,10 @@ fn a_table_is_the_same_however_it_is_saved() {
          2,2026-12-20 11:10+01:00,\"a\nb\",4,Kiruna,y,12/20/2026 10:00 AM,Aqua\n\
          3,20.12.2026 10:14:30,,5,Kiruna,z,2026/354 10:04:00,Brío"
             .into(),
+        format!("Target,Observer,Start,Stop\n{rows}\nGlobal Statistics\nMean Duration,,,400\n"),
+        "Pass,Sat,GS,AOS,Duration (min),Time zone\n4711,Aqua,Kiruna,2026-12-20 11:00,10,+01:00\n\
+         4711,Brío,Kiruna,2026-12-20 10:04,10.5,\n4720,Aqua,Tromsø,2026-12-20T23:56Z,6,UTC"
+            .into(),
         "Date;Rise;Set;Sat;GS\n2026-12-20;10:00;10:10;Aqua;Kiruna\n\
          2026-12-20;10:04;10:14:30;Brío;Kiruna\n2026-12-20;23:56;00:02;Aqua;Tromsø"
             .into(),
@@ -93,7 +97,11 @@ fn a_wrong_or_ambiguous_row_gets_its_line_and_cause() {
     ] {
         assert_refused(format!("Title\n{TABLE}\n\n{row}\n"), 8, cause);
     }
-    assert_refused(TABLE.replace("aos", "AOS (local)"), 1, "no column for the rise");
+    assert_refused(TABLE.replace("aos", "AOS (local)"), 1, "may not be in UTC");
+    assert_refused(TABLE.replace("aos", "Aufgang"), 1, "no column for the rise");
+    let header = "sat,station,aos,los,zone\nA,B,13/04/2026 10:00,13/04/2026 10:10";
+    assert_refused(format!("{header},CET"), 2, "write UTC, or an offset");
+    assert_refused(format!("{header}\nA,B,04/14/2026 10:00,04/14/2026 10:10"), 3, "than line 2");
     assert_refused(TABLE.replace("station", "Ort"), 1, "no column for the station");
     assert_refused(TABLE.replace("los", "los,LOS time"), 1, "columns 4 and 5");
     assert_refused("sat,station,aos,los\n", 1, "no passes");

@@ -60,7 +60,12 @@ fn sides(bounds: &[&Bound], words: &Glossary) -> (Amounts, Amounts) {
     let (mut needed, mut allowed) = (Vec::new(), Vec::new());
     for id in bounds.iter().map(|bound| bound.id.as_str()) {
         let label = words.bounds.of(id);
-        let one = |qualifier, value| match words.span(id).and_then(|it| words.date_of(it, value)) {
+        let date = |value| match words.span(id) {
+            Some(span) => words.date_of(span, value),
+            // What a situation imposes is no part of the plan, and counts from the origin.
+            None => words.clock.utc(value).map(|utc| format!("{utc} UTC")),
+        };
+        let one = |qualifier, value| match date(value) {
             Some(date) if qualifier == "at least" => {
                 (value, format!("{label} (not before {date})"))
             }

@@ -41,10 +41,20 @@ pub fn total(total: &Total, words: &Glossary) -> String {
     let (quota, reachable) = (words.bounds.of(&total.quota), decimal(total.reachable));
     match total.side {
         Some(Side::Min(min)) => {
-            format!(
-                "The quota {quota} needs at least {}, and at most {reachable} can be had.",
-                decimal(min)
-            )
+            let own = words.plan.quotas.iter().find(|it| it.id == total.quota);
+            let all = own.map_or(min, |it| it.shares.iter().map(|it| it.amount.max(0.0)).sum());
+            let (needs, sum) =
+                (format!("The quota {quota} needs at least {}", decimal(min)), decimal(all));
+            match all < min - 1e-6 {
+                true if sum == reachable => {
+                    format!("{needs}, and its shares add up to only {sum}.")
+                }
+                true => format!(
+                    "{needs}, and its shares add up to only {sum}. With the rest of the plan, at most \
+                     {reachable} can be had."
+                ),
+                false => format!("{needs}, and at most {reachable} can be had."),
+            }
         }
         Some(Side::Max(max)) => {
             format!(

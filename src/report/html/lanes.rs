@@ -145,7 +145,7 @@ fn bars(
         }
         let [start, end] =
             roster.contacts[booked.index].events.map(|it| &roster.view.policy.schedule[it]);
-        let risk = (!booked.exposures.is_empty()).then_some("at-risk");
+        let risk = booked.is_at_risk().then_some("at-risk");
         let classes = risk.into_iter().chain(changes.of(booked.index).map(Change::name));
         bars.push(Bar {
             card: card_of[&booked.index],

@@ -36,6 +36,13 @@ pub struct Booked<'a> {
     pub exposures: Vec<&'a v1::Exposure>,
 }
 
+impl Booked<'_> {
+    /// A normal duration can outlast any slot, so the least of chances do not count.
+    pub fn is_at_risk(&self) -> bool {
+        self.exposures.iter().any(|it| it.probability >= 1e-9)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Hold<'a> {
     pub resource: &'a str,

@@ -54,7 +54,7 @@ impl Roster<'_> {
         risks.into_iter().map(|mut same| same.swap_remove(0)).collect()
     }
 
-    /// One row for each cause and its chance, with all that is then missed.
+    /// One row for each cause, with all that is then missed.
     pub fn risk_by_cause(&self, most: usize) -> Section {
         let (view, policy) = (self.view, self.view.policy);
         if policy.dropped.is_empty() || broken(policy).next().is_some() {
@@ -77,6 +77,8 @@ impl Roster<'_> {
             // A pass that spans two spells of rain belongs to the row of each.
             if causes.len() > 1 && causes.iter().all(|cause| alone.contains_key(cause)) {
                 entries.extend(causes.iter().map(|cause| (alone[cause], cause.clone(), id)));
+            } else if causes.is_empty() && !policy.ranges.is_empty() {
+                entries.push((exposure.probability, "a duration outside its range".into(), id));
             } else if causes.is_empty() {
                 entries.push((
                     exposure.probability,
@@ -88,7 +90,7 @@ impl Roster<'_> {
             }
         }
         entries.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let causes = grouped(entries, |(chance, cause, _)| (percent(*chance), cause.clone()));
+        let causes = grouped(entries, |(_, cause, _)| cause.clone());
         let rows = causes.into_iter().map(|entries| {
             let names = entries.iter().flat_map(|&(.., id)| match struck.get(id) {
                 Some(contacts) => contacts.iter().map(|it| it.to_string()).collect(),
@@ -96,9 +98,10 @@ impl Roster<'_> {
             });
             let names: Vec<_> =
                 grouped(names, String::clone).into_iter().map(|it| it[0].clone()).collect();
-            let (chance, cause, _) = &entries[0];
+            let (chance, cause) = (percent(entries[0].0), &entries[0].1);
+            let is_shared = entries.iter().all(|it| percent(it.0) == chance);
             vec![
-                percent(*chance),
+                if is_shared { chance } else { format!("up to {chance}") },
                 cause.clone(),
                 names.len().to_string(),
                 abridge(names, most).join(", "),

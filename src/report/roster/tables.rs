@@ -33,7 +33,7 @@ impl<'a> Roster<'a> {
         if let Some((first, end)) = self.booked.first().zip(end) {
             text += &format!(", from {}", words.period(first.start, end));
         }
-        match self.booked.iter().filter(|it| !it.exposures.is_empty()).count() {
+        match self.booked.iter().filter(|it| it.is_at_risk()).count() {
             0 => text + ".",
             exposed => format!("{text}; {exposed} at risk."),
         }

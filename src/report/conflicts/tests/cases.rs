@@ -94,7 +94,10 @@ fn a_quota_says_how_much_of_it_fits() {
     b.quota("contacts", &shares, [7.0, OPEN]);
     assert_eq!(
         told(&b.0, 0.0)[0][1..],
-        ["The quota contacts needs at least 7, and at most 2 can be had."]
+        [
+            "The quota contacts needs at least 7, and its shares add up to only 6. With the rest of the plan, \
+ at most 2 can be had."
+        ]
     );
 
     b.0.quotas[0].min = Some(5.0);
