@@ -37,7 +37,7 @@ fn leader(leaders: &mut [usize], mut member: usize) -> usize {
 }
 
 impl Network {
-    /// All that no decision bears on is one part.
+    /// All that no decision bears on is one part. A quota that cannot bind is in none.
     pub fn parts(&self) -> Vec<Part> {
         let Self {
             events, choices, items, chance_constraints, resources, bookings, quotas, ..
@@ -78,7 +78,7 @@ impl Network {
             join(booking + at, choice, &mut read(&own.guard));
             join(booking + at, resource, &mut own.resources.iter().copied());
         }
-        for (at, own) in quotas.iter().enumerate() {
+        for (at, own) in quotas.iter().enumerate().filter(|(_, own)| own.can_bind()) {
             join(quota + at, choice, &mut own.shares.iter().flat_map(|share| read(&share.0)));
         }
         let (mut part_of, start) =
@@ -99,6 +99,7 @@ impl Network {
                     .push((member - firsts[kind]) as u32);
             }
         }
+        parts[0].quotas.retain(|&at| quotas[at as usize].can_bind());
         parts
     }
 

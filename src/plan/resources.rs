@@ -48,6 +48,13 @@ pub struct Quota {
 
 impl Quota {
     pub const ONE: i128 = 1_000_000;
+
+    /// False if no set of its shares is out of its bounds.
+    pub fn can_bind(&self) -> bool {
+        let sum = |part: fn(i128, i128) -> i128| self.shares.iter().map(|it| part(it.1, 0)).sum();
+        self.min.is_some_and(|min| min > sum(i128::min))
+            || self.max.is_some_and(|max| max < sum(i128::max))
+    }
 }
 
 /// Whether a guard over decisions holds where each has its value in `values`.

@@ -20,6 +20,8 @@ use crate::stop::Halt;
 
 /// Steps of work for the first round that seeks a proof, and the first that seeks a policy.
 const FIRST_EFFORTS: [usize; 2] = if cfg!(test) { [100_000; 2] } else { [300_000_000; 2] };
+/// Steps of work after which a first proof that has found no real policy pauses for one.
+const PATIENCE: usize = FIRST_EFFORTS[0] / 30;
 /// Steps of work for the branches of the first fit.
 const FIRST_FIT: usize = 1 << 22;
 /// By what share of a tail the first steps that are added may be off.
@@ -53,6 +55,7 @@ pub fn search(
         efforts: FIRST_EFFORTS,
         fit_effort: FIRST_FIT,
         precision: FIRST_PRECISION,
+        may_pause: !question.cda_only,
     };
     let mut wants_policy = plan.requirements.len() > LARGE && !question.cda_only;
     while let Some(gap) = rounds.gap() {
@@ -89,6 +92,8 @@ struct Rounds<'a> {
     fit_effort: usize,
     /// Of the steps that are added around a policy's ranges.
     precision: f64,
+    /// No round has sought a policy yet.
+    may_pause: bool,
 }
 
 /// What a search of the stairs has come to.
@@ -106,6 +111,10 @@ struct Round {
 impl<'a> Rounds<'a> {
     fn findings(&self) -> MutexGuard<'a, Findings> {
         lock(self.findings)
+    }
+
+    fn lacks_policy(&self) -> bool {
+        self.findings().best(cap_of(self.risk_bound)).is_none()
     }
 
     /// What is still open, unless the question is answered.
@@ -163,6 +172,7 @@ impl<'a> Rounds<'a> {
         let (mut turns, mut polished, mut due, mut halt) = (0, None, Instant::now(), None);
         let (counts, grid) = (self.counts, self.findings().grid);
         let work_before = counts.work.load(Ordering::Relaxed);
+        let work = || (counts.work.load(Ordering::Relaxed) - work_before) as usize;
         // The best policy on the stairs, and a reward that none of them reaches.
         let outlook = || {
             let knowledge = lock(&knowledge);
@@ -178,13 +188,15 @@ impl<'a> Rounds<'a> {
             turns += 1;
             let news =
                 best.filter(|best| polished.as_ref().is_none_or(|old| !Arc::ptr_eq(old, best)));
-            if let Some(best) = news.filter(|_| turns > 50 && Instant::now() >= due) {
+            let is_due = turns > if self.lacks_policy() { 2 } else { 50 } && Instant::now() >= due;
+            if let Some(best) = news.filter(|_| is_due) {
                 let start = Instant::now();
                 halt = self.polish(&best, gap).err();
                 (polished, due) = (Some(best), start + 10 * start.elapsed());
             }
             (self.progress)();
-            if halt.is_some() || self.gap().is_none() {
+            let pauses = self.may_pause && work() > PATIENCE && self.lacks_policy();
+            if halt.is_some() || pauses || self.gap().is_none() {
                 allowance.stop.cancel();
             }
         });
@@ -201,7 +213,7 @@ impl<'a> Rounds<'a> {
             best: standing.best.filter(|best| best.reward >= gap.floor || !is_hopeful),
             is_settled: standing.settled,
             is_finished: question.is_answered_by(&knowledge),
-            work: (counts.work.load(Ordering::Relaxed) - work_before) as usize,
+            work: work(),
             model,
             knowledge,
         })
@@ -272,7 +284,9 @@ impl<'a> Rounds<'a> {
     fn improve(&mut self, gap: Gap) -> Result<(), Halt> {
         let reward = |rounds: &Self| rounds.findings().best(gap.accept).map(|(_, most)| most);
         let before = reward(self);
-        if let Some(best) = self.climb(gap, Rounding::Cautious, self.efforts[1], false)?.best {
+        let is_pause = std::mem::take(&mut self.may_pause) && self.plan.requirements.len() <= LARGE;
+        let effort = if is_pause && before.is_none() { PATIENCE } else { self.efforts[1] };
+        if let Some(best) = self.climb(gap, Rounding::Cautious, effort, false)?.best {
             self.polish(&best, gap)?;
         }
         if reward(self) > before {

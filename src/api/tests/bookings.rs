@@ -178,6 +178,17 @@ fn what_is_off_the_grid_is_rounded_the_lenient_way() {
 }
 
 #[test]
+fn even_shares_never_come_to_an_odd_total() {
+    let (mut b, mut shares) = (Builder::new(), Vec::new());
+    for at in 0..50 {
+        b.decide(&format!("d{at}"), &[("no", 0.0), ("yes", 1.0)], "");
+        shares.push((format!("d{at}=yes"), if at % 2 == 0 { 2.0 } else { -2.0 }));
+    }
+    b.quota("odd", &shares, [1.0, 1.0]);
+    assert_eq!(status(&strong(&problem(&b.0), 0.5).job), v1::Status::Infeasible);
+}
+
+#[test]
 fn the_events_of_an_active_booking_need_times() {
     let mut b = Builder::new();
     b.resource("dish", 1, &[]);

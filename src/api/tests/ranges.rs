@@ -327,6 +327,40 @@ fn a_stop_at_any_step_leaves_only_what_is_true() {
     }
 }
 
+/// Near such a bound the multipliers are huge, and rounding makes tight rows seem violated.
+#[test]
+fn a_bound_that_is_the_chance_of_a_hazard_is_answered() {
+    let mut b = Builder::new();
+    b.observe("load", "light", &[("heavy", 0.7)], "");
+    b.observe("mode", "plain", &[("rare", 0.02)], "");
+    b.resource("dish", 1, &[]);
+    let logs: [&[f64]; 5] = [
+        &[4.29, 6.3, 5.76, 6.32, 5.48, 3.65, 5.24, 10.87, 7.47, 8.51],
+        &[9.87, 9.81, 10.08, 9.87, 10.81, 11.54, 10.65, 10.03, 7.82, 10.99],
+        &[13.2, 10.89, 8.46],
+        &[6.18, 5.89, 6.03, 5.83, 6.29, 6.06, 5.32, 5.31, 6.56, 6.65],
+        &[4.42, 8.11, 8.66, 12.45, 7.37, 9.09, 8.52, 15.15, 14.83, 9.57],
+    ];
+    for (task, logs, [opens, closes]) in
+        [("a", &logs[..2], [10.0, 34.0]), ("b", &logs[2..], [2.0, 44.0])]
+    {
+        b.decide(task, &[("yes", 7.0), ("no", 0.0)], "");
+        let (event, end) = (|step: usize| format!("{task}{step}"), format!("{task}.end"));
+        for (step, log) in logs.iter().enumerate() {
+            let (id, kind) = (format!("{task}.{step}"), samples(log.iter().copied()));
+            draw(&mut b, &id, [&event(step), &event(step + 1)], [0.0, OPEN], kind, "");
+        }
+        b.require([&event(logs.len()), &end], [0.0, OPEN], &format!("{task}=yes load=heavy"));
+        b.require(["t0", &event(0)], [opens, OPEN], "");
+        b.require(["t0", &end], [-OPEN, closes], "");
+        b.book(&format!("{task}.hold"), &["dish"], [&event(0), &end], "");
+    }
+    b.require(["b0", "b3"], [15.0, OPEN], "b=yes mode=rare");
+    for (bound, reward) in [(0.6, 7.0), (0.7, 14.0), (0.9, 14.0)] {
+        assert_eq!(strong(&problem(&b.0), bound).policy.unwrap().reward, reward);
+    }
+}
+
 #[test]
 fn given_ranges_are_kept_and_bad_ones_refused() {
     let problem = problem(&chain(2, |_| normal(100.0, 1.0), 205.0).0);

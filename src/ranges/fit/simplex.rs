@@ -154,7 +154,8 @@ impl Simplex {
             let mut worst = (FEASIBLE, None);
             for (at, row) in self.rows.iter().enumerate() {
                 let shortfall = row.shortfall(&self.values);
-                if shortfall > worst.0 {
+                // Rounding can make a tight row seem short, and twice in the basis it would be singular.
+                if shortfall > worst.0 && !self.basis.contains(&at) {
                     worst = (shortfall, Some(at));
                 }
             }
@@ -182,6 +183,7 @@ impl Simplex {
     pub fn undo(&mut self, mark: &Mark, pace: &mut Pace<'_>) -> Result<(), Halt> {
         self.adopt(&mark.basis, pace)?;
         self.rows.truncate(mark.rows);
+        debug_assert!(self.basis.iter().all(|&row| row < mark.rows));
         Ok(())
     }
 

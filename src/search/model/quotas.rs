@@ -4,6 +4,7 @@ use super::Logic;
 use crate::lists::Lists;
 use crate::plan::Plan;
 use crate::search::literal::Lit;
+use crate::search::score::gcd;
 use crate::stop::{Halt, Pace};
 
 /// In each, the weights of the true literals add up to at most its room. A quota gives one for
@@ -56,6 +57,9 @@ impl Ceilings {
             }
         }
         if terms.iter().map(|term| term.1).sum::<i128>() > room {
+            // No sum lies between two multiples of a common divisor, which an LP cannot know.
+            let step = terms.iter().fold(0, |step, term| gcd(step, term.1 as u128)).max(1) as i128;
+            room -= room.rem_euclid(step);
             terms.sort_by_key(|term| -term.1);
             self.terms.push(terms);
             self.rooms.push(room);
