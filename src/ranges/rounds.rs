@@ -302,7 +302,12 @@ impl<'a> Rounds<'a> {
             Case::new(self.plan, &policy.decisions, &mut Odds::new(self.plan, stop, memory_bytes))?;
         let cutoff = gap.wanted + gap.wanted.min(0.1);
         let request = Request { cutoff, accept: cutoff, effort: 0, hint: None, stop, memory_bytes };
-        self.record(&case, case.polish(&policy.times, request), policy.reward).map(drop)
+        let mut outcome = case.polish(&policy.times, request);
+        // The first branch of each piece usually has a policy, but one piece without spoils all.
+        if outcome.best.is_none() && outcome.halt.is_none() {
+            outcome = case.polish(&policy.times, Request { effort: FIRST_FIT, ..request });
+        }
+        self.record(&case, outcome, policy.reward).map(drop)
     }
 
     /// Finds out what decisions really cost, as far as the gap needs to know.
