@@ -105,7 +105,7 @@ impl<'a> Descent<'a> {
             // One tree usually rules out both the richer and the safer. But the LP cannot tell ties
             // apart, so where they are many, they wait until it can seek safety alone.
             let since = *self.among_ties_since.get_or_insert(self.solver.work());
-            if self.work() - since >= AMONG_TIES {
+            if self.work() - since >= AMONG_TIES.max(since / 2) {
                 goal.region.floor = richer;
             }
         }

@@ -10,7 +10,9 @@ use super::lagrangian::Lagrangian;
 use super::lns::Lns;
 use super::parts::Parts;
 use super::score::Score;
-use super::tuning::{ALONE, BOUND_AFTER, FIRST_DIVE, IMPROVE_AFTER, PATIENCE, TURN};
+use super::tuning::{
+    ALONE, BOUND_AFTER, FIRST_DIVE, IMPROVE_AFTER, PATIENCE, RELAXATION_PACE, TURN,
+};
 use crate::stop::Halt;
 
 pub trait Search: Send {
@@ -112,23 +114,37 @@ impl<'a> Portfolio<'a> {
         self.board().work
     }
 
+    /// Over 1 where the relaxation is the way to a proof, and under 1 where it is not.
+    fn relaxation_share(&self, board: &Board<'_>) -> f64 {
+        // How much of what separates the best policy from the sum of the best options it rules out.
+        let closed = board.relaxed_bound.zip(board.record.0).map(|(bound, best)| {
+            let ideal = self.context.model.objective.best;
+            (ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64
+        });
+        match closed {
+            Some(closed) if closed > 0.93 => 4.0,
+            Some(closed) if closed > 0.5 && board.work < 2 * board.bounded_at => 3.0,
+            Some(closed) if closed < 0.5 && board.work > 2 * board.bounded_at => 0.08,
+            _ => 1.0,
+        }
+    }
+
+    /// The search that a proof hangs on. No other thread can hasten it, so it never waits for a helper.
+    fn prover(&self, board: &Board<'_>) -> Option<Kind> {
+        match self.relaxation_share(board) {
+            share if share > 1.0 && board.work < 2 * board.bounded_at => Some(Kind::BranchAndCut),
+            share if share < 1.0 && board.work > 2 * board.record.1 => Some(Kind::Cdcl),
+            _ => None,
+        }
+    }
+
     /// Clause learning settles most plans at once. Counting and knapsacks defeat it, and are what
     /// the relaxation is good at. Where no proof is near, what counts is a better policy.
     fn share(&self, kind: Kind, board: &Board<'_>, is_helper: bool) -> f64 {
         let (model, work, (best, gained_at)) = (self.context.model, board.work, board.record);
         let size = model.edges.len() + model.machines.claims.len();
         let has_dived = best.is_some() || work >= ALONE + FIRST_DIVE * size;
-        // How much of what separates the best policy from the sum of the best options it rules out.
-        let closed = board.relaxed_bound.zip(best).map(|(bound, best)| {
-            let ideal = model.objective.best;
-            (ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64
-        });
-        let proving: f64 = match closed {
-            Some(closed) if closed > 0.93 => 4.0,
-            Some(closed) if closed > 0.5 && work < 2 * board.bounded_at => 3.0,
-            Some(closed) if closed < 0.5 && work > 2 * board.bounded_at => 0.08,
-            _ => 1.0,
-        };
+        let proving = self.relaxation_share(board);
         // A query that starts from a policy is a re-plan, and is given little time.
         let patience = PATIENCE[usize::from(self.context.question.hint.is_some())];
         let urge = (work as f64 / patience as f64).min(10.0);
@@ -175,7 +191,10 @@ impl<'a> Portfolio<'a> {
             .zip(shares)
             .enumerate()
             .filter(|(_, (member, share))| *share > 0.0 && !member.is_busy);
-        let Some((at, (member, share))) = ready.min_by(|a, b| a.1.0.clock.total_cmp(&b.1.0.clock))
+        let prover = self.prover(&board).filter(|_| is_helper);
+        let due =
+            |member: &Member<'_>| if Some(member.kind) == prover { -1.0 } else { member.clock };
+        let Some((at, (member, share))) = ready.min_by(|a, b| due(a.1.0).total_cmp(&due(b.1.0)))
         else {
             return Ok(false);
         };
@@ -185,7 +204,7 @@ impl<'a> Portfolio<'a> {
         board
             .members
             .iter_mut()
-            .filter(|member| !member.is_busy)
+            .filter(|member| !member.is_busy && Some(kind) != prover)
             .for_each(|member| member.clock = member.clock.max(now));
         board.members[at].is_busy = true;
         let search = board.members[at].search.take();
@@ -217,7 +236,9 @@ impl<'a> Portfolio<'a> {
         board.members.retain(|member| member.kind != kind || goes_on == Ok(true));
         match board.members.iter_mut().find(|member| member.kind == kind) {
             Some(member) => {
-                *member = Member { kind, search, is_busy: false, clock: now + done as f64 / share }
+                let pace = if kind == Kind::BranchAndCut { RELAXATION_PACE } else { 1.0 };
+                let clock = now + pace * done as f64 / share;
+                *member = Member { kind, search, is_busy: false, clock }
             }
             // A search that outgrows its memory frees it, and leaves the query to the others.
             None if matches!(goes_on, Ok(_) | Err(Halt::MemoryLimit)) => {}

@@ -26,6 +26,8 @@ pub const LARGEST_WEIGHED: usize = 16;
 
 /// The least and the most work in one turn of a search.
 pub const TURN: [usize; 2] = [if cfg!(test) { 200 } else { 50_000 }, 1_000_000];
+/// How long a step of branch and cut takes, against one of clause learning.
+pub const RELAXATION_PACE: f64 = 0.3;
 /// Work after which clause learning shares its thread with presolve and the relaxation.
 pub const ALONE: usize = if cfg!(test) { 1 } else { 100_000 };
 /// Work for each edge and claim within which a greedy dive usually reaches a policy.
@@ -50,7 +52,7 @@ pub const REACH_GROWTH: f64 = 1.3;
 pub const PROBING: [usize; 2] = [1_000_000, 300];
 /// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
 pub const FIRST_RESTART: u64 = if cfg!(test) { 2 } else { 50 };
-/// Work that branch and cut spends on ties with the best policy before it rules out richer ones.
+/// The least work that branch and cut spends on ties with the best policy before it rules out richer ones.
 pub const AMONG_TIES: usize = if cfg!(test) { 500 } else { 300_000 };
 /// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
 pub const CUT_ROUNDS: [u32; 2] = [8, 2];

@@ -119,3 +119,51 @@ pub fn overfull(b: &mut Builder, rng: &mut Rng) {
         }
     }
 }
+
+/// Each leg takes a time that depends on the stops at both its ends, of which one may be skipped.
+pub fn waypoints(b: &mut Builder, rng: &mut Rng) {
+    let mut last: Vec<String> = vec![String::new()];
+    for leg in 0..4 {
+        let (id, ends) = (format!("stop{leg}"), [format!("t{leg}"), format!("t{}", leg + 1)]);
+        let options = ["a", "b", "c"].map(|value| (value, whole(rng, -1..9)));
+        let options = &options[..rng.usize(2..4)];
+        let guard =
+            if leg > 0 && rng.u8(..6) == 0 { format!("!stop{}=a", leg - 1) } else { String::new() };
+        b.decide(&id, options, &guard);
+        b.observe(&format!("sea{leg}"), "calm", &[("rough", chance(rng))], "");
+        if rng.u8(..4) == 0 {
+            b.require([&ends[0], &ends[1]], [1.0, OPEN], "");
+        }
+        let here = Vec::from_iter(options.iter().map(|(value, _)| format!("{id}={value}")));
+        for pair in last.iter().flat_map(|from| here.iter().map(move |to| format!("{from} {to}"))) {
+            let least = whole(rng, 0..8);
+            if rng.u8(..30) > 0 {
+                b.require([&ends[0], &ends[1]], [least, OPEN], &pair);
+            }
+            let rough = format!("{pair} sea{leg}=rough");
+            b.require([&ends[0], &ends[1]], [least + whole(rng, 0..4), OPEN], &rough);
+        }
+        last = here;
+    }
+    b.require(["t0", "t4"], [-OPEN, whole(rng, 9..18)], "");
+}
+
+/// Two knapsacks and the risk, with shares of either sign, so that rows are worth rounding.
+pub fn loads(b: &mut Builder, rng: &mut Rng) {
+    let mut shares = [Vec::new(), Vec::new()];
+    for item in 0..5 {
+        let options = [("no", 0.0), ("small", whole(rng, 1..9)), ("large", whole(rng, 5..20))];
+        let options = &options[..rng.usize(2..4)];
+        b.decide(&format!("d{item}"), options, "");
+        for (value, _) in &options[1..] {
+            let taken = format!("d{item}={value}");
+            shares.iter_mut().for_each(|own| own.push((taken.clone(), whole(rng, -3..20))));
+        }
+        if item < 3 {
+            b.observe(&format!("x{item}"), "fine", &[("lost", 0.05 + rng.f64() / 10.0)], "");
+            b.require(["t0", "t0"], [1.0, OPEN], &format!("d{item}=small x{item}=lost"));
+        }
+    }
+    b.quota("mass", &shares[0], [-OPEN, whole(rng, 15..35)]);
+    b.quota("gain", &shares[1], [whole(rng, 0..25), OPEN]);
+}

@@ -23,12 +23,17 @@ pub enum Shape {
     Sightings,
     /// Tasks that are ordered pair by pair on a machine that is too small for them.
     Overfull,
+    /// Legs whose lengths depend on two choices: products.
+    Waypoints,
+    /// Knapsacks of unequal shares: rounding.
+    Loads,
 }
 
 /// `count` plans of each shape. A plan's name has its shape and seed.
 pub fn unbooked_plans(count: u64) -> impl Iterator<Item = v1::Plan> {
     use Shape::*;
-    let shapes = [Tangled, Legs, Tasks, Errands, Program, Roster, Sightings, Overfull];
+    let shapes =
+        [Tangled, Legs, Tasks, Errands, Program, Roster, Sightings, Overfull, Waypoints, Loads];
     shapes.into_iter().flat_map(move |shape| (0..count).map(move |seed| shape.plan(seed)))
 }
 
@@ -42,6 +47,8 @@ impl Shape {
             Self::Tasks => tasks(&mut b, rng),
             Self::Program => programs::program(&mut b, rng),
             Self::Roster => programs::roster(&mut b, rng),
+            Self::Waypoints => programs::waypoints(&mut b, rng),
+            Self::Loads => programs::loads(&mut b, rng),
             Self::Sightings => programs::sightings(&mut b, rng),
             Self::Overfull => programs::overfull(&mut b, rng),
         }

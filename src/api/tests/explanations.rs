@@ -89,7 +89,10 @@ fn each_conflict_forces_its_risk_and_needs_all_its_decisions() {
                     (conflict.decisions.as_ref().unwrap(), !conflict.chance_constraints.is_empty());
                 assert!(
                     conflict.min_risk >= bound
-                        && (conflict.cycles.len() + conflict.overloads.len() > 0
+                        && (conflict.cycles.len()
+                            + conflict.overloads.len()
+                            + conflict.totals.len()
+                            > 0
                             || conflict.minimal),
                     "{case}: {conflict:?}"
                 );

@@ -70,10 +70,13 @@ impl Causes {
         cycles.chain(self.overloads.iter().map(|it| &it.conditions[..]))
     }
 
-    /// Puts first the cycles that one of the `implied` decisions has a part in. False if there is
-    /// no such cause.
-    pub(super) fn lead_with(&mut self, model: &Model, implied: &Facts) -> bool {
-        let is_own = |when: &[Atom]| decided(model, when).iter().any(|&lit| implied.has(lit));
+    /// Puts first the cycles that one of the `implied` decisions has a part in, or an option that
+    /// the `decisions` leave open. False if there is no such cause.
+    pub(super) fn lead_with(&mut self, model: &Model, decisions: &[Atom], implied: &Facts) -> bool {
+        let is_named = |atom: &Atom| decisions.iter().any(|own| own.choice == atom.choice);
+        let is_own = |when: &[Atom]| {
+            when.iter().any(is_named) || decided(model, when).iter().any(|&lit| implied.has(lit))
+        };
         self.cycles.sort_by_cached_key(|cycle| !is_own(&cycle.conditions));
         self.conditions().any(is_own)
     }

@@ -73,7 +73,7 @@ impl Examiner<'_> {
             safest = self.safest(&assumed, depth.on_risk)?;
             chance_constraints = self.chance_constraints(&assumed, &safest)?;
             causes = self.causes_of_risk(&safest, &implied)?;
-            if !causes.lead_with(model, &implied) && !decisions.is_empty() {
+            if !causes.lead_with(model, &decisions, &implied) && !decisions.is_empty() {
                 causes = Causes::default();
             }
             if depth.wants_set {

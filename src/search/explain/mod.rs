@@ -36,6 +36,8 @@ use crate::stop::{Halt, Stop};
 
 /// Work beside a policy, where an explanation is an aside: so much, and this part of the search's.
 const ASIDE: (usize, usize) = (100_000, 20);
+/// A plan of at most this size is read whole, so it gets this much: enough to argue case by case.
+const SMALL: (usize, usize) = (100, 4_000_000);
 /// Work on a plan with no policy, besides half the search's: so much, and this many times what it
 /// takes to compile the plan.
 const INFEASIBLE: (usize, usize) = (300_000, 4);
@@ -91,8 +93,11 @@ pub fn explain(
             (INFEASIBLE.0 + INFEASIBLE.1 * compiling + work / 2, IN_FULL)
         }
         (Some(work), _) => {
-            let share = work / ASIDE.1;
-            (ASIDE.0 + share, Depth { on_risk: IN_PASSING.on_risk + share / 4, ..IN_PASSING })
+            let (share, is_small) = (work / ASIDE.1, size_of(&model.plan.network) <= SMALL.0);
+            (
+                share + if is_small { SMALL.1 } else { ASIDE.0 },
+                Depth { on_risk: IN_PASSING.on_risk + share / 4, ..IN_PASSING },
+            )
         }
     };
     let (effort, mut explanation) =

@@ -4,11 +4,13 @@
 //! option, or for each step of that option's stair: so the LP sees the convex hull of an option's
 //! reward, time and risk. A hazard that only one block can miss needs no column of its own.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::products::factors;
 use super::rows::{ONE, Row};
 use super::stairs::Stairs;
 use crate::lists::Lists;
@@ -45,6 +47,8 @@ pub struct Columns<'a> {
     pub model: &'a Model,
     pub presolve: &'a Presolve,
     pub count: u32,
+    /// By column: the first of its block. None for one that may lie between 0 and 1.
+    blocks: Vec<Option<u32>>,
     pub sums: Vec<Sum>,
     /// By variable.
     sum_of: Vec<Option<u32>>,
@@ -89,6 +93,7 @@ impl<'a> Columns<'a> {
             model,
             presolve,
             count: 0,
+            blocks: Vec::new(),
             sums: Vec::new(),
             sum_of: vec![None; model.variables()],
             stairs_of: Lists::grouped(2 * model.variables(), stairs_of),
@@ -99,6 +104,7 @@ impl<'a> Columns<'a> {
         };
         columns.add_single(Lit::TRUE, false);
         let (mut shared, mut parents) = (Vec::new(), Vec::new());
+        let mut by_gates = BTreeMap::<_, BTreeMap<Lit, SmallVec<[u32; 4]>>>::new();
         for choice in (0..model.logic.values.len() as u32).filter(|&at| model.is_primary(at)) {
             pace.spend(30 * model.logic.values[choice as usize].len())?;
             let (block, misses) = columns.add_choice(choice);
@@ -115,11 +121,20 @@ impl<'a> Columns<'a> {
                 let (guard, first, is_whole) =
                     (stair.guard, columns.count, stair.steps.len() > 2 || stair.steps[0].0 > 0);
                 columns.add_steps(at, is_whole, &mut misses);
-                let block = first..columns.count;
+                let block = columns.close_block(first);
                 if is_whole {
                     parents.push((block.clone(), Some(guard)));
                 }
+                let before = shared.len();
                 columns.charge(misses, block, &mut shared, odds)?;
+                // Gates of the same two choices exclude each other, so their steps add up.
+                if let Some([one, other]) = factors(&model.logic, guard) {
+                    for (lit, steps) in shared.split_off(before) {
+                        let key = (lit, one.1.min(other.1), one.1.max(other.1));
+                        let earlier = by_gates.entry(key).or_default().insert(guard, steps);
+                        shared.extend(earlier.map(|steps| (lit, steps)));
+                    }
+                }
                 shared.extend(
                     (!is_whole && guard != Lit::TRUE)
                         .then(|| (guard, SmallVec::from_slice(&[first]))),
@@ -147,7 +162,9 @@ impl<'a> Columns<'a> {
                 }
             }
         }
-        for (lit, within) in shared {
+        let joined =
+            by_gates.into_iter().map(|(key, own)| (key.0, own.into_values().flatten().collect()));
+        for (lit, within) in shared.into_iter().chain(joined) {
             let row = columns.excess_over(lit, within);
             columns.lazy.push(row);
         }
@@ -166,6 +183,17 @@ impl<'a> Columns<'a> {
         self.count - 1
     }
 
+    /// The columns from `first` on are a block.
+    fn close_block(&mut self, first: u32) -> Range<u32> {
+        self.blocks.resize(first as usize, None);
+        self.blocks.resize(self.count as usize, Some(first));
+        first..self.count
+    }
+
+    pub fn block_of(&self, column: u32) -> Option<u32> {
+        *self.blocks.get(column as usize)?
+    }
+
     fn add_sum(&mut self, sum: Sum) {
         self.sum_of[sum.lit.var()] = Some(self.sums.len() as u32);
         self.sums.push(sum);
@@ -173,12 +201,8 @@ impl<'a> Columns<'a> {
 
     fn add_single(&mut self, lit: Lit, is_choice: bool) -> u32 {
         let column = self.add_column();
-        self.add_sum(Sum {
-            lit,
-            columns: SmallVec::from_slice(&[column]),
-            block: column..column + 1,
-            is_choice,
-        });
+        let block = self.close_block(column);
+        self.add_sum(Sum { lit, columns: SmallVec::from_slice(&[column]), block, is_choice });
         column
     }
 
@@ -241,7 +265,7 @@ impl<'a> Columns<'a> {
         if all.len() == 2 {
             self.sums[first_sum].block = first..self.count;
         }
-        (Some(first..self.count), misses)
+        (Some(self.close_block(first)), misses)
     }
 
     /// The literals that drop the hazards which an option cannot keep.

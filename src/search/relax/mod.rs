@@ -13,7 +13,9 @@ mod cycles;
 mod energy;
 mod factors;
 mod paths;
+mod products;
 mod program;
+mod rounding;
 mod rows;
 mod simplex;
 mod stairs;
@@ -304,7 +306,7 @@ impl<'a> Relaxation<'a> {
             .all(|&at| !(1e-6..1.0 - 1e-6).contains(&self.values[at as usize]));
         let thorough = is_root || is_whole;
         let has_rounds = self.node.rounds <= CUT_ROUNDS[usize::from(!thorough)];
-        if has_rounds && self.program.separate(&self.values, is_root, pace)? {
+        if has_rounds && self.program.separate(&self.values, self.goal.region.cap, is_root, pace)? {
             return Ok(Some(Advice::Again));
         }
         let is_affordable = 4 * self.cores.work() < pace.spent;

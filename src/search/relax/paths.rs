@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::columns::Columns;
+use super::products::factors;
 use super::rows::Row;
 use crate::plan::{ORIGIN, Ticks};
 use crate::search::literal::Lit;
@@ -183,6 +184,9 @@ impl Reducer<'_, '_> {
     /// The guard that an option's choice has, or `TRUE`.
     fn parent(&self, guard: Lit) -> Lit {
         let (logic, presolve) = (&self.columns.model.logic, self.columns.presolve);
+        if let Some([(first, _), _]) = factors(logic, guard) {
+            return presolve.alias(first);
+        }
         let choice = logic.choice_of(guard).filter(|&choice| {
             let options = self.columns.model.plan.network.choice(choice).values.len();
             logic.values[choice as usize].len() > options && guard != logic.idle(choice)
@@ -260,8 +264,23 @@ impl Reducer<'_, '_> {
     }
 
     /// Sets of literals of which exactly one holds wherever the other literal does.
-    fn alternatives(&self, guard: Lit) -> (SmallVec<[Lit; 4]>, Lit) {
+    /// Gates are looked for among `others`.
+    fn alternatives(
+        &self,
+        guard: Lit,
+        others: impl Iterator<Item = Lit>,
+    ) -> (SmallVec<[Lit; 4]>, Lit) {
         let (model, parent) = (self.columns.model, self.parent(guard));
+        if let Some([first, (_, choice)]) = factors(&model.logic, guard) {
+            let is_sibling = |&other: &Lit| {
+                factors(&model.logic, other)
+                    .is_some_and(|own| (own[0], own[1].1) == (first, choice))
+            };
+            let gates: SmallVec<[Lit; 4]> = others.filter(is_sibling).collect();
+            if gates.len() == model.logic.values[choice as usize].len() {
+                return (gates, parent);
+            }
+        }
         let values =
             model.logic.choice_of(guard).map(|choice| &model.logic.values[choice as usize]);
         let Some(values) = values.filter(|values| values.len() <= MOST_ALTERNATIVES) else {
@@ -291,7 +310,7 @@ impl Reducer<'_, '_> {
             || own.iter().map(|&at| self.path(at).guard).filter(|&guard| guard != Lit::TRUE);
         let depth = |guard: Lit| guards().filter(|&outer| self.implies(guard, outer)).count();
         let complete = guards().filter_map(|guard| {
-            let (options, parent) = self.alternatives(guard);
+            let (options, parent) = self.alternatives(guard, guards());
             let outer =
                 own.iter().map(|&at| self.path(at)).filter(|path| self.implies(parent, path.guard));
             let fallback = outer.map(|path| path.most).min();

@@ -4,6 +4,8 @@ use super::cliques::Cliques;
 use super::columns::Columns;
 use super::cycles::Cycles;
 use super::energy::Energy;
+use super::products;
+use super::rounding::round;
 use super::rows::{Cut, ONE, Pool, merge};
 use super::simplex::Simplex;
 use super::unions::Union;
@@ -33,8 +35,8 @@ pub struct Program<'a> {
     pub cliques: Cliques,
     energy: Energy,
     unions: Vec<Union<'a>>,
-    /// For the pool, and for each of those four.
-    backoffs: [Backoff; 5],
+    /// For the pool, and for each of those four, and for rounding.
+    backoffs: [Backoff; 6],
     odds: Odds<'a>,
     most_entries: usize,
 }
@@ -98,6 +100,7 @@ impl<'a> Program<'a> {
                 .map(|own| (own.0, own.1.min(most(budget.cap))));
             pool.keep(Cut::scaled(entries.collect(), budget.cap.min(1e200) * (1.0 + 1e-13)));
         }
+        products::add_rows(&mut columns);
         for row in std::mem::take(&mut columns.equations) {
             pool.fix(Cut::exact(row), true, &mut simplex);
         }
@@ -176,14 +179,16 @@ impl<'a> Program<'a> {
         }
     }
 
-    /// Adds rows that the values break, and says whether it found any. Unless it is `thorough`,
+    /// Adds rows that hold under `cap` and that the values break, and says whether it found any. Unless it is `thorough`,
     /// it skips the families that have long found none.
     pub fn separate(
         &mut self,
         values: &[f64],
+        cap: f64,
         thorough: bool,
         pace: &mut Pace<'_>,
     ) -> Result<bool, Halt> {
+        let allowance = self.allowance(cap);
         let (columns, pool, simplex) = (&self.columns, &mut self.pool, &mut self.simplex);
         let [recall, backoffs @ ..] = &mut self.backoffs;
         let mut found =
@@ -200,10 +205,20 @@ impl<'a> Program<'a> {
                 0 => cuts = self.cycles.separate(columns, values, pace)?,
                 1 => cuts = self.cliques.separate(columns, values, &mut pool.work),
                 2 => cuts = self.energy.separate(columns, values, &mut pool.work),
-                _ => {
+                3 => {
                     for union in &self.unions {
                         cuts.append(&mut union.separate(columns, values, &mut self.odds)?);
                     }
+                }
+                // Rounded rows are dense, so they wait until the root has no others.
+                _ if found || !thorough => continue,
+                _ => {
+                    let entries = (0..).zip(self.costs.iter().copied()).filter(|it| it.1 > 0.0);
+                    let risk = Cut { entries: entries.collect(), limit: allowance };
+                    let risk = Some(&risk).filter(|_| simplex.is_tight(RISK_ROW));
+                    let (rows, mut work) = (risk.into_iter().chain(pool.tight(simplex)), 0);
+                    cuts.extend(rows.filter_map(|row| round(row, columns, values, &mut work)));
+                    pool.work += work;
                 }
             }
             found |= backoff.note(pool.add(cuts, values, simplex));

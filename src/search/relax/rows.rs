@@ -127,6 +127,12 @@ impl Pool {
         !broken.is_empty()
     }
 
+    /// Those that are tight, but for the ones that are in the LP for good.
+    pub fn tight<'p>(&'p self, simplex: &'p Simplex) -> impl Iterator<Item = &'p Cut> {
+        let rows = self.active.iter().enumerate().filter(|(row, _)| simplex.is_tight(*row));
+        rows.filter_map(|(_, own)| Some(&own.as_ref()?.0))
+    }
+
     /// After each optimal solve. Takes the rows out of the LP that have long been of no use.
     pub fn age(&mut self, simplex: &mut Simplex) {
         let mut stale = 0;

@@ -32,7 +32,7 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
                 while solve(&mut program, &mut certificate) == Outcome::Optimal {
                     let values: Vec<f64> =
                         (0..count).map(|column| program.simplex.value(column)).collect();
-                    if !program.separate(&values, true, pace).unwrap() {
+                    if !program.separate(&values, context.question.cap, true, pace).unwrap() {
                         break;
                     }
                 }
@@ -64,9 +64,18 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
             }
         });
     }
-    for shape in
-        ["Legs", "Program", "Roster", "Sightings", "Overfull", "Antennas", "Power", "Storms"]
-    {
+    for shape in [
+        "Legs",
+        "Program",
+        "Roster",
+        "Sightings",
+        "Overfull",
+        "Antennas",
+        "Power",
+        "Storms",
+        "Waypoints",
+        "Loads",
+    ] {
         assert!(rows[shape] >= 5, "{rows:?}");
     }
 }
