@@ -72,7 +72,7 @@ impl Bounds {
     /// least by which it would be more.
     pub fn implied(
         columns: &Columns<'_>,
-        certificate: &Certificate,
+        (certificate, simplex): (&Certificate, &Simplex),
         trail: &Trail,
         slack: f64,
     ) -> (Vec<Lit>, f64) {
@@ -82,7 +82,10 @@ impl Bounds {
             let most = reduced.fold(f64::NEG_INFINITY, f64::max);
             let is_alone = sum.block.len() == 1 && sum.columns.len() == 1;
             let over = most.abs() * (1.0 - 1e-9) - slack;
-            if over > 0.0 && (most < 0.0 || is_alone) {
+            // Another literal may have fixed a column on its poor side, and the bound has paid for that.
+            let good = f64::from(u8::from(most > 0.0));
+            let is_unpaid = |&column: &u32| simplex.bounds(column).contains(&good);
+            if over > 0.0 && (most < 0.0 || is_alone) && sum.columns.iter().all(is_unpaid) {
                 implied.push(if most < 0.0 { !sum.lit } else { sum.lit });
                 spare = spare.min(over);
             }

@@ -284,8 +284,8 @@ impl<'a> Relaxation<'a> {
     }
 
     fn fix_by_reduced_gains(&mut self, core: &mut Core<'a>, slack: f64) -> bool {
-        let (implied, spare) =
-            Bounds::implied(&self.program.columns, &self.certificate, &core.state.trail, slack);
+        let (Program { columns, simplex, .. }, trail) = (&self.program, &core.state.trail);
+        let (implied, spare) = Bounds::implied(columns, (&self.certificate, simplex), trail, slack);
         if implied.is_empty() {
             return false;
         }

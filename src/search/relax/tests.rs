@@ -79,3 +79,46 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
         assert!(rows[shape] >= 5, "{rows:?}");
     }
 }
+
+/// A search settles small plans in a few branches, and so passes by most of the nodes there are.
+#[test]
+fn no_node_on_any_way_to_a_policy_is_cut_off_or_fixed_against_it() {
+    let (rng, mut nodes) = (&mut fastrand::Rng::with_seed(1), 0);
+    for plan in plans(10) {
+        let truth = Enumerator::new(&plan);
+        let mut points = truth.points().to_vec();
+        points.retain(|own| own.risk <= 0.2 && truth.keeps_chance_constraints(own));
+        points.sort_by(|a, b| b.reward.total_cmp(&a.reward));
+        for point in points.iter().take(4) {
+            on_context(&plan, 0.2, Scope::Best, |context| {
+                let mut solver = context.solver().unwrap();
+                let floor = assume(&mut solver, point).reward;
+                let mut way = solver.trail().lits.clone();
+                way.retain(|lit| lit.var() < context.model.variables());
+                let mut relaxation = Relaxation::new(context).unwrap();
+                for _ in 0..4 {
+                    rng.shuffle(&mut way);
+                    solver.set_goal(&Goal::new(Region { floor, cap: context.question.cap }));
+                    assert!(solver.settle().unwrap(), "{}: {point:?}", plan.name);
+                    for &lit in &way {
+                        assert!(solver.core.probe(lit).unwrap(), "{}: {point:?}", plan.name);
+                        loop {
+                            match relaxation.advise(&mut solver.core).unwrap() {
+                                Advice::Conflict(_) => panic!("{}: {point:?}", plan.name),
+                                Advice::Again | Advice::Pause => {}
+                                Advice::Branch(_) | Advice::Proceed => break,
+                            }
+                            assert!(
+                                solver.core.probe(Lit::TRUE).unwrap(),
+                                "{}: {point:?}",
+                                plan.name
+                            );
+                        }
+                        nodes += 1;
+                    }
+                }
+            });
+        }
+    }
+    assert!(nodes > 10_000, "{nodes}");
+}
