@@ -63,11 +63,13 @@ pub struct Origin {
     source: Source,
 }
 
+type Reread = Box<dyn FnOnce(Clock) -> Result<Input<v1::Policy>, Error> + Send>;
+
 /// A policy that is read before its plan.
 pub struct PolicyFile {
     read: Input<v1::Policy>,
     /// If it has dates or lengths, it is read again by the plan's clock.
-    reread: Option<Box<dyn FnOnce(Clock) -> Result<Input<v1::Policy>, Error> + Send>>,
+    reread: Option<Reread>,
 }
 
 impl PolicyFile {

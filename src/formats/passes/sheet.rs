@@ -143,7 +143,7 @@ impl<'a> Sheet<'a> {
                 && filled().next().is_some_and(|(_, cell)| matches!(&*key(cell), "total" | "sum"));
             // A report's statistics follow its rows, up to the next header.
             let is_title = filled().count() == 1;
-            in_statistics = !(is_header && !is_rule) && in_statistics
+            in_statistics = in_statistics && (is_rule || !is_header)
                 || is_title && filled().all(|(_, cell)| key(cell).ends_with("statistics"));
             if raw.trim_end().contains('\n') && raw.matches('"').count() % 2 == 1 {
                 faults.push(
