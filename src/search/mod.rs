@@ -25,6 +25,7 @@ mod presolve;
 mod relax;
 mod score;
 mod solver;
+mod spawn;
 mod steer;
 mod strong;
 #[cfg(test)]

@@ -10,7 +10,8 @@ use super::goal::Region;
 use super::knowledge::Knowledge;
 use super::model::Model;
 use super::portfolio::Portfolio;
-use super::tuning::{IMPROVE_AFTER, MOST_THREADS};
+use super::spawn::spawn_helper;
+use super::tuning::{MOST_THREADS, RECRUIT_AFTER};
 use crate::stop::{Halt, Stop};
 
 /// Returns once `knowledge` answers the question. Calls `progress` whenever it may have grown.
@@ -105,7 +106,7 @@ impl<'a: 'scope, 'scope> Crew<'a, 'scope, '_> {
             context.cap_now(&context.knowledge()).min(10.0),
         );
         let is_first = std::ptr::eq(busy, &self.busy[0]);
-        let has_work = is_first && !is_curve || portfolio.work() >= IMPROVE_AFTER;
+        let has_work = is_first && !is_curve || portfolio.work() >= RECRUIT_AFTER;
         if !has_work || context.is_answered() || cores.is_some_and(|cores| !cores.try_borrow()) {
             return;
         }
@@ -127,7 +128,6 @@ impl<'a: 'scope, 'scope> Crew<'a, 'scope, '_> {
             }
             Ok(())
         };
-        // Without the thread, the query is only slower.
-        drop(thread::Builder::new().name("ptpn-helper".into()).spawn_scoped(self.threads, help));
+        spawn_helper(self.threads, help);
     }
 }

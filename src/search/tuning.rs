@@ -33,11 +33,13 @@ pub const ALONE: usize = if cfg!(test) { 1 } else { 100_000 };
 /// Work for each edge and claim within which a greedy dive usually reaches a policy.
 pub const FIRST_DIVE: usize = if cfg!(test) { 0 } else { 200 };
 /// Work after which a better policy may count for more than a proof.
-pub const IMPROVE_AFTER: usize = if cfg!(test) { 1 } else { 1_000_000 };
+pub const IMPROVE_AFTER: usize = if cfg!(test) { 1 } else { 3_000_000 };
 /// Work by which LNS has an equal share whatever it has found: from nothing, and from a hint.
-pub const PATIENCE: [usize; 2] = [30 * IMPROVE_AFTER, 4 * IMPROVE_AFTER];
+pub const PATIENCE: [usize; 2] = if cfg!(test) { [30, 4] } else { [30_000_000, 4_000_000] };
 /// Work after which a bound is worth having for its own sake.
 pub const BOUND_AFTER: usize = if cfg!(test) { 1 } else { 40_000_000 };
+/// Work after which a curve gets its first helper thread, and any other query its second.
+pub const RECRUIT_AFTER: usize = if cfg!(test) { 1 } else { 1_000_000 };
 pub const MOST_THREADS: usize = 8;
 /// Work after which a search aims at the top reward first. Easy plans are over sooner without.
 pub const ASPIRE_AFTER: usize = if cfg!(test) { 100 } else { 100_000 };
@@ -51,7 +53,7 @@ pub const REACH_GROWTH: f64 = 1.3;
 /// Work that presolve may spend on probing: at least, and for each edge and claim.
 pub const PROBING: [usize; 2] = [1_000_000, 300];
 /// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
-pub const FIRST_RESTART: u64 = if cfg!(test) { 2 } else { 50 };
+pub const FIRST_RESTART: u64 = if cfg!(test) { 2 } else { 200 };
 /// The least work that branch and cut spends on ties with the best policy before it rules out richer ones.
 pub const AMONG_TIES: usize = if cfg!(test) { 500 } else { 300_000 };
 /// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
@@ -63,7 +65,12 @@ pub const RELIABLE_AFTER: f64 = 2.0;
 /// Until then it looks ahead: at so many literals past the best, and for so many pivots each.
 pub const LOOK_AHEAD: [usize; 2] = [4, 6];
 /// The share of the LP's work that may go to that.
-pub const LOOK_AHEAD_SHARE: f64 = 0.15;
+pub const LOOK_AHEAD_SHARE: f64 = 0.08;
+/// The weight of a branch on a hazard that only one choice can miss. The bound falls as fast there,
+/// but such a branch settles nothing if the choice then takes another option.
+pub const OWN_HAZARD_WEIGHT: f64 = 0.05;
+/// Rounded rows in one round of cuts. They are dense, and slow every pivot.
+pub const MOST_ROUNDED: usize = 3;
 /// Solves after which a row that was never tight leaves the LP.
 pub const IDLE_SOLVES: u32 = if cfg!(test) { 2 } else { 40 };
 /// Pivots before the basis is factored afresh, and before the search may be interrupted.

@@ -1,10 +1,11 @@
 //! Picks the fractional literal to branch on, by pseudo-costs: how far the bound has fallen for
 //! each side of it before. Where there is too little history, it looks ahead (reliability branching).
 
+use super::columns::Sum;
 use super::program::Program;
 use crate::search::literal::Lit;
 use crate::search::theories::Trail;
-use crate::search::tuning::{LOOK_AHEAD, RELIABLE_AFTER};
+use crate::search::tuning::{LOOK_AHEAD, OWN_HAZARD_WEIGHT, RELIABLE_AFTER};
 
 struct Branch {
     lit: Lit,
@@ -71,20 +72,19 @@ impl Branching {
         let Program { columns, simplex, gains, costs, .. } = program;
         let least = 1e-3 * (self.overall.0 + 1e-9) / (self.overall.1 + 1e-3);
         let score = |[up, down]: [f64; 2]| up.max(least) * down.max(least);
+        let weighed = |falls: [f64; 2], sum: &Sum| {
+            let is_own = sum.block.len() > 1 && columns.model.logic.hazard_of(sum.lit).is_some();
+            falls.map(|fall| if is_own { OWN_HAZARD_WEIGHT * fall } else { fall })
+        };
         let mut candidates = Vec::new();
         for sum in columns.sums.iter().filter(|sum| sum.is_choice && trail.is_open(sum.lit)) {
             let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
             if (1e-6..1.0 - 1e-6).contains(&value) {
                 let column = sum.columns[0] as usize;
                 let stake = 0.2 + gains[column].abs().min(3.0) + 4.0 * costs[column].sqrt();
-                candidates.push((
-                    [
-                        self.expected(sum.lit, 1.0 - value, stake),
-                        self.expected(!sum.lit, value, stake),
-                    ],
-                    sum,
-                    value,
-                ));
+                let up = self.expected(sum.lit, 1.0 - value, stake);
+                let down = self.expected(!sum.lit, value, stake);
+                candidates.push((weighed([up, down], sum), sum, value));
             }
         }
         candidates.sort_by(|a, b| score(b.0).total_cmp(&score(a.0)));
@@ -109,7 +109,7 @@ impl Branching {
                 let down = simplex.look_ahead(sum.fixed_by(!sum.lit), slack);
                 self.record(sum.lit, 1.0 - value, up);
                 self.record(!sum.lit, value, down);
-                candidates[at].0 = [up, down];
+                candidates[at].0 = weighed([up, down], sum);
                 if up.max(down) >= slack {
                     // The side that is cut off is learned at once, and leaves the other.
                     (best, candidates[at].0) = (at, [down, up]);

@@ -13,7 +13,7 @@ use crate::risk::Odds;
 use crate::search::context::Context;
 use crate::search::literal::Lit;
 use crate::search::score::{Score, reward_of, score_of};
-use crate::search::tuning::Backoff;
+use crate::search::tuning::{Backoff, MOST_ROUNDED};
 use crate::stop::{Halt, Pace};
 
 /// The query's own budget is the first.
@@ -218,6 +218,8 @@ impl<'a> Program<'a> {
                     let risk = Some(&risk).filter(|_| simplex.is_tight(RISK_ROW));
                     let (rows, mut work) = (risk.into_iter().chain(pool.tight(simplex)), 0);
                     cuts.extend(rows.filter_map(|row| round(row, columns, values, &mut work)));
+                    cuts.sort_by(|a, b| b.depth(values).total_cmp(&a.depth(values)));
+                    cuts.truncate(MOST_ROUNDED);
                     pool.work += work;
                 }
             }

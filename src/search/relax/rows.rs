@@ -49,6 +49,11 @@ impl Cut {
         self.entries.iter().map(|&(column, a)| a * values[column as usize]).sum::<f64>()
             - self.limit
     }
+
+    /// How far outside the row the values lie.
+    pub fn depth(&self, values: &[f64]) -> f64 {
+        self.violation(values) / self.entries.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt()
+    }
 }
 
 #[derive(Default)]
