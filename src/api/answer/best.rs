@@ -105,6 +105,9 @@ impl Answer<'_> {
         if let Some(best) = &now.best
             && latest.source.as_ref().is_none_or(|source| !Arc::ptr_eq(source, best))
         {
+            let is_richer = latest.source.as_ref().is_none_or(|sent| best.reward > sent.reward);
+            let sent = latest.policy.as_ref().filter(|_| !is_richer);
+            self.steering_risk = sent.map_or(risk_bound, |sent| sent.risk);
             latest.policy = Some(self.certify(best, Claim::Strong { risk_bound }, stop)?);
             (latest.source, news) = (Some(Arc::clone(best)), true);
         }

@@ -13,6 +13,8 @@ use crate::stop::Stop;
 struct Steps {
     checked: usize,
     safest: Option<Arc<Policy>>,
+    /// As it was sent, at times that may make it a hair safer.
+    least_risk: Option<f64>,
     unsent: Vec<v1::Policy>,
 }
 
@@ -82,7 +84,11 @@ impl Answer<'_> {
             if steps.safest.as_ref().is_some_and(is_sent) {
                 continue;
             }
-            steps.unsent.push(self.certify(policy, Claim::Strong { risk_bound }, stop)?);
+            let step = self.certify(policy, Claim::Strong { risk_bound }, stop)?;
+            if self.setting.previous.is_none() || steps.least_risk.is_none_or(|it| step.risk < it) {
+                steps.least_risk = Some(step.risk);
+                steps.unsent.push(step);
+            }
             (steps.checked, steps.safest) = (steps.checked + 1, Some(Arc::clone(policy)));
             stop.check().map_err(Failure::Halted)?;
         }

@@ -34,6 +34,8 @@ pub struct Answer<'a> {
     next_report: Instant,
     learning: u64,
     warnings: Vec<String>,
+    /// The most risk to take on for the sake of previous times, so that messages keep their order.
+    steering_risk: f64,
 }
 
 /// The final message of a query.
@@ -48,8 +50,17 @@ pub fn answer(
     // With no reader, policies are still checked now and then, so that a stop finds one ready.
     let next_report = Instant::now() + if resources.progress { GRACE / 8 } else { 5 * GRACE };
     let (counts, learning, warnings) = (&Counts::default(), problem.learning(), Vec::new());
-    let mut answer =
-        Answer { problem, setting, resources, emit, counts, next_report, learning, warnings };
+    let mut answer = Answer {
+        problem,
+        setting,
+        resources,
+        emit,
+        counts,
+        next_report,
+        learning,
+        warnings,
+        steering_risk: 0.0,
+    };
     let response = match query {
         Query::Strong { risk_bound, method, .. } => {
             answer.best(*risk_bound, *method).map(Response::Strong)

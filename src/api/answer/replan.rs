@@ -67,13 +67,7 @@ impl Answer<'_> {
         let mut retime = || {
             self.keep_times(&policy, &wanted, (&mut times, &mut truth), stop)?;
             if !is_modelled {
-                return self.narrow_ranges(
-                    &policy,
-                    &wanted,
-                    risk_bound,
-                    (&times, &mut truth),
-                    stop,
-                );
+                return self.narrow_ranges(&policy, &wanted, (&times, &mut truth), stop);
             }
             let Some(steering) =
                 steering.as_mut().filter(|_| !problem.plan.network.bookings.is_empty())
@@ -111,14 +105,13 @@ impl Answer<'_> {
         &self,
         policy: &Policy,
         wanted: &[Option<Ticks>],
-        risk_bound: f64,
         (times, truth): (&[Ticks], &mut Evaluation),
         stop: &Stop,
     ) -> Result<(), Halt> {
         let (plan, memory_bytes) = (&self.problem.plan, self.resources.memory_bytes);
         let given = |times: &[Ticks]| Vec::from_iter(times.iter().copied().map(Some));
-        let (mut evaluator, spare) =
-            (Evaluator::new(plan, &[], stop, memory_bytes), spare_risk(truth.failure.yes));
+        let (risk, spare) = (truth.failure.yes, spare_risk(truth.failure.yes));
+        let mut evaluator = Evaluator::new(plan, &[], stop, memory_bytes);
         let values = evaluator.values(&policy.decisions)?;
         for more in [0.25, spare / (2 * policy.ranges.len() + 1) as f64] {
             let narrow = narrowed(plan, &policy.ranges, more);
@@ -134,7 +127,7 @@ impl Answer<'_> {
             let Ok(found) = evaluator.evaluate(&policy.decisions, &other, &ranges) else { break };
             let mut scopes = plan.network.chance_constraints.iter().zip(&found.scoped_risks);
             if found.failure.no > 0.0
-                && found.failure.yes <= risk_bound.min(truth.failure.yes + spare)
+                && found.failure.yes <= self.steering_risk.clamp(risk, risk + spare)
                 && scopes.all(|(chance, &risk)| risk <= chance.risk_bound)
             {
                 *truth = found;

@@ -181,6 +181,29 @@ fn no_ranges_on_a_fine_grid_beat_an_answer_or_a_curve() {
 }
 
 #[test]
+fn an_answer_takes_on_a_little_risk_to_keep_previous_times_but_no_step_of_a_curve_does() {
+    let mut b = Builder::new();
+    draw(&mut b, "slew", ["t0", "t1"], [0.0, OPEN], normal(100.0, 1.0), "");
+    b.require(["t1", "t2"], [0.0, OPEN], "");
+    b.require(["t0", "t2"], [0.0, 103.0], "");
+    let problem = problem(&b.0);
+    let safest = strong(&problem, 0.01).policy.unwrap();
+    let (mut previous, earlier) = (safest.clone(), safest.schedule["t2"].time() - 2e-5);
+    previous.schedule.get_mut("t2").unwrap().time = Some(earlier);
+    let situation = Some(v1::Situation { previous: Some(previous), ..Default::default() });
+
+    let query = Query::strong(0.01).within(situation.clone());
+    let Response::Strong(answer) = ask(&problem, &query) else { panic!() };
+    let policy = answer.policy.unwrap();
+    assert!(near(policy.schedule["t2"].time(), earlier));
+    assert!(policy.risk > safest.risk && as_safe(policy.risk, safest.risk));
+
+    let query = Query::sweep(0.01).within(situation);
+    let Response::Sweep(curve) = ask(&problem, &query) else { panic!() };
+    assert_eq!(Vec::from_iter(curve.policies.iter().map(|step| step.risk)), [safest.risk]);
+}
+
+#[test]
 fn simulated_runs_miss_no_more_often_than_the_risk_says() {
     for seed in 0..30 {
         let problem = problem(&Row::random(&mut Rng::with_seed(seed)).plan);
