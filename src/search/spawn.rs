@@ -53,7 +53,8 @@ mod tests {
     fn a_helper_may_use_every_core_that_its_parent_may() {
         let (sender, masks) = std::sync::mpsc::channel();
         for _ in 0..50 {
-            thread::scope(|scope| spawn_helper(scope, || sender.send(sched_getaffinity(None))));
+            let report = || sender.send(sched_getaffinity(None)).unwrap();
+            thread::scope(|scope| spawn_helper(scope, report));
             assert_eq!(masks.try_recv(), Ok(sched_getaffinity(None)));
         }
     }
