@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use super::error::Error;
 
 /// A file smaller than this is read in moments, and under any limit, so its faults are reported.
-const SMALL_BYTES: u64 = 256 << 10;
+/// It must stay low, as a table of passes can make a plan hundreds of times its size.
+const SMALL_BYTES: u64 = 64 << 10;
 /// Any other file has at least this long.
 const GRACE: Duration = Duration::from_millis(50);
 /// As much as the main thread has, for parsers that recurse.
