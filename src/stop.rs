@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+const STEPS_PER_CHECK: usize = 4096;
+
 /// Why work ended before it had a proof.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Halt {
@@ -19,8 +21,9 @@ pub struct Stop {
     /// The flags of those that it is a child of.
     inherited: Vec<Arc<AtomicBool>>,
     deadline: Option<Instant>,
+    /// The checks that it still passes, and the steps of work between two of them.
     #[cfg(test)]
-    checks_left: Option<Arc<std::sync::atomic::AtomicIsize>>,
+    countdown: Option<(Arc<std::sync::atomic::AtomicIsize>, usize)>,
 }
 
 impl Stop {
@@ -28,10 +31,26 @@ impl Stop {
         Self { deadline, ..Self::default() }
     }
 
-    /// Cancels itself at a given step of the work.
+    /// Cancels itself at a given check. It is checked often, so that small plans can be stopped in
+    /// every phase.
     #[cfg(test)]
     pub fn after_checks(checks: isize) -> Self {
-        Self { checks_left: Some(Arc::new(checks.into())), ..Self::default() }
+        Self { countdown: Some((Arc::new(checks.into()), 16)), ..Self::default() }
+    }
+
+    /// A time limit that is the same on every machine.
+    #[cfg(test)]
+    pub fn after_work(steps: usize) -> Self {
+        let checks = (steps / STEPS_PER_CHECK) as isize;
+        Self { countdown: Some((Arc::new(checks.into()), STEPS_PER_CHECK)), ..Self::default() }
+    }
+
+    fn steps_per_check(&self) -> usize {
+        #[cfg(test)]
+        if let Some((_, steps)) = self.countdown {
+            return steps;
+        }
+        STEPS_PER_CHECK
     }
 
     pub fn cancel(&self) {
@@ -74,7 +93,7 @@ impl Stop {
     /// Fails once the work should end.
     pub fn check(&self) -> Result<(), Halt> {
         #[cfg(test)]
-        if self.checks_left.as_ref().is_some_and(|left| left.fetch_sub(1, Ordering::Relaxed) <= 0) {
+        if self.countdown.as_ref().is_some_and(|left| left.0.fetch_sub(1, Ordering::Relaxed) <= 0) {
             return Err(Halt::Cancelled);
         }
         if self.inherited.iter().chain([&self.cancelled]).any(|flag| flag.load(Ordering::Relaxed)) {
@@ -96,11 +115,8 @@ pub struct Pace<'a> {
 }
 
 impl<'a> Pace<'a> {
-    /// Tests look often, so that small plans can be stopped in every phase.
-    const STEPS_PER_CHECK: usize = if cfg!(test) { 16 } else { 4096 };
-
     pub fn new(stop: &'a Stop) -> Self {
-        Self { stop, until_check: Self::STEPS_PER_CHECK, spent: 0 }
+        Self { stop, until_check: stop.steps_per_check(), spent: 0 }
     }
 
     #[inline]
@@ -111,7 +127,7 @@ impl<'a> Pace<'a> {
             return Ok(());
         }
         self.stop.check()?;
-        self.until_check = Self::STEPS_PER_CHECK;
+        self.until_check = self.stop.steps_per_check();
         Ok(())
     }
 }

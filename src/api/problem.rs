@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use prost::Message;
+use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::admit::admit;
@@ -14,8 +15,8 @@ use super::{Failure, Query, Resources, Response, v1};
 use crate::plan::{Limits, Plan};
 use crate::ranges::Findings;
 use crate::search::{
-    Allowance, Knowledge, Mode, Model, Partition, Policy, Standing, cap_of, look_around,
-    read_first_version,
+    Allowance, Engine, Knowledge, Mode, Model, Partition, Policy, Standing, cap_of, look_around,
+    read_first_version, read_second_version,
 };
 use crate::stop::{Halt, Stop};
 
@@ -38,6 +39,7 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Shared by the queries of one plan. Every method may block, but for those that say otherwise.
 pub struct Problem {
     pub(super) plan: Arc<Plan>,
+    pub(super) engine: Engine,
     models: [OnceLock<Model>; 2],
     pub(super) knowledge: Mutex<Knowledge>,
     /// Takes the place of `knowledge` for a plan with distributions.
@@ -52,23 +54,26 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Changes whenever bytes from `export_learned` would be read differently.
-    pub const LEARNED_VERSION: u32 = 2;
+    /// Changes whenever bytes from `export_learned` would be read differently, and whenever
+    /// a fault is mended that could have left a false proof in them.
+    pub const LEARNED_VERSION: u32 = 3;
 
     /// Validates a plan.
     pub fn new(plan: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Self, Failure> {
-        admit(plan, limits, stop).map(Self::of)
+        admit(plan, limits, stop).map(|plan| Self::of(plan, Engine::default()))
     }
 
-    pub(super) fn of(plan: Plan) -> Self {
+    pub(super) fn of(plan: Plan, engine: Engine) -> Self {
+        let findings = || Mutex::new(Findings::new(&plan, &engine.audit));
         Self {
             recent: Recent::default(),
             situation_bytes: AtomicUsize::new(0),
             fixed_bytes: AtomicUsize::new(plan.bytes()),
-            findings: plan.network.has_distributions().then(Mutex::default),
+            findings: plan.network.has_distributions().then(findings),
             plan: Arc::new(plan),
             models: Default::default(),
-            knowledge: Mutex::default(),
+            knowledge: Mutex::new(Knowledge::new(&engine.audit)),
+            engine,
             partition: Mutex::default(),
             explained: Mutex::default(),
             revision: AtomicU64::new(0),
@@ -91,7 +96,7 @@ impl Problem {
         if let Some(model) = cell.get() {
             return Ok(model);
         }
-        let model = Model::new(&self.plan, mode, stop, memory_bytes)?;
+        let model = Model::new(&self.plan, mode, &self.engine, stop, memory_bytes)?;
         Ok(cell.get_or_init(|| {
             self.fixed_bytes.fetch_add(model.bytes(), Ordering::Relaxed);
             model
@@ -99,7 +104,26 @@ impl Problem {
     }
 
     /// Answers a query: passes intermediate messages to `emit` and returns the final one.
+    ///
+    /// After `Failure::Internal`, the problem must be dropped with all that was stored of it.
     pub fn run(
+        &self,
+        query: &Query,
+        resources: Resources<'_>,
+        emit: &mut (dyn FnMut(Response) + Send),
+    ) -> Result<Response, Failure> {
+        self.check_trust()?;
+        let mut emit_if_trusted = |message| self.check_trust().map_or((), |()| emit(message));
+        let last = self.dispatch(query, resources, &mut emit_if_trusted);
+        self.check_trust().and(last)
+    }
+
+    /// Fails for good once the audit has found a contradiction, as any proof may rest on it.
+    fn check_trust(&self) -> Result<(), Failure> {
+        self.engine.audit.contradiction().map_or(Ok(()), |it| Err(Failure::Internal(it.into())))
+    }
+
+    fn dispatch(
         &self,
         query: &Query,
         resources: Resources<'_>,
@@ -117,15 +141,21 @@ impl Problem {
     }
 
     /// Settles the bounds from half to twice `risk_bound`, nearest first, on this thread.
-    pub fn look_around(&self, risk_bound: f64, stop: &Stop, memory_bytes: usize) {
+    pub fn look_around(
+        &self,
+        risk_bound: f64,
+        stop: &Stop,
+        memory_bytes: usize,
+    ) -> Result<(), Failure> {
         let before = self.learning();
         let allowance = Allowance { stop, memory_bytes, threads: 1, cores: None };
         if let Some(findings) = &self.findings {
-            crate::ranges::look_around(&self.plan, findings, risk_bound, allowance);
+            crate::ranges::look_around(&self.plan, findings, &self.engine, risk_bound, allowance);
         } else if let Ok(model) = self.model(Mode::Strong, stop, memory_bytes) {
             look_around(model, &self.knowledge, risk_bound, allowance);
         }
         self.note_learning(before);
+        self.check_trust()
     }
 
     pub(super) fn standing(&self, risk_bound: f64) -> Standing {
@@ -194,43 +224,40 @@ impl Problem {
 
     /// What has been proven about the plan. The caller adds a checksum and `LEARNED_VERSION`.
     pub fn export_learned(&self) -> Vec<u8> {
-        let partition = lock(&self.partition).clone();
-        if let Some(findings) = &self.findings {
-            let findings = lock(findings).clone();
-            return postcard::to_allocvec(&(findings, partition)).unwrap_or_default();
+        fn encode<T: Clone + Default + Serialize>(problem: &Problem, strong: &Mutex<T>) -> Vec<u8> {
+            let learned = (lock(strong).clone(), lock(&problem.partition).clone());
+            let learned = problem.check_trust().map_or_else(|_| Default::default(), |()| learned);
+            postcard::to_allocvec(&learned).unwrap_or_default()
         }
-        let knowledge = lock(&self.knowledge).clone();
-        postcard::to_allocvec(&(knowledge, partition)).unwrap_or_default()
+        match &self.findings {
+            Some(findings) => encode(self, findings),
+            None => encode(self, &self.knowledge),
+        }
     }
 
     /// Merges in what `export_learned` gave for the same plan, here or elsewhere, in this version or
     /// an earlier one. Leaves `revision` as it is.
     pub fn import_learned(&self, version: u32, bytes: &[u8]) -> Result<(), String> {
         let undecodable = |error| format!("it cannot be decoded: {error}");
-        let (merged, partition) = match (&self.findings, version) {
-            (Some(findings), Self::LEARNED_VERSION) => {
-                let (more, partition): (_, Partition) =
-                    postcard::from_bytes(bytes).map_err(undecodable)?;
-                (partition.fits(&self.plan) && lock(findings).merge(more, &self.plan), partition)
-            }
-            (None, 1 | Self::LEARNED_VERSION) => {
-                let decoded = if version == 1 {
-                    read_first_version(bytes, &self.plan)
-                } else {
-                    postcard::from_bytes(bytes)
-                };
-                let (more, partition) = decoded.map_err(undecodable)?;
-                (
-                    partition.fits(&self.plan) && lock(&self.knowledge).merge(more, &self.plan),
-                    partition,
-                )
-            }
-            _ => {
-                return Err(format!(
-                    "its encoding is version {version}, not {}",
-                    Self::LEARNED_VERSION
-                ));
-            }
+        let unknown =
+            || format!("its encoding is version {version}, not {}", Self::LEARNED_VERSION);
+        let (merged, partition) = if let Some(findings) = &self.findings {
+            let decoded = match version {
+                2 => Findings::read_second_version(bytes).map(|it| (it, Partition::default())),
+                Self::LEARNED_VERSION => postcard::from_bytes(bytes),
+                _ => return Err(unknown()),
+            };
+            let (more, partition) = decoded.map_err(undecodable)?;
+            (partition.fits(&self.plan) && lock(findings).merge(more, &self.plan), partition)
+        } else {
+            let decoded = match version {
+                1 => read_first_version(bytes, &self.plan),
+                2 => read_second_version(bytes).map(|it| (it, Partition::default())),
+                Self::LEARNED_VERSION => postcard::from_bytes(bytes),
+                _ => return Err(unknown()),
+            };
+            let (more, partition) = decoded.map_err(undecodable)?;
+            (partition.fits(&self.plan) && lock(&self.knowledge).merge(more, &self.plan), partition)
         };
         if !merged {
             return Err("it is about another plan".into());

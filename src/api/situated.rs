@@ -76,7 +76,10 @@ impl Problem {
         let edited = match same.first() {
             Some(&known) => Arc::clone(known),
             None => match situation.apply(&self.plan, resources.stop, resources.memory_bytes) {
-                Ok(Some(plan)) => Arc::new((situation.clone(), Self::of(plan))),
+                Ok(Some(plan)) => {
+                    let engine = self.engine.for_plan(&plan);
+                    Arc::new((situation.clone(), Self::of(plan, engine)))
+                }
                 Ok(None) => {
                     return Err(situation::impossible(&self.plan.network, &situation.observed));
                 }

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use super::audit::on_stairs;
 use super::findings::Nogood;
 use super::stairs::{Marks, Rounding, stepped};
 use super::{Findings, TOLERANCE};
 use crate::plan::{Plan, Ranges, Ticks};
 use crate::risk::{cost_of, risk_of};
 use crate::search::{
-    self, Causes, Conflict, Cycle, Explanation, Inquiry, Mode, Model, Subject, reward_of,
+    self, Causes, Conflict, Cycle, Engine, Explanation, Inquiry, Mode, Model, Subject, reward_of,
 };
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, negative_cycle_or_schedule};
@@ -20,6 +21,7 @@ const MOST_CONFLICTS: usize = 3;
 pub fn explain(
     plan: &Plan,
     findings: &Findings,
+    engine: &Engine,
     (risk_bound, inquiry): (f64, Inquiry<'_>),
     stop: &Stop,
     memory_bytes: usize,
@@ -30,7 +32,9 @@ pub fn explain(
     let is_infeasible = matches!(inquiry.subject, Subject::Infeasible(_));
     let mut explanation = Explanation::default();
     if is_infeasible || plan.network.decision_count > 0 {
-        let model = Model::new(&Arc::new(relax(plan)?), Mode::Strong, stop, memory_bytes)?;
+        let stairs = relax(plan)?;
+        let engine = engine.with_references(on_stairs(&stairs, plan, &engine.audit, f64::MAX));
+        let model = Model::new(&Arc::new(stairs), Mode::Strong, &engine, stop, memory_bytes)?;
         // With no policy, the explanation may take for granted that there is none within its cap.
         let cap = if is_infeasible { proven } else { inquiry.cap };
         let inquiry = Inquiry { cap, relax: Some(&relax), ..inquiry };

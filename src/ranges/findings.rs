@@ -5,9 +5,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{TOLERANCE, safer};
-use crate::plan::{Atom, Plan, Ranges, Side};
-use crate::risk::cost_of;
-use crate::search::{Grid, NO_FLOOR, Policy, Scope, Score, Standing, cap_of, reward_of, tie};
+use crate::plan::{Atom, Plan, Ranges, Side, satisfied};
+use crate::risk::{cost_of, risk_of};
+use crate::search::{
+    Audit, Grid, NO_FLOOR, Policy, Scope, Score, SecondGrid, Standing, cap_of, reward_of, score_of,
+    tie,
+};
 
 /// No policy with these decisions costs `floor` or less.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +44,12 @@ pub struct Findings {
     nogoods: Vec<Nogood>,
     #[serde(skip)]
     revision: u64,
+    #[serde(skip)]
+    audit: Audit,
+    /// Then a policy may keep a chance constraint by less than a proof is allowed to miss, and so
+    /// lie where that proof says there is none.
+    #[serde(skip)]
+    has_chance_constraints: bool,
 }
 
 fn write_policies<S: Serializer>(policies: &[Arc<Policy>], out: S) -> Result<S::Ok, S::Error> {
@@ -48,15 +57,66 @@ fn write_policies<S: Serializer>(policies: &[Arc<Policy>], out: S) -> Result<S::
 }
 
 fn read_policies<'a, D: Deserializer<'a>>(input: D) -> Result<Vec<Arc<Policy>>, D::Error> {
-    let pairs = Vec::<(Policy, Ranges)>::deserialize(input)?.into_iter();
-    Ok(pairs.map(|(policy, ranges)| Arc::new(Policy { ranges, ..policy })).collect())
+    Vec::deserialize(input).map(with_ranges)
+}
+
+fn with_ranges(policies: Vec<(Policy, Ranges)>) -> Vec<Arc<Policy>> {
+    policies.into_iter().map(|(policy, ranges)| Arc::new(Policy { ranges, ..policy })).collect()
 }
 
 impl Findings {
     const MOST_NOGOODS: usize = 20_000;
 
+    pub fn new(plan: &Plan, audit: &Audit) -> Self {
+        let has_chance_constraints = !plan.network.chance_constraints.is_empty();
+        Self { audit: audit.clone(), has_chance_constraints, ..Self::default() }
+    }
+
+    /// Those of the encoding whose proofs may be false: only their policies are kept.
+    pub fn read_second_version(bytes: &[u8]) -> postcard::Result<Self> {
+        let (_, policies): (SecondGrid, Vec<(Policy, Ranges)>) = postcard::from_bytes(bytes)?;
+        Ok(Self { policies: with_ranges(policies), ..Self::default() })
+    }
+
+    /// The decisions, reward and cost of the policies that no proof may rule out.
+    fn admissible(&self) -> impl Iterator<Item = (&[u32], Score, f64)> {
+        let known = self.policies.iter().filter(|_| !self.has_chance_constraints);
+        let references = self.audit.strong_references().map(|it| {
+            let reward = score_of(it.reward);
+            (
+                &it.decisions[..],
+                if it.reward.fract() == 0.0 { reward } else { tie(reward) },
+                it.cost,
+            )
+        });
+        known.map(|it| (&it.decisions[..], it.reward, it.cost)).chain(references)
+    }
+
+    /// For the claim that no policy with some decisions earns `floor` and costs `cap` or less.
+    fn audit(
+        &self,
+        (decisions, reward, cost): (&[u32], Score, f64),
+        atoms: &[Atom],
+        floor: Score,
+        cap: f64,
+    ) {
+        let is_ruled_out =
+            reward >= floor && cost <= safer(cap).max(cap.min(0.0)) && satisfied(atoms, decisions);
+        self.audit.ensure(!is_ruled_out, || {
+            let (reward, risk) = (reward_of(reward), risk_of(cost));
+            format!("a proof on ranges rules out a policy that earns {reward} at a risk of {risk}")
+        });
+    }
+
     /// Keeps the policy unless a known one is as rich and as safe.
     pub(super) fn offer(&mut self, policy: Arc<Policy>) {
+        if !self.has_chance_constraints {
+            let figures = (&policy.decisions[..], policy.reward, policy.cost);
+            self.proofs.iter().for_each(|&(floor, cap)| self.audit(figures, &[], floor, cap));
+            self.nogoods
+                .iter()
+                .for_each(|it| self.audit(figures, &it.decisions, NO_FLOOR, it.floor));
+        }
         let beats = |a: &Policy, b: &Policy| a.reward >= b.reward && a.cost <= b.cost;
         if !self.policies.iter().any(|known| beats(known, &policy)) {
             self.policies.retain(|known| !beats(&policy, known));
@@ -68,6 +128,7 @@ impl Findings {
 
     pub(super) fn prove(&mut self, floor: Score, cap: f64) {
         if self.ceiling(cap) > floor {
+            self.admissible().for_each(|policy| self.audit(policy, &[], floor, cap));
             self.proofs.retain(|known| known.0 < floor || known.1 > cap);
             self.proofs.push((floor, cap));
             self.revision += 1;
@@ -81,6 +142,7 @@ impl Findings {
         if nogood.floor < 0.0 || self.nogoods.iter().any(|known| covers(known, &nogood)) {
             return;
         }
+        self.admissible().for_each(|it| self.audit(it, &nogood.decisions, NO_FLOOR, nogood.floor));
         if nogood.decisions.is_empty() {
             self.prove(NO_FLOOR, nogood.floor);
         }
@@ -186,7 +248,7 @@ impl Findings {
         if !(other.policies.iter().all(belongs) && other.nogoods.iter().all(fits)) {
             return false;
         }
-        if other.grid != Grid::default() {
+        if other.grid.is_known() {
             self.grid = other.grid;
         }
         self.inherit(other, |_| true);

@@ -4,6 +4,7 @@
 //! those decisions really cost, and which of them are to blame. That rules them out for the next
 //! round, until the stairs have nothing left that could beat the best real policy.
 
+mod audit;
 mod explain;
 mod findings;
 mod fit;
@@ -19,7 +20,9 @@ use crate::risk::{Odds, cost_of, risk_of};
 use crate::stop::{Halt, Stop};
 use fit::{Case, Request};
 
-/// Half of the ε that answers promise: a step of a sweep may be replaced once after it was sent.
+/// The share of a risk that proofs are allowed to miss.
+pub const EPSILON: f64 = 1e-3;
+/// Under half of that: a step of a sweep may be replaced once after it was sent.
 const TOLERANCE: f64 = 4.9e-4;
 
 /// The most that a policy may cost to count as safer. Negative if none can be.

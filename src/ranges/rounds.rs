@@ -2,10 +2,10 @@
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
 
 use rustc_hash::FxHashSet;
 
+use super::audit::on_stairs;
 use super::findings::{Findings, Gap, Nogood};
 use super::fit::{Case, Fit, Outcome, Premise, Request};
 use super::stairs::{Marks, Rounding, stepped};
@@ -13,21 +13,19 @@ use super::{TOLERANCE, safer};
 use crate::plan::{Atom, Plan, Ticks};
 use crate::risk::Odds;
 use crate::search::{
-    self, Allowance, Candidate, Candidates, Counts, Hint, Knowledge, Mode, Model, NO_FLOOR, Policy,
-    Question, Scope, Score, cap_of, reward_of, tie,
+    self, Allowance, Candidate, Candidates, Counts, Engine, Hint, Knowledge, Mode, Model, NO_FLOOR,
+    Policy, Question, Scope, Score, cap_of, reward_of, tie,
 };
 use crate::stop::Halt;
 
-/// Steps of work for the first round that seeks a proof, and the first that seeks a policy.
-const FIRST_EFFORTS: [usize; 2] = if cfg!(test) { [100_000; 2] } else { [300_000_000; 2] };
-/// Steps of work after which a first proof that has found no real policy pauses for one.
-const PATIENCE: usize = FIRST_EFFORTS[0] / 30;
+/// A first proof that has found no real policy after this part of its round pauses for one.
+const PATIENCE: usize = 30;
 /// Steps of work for the branches of the first fit.
 const FIRST_FIT: usize = 1 << 22;
+/// Steps of work for each requirement on setting up a fit.
+const CASE_WORK: usize = 50;
 /// By what share of a tail the first steps that are added may be off.
 const FIRST_PRECISION: f64 = 0.4;
-/// Candidates from one set of stairs, before they count as too coarse.
-const MOST_CANDIDATES: usize = if cfg!(test) { 3 } else { 200 };
 /// By what share of its cost a round may miss the safest policy on its stairs.
 const ROUND_TOLERANCE: f64 = TOLERANCE / 2.0;
 /// With more requirements than this, a proof is too far off to be tried first.
@@ -38,6 +36,7 @@ const LARGE: usize = 1500;
 pub fn search(
     plan: &Plan,
     findings: &Mutex<Findings>,
+    engine: &Engine,
     (risk_bound, question): (f64, Question<'_>),
     allowance: Allowance<'_>,
     counts: &Counts,
@@ -46,20 +45,21 @@ pub fn search(
     let mut rounds = Rounds {
         plan,
         findings,
+        engine,
         risk_bound,
         question,
         allowance,
         counts,
         progress,
         marks: Marks::default(),
-        efforts: FIRST_EFFORTS,
+        efforts: [engine.tuning.first_round; 2],
         fit_effort: FIRST_FIT,
         precision: FIRST_PRECISION,
         may_pause: !question.cda_only,
     };
     let mut wants_policy = plan.requirements.len() > LARGE && !question.cda_only;
     while let Some(gap) = rounds.gap() {
-        allowance.stop.check()?;
+        allowance.stop.check().and(engine.audit.check())?;
         let network = &plan.network;
         if network.decision_count == 0 && network.bookings.is_empty() && network.quotas.is_empty() {
             lock(findings).prove(1, f64::MAX);
@@ -81,6 +81,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 struct Rounds<'a> {
     plan: &'a Plan,
     findings: &'a Mutex<Findings>,
+    engine: &'a Engine,
     risk_bound: f64,
     question: Question<'a>,
     allowance: Allowance<'a>,
@@ -113,6 +114,10 @@ impl<'a> Rounds<'a> {
         lock(self.findings)
     }
 
+    fn patience(&self) -> usize {
+        self.engine.tuning.first_round / PATIENCE
+    }
+
     fn lacks_policy(&self) -> bool {
         self.findings().best(cap_of(self.risk_bound)).is_none()
     }
@@ -143,7 +148,11 @@ impl<'a> Rounds<'a> {
         let asked = (gap.wanted, rounding);
         let stepped =
             Arc::new(stepped(self.plan, asked, &self.marks, &forbidden, stop, memory_bytes)?);
-        let mut model = Model::new(&stepped, Mode::Strong, stop, memory_bytes)?;
+        // Only hopeful stairs must admit every policy, and only within the cap.
+        let admitted = if is_hopeful { safer(gap.cap) } else { -1.0 };
+        let references = on_stairs(&stepped, self.plan, &self.engine.audit, admitted);
+        let engine = self.engine.with_references(references);
+        let mut model = Model::new(&stepped, Mode::Strong, &engine, stop, memory_bytes)?;
         self.findings().grid = model.objective.grid;
         model.objective.grid.risk_tolerance = ROUND_TOLERANCE;
         let known = self.findings().best(gap.accept).map(|(best, _)| Arc::clone(best));
@@ -169,10 +178,10 @@ impl<'a> Rounds<'a> {
             ..self.question
         };
         let allowance = Allowance { stop: &stop.child(), ..self.allowance };
-        let (mut turns, mut polished, mut due, mut halt) = (0, None, Instant::now(), None);
+        let (mut turns, mut polished, mut due, mut halt) = (0, None, 0, None);
         let (counts, grid) = (self.counts, self.findings().grid);
-        let work_before = counts.work.load(Ordering::Relaxed);
-        let work = || (counts.work.load(Ordering::Relaxed) - work_before) as usize;
+        let work_before = counts.work();
+        let work = || counts.work() - work_before;
         // The best policy on the stairs, and a reward that none of them reaches.
         let outlook = || {
             let knowledge = lock(&knowledge);
@@ -184,18 +193,18 @@ impl<'a> Rounds<'a> {
             if is_hopeful {
                 self.findings().prove(ceiling.max(gap.floor), gap.cap);
             }
-            // A long round yields real policies on its way, for a tenth of its time.
+            // A long round yields real policies on its way, for a tenth of its work.
             turns += 1;
             let news =
                 best.filter(|best| polished.as_ref().is_none_or(|old| !Arc::ptr_eq(old, best)));
-            let is_due = turns > if self.lacks_policy() { 2 } else { 50 } && Instant::now() >= due;
+            let is_due = turns > if self.lacks_policy() { 2 } else { 50 } && work() >= due;
             if let Some(best) = news.filter(|_| is_due) {
-                let start = Instant::now();
+                let start = work();
                 halt = self.polish(&best, gap).err();
-                (polished, due) = (Some(best), start + 10 * start.elapsed());
+                (polished, due) = (Some(best), start + 10 * (work() - start));
             }
             (self.progress)();
-            let pauses = self.may_pause && work() > PATIENCE && self.lacks_policy();
+            let pauses = self.may_pause && work() > self.patience() && self.lacks_policy();
             if halt.is_some() || pauses || self.gap().is_none() {
                 allowance.stop.cancel();
             }
@@ -252,8 +261,8 @@ impl<'a> Rounds<'a> {
             return Ok(());
         };
         let (limit, mut forbidden) =
-            (4 * round.work + FIRST_EFFORTS[0] / 100, FxHashSet::default());
-        for _ in 0..MOST_CANDIDATES {
+            (4 * round.work + self.engine.tuning.first_round / 100, FxHashSet::default());
+        for _ in 0..self.engine.tuning.most_candidates {
             // The stairs, and what has been forbidden, hold only under a cap that has not risen.
             let Some(gap) = self.gap().filter(|gap| gap.cap <= cap) else { return Ok(()) };
             cap = gap.cap;
@@ -285,7 +294,7 @@ impl<'a> Rounds<'a> {
         let reward = |rounds: &Self| rounds.findings().best(gap.accept).map(|(_, most)| most);
         let before = reward(self);
         let is_pause = std::mem::take(&mut self.may_pause) && self.plan.requirements.len() <= LARGE;
-        let effort = if is_pause && before.is_none() { PATIENCE } else { self.efforts[1] };
+        let effort = if is_pause && before.is_none() { self.patience() } else { self.efforts[1] };
         if let Some(best) = self.climb(gap, Rounding::Cautious, effort, false)?.best {
             self.polish(&best, gap)?;
         }
@@ -357,6 +366,7 @@ impl<'a> Rounds<'a> {
         reward: Score,
     ) -> Result<(Option<Fit>, bool), Halt> {
         self.counts.nodes.fetch_add(outcome.nodes, Ordering::Relaxed);
+        self.counts.add_work(outcome.work + CASE_WORK * self.plan.requirements.len());
         if let Some(Fit { times, reaches, cost }) = &outcome.best {
             self.findings().offer(Arc::new(Policy {
                 decisions: case.decisions.to_vec(),
@@ -385,13 +395,15 @@ impl<'a> Rounds<'a> {
 pub fn look_around(
     plan: &Plan,
     findings: &Mutex<Findings>,
+    engine: &Engine,
     risk_bound: f64,
     allowance: Allowance<'_>,
 ) {
     for factor in [1.125, 0.9, 1.25, 0.8, 2.0, 0.5] {
         let bound = (risk_bound * factor).min(1.0);
         let asked = (bound, Question::new(cap_of(bound), Scope::Best));
-        if search(plan, findings, asked, allowance, &Counts::default(), &mut || ()).is_err() {
+        if search(plan, findings, engine, asked, allowance, &Counts::default(), &mut || ()).is_err()
+        {
             return;
         }
     }

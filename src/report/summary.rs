@@ -128,6 +128,13 @@ impl<'a> Answer<'a> {
                     message.least_risk.map(least).or(message.infeasible_at_any_risk.then(never));
                 (format!("Infeasible: no policy keeps the risk within {bound}."), note)
             }
+            (_, Some(policy))
+                if message.reward_bound.is_some_and(|most| is_tied(policy.reward, most)) =>
+            {
+                let (stopped, figures) = (self.stopped(), self.figures(policy));
+                let note = "The reward is proven best. A policy that earns as much at less risk may exist.";
+                (format!("{stopped}: {figures}, within the bound of {bound}."), Some(note.into()))
+            }
             (_, Some(policy)) => {
                 let (stopped, figures) = (self.stopped(), self.figures(policy));
                 (
@@ -274,6 +281,11 @@ impl<'a> Answer<'a> {
             Response::Strong(_) | Response::Evaluate(_) => None,
         }
     }
+}
+
+/// Whether a reward counts as the most, as it does for an answer.
+fn is_tied(reward: f64, most: f64) -> bool {
+    most.is_finite() && most - reward <= 1e-9 * most.abs().max(1.0)
 }
 
 /// A sweep's candidates and proven steps, in order of risk. Every candidate is safer than those.

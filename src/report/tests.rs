@@ -79,6 +79,23 @@ fn repeated_names_are_told_apart() {
 }
 
 #[test]
+fn a_stopped_search_says_whether_its_reward_is_proven() {
+    let (plan, query) = (commute(), Query::strong(0.02));
+    for (most, is_proven) in [(70.0, true), (70.0 + 1e-10, true), (70.001, false)] {
+        let policy = Some(v1::Policy { reward: 70.0, risk: 0.013, ..Default::default() });
+        let message =
+            v1::CheckStrongResponse { policy, reward_bound: Some(most), ..Default::default() };
+        let mut response = Response::Strong(message);
+        response.job_mut().set_status(v1::Status::TimeLimit);
+        let text =
+            to_text(Answer { plan: &plan, query: &query, response: &response }, Style::default());
+        let says =
+            ["The reward is proven best", "not proven best"].map(|words| text.contains(words));
+        assert_eq!(says, [is_proven, !is_proven], "{text}");
+    }
+}
+
+#[test]
 fn a_stopped_search_is_never_called_optimal_or_infeasible() {
     let (plan, query) = (commute(), Query::strong(0.02));
     for status in [v1::Status::TimeLimit, v1::Status::MemoryLimit, v1::Status::Cancelled] {

@@ -44,6 +44,7 @@ impl<'a> Cda<'a> {
             Some(conflict) => conflict, // 5
             None => self.minimize_risk(&candidate, cap)?,
         };
+        context.knowledge().audit_nogood(&conflict, cap, reward);
         self.reward_max.learn(conflict); // 13
         Ok(true)
     }

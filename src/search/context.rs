@@ -9,6 +9,7 @@ use super::literal::Lit;
 use super::model::Model;
 use super::score::{Score, reward_of, tie};
 use super::solver::{Policy, SharedClause, Solver};
+use super::tuning::Tuning;
 use crate::plan::Ticks;
 use crate::stop::{Halt, Stop};
 use crate::temporal::Layout;
@@ -83,10 +84,19 @@ pub struct Counts {
     pub nodes: AtomicU64,
     pub conflicts_learned: AtomicU64,
     pub conflicts_reused: AtomicU64,
-    pub work: AtomicU64,
+    work: AtomicU64,
 }
 
 impl Counts {
+    pub fn add_work(&self, steps: usize) {
+        self.work.fetch_add(steps as u64, Ordering::Relaxed);
+    }
+
+    /// Steps so far.
+    pub fn work(&self) -> usize {
+        self.work.load(Ordering::Relaxed) as usize
+    }
+
     /// Moves a solver's counts here.
     pub(super) fn collect(&self, solver: &mut Solver<'_>) {
         let tally = std::mem::take(&mut solver.core.tally);
@@ -110,6 +120,10 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
+    pub fn tuning(&self) -> &'a Tuning {
+        &self.model.engine.tuning
+    }
+
     pub fn knowledge(&self) -> MutexGuard<'a, Knowledge> {
         self.knowledge.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -11,10 +11,7 @@ use super::portfolio::Search;
 use super::relax::Relaxation;
 use super::score::{Score, score_of};
 use super::solver::{Core, Solver};
-use super::tuning::{
-    AMONG_TIES, ASPIRE_AFTER, ASPIRE_UNTIL, FIRST_REACH, FIRST_RESTART, MOST_SHARED_GLUE,
-    REACH_GROWTH,
-};
+use super::tuning::{FIRST_REACH, MOST_SHARED_GLUE, REACH_GROWTH};
 use crate::stop::Halt;
 
 pub struct Descent<'a> {
@@ -56,7 +53,7 @@ impl<'a> Descent<'a> {
             aims_to_the_end: aims_to_the_end || context.question.scope == Scope::Curve,
             among_ties_since: None,
             cap: context.question.cap,
-            restart: (0, FIRST_RESTART),
+            restart: (0, context.tuning().first_restart),
         })
     }
 
@@ -76,13 +73,14 @@ impl<'a> Descent<'a> {
         let best = knowledge.within(cap).last().map(|best| best.reward);
         let has_begun = best.is_some() || cap < question.cap && self.reach < 4.0 * self.stake;
         let has_bound = self.relaxation.as_ref().is_none_or(|own| own.first_bound().is_some());
+        let tuning = self.context.tuning();
         // Without a relaxation, an aim that is dear to refute is better skipped for the proof itself.
-        let is_worth_it = self.aims_to_the_end || self.work() < ASPIRE_UNTIL;
+        let is_worth_it = self.aims_to_the_end || self.work() < 5 * tuning.aspire_after;
         if is_worth_it
             && has_begun
             && has_bound
             && ceiling < Score::MAX
-            && self.work() >= ASPIRE_AFTER
+            && self.work() >= tuning.aspire_after
         {
             if self.aspiration >= ceiling {
                 self.aspiration = ceiling - score_of(self.reach.min(1e22)).max(1);
@@ -105,7 +103,7 @@ impl<'a> Descent<'a> {
             // One tree usually rules out both the richer and the safer. But the LP cannot tell ties
             // apart, so where they are many, they wait until it can seek safety alone.
             let since = *self.among_ties_since.get_or_insert(self.solver.work());
-            if self.work() - since >= AMONG_TIES.max(since / 2) {
+            if self.work() - since >= tuning.among_ties.max(since / 2) {
                 goal.region.floor = richer;
             }
         }

@@ -122,12 +122,16 @@ fn modest_options(model: &Model) -> Vec<Lit> {
             .min_by(|&a, &b| demand(a).cmp(&demand(b)).then(rewards[a].total_cmp(&rewards[b])));
         let least = least.unwrap_or(0);
         chosen[at as usize] = least as u32;
-        demands[logic.parents[at as usize].index()] += demands[values[least].index()];
+        // An only option may be the very literal of its guard, whose demand would double.
+        let parent = logic.parents[at as usize];
+        if values[least] != parent {
+            demands[parent.index()] += demands[values[least].index()];
+        }
     }
     for &at in order {
         let is_reached = model.plan.left_to_chance[at as usize]
             || model.plan.reached[at as usize].iter().any(|cube| satisfied(cube, &chosen));
-        if !is_reached || !model.is_primary(at) {
+        if !is_reached || !model.logic.is_primary(at) {
             chosen[at as usize] = IDLE;
         }
     }

@@ -15,6 +15,7 @@ impl Premise {
     pub const CAP: Self = Self(2);
     /// Dominance by known policies.
     pub const FRONT: Self = Self(4);
+    pub const GOAL: Self = Self(Self::FLOOR.0 | Self::CAP.0 | Self::FRONT.0);
 }
 
 /// The most cost that a risk bound admits. Certain failure costs infinity and is never admitted.
@@ -140,6 +141,15 @@ impl Goal {
     /// The lowest point that this reward does not clear.
     pub fn next_point(&self, reward: Score) -> Option<&ParetoPoint> {
         self.front.get(self.front.partition_point(|point| point.richer <= reward))
+    }
+
+    /// Whether a fact that rests on these parts of the goal speaks of a policy with these figures.
+    pub fn grants(&self, premise: Premise, reward: Score, cost: f64) -> bool {
+        let is_dominated = || self.next_point(reward).is_some_and(|it| it.excludes(reward, cost));
+        !(premise.has(Premise::PINS)
+            || premise.has(Premise::FLOOR) && reward < self.region.floor
+            || premise.has(Premise::CAP) && cost > self.region.cap
+            || premise.has(Premise::FRONT) && is_dominated())
     }
 
     pub fn wants(&self, reward: Score, cost: f64) -> bool {

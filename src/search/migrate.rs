@@ -1,4 +1,4 @@
-//! Reads what release 0.1.0 stored about a plan.
+//! Reads what earlier releases stored about a plan.
 
 use std::sync::Arc;
 
@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::goal::Region;
 use super::knowledge::Knowledge;
 use super::partition::Partition;
+use super::score::Score;
 use super::solver::{Policy, SharedClause};
 use crate::plan::Plan;
 
@@ -31,4 +32,16 @@ pub fn read_first_version(bytes: &[u8], plan: &Plan) -> postcard::Result<(Knowle
     first.proofs.into_iter().filter(|_| is_sound).for_each(|region| knowledge.prove(region));
     knowledge.assume_step(if is_sound { first.step } else { 0.0 });
     Ok((knowledge, if is_sound || first.step == 0.0 { partition } else { Partition::default() }))
+}
+
+/// A `Grid` in encoding 2, which is only there to be skipped.
+pub type SecondGrid = (Score, Score, Score, Score, f64, bool);
+
+/// Only the policies, which come first. Any proof, clause or weak rule after them may be false.
+pub fn read_second_version(bytes: &[u8]) -> postcard::Result<Knowledge> {
+    let (_grid, _numbering, policies): (SecondGrid, u64, Vec<Policy>) =
+        postcard::from_bytes(bytes)?;
+    let mut knowledge = Knowledge::default();
+    policies.into_iter().for_each(|policy| _ = knowledge.offer(Arc::new(policy)));
+    Ok(knowledge)
 }

@@ -12,7 +12,7 @@ use super::portfolio::{Portfolio, Search};
 use super::score::{NO_FLOOR, Score};
 use super::solver::Policy;
 use super::tuning::LARGEST_PART;
-use crate::plan::{IDLE, Limits, Part, Plan, Unexpandable};
+use crate::plan::{IDLE, Limits, Network, Part, Plan, Unexpandable};
 use crate::stop::Halt;
 
 /// A part's policies, and for each point of the front up to that part, the point before it and
@@ -34,10 +34,10 @@ pub struct Parts<'a> {
 
 impl<'a> Parts<'a> {
     pub fn new(context: Context<'a>) -> Result<Self, Halt> {
-        let mut parts = context.model.plan.network.parts();
+        let mut parts = context.model.network_as_written().map_or(Vec::new(), Network::parts);
         parts.sort_by_key(Part::size);
         let size: usize = parts.iter().map(Part::size).sum();
-        if parts.last().is_some_and(|largest| largest.size() as f64 > LARGEST_PART * size as f64) {
+        if parts.last().is_some_and(|largest| largest.size() as f64 >= LARGEST_PART * size as f64) {
             parts.clear();
         }
         context.stop.check()?;
@@ -60,7 +60,8 @@ impl<'a> Parts<'a> {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
             other => other.map_err(|_| Halt::MemoryLimit)?,
         };
-        let mut own = Model::new(&Arc::new(plan), Mode::Strong, stop, memory_bytes)?;
+        let engine = model.engine.for_part(&self.parts[part]);
+        let mut own = Model::new(&Arc::new(plan), Mode::Strong, &engine, stop, memory_bytes)?;
         own.objective.grid = own.objective.grid.for_part_of(model.objective.grid);
         Ok(own)
     }
@@ -83,7 +84,7 @@ impl<'a> Parts<'a> {
                 memory_bytes: self.context.memory_bytes / 2,
                 ..self.context
             };
-            context.knowledge().bind(&model);
+            context.knowledge().bind(&model, &[]);
             let portfolio = Portfolio::new(context, 1);
             policies =
                 portfolio.run(effort)?.then(|| context.knowledge().within(question.cap).to_vec());
@@ -116,6 +117,9 @@ impl<'a> Parts<'a> {
         self.bytes += 8 * sums.len() + policies.iter().map(|policy| policy.bytes()).sum::<usize>();
         self.front = sums.iter().map(|sum| (sum.1, sum.0)).collect();
         self.solved.push((policies, sums.iter().map(|sum| (sum.2, sum.3)).collect()));
+        if self.solved.len() == self.parts.len() || self.front.is_empty() {
+            self.context.knowledge().audit_bound(self.above_front());
+        }
         Ok(())
     }
 
@@ -149,8 +153,14 @@ impl<'a> Parts<'a> {
                 cost,
             });
         }
-        let floor = self.front.last().map_or(NO_FLOOR, |next| next.0 + 1);
-        self.context.knowledge().prove(Region { floor, cap: self.context.question.cap });
+        self.context.knowledge().prove(self.above_front());
+    }
+
+    /// A part's curve leaves out policies that only rounding makes richer than one on it.
+    fn above_front(&self) -> Region {
+        let grid = self.context.model.objective.grid;
+        let floor = self.front.last().map_or(NO_FLOOR, |richest| grid.richer(richest.0));
+        Region { floor, cap: self.context.question.cap }
     }
 }
 

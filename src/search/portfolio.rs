@@ -10,9 +10,7 @@ use super::lagrangian::Lagrangian;
 use super::lns::Lns;
 use super::parts::Parts;
 use super::score::Score;
-use super::tuning::{
-    ALONE, BOUND_AFTER, FIRST_DIVE, IMPROVE_AFTER, PATIENCE, RELAXATION_PACE, TURN,
-};
+use super::tuning::{Kind, RELAXATION_PACE};
 use crate::stop::Halt;
 
 pub trait Search: Send {
@@ -25,20 +23,6 @@ pub trait Search: Send {
     fn relaxed_bound(&self) -> Option<Score> {
         None
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
-    Cda,
-    First,
-    Cdcl,
-    /// A second, for a thread that the relaxation has no use for. It works the bound down.
-    SecondCdcl,
-    BranchAndCut,
-    Parts,
-    Lagrangian,
-    /// With its seed.
-    Lns(u64),
 }
 
 impl Kind {
@@ -83,6 +67,12 @@ struct Board<'a> {
     bounded_at: usize,
 }
 
+impl Board<'_> {
+    fn has(&self, kind: Kind) -> bool {
+        self.members.iter().any(|member| member.kind == kind)
+    }
+}
+
 pub struct Portfolio<'a> {
     context: Context<'a>,
     board: Mutex<Board<'a>>,
@@ -93,9 +83,7 @@ impl<'a> Portfolio<'a> {
         let mut kinds = vec![Kind::Cda];
         if !context.question.cda_only {
             kinds = vec![Kind::First, Kind::Cdcl, Kind::BranchAndCut, Kind::Lagrangian];
-            // Parts are compiled from the network, which has neither outcomes nor steps of ranges.
-            let is_as_written = context.given.is_empty() && context.model.plan.steps.is_empty();
-            kinds.extend(is_as_written.then_some(Kind::Parts));
+            kinds.extend(context.model.network_as_written().map(|_| Kind::Parts));
             kinds.extend((threads > 1).then_some(Kind::SecondCdcl));
             kinds.extend((0..threads as u64).map(Kind::Lns));
         }
@@ -138,15 +126,28 @@ impl<'a> Portfolio<'a> {
         }
     }
 
+    /// The search that has the query to itself for now, if one has.
+    fn lead(&self, board: &Board<'_>) -> Option<Kind> {
+        let (lead, effort) = self.context.tuning().lead?;
+        let can_start = !matches!(lead, Kind::Lns(_)) || board.record.0.is_some();
+        (can_start && board.has(lead) && board.work < effort).then_some(lead)
+    }
+
     /// Clause learning settles most plans at once. Counting and knapsacks defeat it, and are what
     /// the relaxation is good at. Where no proof is near, what counts is a better policy.
     fn share(&self, kind: Kind, board: &Board<'_>, is_helper: bool) -> f64 {
         let (model, work, (best, gained_at)) = (self.context.model, board.work, board.record);
-        let size = model.edges.len() + model.machines.claims.len();
-        let has_dived = best.is_some() || work >= ALONE + FIRST_DIVE * size;
+        let (tuning, size) =
+            (self.context.tuning(), model.edges.len() + model.machines.claims.len());
+        if let Some(lead) = self.lead(board) {
+            return f64::from(u8::from(kind == lead));
+        }
+        // The others wait for clause learning only while it has not outgrown its memory.
+        let is_diving = |most: usize| work < most && board.has(Kind::Cdcl);
+        let has_dived = best.is_some() || !is_diving(tuning.alone + tuning.first_dive * size);
         let proving = self.relaxation_share(board);
         // A query that starts from a policy is a re-plan, and is given little time.
-        let patience = PATIENCE[usize::from(self.context.question.hint.is_some())];
+        let patience = tuning.patience[usize::from(self.context.question.hint.is_some())];
         let urge = (work as f64 / patience as f64).min(10.0);
         let is_gaining = work < 2 * gained_at;
         let improving = match is_gaining {
@@ -154,24 +155,27 @@ impl<'a> Portfolio<'a> {
             true => urge.max(0.3) * proving.max(1.0),
             false => (urge / 12.0).max(0.1),
         };
-        let wants_candidates = self.context.question.scope == Scope::Curve && work >= BOUND_AFTER;
+        let wants_candidates =
+            self.context.question.scope == Scope::Curve && work >= tuning.bound_after;
         match kind {
             Kind::Cda | Kind::Cdcl => 1.0,
             Kind::First if self.context.question.hint.is_some() && work == 0 => 1.0,
             Kind::First if has_dived && (best.is_none() || wants_candidates) => 1.0,
-            Kind::BranchAndCut if work >= ALONE && has_dived || is_helper => proving,
+            Kind::BranchAndCut if !is_diving(tuning.alone) && has_dived || is_helper => proving,
             Kind::SecondCdcl if proving < 1.0 => 1.0,
-            Kind::Lns(1..) if work < BOUND_AFTER || !is_gaining && urge < 5.0 => 0.0,
-            Kind::Parts if work >= 2 * ALONE && has_dived => 4.0,
+            Kind::Lns(1..) if work < tuning.bound_after || !is_gaining && urge < 5.0 => 0.0,
+            Kind::Parts if work >= 2 * tuning.alone && has_dived => 4.0,
             Kind::Lns(_) if best.is_some() && wants_candidates => 2.0 * proving.max(1.0),
             Kind::Lns(_) if self.context.question.scope == Scope::Curve => 0.0,
             Kind::Lns(_)
                 if best.is_some()
-                    && (work >= IMPROVE_AFTER || self.context.question.hint.is_some()) =>
+                    && (work >= tuning.improve_after || self.context.question.hint.is_some()) =>
             {
                 improving
             }
-            Kind::Lagrangian if best.is_some() && work >= BOUND_AFTER && !wants_candidates => {
+            Kind::Lagrangian
+                if best.is_some() && work >= tuning.bound_after && !wants_candidates =>
+            {
                 improving / 2.0
             }
             _ => 0.0,
@@ -180,6 +184,7 @@ impl<'a> Portfolio<'a> {
 
     /// Gives the search that is furthest behind its share a turn. False if all are taken.
     pub fn take_turn(&self, is_helper: bool) -> Result<bool, Halt> {
+        self.context.model.engine.audit.check()?;
         let mut board = self.board();
         if !board.members.iter().any(|member| member.kind.is_complete()) {
             return Err(Halt::MemoryLimit);
@@ -198,8 +203,8 @@ impl<'a> Portfolio<'a> {
         else {
             return Ok(false);
         };
-        let (kind, now, effort) =
-            (member.kind, member.clock, (board.work / 64).clamp(TURN[0], TURN[1]));
+        let [least, most] = self.context.tuning().turn;
+        let (kind, now, effort) = (member.kind, member.clock, (board.work / 64).clamp(least, most));
         // One that has sat idle has no claim on the time that has passed.
         board
             .members
@@ -221,7 +226,7 @@ impl<'a> Portfolio<'a> {
         let has_bounded = kind == Kind::BranchAndCut && ceiling() < ceiling_before;
 
         let mut board = self.board();
-        let done = search.as_ref().map_or(0, |search| search.work() - before).max(TURN[0] / 10);
+        let done = search.as_ref().map_or(0, |search| search.work() - before).max(least / 10);
         board.work += done;
         let relaxed_bound = search.as_ref().and_then(|search| search.relaxed_bound());
         if has_bounded || relaxed_bound.is_some_and(|bound| board.relaxed_bound != Some(bound)) {

@@ -30,8 +30,8 @@ pub fn tie(score: Score) -> Score {
 /// How much richer or safer than a known policy another must be for a search to want it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Grid {
-    /// What a policy that loses nothing earns.
-    ideal: Score,
+    /// What a policy that loses nothing earns. Until that is known, the grid skips no reward.
+    ideal: Option<Score>,
     /// Each policy loses a multiple of `step / parts`, give or take `error`. 0: there is no step.
     step: Score,
     parts: Score,
@@ -50,7 +50,7 @@ impl Grid {
         let decimal = ((millionths.fold(0, gcd) as Score) << 48, 1_000_000);
         let least = losses().min().unwrap_or(0);
         let fits = |(step, parts): (Score, Score)| {
-            let mut grid = Self { ideal, step, parts, ..Self::default() };
+            let mut grid = Self { ideal: Some(ideal), step, parts, ..Self::default() };
             for losses in terms {
                 let off = |loss: &Score| {
                     let over = (loss * parts).checked_rem(step).unwrap_or(0);
@@ -63,13 +63,18 @@ impl Grid {
         };
         let steps = [decimal].into_iter().chain((1..=60).map(|parts| (least, parts)));
         let found = steps.filter_map(fits).min_by_key(|grid| grid.error);
-        found.unwrap_or(Self { ideal, ..Self::default() })
+        found.unwrap_or(Self { ideal: Some(ideal), ..Self::default() })
     }
 
     /// For rewards that are all multiples of `step`, and far too small for rounding to matter.
     pub fn of_step(step: f64) -> Self {
         let step = ((step * 1e6).round() as Score) << 48;
-        Self { ideal: step * 1000, step, parts: 1_000_000, ..Self::default() }
+        Self { step, parts: 1_000_000, ..Self::default() }
+    }
+
+    /// Whether it was made from the plan's rewards.
+    pub fn is_known(self) -> bool {
+        self.ideal.is_some()
     }
 
     /// Whether rewards that differ do so by far more than an LP can be off.
@@ -89,18 +94,24 @@ impl Grid {
         if self.step > 0 && 2 * self.error <= noise {
             score + self.step / self.parts - 2 * self.error
         } else {
-            score + noise.min((self.ideal - score) >> 37).max(1)
+            score + self.ideal.map_or(0, |ideal| noise.min((ideal - score) >> 37)).max(1)
         }
+    }
+
+    /// The least reward that may differ from this one only by rounding.
+    pub fn least_alike(self, score: Score) -> Score {
+        if self.has_step() { score - 2 * self.error } else { tie(score) }
     }
 
     /// The most that a policy with less than this can earn.
     pub fn below(self, score: Score) -> Score {
+        let Some(ideal) = self.ideal else { return score - 1 };
         let on_grid = || {
-            let lost = (self.ideal - score - self.error).checked_mul(self.parts)?;
+            let lost = (ideal - score - self.error).checked_mul(self.parts)?;
             let steps = lost.checked_div_euclid(self.step)? + 1;
-            Some(self.ideal - steps.checked_mul(self.step)? / self.parts + self.error)
+            Some(ideal - steps.checked_mul(self.step)? / self.parts + self.error)
         };
-        on_grid().unwrap_or(score).min(score - 1).min(self.ideal)
+        on_grid().unwrap_or(score).min(score - 1).min(ideal)
     }
 }
 
@@ -111,6 +122,16 @@ pub fn gcd(a: u128, b: u128) -> u128 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_grid_that_knows_no_rewards_skips_none() {
+        for score in [-50.0, 0.0, 50.0].map(score_of) {
+            assert_eq!(
+                (Grid::default().below(score), Grid::default().richer(score)),
+                (score - 1, score + 1)
+            );
+        }
+    }
 
     #[test]
     fn the_grid_skips_no_reward_that_a_policy_can_have() {

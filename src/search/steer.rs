@@ -37,6 +37,10 @@ impl<'a> Steering<'a> {
         Ok(Some(Self { solver: Solver::new(model, layout, stop, memory_bytes)?, previous, size }))
     }
 
+    pub fn work(&self) -> usize {
+        self.solver.work()
+    }
+
     fn want_no_worse_than(&mut self, policy: &Policy, cap: f64) {
         // The same drops can sum to a rounding error more.
         let cap = (policy.cost * (1.0 + 1e-12)).min(cap);

@@ -11,7 +11,7 @@ use super::knowledge::Knowledge;
 use super::model::Model;
 use super::portfolio::Portfolio;
 use super::spawn::spawn_helper;
-use super::tuning::{MOST_THREADS, RECRUIT_AFTER};
+use super::tuning::MOST_THREADS;
 use crate::stop::{Halt, Stop};
 
 /// Returns once `knowledge` answers the question. Calls `progress` whenever it may have grown.
@@ -33,10 +33,15 @@ pub fn search(
         (&allowance.stop.child(), allowance.memory_bytes / (4 + 2 * threads));
     let context =
         Context { model, layout, knowledge, counts, given: &[], question, stop, memory_bytes };
-    context.knowledge().bind(model);
+    context.knowledge().bind(model, &[]);
     let busy: Vec<AtomicBool> = (1..threads).map(|_| AtomicBool::new(false)).collect();
     let portfolio =
         &Portfolio::new(context, if question.scope == Scope::Best { threads } else { 1 });
+    let mut counted = 0;
+    let mut count_work = || {
+        let work = portfolio.work();
+        counts.add_work(work - std::mem::replace(&mut counted, work));
+    };
     let outcome = thread::scope(|threads| {
         let mut crew =
             Crew { context, threads, cores: allowance.cores, busy: &busy, handed_out: 0.0 };
@@ -45,12 +50,13 @@ pub fn search(
             if !portfolio.take_turn(false)? {
                 thread::sleep(Duration::from_micros(200));
             }
+            count_work();
             progress();
             crew.recruit(portfolio);
         }
         Ok(())
     });
-    counts.work.fetch_add(portfolio.work() as u64, Ordering::Relaxed);
+    count_work();
     // A helper that answers the query stops this thread in the middle of its turn.
     if context.is_answered() { Ok(()) } else { outcome }
 }
@@ -106,7 +112,7 @@ impl<'a: 'scope, 'scope> Crew<'a, 'scope, '_> {
             context.cap_now(&context.knowledge()).min(10.0),
         );
         let is_first = std::ptr::eq(busy, &self.busy[0]);
-        let has_work = is_first && !is_curve || portfolio.work() >= RECRUIT_AFTER;
+        let has_work = is_first && !is_curve || portfolio.work() >= context.tuning().recruit_after;
         if !has_work || context.is_answered() || cores.is_some_and(|cores| !cores.try_borrow()) {
             return;
         }

@@ -7,10 +7,12 @@ use super::cdcl::Verdict;
 use super::context::{Context, Hint};
 use super::goal::{Goal, Region, cap_of};
 use super::literal::Lit;
-use super::portfolio::Kind;
 use super::score::{reward_of, score_of};
 use super::solver::{Policy, SharedClause, Solver};
-use super::{Counts, Knowledge, Mode, Model, Partition, Question, ScenarioSolver, Scope};
+use super::{
+    Counts, Engine, Kind, Knowledge, Mode, Model, Partition, Question, ScenarioSolver, Scope,
+    Tuning,
+};
 use crate::api::{admit, v1};
 use crate::plan::satisfied;
 use crate::risk::{cost_of, risk_of};
@@ -21,10 +23,11 @@ use crate::testing::{Enumerator, Point, Shape, near, plans};
 pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Context<'_>)) {
     let (stop, counts) = (&Stop::default(), &Counts::default());
     let plan = Arc::new(admit(plan, &Default::default(), stop).unwrap());
-    let model = &Model::new(&plan, Mode::Strong, stop, 1 << 28).unwrap();
+    let engine = Engine { tuning: Tuning::EAGER, ..Engine::default() };
+    let model = &Model::new(&plan, Mode::Strong, &engine, stop, 1 << 28).unwrap();
     let (knowledge, question) =
         (&Mutex::new(Knowledge::default()), Question::new(cap_of(bound), scope));
-    knowledge.lock().unwrap().bind(model);
+    knowledge.lock().unwrap().bind(model, &[]);
     if let Some(layout) = &model.layout {
         test(Context {
             model,
@@ -37,6 +40,7 @@ pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(C
             memory_bytes: 1 << 28,
         });
     }
+    assert_eq!(engine.audit.contradiction(), None);
 }
 
 fn within(curve: &[(f64, f64)], bound: f64) -> &[(f64, f64)] {
@@ -241,14 +245,16 @@ fn every_shared_clause_holds_for_every_policy_that_it_is_valid_for() {
 fn clauses_of_another_numbering_are_dropped_however_they_arrive() {
     let poisoned = || {
         let mut knowledge = Knowledge::default();
-        on_context(&Shape::Legs.plan(1), 0.1, Scope::Best, |context| knowledge.bind(context.model));
+        on_context(&Shape::Legs.plan(1), 0.1, Scope::Best, |context| {
+            knowledge.bind(context.model, &[])
+        });
         knowledge.remember([Arc::new(SharedClause::against(&[]))]);
         knowledge
     };
     on_context(&Shape::Tasks.plan(1), 0.1, Scope::Best, |context| {
         let (model, mut stored) = (context.model, Knowledge::default());
         assert!(stored.merge(poisoned(), &model.plan) && stored.clauses_from(0).len() == 1);
-        stored.bind(model);
+        stored.bind(model, &[]);
         assert!(context.knowledge().merge(poisoned(), &model.plan));
         assert!(
             stored.clauses_from(0).is_empty() && context.knowledge().clauses_from(0).is_empty()
@@ -261,11 +267,12 @@ fn hard_scenarios_get_the_same_rewards_as_easy_ones() {
     let (stop, counts) = (&Stop::default(), &Counts::default());
     for message in plans(6) {
         let plan = Arc::new(admit(&message, &Default::default(), stop).unwrap());
-        let model = Model::new(&plan, Mode::Weak, stop, 1 << 28).unwrap();
         let [easy, hard] = [usize::MAX / 2, 0].map(|patience| {
+            let tuning = Tuning { scenario_patience: [patience, 0], ..Tuning::EAGER };
+            let engine = Engine { tuning, ..Engine::default() };
+            let model = Model::new(&plan, Mode::Weak, &engine, stop, 1 << 28).unwrap();
             let (mut solver, mut partition) =
                 (ScenarioSolver::new(&model, stop, 1 << 28).unwrap(), Partition::default());
-            solver.patience = patience;
             while partition.likeliest().is_some() {
                 solver.advance(&mut partition, counts).unwrap();
             }

@@ -1,61 +1,157 @@
 //! Every value that steers the search and that no answer depends on.
 //!
 //! Work is counted in steps of a few nanoseconds, never in time, so that one thread is repeatable.
-//! Where tests have a value of their own, it lets their small plans reach both sides of it.
 
-/// Learned clauses before the first are forgotten.
-pub const FIRST_CLAUSE_ROOM: usize = if cfg!(test) { 20 } else { 2000 };
+/// One of the searches that share a query.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Cda,
+    First,
+    Cdcl,
+    /// A second, for a thread that the relaxation has no use for. It works the bound down.
+    SecondCdcl,
+    BranchAndCut,
+    Parts,
+    Lagrangian,
+    /// With its seed.
+    Lns(u64),
+}
+
+/// The thresholds that only large plans pass, so that tests can also run with lower ones.
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    /// A search that takes every turn until it gives up, or the query has taken this much work.
+    pub lead: Option<(Kind, usize)>,
+    /// Learned clauses before the first are forgotten.
+    pub first_clause_room: usize,
+    /// Levels. A longer backjump undoes only one.
+    pub longest_jump: usize,
+    /// Literals. Past this, explanations are worked out anew each time.
+    pub most_cached_causes: usize,
+    /// Changes for each event after which pinned edges are checked all at once.
+    pub hurry_after: usize,
+    /// Work that a debug build spends on checking every explanation, before it checks a sample.
+    pub check_credit: isize,
+    /// The least and the most work in one turn of a search.
+    pub turn: [usize; 2],
+    /// Work after which clause learning shares its thread with presolve and the relaxation.
+    pub alone: usize,
+    /// Work for each edge and claim within which a greedy dive usually reaches a policy.
+    pub first_dive: usize,
+    /// Work after which a better policy may count for more than a proof.
+    pub improve_after: usize,
+    /// Work by which LNS has an equal share whatever it has found: from nothing, and from a hint.
+    pub patience: [usize; 2],
+    /// Work after which a bound is worth having for its own sake.
+    pub bound_after: usize,
+    /// Work after which a curve gets its first helper thread, and any other query its second.
+    pub recruit_after: usize,
+    /// Work after which a search aims at the top reward first. Easy plans are over sooner without.
+    pub aspire_after: usize,
+    /// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
+    pub first_restart: u64,
+    /// The least work that branch and cut spends on ties with the best policy, before it rules out
+    /// richer ones.
+    pub among_ties: usize,
+    /// Solves after which a row that was never tight leaves the LP.
+    pub idle_solves: u32,
+    /// Pivots before the basis is factored afresh, and before the search may be interrupted.
+    pub pivots: [usize; 2],
+    /// The most parallel edges under one guard that the LP tells apart.
+    pub most_stairs: usize,
+    pub lagrangian_rounds: u32,
+    /// Work after which a scenario is left to the portfolio: so much, and so much for each edge.
+    pub scenario_patience: [usize; 2],
+    /// With distributions: work on the first round that seeks a proof, and that seeks a policy.
+    pub first_round: usize,
+    /// Candidates from one set of stairs, before those count as too coarse.
+    pub most_candidates: usize,
+}
+
+impl Tuning {
+    pub const SHIPPED: Self = Self {
+        lead: None,
+        first_clause_room: 2000,
+        longest_jump: 100,
+        most_cached_causes: 1 << 20,
+        hurry_after: 16,
+        check_credit: 1 << 16,
+        turn: [50_000, 1_000_000],
+        alone: 100_000,
+        first_dive: 200,
+        improve_after: 3_000_000,
+        patience: [30_000_000, 4_000_000],
+        bound_after: 40_000_000,
+        recruit_after: 1_000_000,
+        aspire_after: 100_000,
+        first_restart: 200,
+        among_ties: 300_000,
+        idle_solves: 40,
+        pivots: [50, 200],
+        most_stairs: 256,
+        lagrangian_rounds: 1000,
+        scenario_patience: [300_000, 200],
+        first_round: 300_000_000,
+        most_candidates: 200,
+    };
+
+    /// Lets plans that are small enough to enumerate reach both sides of each threshold.
+    #[cfg(test)]
+    pub const EAGER: Self = Self {
+        first_clause_room: 20,
+        longest_jump: 1,
+        most_cached_causes: 40,
+        hurry_after: 1,
+        check_credit: isize::MAX / 2,
+        turn: [200, 1_000_000],
+        alone: 1,
+        first_dive: 0,
+        improve_after: 1,
+        patience: [30, 4],
+        bound_after: 1,
+        recruit_after: 1,
+        aspire_after: 100,
+        first_restart: 2,
+        among_ties: 500,
+        idle_solves: 2,
+        pivots: [3, 5],
+        most_stairs: 3,
+        lagrangian_rounds: 100,
+        first_round: 100_000,
+        most_candidates: 3,
+        ..Self::SHIPPED
+    };
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self::SHIPPED
+    }
+}
+
 /// What is left of a variable's activity after each conflict.
 pub const ACTIVITY_DECAY: f64 = 0.95;
 /// The share of one bump above which a variable counts as part of recent conflicts.
 pub const HOT_ACTIVITY: f64 = 0.01;
-/// Levels. A longer backjump undoes only one.
-pub const LONGEST_JUMP: usize = if cfg!(test) { 1 } else { 100 };
-/// Literals. Past this, explanations are worked out anew each time.
-pub const MOST_CACHED_CAUSES: usize = if cfg!(test) { 40 } else { 1 << 20 };
 /// Work on shortening one clause, which cannot be stopped.
 pub const MOST_MINIMIZING: usize = 1_000_000;
 /// The most levels in a clause that rests on the goal and is still worth sharing.
 pub const MOST_SHARED_GLUE: u32 = 7;
 /// Literals in a negative cycle that is worth caching.
 pub const LONGEST_KEPT_CYCLE: usize = 24;
-/// Changes for each event after which pinned edges are checked all at once.
-pub const HURRY_AFTER: usize = if cfg!(test) { 1 } else { 16 };
 /// Holds over a capacity among which the best two to order are always looked for.
 pub const LARGEST_WEIGHED: usize = 16;
 
-/// The least and the most work in one turn of a search.
-pub const TURN: [usize; 2] = [if cfg!(test) { 200 } else { 50_000 }, 1_000_000];
 /// How long a step of branch and cut takes, against one of clause learning.
 pub const RELAXATION_PACE: f64 = 0.3;
-/// Work after which clause learning shares its thread with presolve and the relaxation.
-pub const ALONE: usize = if cfg!(test) { 1 } else { 100_000 };
-/// Work for each edge and claim within which a greedy dive usually reaches a policy.
-pub const FIRST_DIVE: usize = if cfg!(test) { 0 } else { 200 };
-/// Work after which a better policy may count for more than a proof.
-pub const IMPROVE_AFTER: usize = if cfg!(test) { 1 } else { 3_000_000 };
-/// Work by which LNS has an equal share whatever it has found: from nothing, and from a hint.
-pub const PATIENCE: [usize; 2] = if cfg!(test) { [30, 4] } else { [30_000_000, 4_000_000] };
-/// Work after which a bound is worth having for its own sake.
-pub const BOUND_AFTER: usize = if cfg!(test) { 1 } else { 40_000_000 };
-/// Work after which a curve gets its first helper thread, and any other query its second.
-pub const RECRUIT_AFTER: usize = if cfg!(test) { 1 } else { 1_000_000 };
 pub const MOST_THREADS: usize = 8;
-/// Work after which a search aims at the top reward first. Easy plans are over sooner without.
-pub const ASPIRE_AFTER: usize = if cfg!(test) { 100 } else { 100_000 };
-/// Work after which clause learning, which refutes such aims slowly, leaves them to the others.
-pub const ASPIRE_UNTIL: usize = 5 * ASPIRE_AFTER;
-/// How far under the bound it then aims, in stakes: at first, and for a new step of a curve.
+/// How far under the bound a search aims for the top reward, in stakes: at first, and for a new step of a curve.
 pub const FIRST_REACH: [f64; 2] = [0.15, 0.4];
 /// What that grows by with each aim that fails.
 pub const REACH_GROWTH: f64 = 1.3;
 
 /// Work that presolve may spend on probing: at least, and for each edge and claim.
 pub const PROBING: [usize; 2] = [1_000_000, 300];
-/// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
-pub const FIRST_RESTART: u64 = if cfg!(test) { 2 } else { 200 };
-/// The least work that branch and cut spends on ties with the best policy before it rules out richer ones.
-pub const AMONG_TIES: usize = if cfg!(test) { 500 } else { 300_000 };
 /// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
 pub const CUT_ROUNDS: [u32; 2] = [8, 2];
 /// Literals in a learned clause that is worth a row.
@@ -71,14 +167,8 @@ pub const LOOK_AHEAD_SHARE: f64 = 0.08;
 pub const OWN_HAZARD_WEIGHT: f64 = 0.05;
 /// Rounded rows in one round of cuts. They are dense, and slow every pivot.
 pub const MOST_ROUNDED: usize = 3;
-/// Solves after which a row that was never tight leaves the LP.
-pub const IDLE_SOLVES: u32 = if cfg!(test) { 2 } else { 40 };
-/// Pivots before the basis is factored afresh, and before the search may be interrupted.
-pub const PIVOTS: [usize; 2] = if cfg!(test) { [3, 5] } else { [50, 200] };
 /// Work for each vertex of the conflict graph on covering it with cliques at the start.
 pub const COVER_EFFORT: usize = 200;
-/// The most parallel edges under one guard that the LP tells apart.
-pub const MOST_STAIRS: usize = if cfg!(test) { 3 } else { 256 };
 
 /// The share of LNS steps that try to beat the best policy outright.
 pub const POLISHING: f64 = 0.1;
@@ -89,10 +179,9 @@ pub const NEIGHBOURHOOD: [usize; 2] = [40_000, 8];
 /// The risk bounds at which LNS works on a curve, besides 0.
 pub const CURVE_WALKS: u32 = 8;
 
-/// A plan is solved in parts only if none has more than this share of it.
+/// A plan is solved in parts only if each has less than this share of it.
 pub const LARGEST_PART: f64 = 0.7;
-pub const LAGRANGIAN_ROUNDS: u32 = if cfg!(test) { 100 } else { 1000 };
-/// How far a dual value moves in the first of those rounds, in stakes.
+/// How far a dual value moves in the first round of the Lagrangian, in stakes.
 pub const FIRST_STRIDE: f64 = 0.035;
 
 /// Tries something less often the longer it has been of no use.

@@ -29,8 +29,6 @@ pub struct ScenarioSolver<'a> {
     order: Vec<u32>,
     /// The hazards' literals, likeliest first.
     robust: Vec<Lit>,
-    /// The work after which a scenario is left to the portfolio.
-    pub(super) patience: usize,
     stop: &'a Stop,
     memory_bytes: usize,
 }
@@ -45,16 +43,7 @@ impl<'a> ScenarioSolver<'a> {
         order.sort_unstable_by_key(|&contingency| plan.rank[contingency as usize]);
         let robust = budget.by_cost.iter().map(|&hazard| budget.kept[hazard as usize]).collect();
         let odds = Odds::new(plan, stop, memory_bytes / 2);
-        Ok(Self {
-            model,
-            solver: solver.transpose()?,
-            odds,
-            order,
-            robust,
-            patience: 300_000 + 200 * model.edges.len(),
-            stop,
-            memory_bytes,
-        })
+        Ok(Self { model, solver: solver.transpose()?, odds, order, robust, stop, memory_bytes })
     }
 
     /// Settles the likeliest open cell, or a part of it. A halt leaves the partition as it was.
@@ -67,16 +56,30 @@ impl<'a> ScenarioSolver<'a> {
         let scenario = self.likely_scenario(&cell);
         let mut matters = vec![false; scenario.len()];
         cell.outcomes.iter().for_each(|atom| matters[atom.choice as usize] = true);
+        let work = |own: &Self| own.solver.as_ref().map_or(0, Solver::work);
+        let before = work(self);
         let solved = self.solve(&cell, &scenario, &mut matters, counts);
+        counts.add_work(work(self) - before);
         self.solver.iter_mut().for_each(|solver| counts.collect(solver));
         let policy = solved?;
         if let Some(policy) = &policy {
             self.mark_what_it_needs(policy, &scenario, &mut matters);
         }
         let (settled, rest) = self.split(cell, &scenario, &matters)?;
-
+        self.audit(&settled, policy.as_ref());
         partition.replace_likeliest((settled, policy), rest, &self.model.plan);
         Ok(())
+    }
+
+    /// No reference for a scenario of the cell may earn more than the cell's policy.
+    fn audit(&self, cell: &Cell, policy: Option<&Policy>) {
+        let (model, most) = (self.model, policy.map(|policy| policy.reward));
+        for own in &model.references {
+            let is_within = cell.outcomes.iter().all(|&atom| own.holds(model.logic.lit(atom)));
+            model.engine.audit.ensure(!is_within || Some(tie(own.reward)) <= most, || {
+                format!("a better policy than its rule's succeeds where {:?}", cell.outcomes)
+            });
+        }
     }
 
     /// A value for each contingency, by its index among all choices.
@@ -115,7 +118,8 @@ impl<'a> ScenarioSolver<'a> {
 
         let (mut best, start) = (None, solver.work());
         solver.set_goal(&Goal::new(Region::ALL));
-        let limit = start + self.patience;
+        let [patience, per_edge] = model.engine.tuning.scenario_patience;
+        let limit = start + patience + per_edge * model.edges.len();
         let core = loop {
             let Some(left) = limit.checked_sub(solver.work() + 1) else { break None };
             match solver.solve(&assumed, &[], left)? {
@@ -133,7 +137,12 @@ impl<'a> ScenarioSolver<'a> {
             Some(core) => solver.shrink(&fixed, core, effort)?,
             None => {
                 let given: Vec<Lit> = adverse(model, scenario).into_iter().map(lit).collect();
-                best = solve_hard(model, &given, counts, self.stop, self.memory_bytes / 8)?;
+                let hard = solve_hard(model, &given, counts, self.stop, self.memory_bytes / 8)?;
+                let [before, after] = [&best, &hard].map(|it| it.as_ref().map(|it| it.reward));
+                model.engine.audit.ensure(before.map(tie) <= after, || {
+                    "the best policy for a scenario earns less than an earlier one".into()
+                });
+                best = hard;
                 given
             }
         };
@@ -240,7 +249,9 @@ fn solve_hard(
     let (knowledge, question) =
         (&Mutex::new(Knowledge::default()), Question::new(f64::MAX, Scope::Best));
     let context = Context { model, layout, knowledge, counts, given, question, stop, memory_bytes };
-    context.knowledge().bind(model);
-    Portfolio::new(context, 1).run(usize::MAX)?;
+    context.knowledge().bind(model, given);
+    let portfolio = Portfolio::new(context, 1);
+    portfolio.run(usize::MAX)?;
+    counts.add_work(portfolio.work());
     Ok(context.richest().map(|policy| Policy::clone(&policy)))
 }

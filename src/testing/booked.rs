@@ -8,7 +8,7 @@ use crate::api::v1;
 
 type Shape = fn(&mut Builder, &mut Rng);
 
-const SHAPES: [(&str, Shape); 7] = [
+pub(super) const SHAPES: [(&str, Shape); 7] = [
     ("Antennas", antennas),
     ("Crews", crews),
     ("Power", power),

@@ -1,6 +1,7 @@
 //! Writes plans in few words.
 
 use crate::api::v1;
+use crate::api::v1::distribution::Kind;
 use crate::api::v1::resource::{Changeover, Outage};
 
 /// A guard such as `"mode=bike !slip=yes | mode=car"`. Empty: always.
@@ -92,6 +93,18 @@ impl Builder {
         self.0.episodes.last_mut().unwrap()
     }
 
+    /// An uncontrollable episode with a distribution.
+    pub fn draw(&mut self, id: &str, ends: [&str; 2], bounds: [f64; 2], kind: Kind, guard: &str) {
+        let episode = self.episode(id, ends, bounds, guard);
+        episode.uncontrollable = true;
+        episode.distribution = Some(v1::Distribution { kind: Some(kind) });
+    }
+
+    /// Fails wherever the guard holds.
+    pub fn forbid(&mut self, guard: &str) {
+        self.require(["t0", "t0"], [1.0, OPEN], guard);
+    }
+
     /// Named `c0`, `c1` and so on. Infinite bounds are absent.
     pub fn require(&mut self, ends: [&str; 2], [min, max]: [f64; 2], guard: &str) {
         let (id, [start, end]) =
@@ -176,4 +189,21 @@ pub fn commute() -> v1::Plan {
     }
     b.require(["t0", "work"], [0.0, 30.0], "");
     b.0
+}
+
+/// The guards of all that has one.
+pub fn guards(plan: &mut v1::Plan) -> impl Iterator<Item = &mut Vec<v1::Term>> {
+    (plan.decisions.iter_mut().map(|it| &mut it.when))
+        .chain(plan.contingencies.iter_mut().map(|it| &mut it.when))
+        .chain(plan.episodes.iter_mut().map(|it| &mut it.when))
+        .chain(plan.constraints.iter_mut().map(|it| &mut it.when))
+        .chain(plan.bookings.iter_mut().map(|it| &mut it.when))
+        .chain(plan.quotas.iter_mut().flat_map(|it| &mut it.shares).map(|it| &mut it.when))
+}
+
+/// The two events of each episode, constraint and booking.
+pub fn ends(plan: &mut v1::Plan) -> impl Iterator<Item = [&mut String; 2]> {
+    (plan.episodes.iter_mut().map(|it| [&mut it.start, &mut it.end]))
+        .chain(plan.constraints.iter_mut().map(|it| [&mut it.start, &mut it.end]))
+        .chain(plan.bookings.iter_mut().map(|it| [&mut it.start, &mut it.end]))
 }

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::drawn::stray_of;
 use crate::api::v1;
 
 /// A value for each of some choices.
@@ -37,6 +38,8 @@ pub struct Point<'a> {
     pub risk: f64,
     pub scoped_risks: Vec<f64>,
     pub kept: Vec<Bound<'a>>,
+    /// By event. Empty for a policy that was judged.
+    pub times: Vec<i64>,
 }
 
 struct Span<'a> {
@@ -73,6 +76,32 @@ pub fn distances(events: usize, bounds: &[Bound<'_>]) -> Option<Vec<Vec<Option<i
     (0..events).all(|event| table[event][event] == Some(0)).then_some(table)
 }
 
+/// Each value with its probability, once the contingency's parents are drawn.
+pub(super) fn outcomes<'a>(
+    contingency: &'a v1::Contingency,
+    drawn: &Values<'_>,
+) -> impl Iterator<Item = (&'a str, f64)> + use<'a> {
+    let mut cases = contingency.cases.iter();
+    let case = cases.find(|case| case.given.iter().all(|(id, value)| drawn[id.as_str()] == value));
+    contingency.outcomes.iter().map(move |outcome| {
+        let listed = case.map(|case| case.probabilities.get(&outcome.value).map_or(0.0, |p| *p));
+        (outcome.value.as_str(), listed.unwrap_or(outcome.probability))
+    })
+}
+
+/// The undominated pairs of reward and risk, safest first.
+pub fn front(mut pairs: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
+    pairs.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let mut curve: Vec<(f64, f64)> = Vec::new();
+    for (reward, risk) in pairs {
+        if curve.last().is_none_or(|last| reward > last.0 + 1e-9 * last.0.abs().max(1.0)) {
+            curve.pop_if(|last| near(last.1, risk));
+            curve.push((reward, risk));
+        }
+    }
+    curve
+}
+
 impl<'a> Enumerator<'a> {
     /// Contingencies must be declared after their parents.
     pub fn new(plan: &'a v1::Plan) -> Self {
@@ -80,17 +109,10 @@ impl<'a> Enumerator<'a> {
         for contingency in &plan.contingencies {
             let mut extended = Vec::new();
             for (drawn, mass) in &scenarios {
-                let matches = |case: &&v1::contingency::Case| {
-                    case.given.iter().all(|(id, value)| drawn[id.as_str()] == value)
-                };
-                let case = contingency.cases.iter().find(matches);
-                for outcome in &contingency.outcomes {
-                    let listed = |case: &v1::contingency::Case| {
-                        case.probabilities.get(&outcome.value).map_or(0.0, |p| *p)
-                    };
+                for (value, probability) in outcomes(contingency, drawn) {
                     let mut drawn = drawn.clone();
-                    drawn.insert(&contingency.id, &outcome.value);
-                    extended.push((drawn, mass * case.map_or(outcome.probability, listed)));
+                    drawn.insert(&contingency.id, value);
+                    extended.push((drawn, mass * probability));
                 }
             }
             scenarios = extended.into_iter().filter(|(_, mass)| *mass > 0.0).collect();
@@ -187,6 +209,17 @@ impl<'a> Enumerator<'a> {
                 }
                 self.event(event)
             });
+            // A bound is missed where a duration leaves its range on a side that the bound leans on.
+            let is_strained = |sign: i64| {
+                let stray =
+                    |e: &v1::Episode| drawn.get(e.id.as_str()).map_or(0, |side| stray_of(side));
+                natures.iter().zip(&weights).any(|(e, weight)| sign * weight * stray(e) > 0)
+            };
+            if span.bounds[0].is_some() && is_strained(-1)
+                || span.bounds[1].is_some() && is_strained(1)
+            {
+                bounds.push(Bound { item: span.id, from: 0, to: 0, limit: -1 });
+            }
             let extremes = natures
                 .iter()
                 .zip(&weights)
@@ -279,6 +312,7 @@ impl<'a> Enumerator<'a> {
                 .map(|c| self.mass(lost(Some(&c.scope))))
                 .collect(),
             kept: (0..bounds.len()).filter(|&at| !missed(at)).map(|at| bounds[at].0).collect(),
+            times: Vec::new(),
         }
     }
 
@@ -290,8 +324,9 @@ impl<'a> Enumerator<'a> {
             let (reward, decided, bounds) = self.unfold_all(&decided);
             let optional = |at: usize| bounds[at].1.count_ones() as usize != self.scenarios.len();
             let all: Vec<Bound<'a>> = bounds.iter().map(|bound| bound.0).collect();
-            for dropped in self.ways_out(&decided, &all, &optional) {
-                points.push(self.point(reward, &decided, &bounds, &|at| dropped >> at & 1 == 1));
+            for (dropped, times) in self.ways_out(&decided, &all, &optional) {
+                let point = self.point(reward, &decided, &bounds, &|at| dropped >> at & 1 == 1);
+                points.push(Point { times, ..point });
             }
         }
         points.retain(|point| point.risk.is_finite());
@@ -303,17 +338,18 @@ impl<'a> Enumerator<'a> {
         !self.ways_out(decided, bounds, &|_| false).is_empty()
     }
 
-    /// Sets of `optional` bounds whose loss leaves a schedule, a bit for each. All the least are there.
+    /// Sets of `optional` bounds whose loss leaves a schedule, a bit for each, with that schedule.
+    /// All the least are there.
     fn ways_out(
         &self,
         decided: &Values<'_>,
         bounds: &[Bound<'a>],
         optional: &dyn Fn(usize) -> bool,
-    ) -> Vec<u128> {
-        let (demands, mut ways) = (self.demands(decided), Vec::new());
+    ) -> Vec<(u128, Vec<i64>)> {
+        let (demands, mut ways) = (self.demands(decided), Vec::<(u128, _)>::new());
         let (mut open, mut seen) = (vec![(0u128, BTreeSet::new())], BTreeSet::new());
         while let Some((dropped, order)) = open.pop() {
-            if ways.iter().any(|way| way & dropped == *way) {
+            if ways.iter().any(|(way, _)| way & dropped == *way) {
                 continue;
             }
             let kept: Vec<usize> = (0..bounds.len()).filter(|at| dropped >> at & 1 == 0).collect();
@@ -327,7 +363,7 @@ impl<'a> Enumerator<'a> {
                     let is_met = |b: &Bound<'_>| times[b.to] - times[b.from] <= b.limit;
                     let unmet = demands.iter().filter(|demand| !demand.any_of.iter().any(is_met));
                     let Some(unmet) = unmet.min_by_key(|demand| demand.any_of.len()) else {
-                        ways.push(dropped);
+                        ways.push((dropped, times.iter().map(|time| time - times[0]).collect()));
                         continue;
                     };
                     let with = |bound: &Bound<'a>| order.iter().chain([bound]).copied().collect();
@@ -369,16 +405,7 @@ impl<'a> Enumerator<'a> {
     pub fn curve_of(&self, counts: impl Fn(&Point<'_>) -> bool) -> Vec<(f64, f64)> {
         let points =
             self.points().into_iter().filter(|it| self.keeps_chance_constraints(it) && counts(it));
-        let mut pairs: Vec<(f64, f64)> = points.map(|point| (point.reward, point.risk)).collect();
-        pairs.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let mut curve: Vec<(f64, f64)> = Vec::new();
-        for (reward, risk) in pairs {
-            if curve.last().is_none_or(|last| reward > last.0 + 1e-9 * last.0.abs().max(1.0)) {
-                curve.pop_if(|last| near(last.1, risk));
-                curve.push((reward, risk));
-            }
-        }
-        curve
+        front(points.map(|point| (point.reward, point.risk)).collect())
     }
 
     /// What a policy message really gives. `kept` has the bounds that its times meet. The risk is

@@ -2,16 +2,23 @@
 
 mod booked;
 mod builder;
+mod drawn;
 mod enumerate;
+mod midsize;
+mod patchwork;
 mod programs;
 mod random;
 mod resources;
+mod rewrites;
 mod situations;
 
 pub use booked::booked_plans;
 pub use builder::{Builder, OPEN, commute};
-pub use enumerate::{Enumerator, Point, Values, distances, near, ticks};
+pub use drawn::{Drawn, drawn_plans, normal, samples};
+pub use enumerate::{Enumerator, Point, Values, distances, front, near, ticks};
+pub use midsize::midsize_plan;
 pub use random::{Shape, unbooked_plans};
+pub use rewrites::Rewrite;
 pub use situations::{Situated, random_situation};
 
 /// `count` plans of every shape.

@@ -12,7 +12,13 @@ pub fn program(b: &mut Builder, rng: &mut Rng) {
 }
 
 /// Returns its last event, and about how long it takes.
-fn block(b: &mut Builder, rng: &mut Rng, start: &str, steps: u32, guard: &str) -> (String, f64) {
+pub(super) fn block(
+    b: &mut Builder,
+    rng: &mut Rng,
+    start: &str,
+    steps: u32,
+    guard: &str,
+) -> (String, f64) {
     let name = format!("n{}", b.0.events.len());
     let end = b.event(&name);
     if steps == 1 {
@@ -48,7 +54,6 @@ fn block(b: &mut Builder, rng: &mut Rng, start: &str, steps: u32, guard: &str) -
 
 pub fn roster(b: &mut Builder, rng: &mut Rng) {
     let unit = rng.choice([1.0, 1.0 / 3.0, 0.123_456_7]).unwrap();
-    let forbid = |b: &mut Builder, guard: String| b.require(["t0", "t0"], [1.0, OPEN], &guard);
     for person in 0..3 {
         b.observe(&format!("late{person}"), "no", &[("yes", chance(rng))], "");
     }
@@ -58,14 +63,14 @@ pub fn roster(b: &mut Builder, rng: &mut Rng) {
         b.decide(&format!("s{shift}"), &options, "");
         for person in 0..3 {
             if rng.u8(..3) == 0 {
-                forbid(b, format!("s{shift}=p{person} late{person}=yes"));
+                b.forbid(&format!("s{shift}=p{person} late{person}=yes"));
             }
             (0..shift)
-                .for_each(|other| forbid(b, format!("s{shift}=p{person} s{other}=p{person}")));
+                .for_each(|other| b.forbid(&format!("s{shift}=p{person} s{other}=p{person}")));
         }
     }
-    forbid(b, format!("s0=p{} s1=p{} !s2=none", rng.u8(..3), rng.u8(..3)));
-    forbid(b, format!("s3=none !s0=p{}", rng.u8(..3)));
+    b.forbid(&format!("s0=p{} s1=p{} !s2=none", rng.u8(..3), rng.u8(..3)));
+    b.forbid(&format!("s3=none !s0=p{}", rng.u8(..3)));
 }
 
 pub fn sightings(b: &mut Builder, rng: &mut Rng) {

@@ -31,13 +31,15 @@ pub enum Shape {
 
 /// `count` plans of each shape. A plan's name has its shape and seed.
 pub fn unbooked_plans(count: u64) -> impl Iterator<Item = v1::Plan> {
-    use Shape::*;
-    let shapes =
-        [Tangled, Legs, Tasks, Errands, Program, Roster, Sightings, Overfull, Waypoints, Loads];
-    shapes.into_iter().flat_map(move |shape| (0..count).map(move |seed| shape.plan(seed)))
+    Shape::ALL.into_iter().flat_map(move |shape| (0..count).map(move |seed| shape.plan(seed)))
 }
 
 impl Shape {
+    pub(super) const ALL: [Self; 10] = {
+        use Shape::*;
+        [Tangled, Legs, Tasks, Errands, Program, Roster, Sightings, Overfull, Waypoints, Loads]
+    };
+
     pub fn plan(self, seed: u64) -> v1::Plan {
         let (mut b, rng) = (Builder::new(), &mut Rng::with_seed(seed));
         match self {
@@ -75,7 +77,7 @@ pub(super) fn chance(rng: &mut Rng) -> f64 {
     rng.choice([0.0, 0.004, 0.02, 0.03, 0.07, 0.15, 0.4]).unwrap()
 }
 
-fn depend(contingency: &mut v1::Contingency, parent: &str, value: &str, rng: &mut Rng) {
+pub(super) fn depend(contingency: &mut v1::Contingency, parent: &str, value: &str, rng: &mut Rng) {
     let (bad, values) = (rng.choice([0.0, 0.25, 0.5, 1.0]).unwrap(), &contingency.outcomes);
     let probabilities =
         [(values[0].value.clone(), 1.0 - bad), (values[1].value.clone(), bad)].into();

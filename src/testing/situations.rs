@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
-use super::enumerate::Bound;
-use super::{Builder, Enumerator, OPEN, Point, ticks};
+use super::enumerate::{Bound, outcomes};
+use super::{Builder, Enumerator, OPEN, Point, Values, ticks};
 use crate::api::v1;
 
 /// Has one to three parts. One that is drawn `after` another keeps that one's.
@@ -29,8 +29,7 @@ pub fn random_situation(
                 .none
                 .push(v1::Assignment { choice, value }),
             (3, _) => {
-                let (drawn, _) = rng.choice(Enumerator::new(plan).scenarios).unwrap();
-                let seen = drawn.into_iter().filter(|_| rng.bool());
+                let seen = any_scenario(plan, rng).into_iter().filter(|_| rng.bool());
                 situation.observed = seen.map(|(id, value)| (id.into(), value.into())).collect();
             }
             (4, _) => {
@@ -69,6 +68,16 @@ pub fn random_situation(
         }
     }
     situation
+}
+
+/// One of positive probability. Contingencies must be declared after their parents.
+fn any_scenario<'a>(plan: &'a v1::Plan, rng: &mut Rng) -> Values<'a> {
+    let mut drawn = Values::new();
+    for contingency in &plan.contingencies {
+        let possible = Vec::from_iter(outcomes(contingency, &drawn).filter(|it| it.1 > 0.0));
+        drawn.insert(&contingency.id, rng.choice(possible).unwrap().0);
+    }
+    drawn
 }
 
 /// A plan in a situation.

@@ -5,6 +5,7 @@
 mod docs;
 mod files;
 mod harness;
+mod proofs;
 mod queries;
 mod released;
 mod remote;

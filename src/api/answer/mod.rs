@@ -1,6 +1,7 @@
 //! Runs one query and words its messages.
 
 mod best;
+mod cadence;
 mod curve;
 mod evaluation;
 mod reasons;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 pub use reasons::Explained;
 
+use self::cadence::Cadence;
 use super::certify::{Claim, certify};
 use super::situated::Setting;
 use super::{Failure, Problem, Query, Resources, Response, v1};
@@ -23,6 +25,8 @@ use crate::stop::{Halt, Stop};
 const GRACE: Duration = Duration::from_millis(40);
 /// The most of a time limit that is kept back to bring the answer close to a previous policy.
 const STEERING: Duration = Duration::from_millis(500);
+/// Steps of work for each requirement and event on checking a policy and wording its message.
+const CHECKING: usize = 100;
 
 pub struct Answer<'a> {
     problem: &'a Problem,
@@ -30,8 +34,7 @@ pub struct Answer<'a> {
     resources: Resources<'a>,
     emit: &'a mut (dyn FnMut(Response) + Send),
     counts: &'a Counts,
-    /// Reports are spaced out, so that they take a small share of the time.
-    next_report: Instant,
+    cadence: Cadence<'a>,
     learning: u64,
     warnings: Vec<String>,
     /// The most risk to take on for the sake of previous times, so that messages keep their order.
@@ -46,9 +49,6 @@ pub fn answer(
     resources: Resources<'_>,
     emit: &mut (dyn FnMut(Response) + Send),
 ) -> Result<Response, Failure> {
-    // Most queries end within moments, and need no report before the last.
-    // With no reader, policies are still checked now and then, so that a stop finds one ready.
-    let next_report = Instant::now() + if resources.progress { GRACE / 8 } else { 5 * GRACE };
     let (counts, learning, warnings) = (&Counts::default(), problem.learning(), Vec::new());
     let mut answer = Answer {
         problem,
@@ -56,7 +56,7 @@ pub fn answer(
         resources,
         emit,
         counts,
-        next_report,
+        cadence: Cadence::new(counts, resources),
         learning,
         warnings,
         steering_risk: 0.0,
@@ -118,6 +118,7 @@ impl Answer<'_> {
         if !exact && !self.warnings.iter().any(|warning| warning == TOO_FAR) {
             self.warnings.push(TOO_FAR.into());
         }
+        self.cadence.charge(CHECKING * (self.problem.plan.requirements.len() + policy.times.len()));
         let truth = match (&self.setting.previous, claim) {
             (Some(previous), Claim::Strong { risk_bound }) => {
                 self.close_to(&previous.hint(), policy, risk_bound, stop)
@@ -152,9 +153,9 @@ impl Answer<'_> {
         &mut self,
         report: impl FnOnce(&mut Self) -> Result<bool, Failure>,
     ) -> Result<(), Failure> {
-        let start = Instant::now();
-        if start >= self.next_report && report(self)? {
-            self.next_report = start + (20 * start.elapsed()).max(Duration::from_millis(25));
+        let start = self.cadence.now();
+        if self.cadence.is_due(start) && report(self)? {
+            self.cadence.rest_after(start);
             let learning = self.problem.learning();
             self.problem.note_learning(std::mem::replace(&mut self.learning, learning));
         }
@@ -185,7 +186,15 @@ impl Answer<'_> {
         let outcome = if let Some(findings) = &problem.findings {
             setting.inherit_findings(problem, findings);
             let asked = (risk_bound, question);
-            crate::ranges::search(&problem.plan, findings, asked, allowance, counts, &mut progress)
+            crate::ranges::search(
+                &problem.plan,
+                findings,
+                &problem.engine,
+                asked,
+                allowance,
+                counts,
+                &mut progress,
+            )
         } else {
             problem.model(Mode::Strong, stop, memory_bytes).and_then(|model| {
                 setting.inherit(problem, model);

@@ -1,16 +1,17 @@
 //! What rules out more reward, or every policy.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use super::Answer;
 use crate::api::names::quoted;
 use crate::api::problem::lock;
 use crate::api::{Problem, Resources, conflicts, v1};
+use crate::plan::satisfied;
 use crate::ranges;
 use crate::risk::risk_of;
 use crate::search::{
-    Conflict, Explanation, Inquiry, Mode, Policy, Subject, cap_of, explain, reward_of, sidesteps,
+    Conflict, Explanation, Inquiry, Mode, Policy, RISK_TOLERANCE, Subject, cap_of, explain,
+    reward_of, sidesteps,
 };
 use crate::stop::Halt;
 
@@ -54,17 +55,36 @@ impl Problem {
         Resources { stop, memory_bytes, .. }: Resources<'_>,
     ) -> Result<Explanation, Halt> {
         let inquiry = Inquiry { cap: cap_of(risk_bound), subject, search_work, relax: None };
-        if let Some(findings) = &self.findings {
-            let findings = lock(findings).clone();
-            return ranges::explain(
-                &self.plan,
-                &findings,
-                (risk_bound, inquiry),
-                stop,
-                memory_bytes,
-            );
+        let explanation = if let Some(findings) = &self.findings {
+            let (findings, asked) = (lock(findings).clone(), (risk_bound, inquiry));
+            ranges::explain(&self.plan, &findings, &self.engine, asked, stop, memory_bytes)?
+        } else {
+            explain(self.model(Mode::Strong, stop, memory_bytes)?, inquiry, stop, memory_bytes)
+        };
+        explanation.conflicts.iter().for_each(|conflict| self.audit(conflict));
+        Ok(explanation)
+    }
+
+    /// A reason is a proof too: no policy with its decisions may have less risk than it says.
+    fn audit(&self, conflict: &Conflict) {
+        let (network, audit) = (&self.plan.network, &self.engine.audit);
+        let allowance =
+            if network.has_distributions() { ranges::EPSILON } else { 2.0 * RISK_TOLERANCE };
+        let mut known = self.candidates(1.0, None);
+        // With distributions, a known policy may keep a chance constraint only within the allowance.
+        known.retain(|_| !network.has_distributions() || network.chance_constraints.is_empty());
+        let known = known.iter().map(|it| (&it.decisions, it.cost));
+        let references = audit.strong_references().map(|it| (&it.decisions, it.cost));
+        for (decisions, cost) in known.chain(references) {
+            let is_safer =
+                risk_of(cost) < conflict.min_risk() * (1.0 - allowance) - 1e-6 * allowance;
+            audit.ensure(!(is_safer && satisfied(&conflict.decisions, decisions)), || {
+                let (risk, least) = (risk_of(cost), conflict.min_risk());
+                format!(
+                    "a reason says that a risk of {least} is the least, and a policy has {risk}"
+                )
+            });
         }
-        Ok(explain(self.model(Mode::Strong, stop, memory_bytes)?, inquiry, stop, memory_bytes))
     }
 }
 
@@ -78,7 +98,7 @@ impl Answer<'_> {
         let (problem, stop, cap) = (self.problem, self.resources.stop, cap_of(risk_bound));
         let known = lock(&problem.explained).find(best.as_ref(), cap);
         let explanation = known.unwrap_or_else(|| {
-            let work = self.counts.work.load(Ordering::Relaxed) as usize;
+            let work = self.counts.work();
             let subject = best.as_deref().map_or(Subject::Infeasible(&[]), Subject::Best);
             let Ok(explanation) =
                 problem.reasons((risk_bound, subject), Some(work), self.resources)

@@ -84,6 +84,7 @@ impl Answer<'_> {
         };
         // A policy at other times is better than none.
         let _ = retime();
+        self.cadence.charge(steering.map_or(0, |it| it.work()));
         Ok(truth)
     }
 

@@ -12,10 +12,6 @@ fn assert_risk(plan: &v1::Plan, expected: f64) {
     assert!((risk - expected).abs() <= 1e-11 * expected, "{risk}, not {expected}");
 }
 
-fn fails_if(b: &mut Builder, guard: &str) {
-    b.require(["t0", "t0"], [1.0, OPEN], guard);
-}
-
 fn case(given: &[(&str, &str)], bad: f64) -> v1::contingency::Case {
     let given = given.iter().map(|&(id, value)| (id.into(), value.into())).collect();
     v1::contingency::Case {
@@ -68,12 +64,12 @@ fn a_tiny_risk_is_a_risk_and_certain_failure_is_never_admissible() {
     let mut b = Builder::new();
     b.observe("x", "ok", &[("bad", 1e-12)], "");
     b.observe("y", "ok", &[("bad", 1e-200)], "");
-    fails_if(&mut b, "x=bad y=bad");
+    b.forbid("x=bad y=bad");
     assert_risk(&b.0, 1e-212);
     assert_eq!(answer(&b.0, 0.0), None);
-    fails_if(&mut b, "x=ok");
+    b.forbid("x=ok");
     assert!(answer(&b.0, 1.0).is_some());
-    fails_if(&mut b, "y=ok");
+    b.forbid("y=ok");
     assert_eq!(answer(&b.0, 1.0), None);
 }
 
@@ -84,7 +80,7 @@ fn a_long_markov_chain() {
         let link = b.observe(&format!("x{at}"), "ok", &[("bad", 0.002)], "");
         link.cases.extend((at > 0).then(|| case(&[(&format!("x{}", at - 1), "bad")], 0.5)));
         if at % 2 == 1 {
-            fails_if(&mut b, &format!("x{at}=bad"));
+            b.forbid(&format!("x{at}=bad"));
         }
     }
     assert_risk(&b.0, 1.0 - (1.0f64 - 0.002 * 0.5 - 0.998 * 0.002).powi(150));
@@ -101,7 +97,7 @@ fn pairs_that_are_declared_far_apart_and_share_a_cause() {
                 .push(case(&[("cause", "bad")], 0.1));
         }
     }
-    (0..60).for_each(|at| fails_if(&mut b, &format!("a{at}=bad b{at}=bad")));
+    (0..60).for_each(|at| b.forbid(&format!("a{at}=bad b{at}=bad")));
     assert_risk(&b.0, 1.0 - 0.9 * 0.9999f64.powi(60) - 0.1 * 0.99f64.powi(60));
 }
 
@@ -114,7 +110,7 @@ fn one_effect_of_many_causes() {
     }
     b.observe("effect", "ok", &[("bad", 0.0)], "").cases =
         causes.iter().map(|id| case(&[(id, "bad")], 0.5)).collect();
-    fails_if(&mut b, "effect=bad");
+    b.forbid("effect=bad");
     assert_risk(&b.0, 0.5 * (1.0 - 0.99f64.powi(80)));
 }
 
@@ -165,7 +161,7 @@ fn forty_equal_errands_are_proven() {
     for at in 0..40 {
         b.decide(&format!("go{at}"), &[("yes", 7.0), ("no", 0.0)], "");
         b.observe(&format!("x{at}"), "ok", &[("bad", 0.01)], "");
-        fails_if(&mut b, &format!("go{at}=yes x{at}=bad"));
+        b.forbid(&format!("go{at}=yes x{at}=bad"));
     }
     let (reward, risk) = answer(&b.0, 0.2).unwrap();
     assert!(reward == 22.0 * 7.0 && near(risk, 1.0 - 0.99f64.powi(22)));
@@ -182,17 +178,20 @@ fn a_long_chain_gets_a_policy_in_little_memory() {
         b.require([&here, &there], [2.0, OPEN], &format!("{id}=long"));
     }
     b.require(["t0", "t300"], [0.0, 450.0], "");
-    let (problem, stop) = (problem(&b.0), Stop::default());
-    let tight = Resources { memory_bytes: 2 << 20, ..resources(&stop) };
-    let mut first = None;
-    let last = problem.run(&Query::strong(0.0), tight, &mut |message| {
-        if let Response::Strong(v1::CheckStrongResponse { policy: Some(policy), .. }) = message {
-            first = Some(policy);
-            stop.cancel();
-        }
-    });
-    let Ok(Response::Strong(last)) = last else { panic!() };
-    assert!(last.policy.or(first).is_some_and(|policy| policy.reward <= 150.0));
+    for tuning in [Tuning::SHIPPED, Tuning::EAGER] {
+        let (problem, stop) = (audited(&b.0, tuning, Vec::new()), Stop::default());
+        let tight = Resources { memory_bytes: 2 << 20, ..resources(&stop) };
+        let mut first = None;
+        let last = problem.run(&Query::strong(0.0), tight, &mut |message| {
+            if let Response::Strong(v1::CheckStrongResponse { policy: Some(policy), .. }) = message
+            {
+                first = Some(policy);
+                stop.cancel();
+            }
+        });
+        let Ok(Response::Strong(last)) = last else { panic!() };
+        assert!(last.policy.or(first).is_some_and(|policy| policy.reward <= 150.0));
+    }
 }
 
 #[test]

@@ -2,21 +2,35 @@
 
 mod alternatives;
 mod bookings;
+mod differential;
+mod drawn;
 mod explanations;
 mod known;
+mod proofs;
 mod ranges;
+mod references;
 mod situations;
 mod strong;
 mod validation;
 mod weak;
 mod wire;
 
-use super::{Problem, Query, Resources, Response, v1};
+use super::{Problem, Query, Resources, Response, admit, v1};
 use crate::plan::Limits;
+use crate::search::{Engine, Reference, Tuning};
 use crate::stop::Stop;
 
 fn problem(plan: &v1::Plan) -> Problem {
-    Problem::new(plan, &Limits::default(), &Stop::default()).unwrap()
+    audited(plan, Tuning::EAGER, Vec::new())
+}
+
+fn audited(plan: &v1::Plan, tuning: Tuning, references: Vec<Reference>) -> Problem {
+    let engine = Engine { tuning, ..Engine::default() }.with_references(references);
+    Problem::of(expanded(plan), engine)
+}
+
+fn expanded(plan: &v1::Plan) -> crate::plan::Plan {
+    admit(plan, &Limits::default(), &Stop::default()).unwrap()
 }
 
 fn resources(stop: &Stop) -> Resources<'_> {

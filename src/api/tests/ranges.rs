@@ -1,27 +1,13 @@
 //! Plans with distributions, against a fine grid of ranges, simulation and known answers.
 
 use fastrand::Rng;
-use v1::distribution::{Kind, Moments, Samples, Triangular, Uniform};
+use v1::distribution::{Kind, Moments, Triangular, Uniform};
 
 use super::*;
 use crate::api::Failure;
-use crate::testing::{Builder, OPEN, near};
+use crate::testing::{Builder, OPEN, near, normal, samples};
 
 const EPSILON: f64 = 1e-3;
-
-fn normal(mean: f64, sd: f64) -> Kind {
-    Kind::Normal(Moments { mean, sd })
-}
-
-fn samples(values: impl IntoIterator<Item = f64>) -> Kind {
-    Kind::Samples(Samples { values: values.into_iter().collect() })
-}
-
-fn draw(b: &mut Builder, id: &str, ends: [&str; 2], bounds: [f64; 2], kind: Kind, guard: &str) {
-    let episode = b.episode(id, ends, bounds, guard);
-    episode.uncontrollable = true;
-    episode.distribution = Some(v1::Distribution { kind: Some(kind) });
-}
 
 fn evaluate(problem: &Problem, policy: &v1::Policy, runs: u64) -> v1::EvaluatePolicyResponse {
     let query = Query::simulate(policy.clone(), runs, 1);
@@ -62,7 +48,7 @@ impl Row {
                     [0.0, OPEN],
                 ),
             };
-            draw(&mut b, id, ends, bounds, kind, "");
+            b.draw(id, ends, bounds, kind, "");
         }
         for option in [0, 1, 1, 2, 2, 2] {
             let spans = [(&[0][..], ["t0", "t1"]), (&[1], ["t1", "t2"]), (&[0, 1], ["t0", "t2"])];
@@ -183,7 +169,7 @@ fn no_ranges_on_a_fine_grid_beat_an_answer_or_a_curve() {
 #[test]
 fn an_answer_takes_on_a_little_risk_to_keep_previous_times_but_no_step_of_a_curve_does() {
     let mut b = Builder::new();
-    draw(&mut b, "slew", ["t0", "t1"], [0.0, OPEN], normal(100.0, 1.0), "");
+    b.draw("slew", ["t0", "t1"], [0.0, OPEN], normal(100.0, 1.0), "");
     b.require(["t1", "t2"], [0.0, OPEN], "");
     b.require(["t0", "t2"], [0.0, 103.0], "");
     let problem = problem(&b.0);
@@ -231,7 +217,7 @@ fn where_each_bound_has_one_duration_the_risk_is_the_chance_of_a_miss() {
         (samples((0..20).map(|step| f64::from(step) / 2.0)), [2.0, OPEN]),
     ];
     for ((kind, bounds), id) in kinds.into_iter().zip(["a", "b", "c", "d", "e"]) {
-        draw(&mut b, id, ["t0", id], bounds, kind, "");
+        b.draw(id, ["t0", id], bounds, kind, "");
         b.require(["t0", id], [2.5, 8.0], if id < "c" { "" } else { "sky=rain" });
     }
     let problem = problem(&b.0);
@@ -247,7 +233,7 @@ fn chain(count: usize, kind: impl Fn(usize) -> Kind, deadline: f64) -> Builder {
     let mut b = Builder::new();
     for at in 0..count {
         let ends = [format!("t{at}"), format!("t{}", at + 1)];
-        draw(&mut b, &format!("e{at}"), [&ends[0], &ends[1]], [0.0, OPEN], kind(at), "");
+        b.draw(&format!("e{at}"), [&ends[0], &ends[1]], [0.0, OPEN], kind(at), "");
     }
     b.require(["t0", &format!("t{count}")], [-OPEN, deadline], "");
     b
@@ -271,7 +257,7 @@ fn unrelated_parts_share_the_risk_of_their_tails() {
     for at in 0..12 {
         let (id, guard) = (format!("d{at}"), format!("d{at}=go"));
         b.decide(&id, &[("stay", 0.0), ("go", 20.0 + f64::from(at))], "");
-        draw(&mut b, &format!("e{at}"), ["t0", &id], [0.0, OPEN], normal(10.0, 1.0), &guard);
+        b.draw(&format!("e{at}"), ["t0", &id], [0.0, OPEN], normal(10.0, 1.0), &guard);
         b.require(["t0", &id], [-OPEN, 12.0], &guard);
     }
     let policy = strong(&problem(&b.0), 0.12).policy.unwrap();
@@ -294,8 +280,8 @@ fn a_duration_that_both_ends_share_cancels() {
 fn no_schedule_waits_out_a_duration_without_end() {
     let mut b = Builder::new();
     b.decide("way", &[("open", 2.0), ("cut", 1.0)], "");
-    draw(&mut b, "open", ["t0", "done"], [0.0, OPEN], normal(10.0, 1.0), "way=open");
-    draw(&mut b, "cut", ["t0", "done"], [0.0, 900.0], normal(10.0, 1.0), "way=cut");
+    b.draw("open", ["t0", "done"], [0.0, OPEN], normal(10.0, 1.0), "way=open");
+    b.draw("cut", ["t0", "done"], [0.0, 900.0], normal(10.0, 1.0), "way=cut");
     b.require(["done", "next"], [0.0, OPEN], "");
     let problem = problem(&b.0);
     let safe = strong(&problem, 0.0);
@@ -371,7 +357,7 @@ fn a_bound_that_is_the_chance_of_a_hazard_is_answered() {
         let (event, end) = (|step: usize| format!("{task}{step}"), format!("{task}.end"));
         for (step, log) in logs.iter().enumerate() {
             let (id, kind) = (format!("{task}.{step}"), samples(log.iter().copied()));
-            draw(&mut b, &id, [&event(step), &event(step + 1)], [0.0, OPEN], kind, "");
+            b.draw(&id, [&event(step), &event(step + 1)], [0.0, OPEN], kind, "");
         }
         b.require([&event(logs.len()), &end], [0.0, OPEN], &format!("{task}=yes load=heavy"));
         b.require(["t0", &event(0)], [opens, OPEN], "");
@@ -427,7 +413,7 @@ fn bad_distributions_are_refused_by_field() {
         (samples([1.0, 5.0]), [2.0, 4.0], "distribution"),
     ] {
         let mut b = Builder::new();
-        draw(&mut b, "e", ["t0", "t1"], bounds, kind, "");
+        b.draw("e", ["t0", "t1"], bounds, kind, "");
         let refused = Problem::new(&b.0, &Limits::default(), &Stop::default()).err();
         let Some(Failure::Invalid(faults)) = refused else { panic!("{field}") };
         assert_eq!(

@@ -176,7 +176,7 @@ fn looking_around_settles_nearby_bounds_and_changes_no_answer_wherever_it_is_cut
     for (plan, checks) in plans(6).zip([0, 3, 9, isize::MAX].into_iter().cycle()) {
         let (curve, problem) = (Enumerator::new(&plan).curve(), problem(&plan));
         strong(&problem, 0.1);
-        problem.look_around(0.1, &Stop::after_checks(checks), 1 << 28);
+        problem.look_around(0.1, &Stop::after_checks(checks), 1 << 28).unwrap();
         for bound in [0.05, 0.07, 0.09, 0.11, 0.15, 0.2] {
             let (response, case) = (strong(&problem, bound), format!("{} at {bound}", plan.name));
             assert_answer(&response, best(&curve, bound), &case);

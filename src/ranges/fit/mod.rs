@@ -102,6 +102,7 @@ pub struct Outcome {
     pub floor: Option<(f64, Vec<Premise>)>,
     pub halt: Option<Halt>,
     pub nodes: u64,
+    pub work: usize,
 }
 
 impl Case<'_> {

@@ -153,6 +153,7 @@ impl<'a> Case<'a> {
             let own = Request { cutoff, accept, effort, hint: hint.as_deref(), ..request };
             let own = case.search(own, hopeful, Some(slack));
             (outcome.nodes, outcome.halt) = (outcome.nodes + own.nodes, own.halt);
+            outcome.work += own.work;
             is_proven &= own.floor.is_some();
             if let Some((least, reasons)) = own.floor.filter(|(least, _)| *least >= 0.0) {
                 let outside =

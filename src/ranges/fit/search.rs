@@ -80,7 +80,7 @@ impl Case<'_> {
             Err(Exit::Halted(halt)) => outcome.halt = Some(halt),
             Err(_) => {}
         }
-        outcome
+        Outcome { work: pace.spent, ..outcome }
     }
 }
 

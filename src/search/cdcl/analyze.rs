@@ -3,7 +3,7 @@
 use super::trail::Assignment;
 use super::{Cdcl, Learned, Premise, Reason, Theory};
 use crate::search::literal::Lit;
-use crate::search::tuning::{LONGEST_JUMP, MOST_CACHED_CAUSES, MOST_MINIMIZING};
+use crate::search::tuning::MOST_MINIMIZING;
 use crate::stop::Halt;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,7 +39,7 @@ impl<T: Theory> Cdcl<'_, T> {
     fn explain(&mut self, lit: Lit, causes: &mut Vec<Lit>) -> Premise {
         let (trail, first) = (&mut self.state.trail, causes.len());
         let (known, premise): (&[Lit], _) = match trail.assignments[lit.var()].reason {
-            Reason::Decided => (&[], Premise::NONE),
+            Reason::Decided => return Premise::NONE,
             Reason::Given(premise) => (&[], premise),
             Reason::Binary(other) => (&[other], Premise::NONE),
             Reason::Stated([start, end], premise) => {
@@ -55,7 +55,7 @@ impl<T: Theory> Cdcl<'_, T> {
             Reason::Lazy(inference) => {
                 let premise = self.theory.explain(lit, inference, trail, causes);
                 let start = trail.cached.len();
-                if start < MOST_CACHED_CAUSES {
+                if start < self.tuning.most_cached_causes {
                     trail.cached.extend_from_slice(&causes[first..]);
                     let run = [start as u32, trail.cached.len() as u32];
                     trail.assignments[lit.var()].reason = Reason::Cached(run, premise);
@@ -65,7 +65,19 @@ impl<T: Theory> Cdcl<'_, T> {
         };
         causes.extend_from_slice(known);
         debug_assert!(causes[first..].iter().all(|&c| trail.was_true(!c, trail.position(lit))));
+        self.audit(lit, &causes[first..], premise);
         premise
+    }
+
+    /// Under pins, a reason that names one of them, or rests on a premise, stands for all of them.
+    pub fn audit(&self, first: Lit, rest: &[Lit], premise: Premise) {
+        let trail = &self.state.trail;
+        let is_pinned = |&lit: &Lit| trail.level(lit) == 1;
+        if self.theory.is_audited()
+            && (trail.root == 0 || premise == Premise::NONE && !rest.iter().any(is_pinned))
+        {
+            self.theory.audit(first, rest, premise);
+        }
     }
 
     /// Reduces the reasons of level 0 to their premises.
@@ -74,6 +86,7 @@ impl<T: Theory> Cdcl<'_, T> {
         while let Some(&lit) = self.state.trail.lits.get(self.state.trail.noted) {
             let own = self.explain(lit, &mut causes);
             let premise = causes.drain(..).fold(own, |all, cause| all | self.root_premise(cause));
+            self.audit(lit, &[], premise);
             self.state.trail.assignments[lit.var()].reason = Reason::Given(premise);
             self.state.trail.cached.clear();
             self.state.trail.noted += 1;
@@ -91,6 +104,7 @@ impl<T: Theory> Cdcl<'_, T> {
     pub(super) fn learn(&mut self, mut premise: Premise) -> Result<(), Halt> {
         let (trail, conflict) = (&self.state.trail, &self.state.conflict);
         debug_assert!(conflict.iter().all(|&lit| trail.is_false(lit)));
+        self.audit(Lit::FALSE, conflict, premise);
         self.tally.conflicts += 1;
         let (root, level) = (trail.root, conflict.iter().map(|&lit| trail.level(lit)).max());
         let Some(level) = level.filter(|&level| level > root) else {
@@ -136,6 +150,7 @@ impl<T: Theory> Cdcl<'_, T> {
         }
         self.analysis.clear();
         self.state.conflict = causes;
+        self.audit(Lit::FALSE, &learned, premise);
         self.assert_learned(&mut learned, premise);
         self.analysis.learned = learned;
         self.state.pace.spend(std::mem::take(&mut self.analysis.work))
@@ -210,7 +225,7 @@ impl<T: Theory> Cdcl<'_, T> {
         let glue = levels.len() as u32;
         self.state.order.after_conflict(glue);
         // A long jump would undo, and then redo, most of a large plan for one local conflict.
-        let is_long = learned.len() > 1 && just_below - jump > LONGEST_JUMP;
+        let is_long = learned.len() > 1 && just_below - jump > self.tuning.longest_jump;
         self.backtrack(if is_long { just_below } else { jump });
         let clause = self.state.clauses.learn(learned, Learned::new(premise, self.epoch, glue));
         self.state.trail.assign(learned[0], Reason::Clause(clause));

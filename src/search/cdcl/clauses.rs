@@ -5,7 +5,6 @@ use smallvec::SmallVec;
 use super::{Premise, Reason, Trail};
 use crate::lists::Lists;
 use crate::search::literal::Lit;
-use crate::search::tuning::FIRST_CLAUSE_ROOM;
 use crate::stop::{Halt, Pace};
 
 #[derive(Clone, Copy)]
@@ -63,6 +62,7 @@ pub struct Clauses {
     given_end: usize,
     learned: Vec<Learned>,
     learned_before_pins: usize,
+    first_room: usize,
     most_learned: usize,
 }
 
@@ -70,7 +70,13 @@ const HEADER: usize = 2;
 const GIVEN: Lit = Lit(u32::MAX);
 
 impl Clauses {
-    pub fn new(variables: usize, given: &Lists<Lit>, pace: &mut Pace<'_>) -> Result<Self, Halt> {
+    /// It first forgets some once it has learned `first_room` clauses.
+    pub fn new(
+        variables: usize,
+        given: &Lists<Lit>,
+        first_room: usize,
+        pace: &mut Pace<'_>,
+    ) -> Result<Self, Halt> {
         let mut clauses = Self {
             arena: Vec::with_capacity(given.bytes() / 2),
             watches: vec![SmallVec::new(); 2 * variables],
@@ -79,7 +85,8 @@ impl Clauses {
             given_end: 0,
             learned: Vec::new(),
             learned_before_pins: 0,
-            most_learned: FIRST_CLAUSE_ROOM,
+            first_room,
+            most_learned: first_room,
         };
         let mut lits = Vec::new();
         for clause in given.iter().filter(|clause| !clause.contains(&Lit::TRUE)) {
@@ -233,7 +240,7 @@ impl Clauses {
         self.learned.iter_mut().for_each(|learned| learned.used = false);
         self.learned_before_pins = 0;
         self.most_learned =
-            (self.most_learned + 100).max(self.learned.len() * 5 / 4 + FIRST_CLAUSE_ROOM / 2);
+            (self.most_learned + 100).max(self.learned.len() * 5 / 4 + self.first_room / 2);
         if short_of_memory {
             self.arena.shrink_to_fit();
         }

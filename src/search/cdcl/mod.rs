@@ -13,6 +13,7 @@ pub use clauses::{Clauses, Learned};
 pub use trail::{Premise, Reason, Trail};
 
 use super::literal::Lit;
+use super::tuning::Tuning;
 use crate::stop::{Halt, Pace};
 
 /// `Some` on a conflict, which is then in `State::conflict`.
@@ -35,6 +36,11 @@ pub trait Theory {
         trail: &Trail<Self::Inference>,
         causes: &mut Vec<Lit>,
     ) -> Premise;
+
+    fn is_audited(&self) -> bool;
+
+    /// If so, is shown every clause that the core derives or takes as a reason: `first` and `rest`.
+    fn audit(&self, first: Lit, rest: &[Lit], premise: Premise);
 
     /// Whether its explanation may name most of the trail.
     fn is_global(inference: Self::Inference) -> bool;
@@ -121,12 +127,20 @@ pub struct Cdcl<'a, T: Theory> {
     analysis: analyze::Scratch,
     /// Stamped on each learned clause, for the owner to tell what its premise then meant.
     pub epoch: u32,
+    tuning: &'a Tuning,
     memory_bytes: usize,
     pub tally: Tally,
 }
 
 impl<'a, T: Theory> Cdcl<'a, T> {
-    pub fn new(clauses: Clauses, order: Order, theory: T, pace: Pace<'a>, memory: usize) -> Self {
+    pub fn new(
+        clauses: Clauses,
+        order: Order,
+        theory: T,
+        tuning: &'a Tuning,
+        pace: Pace<'a>,
+        memory: usize,
+    ) -> Self {
         let trail = Trail::new(clauses.watches.len() / 2);
         let mut core = Self {
             state: State { trail, clauses, order, conflict: Vec::new(), pace },
@@ -135,6 +149,7 @@ impl<'a, T: Theory> Cdcl<'a, T> {
             exhausted: false,
             analysis: Default::default(),
             epoch: 0,
+            tuning,
             memory_bytes: memory,
             tally: Tally::default(),
         };

@@ -16,6 +16,10 @@ impl Theory for NoTheory {
     fn explain(&mut self, _: Lit, (): (), _: &Trail<()>, _: &mut Vec<Lit>) -> Premise {
         unreachable!("it implies nothing")
     }
+    fn is_audited(&self) -> bool {
+        false
+    }
+    fn audit(&self, _: Lit, _: &[Lit], _: Premise) {}
     fn is_global((): ()) -> bool {
         false
     }
@@ -52,9 +56,9 @@ fn verdicts_and_cores_match_enumeration() {
             })
         };
         let mut pace = Pace::new(&stop);
-        let clauses = Clauses::new(VARIABLES, &given, &mut pace).unwrap();
+        let clauses = Clauses::new(VARIABLES, &given, 20, &mut pace).unwrap();
         let order = Order::new(vec![Lit::TRUE; VARIABLES]);
-        let mut core = Cdcl::new(clauses, order, NoTheory, pace, 1 << 20);
+        let mut core = Cdcl::new(clauses, order, NoTheory, &Tuning::EAGER, pace, 1 << 20);
         for count in [3, 2, 1, 2, 0] {
             let assumed = lits(count);
             core.settle().unwrap();

@@ -118,7 +118,8 @@ impl Conflict {
         let (network, has_plain_cause) = (&plan.network, !suspects.is_empty());
         // A time limit must leave room to say what the set means.
         let stop = effort.stop.within_share(0.7);
-        let own = Effort::new(effort.left(), &stop, effort.memory_bytes, effort.relax);
+        let own =
+            Effort::new(effort.left(), &effort.engine, &stop, effort.memory_bytes, effort.relax);
         let shrink = |members: Vec<Member>, known: bool| {
             let shrinker = Shrinker::new(network, (&self.decisions, caps[1]), &own, depth.bonus);
             (!members.is_empty()).then(|| shrinker.run(members, known)).flatten()

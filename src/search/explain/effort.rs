@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::Relax;
 use crate::plan::{Limits, Network, Plan, Unexpandable};
+use crate::search::audit::Engine;
 use crate::search::cdcl::Verdict;
 use crate::search::context::{Context, Counts, Question, Scope};
 use crate::search::knowledge::Standing;
@@ -19,6 +20,8 @@ pub struct Effort<'a> {
     /// For each solver.
     pub memory_bytes: usize,
     pub relax: Option<Relax<'a>>,
+    /// For excerpts, which the audit's references are no policies of.
+    pub engine: Engine,
     left: Cell<usize>,
 }
 
@@ -35,11 +38,13 @@ pub fn size_of(network: &Network) -> usize {
 impl<'a> Effort<'a> {
     pub fn new(
         steps: usize,
+        engine: &Engine,
         stop: &'a Stop,
         memory_bytes: usize,
         relax: Option<Relax<'a>>,
     ) -> Self {
-        Self { stop, memory_bytes, relax, left: Cell::new(steps) }
+        let engine = engine.with_references(Vec::new());
+        Self { stop, memory_bytes, relax, engine, left: Cell::new(steps) }
     }
 
     pub fn left(&self) -> usize {
@@ -88,7 +93,7 @@ impl<'a> Effort<'a> {
             None => plan,
         };
         self.spend(100 * plan.steps.len());
-        Model::new(&Arc::new(plan), Mode::Strong, self.stop, self.memory_bytes)
+        Model::new(&Arc::new(plan), Mode::Strong, &self.engine, self.stop, self.memory_bytes)
     }
 
     /// Runs all the searches, as some proofs are beyond clause learning. It ends once the most
@@ -102,7 +107,7 @@ impl<'a> Effort<'a> {
         let Self { stop, memory_bytes, .. } = *self;
         let context =
             Context { model, layout, knowledge, counts, given: &[], question, stop, memory_bytes };
-        context.knowledge().bind(model);
+        context.knowledge().bind(model, &[]);
         let portfolio = Portfolio::new(context, 1);
         let any_will_do = model.objective.terms.len() == 0;
         let is_over = || context.is_answered() || any_will_do && context.richest().is_some();

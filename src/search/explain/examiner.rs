@@ -105,11 +105,17 @@ impl<'a> Examiner<'a> {
         Causes::find((self.model, self.layout, &mut self.graph), (facts, edges), most, self.effort)
     }
 
-    /// For assumptions that no policy within the cap meets.
+    /// For assumptions that no real policy within the cap meets.
     pub fn safest(&mut self, assumed: &[Lit], steps: usize) -> Result<Safest, Halt> {
+        // Then no cap admits more than the query's does. That says nothing of a relaxation, which
+        // leaves out risk that real policies run.
+        let has_all_policies = self.cap == f64::MAX || self.model.budgets[0].kept.is_empty();
+        if has_all_policies && self.effort.relax.is_none() {
+            return Ok(Safest::IMPOSSIBLE);
+        }
         let (mut safest, mut cap) = (Safest::IMPOSSIBLE, f64::MAX);
         let limit = self.tester.work() + steps;
-        while cap > self.cap && !self.model.budgets[0].kept.is_empty() {
+        while cap > self.cap || safest.witness.is_none() {
             self.tester.set_goal(&Goal::capped(cap));
             let steps = limit.saturating_sub(self.tester.work());
             match self.effort.solve(&mut self.tester, assumed, &[], steps)? {

@@ -101,9 +101,10 @@ pub fn explain(
         }
     };
     let (effort, mut explanation) =
-        (Effort::new(steps, stop, memory_bytes / 8, relax), Default::default());
+        (Effort::new(steps, &model.engine, stop, memory_bytes / 8, relax), Default::default());
     let halted = fill(&mut explanation, model, (cap, subject), &effort, depth);
-    debug_assert!(halted.is_ok() || halted == Err(Halt::MemoryLimit) || stop.check().is_err());
+    let has_cause = || stop.check().and(model.engine.audit.check()).is_err();
+    debug_assert!(halted.is_ok() || halted == Err(Halt::MemoryLimit) || has_cause());
     explanation
 }
 

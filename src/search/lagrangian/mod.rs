@@ -10,7 +10,7 @@ use super::context::Context;
 use super::goal::Region;
 use super::portfolio::Search;
 use super::score::score_of;
-use super::tuning::{FIRST_STRIDE, LAGRANGIAN_ROUNDS};
+use super::tuning::FIRST_STRIDE;
 use crate::stop::{Halt, Pace};
 
 pub struct Lagrangian<'a> {
@@ -46,10 +46,12 @@ impl<'a> Lagrangian<'a> {
     fn step(&mut self) -> Result<(), Halt> {
         let loss = self.subproblem.least_loss(&self.duals, &mut self.pace)?;
         let floor = self.context.model.objective.best - score_of(loss.clamp(0.0, 1e22)) + 2;
-        self.context.knowledge().prove(Region { floor, cap: self.context.question.cap });
+        let region = Region { floor, cap: self.context.question.cap };
+        self.context.knowledge().audit_bound(region);
+        self.context.knowledge().prove(region);
         self.rounds += 1;
-        let stride =
-            self.first_stride * 0.01f64.powf(f64::from(self.rounds) / f64::from(LAGRANGIAN_ROUNDS));
+        let done = f64::from(self.rounds) / f64::from(self.context.tuning().lagrangian_rounds);
+        let stride = self.first_stride * 0.01f64.powf(done);
         let recency = (1.0 / f64::from(self.rounds)).max(0.02);
         let rows = self.duals.iter_mut().zip(&mut self.moments).zip(&self.subproblem.excess);
         for (row, ((dual, (mean, square)), excess)) in rows.enumerate() {
@@ -65,8 +67,8 @@ impl<'a> Lagrangian<'a> {
 
 impl Search for Lagrangian<'_> {
     fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
-        let limit = self.work() + effort;
-        while self.subproblem.period_rows > 0 && self.rounds < LAGRANGIAN_ROUNDS {
+        let (limit, rounds) = (self.work() + effort, self.context.tuning().lagrangian_rounds);
+        while self.subproblem.period_rows > 0 && self.rounds < rounds {
             if self.work() > limit {
                 return Ok(true);
             }

@@ -8,6 +8,7 @@ use super::{Budget, Ceilings, Logic, Machines, Mode, Model, Objective, Role, Sou
 use crate::lists::Lists;
 use crate::plan::{Atom, Cube, Plan};
 use crate::risk::{Hazards, Odds};
+use crate::search::audit::Engine;
 use crate::search::goal::cap_of;
 use crate::search::literal::Lit;
 use crate::stop::{Halt, Pace, Stop};
@@ -46,6 +47,7 @@ impl Model {
     pub fn new(
         shared: &Arc<Plan>,
         mode: Mode,
+        engine: &Engine,
         stop: &Stop,
         memory_bytes: usize,
     ) -> Result<Self, Halt> {
@@ -128,6 +130,8 @@ impl Model {
         let model = Self {
             plan,
             mode,
+            engine: engine.clone(),
+            references: Vec::new(),
             logic,
             layout,
             edges,
@@ -142,7 +146,8 @@ impl Model {
             numbering: 0,
             presolve: Default::default(),
         };
-        Ok(Self { numbering: model.hash_numbering(), ..model })
+        let references = model.value_references(&mut odds)?;
+        Ok(Self { numbering: model.hash_numbering(), references, ..model })
     }
 }
 

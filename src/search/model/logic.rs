@@ -24,6 +24,8 @@ pub struct Logic {
     pub dormant: Vec<bool>,
     /// For each decision: a literal that holds where it has a value.
     pub parents: Vec<Lit>,
+    /// By choice. See `is_primary`.
+    primary: Vec<bool>,
     /// By gate: it holds exactly where all of these do.
     inputs: Lists<Lit>,
     gates: FxHashMap<Lits, Lit>,
@@ -67,7 +69,32 @@ impl Logic {
                 logic.clauses.push([!active, !idle]);
             }
         }
+        logic.primary = logic.find_primary(plan);
         Ok(logic)
+    }
+
+    /// Whether a choice is more than the order of two others' tasks, which is dormant until both
+    /// are chosen. Such orders far outnumber the rest, and no bound needs them.
+    pub fn is_primary(&self, choice: u32) -> bool {
+        self.primary[choice as usize]
+    }
+
+    fn find_primary(&self, plan: &Plan) -> Vec<bool> {
+        let stands_alone = |(choice, at): (&crate::plan::Choice, usize)| {
+            !self.dormant[at]
+                || self.parents[at] != !self.idle(at as u32)
+                || choice.rewards().iter().any(|&reward| reward != 0.0)
+        };
+        let mut primary: Vec<bool> =
+            plan.network.choices.iter().zip(0..).map(stands_alone).collect();
+        // The LP can only say where a choice is active if it has the choices that its guard reads.
+        for &decision in plan.decision_order.iter().rev() {
+            if primary[decision as usize] {
+                let read = plan.reached[decision as usize].iter().flatten();
+                read.for_each(|atom| primary[atom.choice as usize] = true);
+            }
+        }
+        primary
     }
 
     fn add_choice(&mut self, choice: u32, size: usize) {

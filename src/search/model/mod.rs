@@ -5,6 +5,7 @@ mod logic;
 mod machines;
 mod quotas;
 mod reward;
+mod valuation;
 
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
@@ -13,11 +14,13 @@ pub use logic::Logic;
 pub use machines::{Claim, Machines};
 pub use quotas::Ceilings;
 pub use reward::{NonlinearReward, Objective};
+pub use valuation::Valuation;
 
+use super::audit::Engine;
 use super::literal::Lit;
 use super::presolve::Presolve;
 use crate::lists::Lists;
-use crate::plan::{Atom, IDLE, Plan, Ticks, satisfied};
+use crate::plan::{Atom, IDLE, Network, Plan, Ticks, satisfied};
 use crate::risk::Hazards;
 use crate::temporal::{Edge, Layout};
 
@@ -87,6 +90,9 @@ pub enum Role {
 pub struct Model {
     pub plan: Arc<Plan>,
     pub mode: Mode,
+    pub engine: Engine,
+    /// Of the audit's references.
+    pub references: Vec<Arc<Valuation>>,
     pub logic: Logic,
     /// `None` if the bounds that always apply are inconsistent.
     pub layout: Option<Layout>,
@@ -113,6 +119,13 @@ pub struct Model {
 impl Model {
     pub fn variables(&self) -> usize {
         self.logic.roles.len()
+    }
+
+    /// The network, if a strong model of it would be this one. It has neither the outcomes that a
+    /// weak model is given, nor the steps of ranges.
+    pub fn network_as_written(&self) -> Option<&Network> {
+        let network = &self.plan.network;
+        (self.mode == Mode::Strong && !network.has_distributions()).then_some(network)
     }
 
     /// The atoms of an edge's label.

@@ -3,6 +3,7 @@
 //!
 //! All of it follows from the plan and its chance constraints alone, under any goal.
 
+mod audit;
 mod machines;
 mod orderings;
 mod placements;
@@ -51,22 +52,14 @@ impl Model {
             layout,
             memory_bytes,
         )?;
+        self.references.iter().for_each(|policy| presolve.audit(self, policy));
         Ok(self.presolve.get_or_init(|| presolve))
-    }
-
-    /// Whether a choice is more than the order of two others' tasks, which is dormant until both
-    /// are chosen. Such orders far outnumber the rest, and no bound needs them.
-    pub(super) fn is_primary(&self, choice: u32) -> bool {
-        let (logic, at) = (&self.logic, choice as usize);
-        !logic.dormant[at]
-            || logic.parents[at] != !logic.idle(choice)
-            || self.plan.network.choices[at].rewards().iter().any(|&reward| reward != 0.0)
     }
 
     /// Whether it is an option of a primary choice, or keeps a hazard.
     pub(super) fn is_vertex(&self, lit: Lit) -> bool {
         matches!(self.logic.roles[lit.var()], Role::Hazard { .. }) && lit.is_positive()
-            || self.logic.choice_of(lit).is_some_and(|choice| self.is_primary(choice))
+            || self.logic.choice_of(lit).is_some_and(|choice| self.logic.is_primary(choice))
     }
 }
 
@@ -87,6 +80,8 @@ impl Presolve {
             presolve.placements.sort_by_key(|own| (own.claim.machine, own.option, own.number));
             presolve.exclude_misfits(prober, prober.work() + limit, room, &mut pairs)?;
         } else {
+            // No policy is left to place, and the rest of the engine expects them in order.
+            presolve.placements.clear();
             presolve.failed.push(Lit::TRUE);
         }
         presolve.alias_variables(prober);
@@ -140,7 +135,8 @@ impl Presolve {
         let model = prober.model;
         let mut owners = placements::Owners::new(model);
         self.place(prober, (0, 0), [Lit::TRUE; 2], &mut owners);
-        for &decision in model.plan.decision_order.iter().filter(|&&at| model.is_primary(at)) {
+        for &decision in model.plan.decision_order.iter().filter(|&&at| model.logic.is_primary(at))
+        {
             let count = model.plan.network.choice(decision).values.len();
             for &option in &model.logic.values[decision as usize][..count] {
                 if prober.work() > limit || pairs.len() + 16 * self.placements.len() > room {

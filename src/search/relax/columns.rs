@@ -43,10 +43,23 @@ impl Sum {
     }
 }
 
+/// Where a column is 1.
+#[derive(Clone, Copy)]
+pub enum Meaning {
+    Holds(Lit),
+    /// The stair's guard holds, and the schedule is on this step.
+    Step {
+        stair: u32,
+        step: u32,
+    },
+    /// It lies between 0 and 1: the share of a nonlinear reward that is lost.
+    Loss,
+}
+
 pub struct Columns<'a> {
     pub model: &'a Model,
     pub presolve: &'a Presolve,
-    pub count: u32,
+    pub meanings: Vec<Meaning>,
     /// By column: the first of its block. None for one that may lie between 0 and 1.
     blocks: Vec<Option<u32>>,
     pub sums: Vec<Sum>,
@@ -82,7 +95,7 @@ impl<'a> Columns<'a> {
         let mut is_wanted: Vec<bool> = Vec::with_capacity(model.variables());
         for (var, role) in model.logic.roles.iter().enumerate() {
             is_wanted.push(match *role {
-                Role::Value { choice } => model.is_primary(choice),
+                Role::Value { choice } => model.logic.is_primary(choice),
                 _ => model.logic.inputs(var).unwrap_or(&[]).iter().all(|lit| is_wanted[lit.var()]),
             });
         }
@@ -92,7 +105,7 @@ impl<'a> Columns<'a> {
         let mut columns = Self {
             model,
             presolve,
-            count: 0,
+            meanings: Vec::new(),
             blocks: Vec::new(),
             sums: Vec::new(),
             sum_of: vec![None; model.variables()],
@@ -105,7 +118,8 @@ impl<'a> Columns<'a> {
         columns.add_single(Lit::TRUE, false);
         let (mut shared, mut parents) = (Vec::new(), Vec::new());
         let mut by_gates = BTreeMap::<_, BTreeMap<Lit, SmallVec<[u32; 4]>>>::new();
-        for choice in (0..model.logic.values.len() as u32).filter(|&at| model.is_primary(at)) {
+        for choice in (0..model.logic.values.len() as u32).filter(|&at| model.logic.is_primary(at))
+        {
             pace.spend(30 * model.logic.values[choice as usize].len())?;
             let (block, misses) = columns.add_choice(choice);
             let parent = model.logic.parents.get(choice as usize).copied();
@@ -119,7 +133,7 @@ impl<'a> Columns<'a> {
                 pace.spend(30 * stair.steps.len())?;
                 // One step needs no column for the rest, and its row can wait until it is broken.
                 let (guard, first, is_whole) =
-                    (stair.guard, columns.count, stair.steps.len() > 2 || stair.steps[0].0 > 0);
+                    (stair.guard, columns.count(), stair.steps.len() > 2 || stair.steps[0].0 > 0);
                 columns.add_steps(at, is_whole, &mut misses);
                 let block = columns.close_block(first);
                 if is_whole {
@@ -155,7 +169,7 @@ impl<'a> Columns<'a> {
         }
         for (decision, reached) in model.plan.reached.iter().enumerate() {
             let idle = model.logic.idle(decision as u32);
-            if model.is_primary(decision as u32) && model.logic.parents[decision] == !idle {
+            if model.logic.is_primary(decision as u32) && model.logic.parents[decision] == !idle {
                 for term in reached {
                     let unmet = model.logic.lits(&model.plan, term).into_iter().map(|lit| !lit);
                     columns.add_clause(&Vec::from_iter(unmet.chain([!idle])));
@@ -173,21 +187,25 @@ impl<'a> Columns<'a> {
 
     fn excess_over(&mut self, lit: Lit, columns: impl IntoIterator<Item = u32>) -> Row {
         let mut row: Row = columns.into_iter().map(|column| (column, 1)).collect();
-        self.provide(lit);
+        self.require(lit);
         self.add(&mut row, lit, -1);
         row
     }
 
-    pub fn add_column(&mut self) -> u32 {
-        self.count += 1;
-        self.count - 1
+    pub fn count(&self) -> u32 {
+        self.meanings.len() as u32
+    }
+
+    pub fn add_column(&mut self, meaning: Meaning) -> u32 {
+        self.meanings.push(meaning);
+        self.count() - 1
     }
 
     /// The columns from `first` on are a block.
     fn close_block(&mut self, first: u32) -> Range<u32> {
         self.blocks.resize(first as usize, None);
-        self.blocks.resize(self.count as usize, Some(first));
-        first..self.count
+        self.blocks.resize(self.count() as usize, Some(first));
+        first..self.count()
     }
 
     pub fn block_of(&self, column: u32) -> Option<u32> {
@@ -200,7 +218,7 @@ impl<'a> Columns<'a> {
     }
 
     fn add_single(&mut self, lit: Lit, is_choice: bool) -> u32 {
-        let column = self.add_column();
+        let column = self.add_column(Meaning::Holds(lit));
         let block = self.close_block(column);
         self.add_sum(Sum { lit, columns: SmallVec::from_slice(&[column]), block, is_choice });
         column
@@ -232,15 +250,15 @@ impl<'a> Columns<'a> {
             self.add_single(options[usize::from(model.objective.loss_of(options[1]) > 0)], true);
             return (None, misses);
         }
-        let (first, first_sum) = (self.count, self.sums.len());
+        let (first, first_sum) = (self.count(), self.sums.len());
         for &option in options {
-            let own = self.count;
+            let own = self.count();
             match stair_of(self, option) {
                 Some(at) => self.add_steps(at, true, &mut misses),
-                None => drop(self.add_column()),
+                None => drop(self.add_column(Meaning::Holds(option))),
             }
             for dropped in self.forced(option) {
-                misses.columns.extend((own..self.count).map(|column| (dropped, column, false)));
+                misses.columns.extend((own..self.count()).map(|column| (dropped, column, false)));
             }
             for &edge in model.edges_of[option.index()]
                 .iter()
@@ -256,14 +274,14 @@ impl<'a> Columns<'a> {
             if self.sum_of[option.var()].is_none() {
                 self.add_sum(Sum {
                     lit: option,
-                    columns: (own..self.count).collect(),
+                    columns: (own..self.count()).collect(),
                     block: 0..0,
                     is_choice: true,
                 });
             }
         }
         if all.len() == 2 {
-            self.sums[first_sum].block = first..self.count;
+            self.sums[first_sum].block = first..self.count();
         }
         (Some(self.close_block(first)), misses)
     }
@@ -277,13 +295,14 @@ impl<'a> Columns<'a> {
             .map(|&kept| !kept)
     }
 
-    fn add_steps(&mut self, stair: usize, with_first: bool, misses: &mut Misses) {
-        let (model, stair) = (self.model, &mut self.stairs.all[stair]);
+    fn add_steps(&mut self, number: usize, with_first: bool, misses: &mut Misses) {
+        let (model, stair) = (self.model, &mut self.stairs.all[number]);
         for (at, &(missed, _)) in stair.steps.iter().enumerate().skip(usize::from(!with_first)) {
+            let column = self.meanings.len() as u32;
             let dropped = stair.edges[..missed].iter().flat_map(|&edge| model.drops(edge));
-            misses.columns.extend(dropped.map(|dropped| (dropped, self.count, at > 0)));
-            stair.columns.extend((at > 0).then_some(self.count));
-            self.count += 1;
+            misses.columns.extend(dropped.map(|dropped| (dropped, column, at > 0)));
+            stair.columns.extend((at > 0).then_some(column));
+            self.meanings.push(Meaning::Step { stair: number as u32, step: at as u32 });
         }
         for &edge in stair.edges.iter().chain(&stair.implied) {
             misses.edges.extend(model.drops(edge).into_iter().map(|dropped| (dropped, edge)));
@@ -341,6 +360,7 @@ impl<'a> Columns<'a> {
     }
 
     /// Gives a literal what it takes to be in a row. False if it has no place in the LP.
+    #[must_use]
     pub fn provide(&mut self, lit: Lit) -> bool {
         let (lit, logic) = (self.presolve.alias(lit), &self.model.logic);
         if self.sum_of[lit.var()].is_some() {
@@ -360,13 +380,24 @@ impl<'a> Columns<'a> {
         true
     }
 
+    /// Provides a literal that must have a place in the LP.
+    pub fn require(&mut self, lit: Lit) {
+        let is_provided = self.provide(lit);
+        self.ensure_place(is_provided, lit);
+    }
+
+    /// A row that read a literal with no columns as a constant would cut off policies.
+    fn ensure_place(&self, has_place: bool, lit: Lit) {
+        self.model.engine.audit.ensure(has_place, || format!("the LP has no column for {lit:?}"));
+    }
+
     /// Values of one choice, if the variable holds exactly where none of them does.
     fn same_choice(&self, var: usize) -> Option<SmallVec<[Lit; 4]>> {
         let logic = &self.model.logic;
         if let Role::Value { choice } = logic.roles[var] {
             let options =
                 logic.values[choice as usize].iter().copied().filter(|value| value.var() != var);
-            return self.model.is_primary(choice).then(|| options.collect());
+            return self.model.logic.is_primary(choice).then(|| options.collect());
         }
         let values: SmallVec<[Lit; 4]> = logic.inputs(var)?.iter().map(|&input| !input).collect();
         let choice = logic.choice_of(values[0]);
@@ -409,11 +440,11 @@ impl<'a> Columns<'a> {
         let sign = if is_sum { sign } else { -sign };
         match sum {
             Some(sum) => sum.columns.iter().for_each(|&column| term(column, sign)),
-            None => self
-                .same_choice(lit.var())
-                .into_iter()
-                .flatten()
-                .for_each(|other| self.expand(other, sign, term)),
+            None => {
+                let others = self.same_choice(lit.var());
+                self.ensure_place(others.is_some(), lit);
+                others.into_iter().flatten().for_each(|other| self.expand(other, sign, term));
+            }
         }
     }
 

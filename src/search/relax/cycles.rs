@@ -27,7 +27,7 @@ impl Cycles {
         let (model, mut loose) = (columns.model, Vec::new());
         let mut fixed = vec![false; model.plan.network.events.len()];
         for at in 0..columns.stairs.all.len() {
-            columns.provide(columns.stairs.all[at].guard);
+            columns.require(columns.stairs.all[at].guard);
         }
         for index in std::mem::take(&mut columns.stairs.loose) {
             pace.spend(10)?;

@@ -4,6 +4,7 @@
 //! picks the branch. Its verdicts come with the literals that they rest on, so that they are
 //! learned like any other conflict. It only ever prunes: the theories decide what is a policy.
 
+mod audit;
 mod bounds;
 mod branching;
 mod cliques;
@@ -23,6 +24,7 @@ mod stairs;
 mod tests;
 mod unions;
 
+use self::audit::Auditor;
 use self::bounds::Bounds;
 use self::branching::Branching;
 use self::cores::Cores;
@@ -37,9 +39,6 @@ use super::score::Score;
 use super::solver::{Core, SharedClause};
 use super::tuning::{Backoff, CUT_ROUNDS, LONGEST_ROW_CLAUSE, LOOK_AHEAD_SHARE};
 use crate::stop::{Halt, Pace};
-
-/// Every part of the goal.
-const GOAL: Premise = Premise(Premise::FLOOR.0 | Premise::CAP.0 | Premise::FRONT.0);
 
 /// In stakes.
 const CLOSE: f64 = 1e-4;
@@ -76,6 +75,7 @@ pub struct Relaxation<'a> {
     core_backoff: Backoff,
     first_bound: Option<Score>,
     setup_work: usize,
+    auditor: Auditor,
 }
 
 impl<'a> Relaxation<'a> {
@@ -96,6 +96,7 @@ impl<'a> Relaxation<'a> {
             core_backoff: Backoff::default(),
             first_bound: None,
             setup_work: pace.spent,
+            auditor: Auditor::default(),
             program,
         })
     }
@@ -130,6 +131,10 @@ impl<'a> Relaxation<'a> {
     }
 
     pub fn advise(&mut self, core: &mut Core<'a>) -> Result<Advice, Halt> {
+        let goal = core.theory.dominance.goal();
+        if *goal != self.goal {
+            self.auditor.follow(&mut self.program, self.context, goal.region.cap, core.work())?;
+        }
         self.catch_up(core);
         let advice = if self.node.is_solved { None } else { self.solve_node(core)? };
         let Program { simplex, pool, columns, .. } = &mut self.program;
@@ -223,7 +228,7 @@ impl<'a> Relaxation<'a> {
             if core.state.trail.depth() == 0 {
                 self.first_bound.get_or_insert(self.goal.region.floor);
             }
-            return Ok(Some(Advice::Conflict(GOAL)));
+            return Ok(Some(Advice::Conflict(Premise::GOAL)));
         } else if outcome != Outcome::Optimal {
             self.node.unfinished_solves += 1;
             let is_hopeless = outcome == Outcome::Infeasible
@@ -244,7 +249,7 @@ impl<'a> Relaxation<'a> {
             .iter_mut()
             .zip(0..)
             .for_each(|(value, column)| *value = program.simplex.value(column));
-        program.pool.age(&mut program.simplex);
+        program.pool.age(&mut program.simplex, self.context.tuning().idle_solves);
         if !program.seeks_safety && self.lower_cap(core, cap) {
             return Ok(Some(Advice::Again));
         }
@@ -290,8 +295,11 @@ impl<'a> Relaxation<'a> {
             return false;
         }
         let causes = self.explain(core, spare);
-        let reason = core.state.trail.state(&causes, GOAL);
-        implied.into_iter().for_each(|lit| core.state.trail.assign(lit, reason));
+        let reason = core.state.trail.state(&causes, Premise::GOAL);
+        for lit in implied {
+            core.audit(lit, &causes, Premise::GOAL);
+            core.state.trail.assign(lit, reason);
+        }
         self.node.rounds = self.node.rounds.saturating_sub(1);
         self.node.is_solved = false;
         true

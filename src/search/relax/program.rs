@@ -34,10 +34,10 @@ pub struct Program<'a> {
     cycles: Cycles,
     pub cliques: Cliques,
     energy: Energy,
-    unions: Vec<Union<'a>>,
+    pub unions: Vec<Union<'a>>,
     /// For the pool, and for each of those four, and for rounding.
     backoffs: [Backoff; 6],
-    odds: Odds<'a>,
+    pub odds: Odds<'a>,
     most_entries: usize,
 }
 
@@ -57,7 +57,7 @@ impl<'a> Program<'a> {
             // The literals of a term are values of primary choices, or gates over those.
             let mut whole = vec![(ONE, 1)];
             for payoff in payoffs {
-                columns.provide(payoff.lit);
+                columns.require(payoff.lit);
                 columns.add(&mut losses, payoff.lit, payoff.loss);
                 columns.add(&mut whole, payoff.lit, -1);
             }
@@ -76,7 +76,7 @@ impl<'a> Program<'a> {
             columns.lazy.push(row);
         }
         merge(&mut losses);
-        let (count, reward_unit) = (columns.count as usize, model.objective.stake());
+        let (count, reward_unit) = (columns.meanings.len(), model.objective.stake());
         let (mut gains, mut costs) = (vec![0.0; count], vec![0.0; count]);
         losses
             .iter()
@@ -89,7 +89,8 @@ impl<'a> Program<'a> {
         own.iter()
             .for_each(|&(column, cost)| costs[column as usize] = cost.min(most(cap)) / cost_unit);
 
-        let (mut simplex, mut pool) = (Simplex::new(count), Pool::default());
+        let (mut simplex, mut pool) =
+            (Simplex::new(count, context.tuning().pivots), Pool::new(&model.engine.audit));
         simplex.set_gains(&gains);
         let entries = (0..).zip(costs.iter().copied()).filter(|entry| entry.1 > 0.0).collect();
         pool.fix(Cut { entries, limit: f64::MAX }, false, &mut simplex);

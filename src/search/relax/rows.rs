@@ -1,7 +1,7 @@
 //! The pool of rows. Only those that have been broken lately are in the LP.
 
 use super::simplex::{Entries, Simplex};
-use crate::search::tuning::IDLE_SOLVES;
+use crate::search::audit::Audit;
 
 /// The column that is always 1.
 pub const ONE: u32 = 0;
@@ -11,6 +11,8 @@ pub type Row = Vec<(u32, i128)>;
 
 /// Less than this is not worth a row.
 const LEAST_VIOLATION: f64 = 1e-5;
+/// More than this is no rounding error.
+const AUDIT_TOLERANCE: f64 = 1e-7;
 
 /// The entries sum to at most the limit. The largest is 1 in size.
 #[derive(Clone, Debug)]
@@ -64,10 +66,35 @@ pub struct Pool {
     active: Vec<Option<(Cut, u32)>>,
     pub entries: usize,
     pub work: usize,
+    audit: Audit,
+    /// Admissible policies, as a value for each column. No row may cut one off.
+    policies: Vec<Vec<f64>>,
 }
 
 impl Pool {
+    pub fn new(audit: &Audit) -> Self {
+        Self { audit: audit.clone(), ..Self::default() }
+    }
+
+    /// Holds every row against these policies, and from now on each new one.
+    pub fn audit_by(&mut self, policies: Vec<Vec<f64>>, simplex: &Simplex) {
+        self.policies = policies;
+        self.cuts().for_each(|cut| self.audit(cut));
+        for values in &self.policies {
+            let is_met = simplex.equations_miss(values) <= AUDIT_TOLERANCE;
+            self.audit.ensure(is_met, || "an equation of the LP cuts off a policy".into());
+        }
+    }
+
+    fn audit(&self, cut: &Cut) {
+        for values in &self.policies {
+            let is_met = cut.violation(values) <= AUDIT_TOLERANCE;
+            self.audit.ensure(is_met, || "a row of the LP cuts off a policy".into());
+        }
+    }
+
     pub fn keep(&mut self, cut: Cut) {
+        self.audit(&cut);
         self.entries += 4 + cut.entries.len();
         self.waiting.push(cut);
     }
@@ -85,6 +112,7 @@ impl Pool {
 
     /// Puts it in the LP at once, until it proves to be of no use.
     pub fn seed(&mut self, cut: Cut, simplex: &mut Simplex) {
+        self.audit(&cut);
         self.entries += 4 + cut.entries.len();
         self.activate(cut, simplex);
     }
@@ -139,18 +167,18 @@ impl Pool {
     }
 
     /// After each optimal solve. Takes the rows out of the LP that have long been of no use.
-    pub fn age(&mut self, simplex: &mut Simplex) {
+    pub fn age(&mut self, simplex: &mut Simplex, most_idle: u32) {
         let mut stale = 0;
         for (row, (_, idle)) in
             self.active.iter_mut().enumerate().filter_map(|(row, own)| Some((row, own.as_mut()?)))
         {
             *idle = if simplex.is_tight(row) { 0 } else { *idle + 1 };
-            stale += usize::from(*idle > IDLE_SOLVES);
+            stale += usize::from(*idle > most_idle);
         }
         self.work += self.active.len() / 2;
         if 4 * stale > simplex.row_count() {
             let stays =
-                |own: &Option<(Cut, u32)>| own.as_ref().is_none_or(|own| own.1 <= IDLE_SOLVES / 2);
+                |own: &Option<(Cut, u32)>| own.as_ref().is_none_or(|own| own.1 <= most_idle / 2);
             simplex.retain_rows(&Vec::from_iter(self.active.iter().map(stays)));
             self.waiting
                 .extend(self.active.extract_if(.., |own| !stays(own)).flatten().map(|own| own.0));
@@ -162,7 +190,6 @@ impl Pool {
         std::mem::take(&mut self.waiting).into_iter().for_each(|cut| self.activate(cut, simplex));
     }
 
-    #[cfg(test)]
     pub fn cuts(&self) -> impl Iterator<Item = &Cut> {
         self.waiting.iter().chain(self.active.iter().flatten().map(|own| &own.0))
     }

@@ -7,7 +7,6 @@ use crate::plan::Ticks;
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::presolve::Presolve;
-use crate::search::tuning::MOST_STAIRS;
 use crate::temporal::Layout;
 
 /// Where the guard holds, a schedule is on exactly one step.
@@ -67,7 +66,7 @@ impl Stairs {
             };
             let (tighter, rest) =
                 parallel.split_at(parallel.partition_point(|own| own.1 < fallback));
-            let tighter = &tighter[..tighter.len().min(MOST_STAIRS)];
+            let tighter = &tighter[..tighter.len().min(model.engine.tuning.most_stairs)];
             let doomed = tighter.iter().rposition(|own| presolve.doomed[own.3 as usize]);
             let is_step =
                 |&at: &usize| Some(at) > doomed && (at == 0 || tighter[at - 1].1 < tighter[at].1);

@@ -1,19 +1,19 @@
 //! Rows for the rewards that are earned if any of several ways comes about. The chance of a union
 //! is submodular, so it lies under the planes of Nemhauser and Wolsey and over those of Edmonds.
 
-use super::columns::Columns;
+use super::columns::{Columns, Meaning};
 use super::rows::{Cut, ONE, Row};
 use crate::risk::Odds;
 use crate::search::literal::Lit;
 use crate::search::model::NonlinearReward;
-use crate::search::score::reward_of;
+use crate::search::score::{Score, reward_of};
 use crate::stop::Halt;
 
 /// Each plane takes as many exact chances as there are ways.
 const MOST_WAYS: usize = 200;
 
 pub struct Union<'a> {
-    reward: &'a NonlinearReward,
+    pub reward: &'a NonlinearReward,
     /// Its value is the share of `range` that is lost.
     pub column: u32,
     pub range: f64,
@@ -49,13 +49,22 @@ impl<'a> Union<'a> {
             let range = reward_of(reward.best) - (poorest * least).min(poorest * most);
             unions.push(Self {
                 reward,
-                column: columns.add_column(),
+                column: columns.add_column(Meaning::Loss),
                 range,
                 last_gains,
                 chances: [least, most],
             });
         }
         Ok(unions)
+    }
+
+    /// The value of its column where it earns this much.
+    pub fn loss(&self, earned: Score) -> f64 {
+        if self.range > 0.0 {
+            (reward_of(self.reward.best - earned) / self.range).clamp(0.0, 1.0)
+        } else {
+            0.0
+        }
     }
 
     pub fn separate(

@@ -9,7 +9,7 @@ pub use extract::Policy;
 pub use share::SharedClause;
 
 use self::share::Regions;
-use super::cdcl::{Cdcl, Clauses, Guide, Order, Verdict};
+use super::cdcl::{Cdcl, Clauses, Guide, Order, Premise, Theory, Verdict};
 use super::goal::Goal;
 use super::literal::Lit;
 use super::model::{Model, Role};
@@ -40,11 +40,17 @@ impl<'a> Solver<'a> {
         stop: &'a Stop,
         memory_bytes: usize,
     ) -> Result<Self, Halt> {
-        let mut pace = Pace::new(stop);
-        let clauses = Clauses::new(model.variables(), &model.logic.clauses, &mut pace)?;
+        let (mut pace, tuning) = (Pace::new(stop), &model.engine.tuning);
+        let clauses = Clauses::new(
+            model.variables(),
+            &model.logic.clauses,
+            tuning.first_clause_room,
+            &mut pace,
+        )?;
         let theories = Theories::new(model, layout, Odds::new(&model.plan, stop, memory_bytes));
         let unpinned_goal = theories.dominance.goal().clone();
-        let mut core = Cdcl::new(clauses, richest_first(model), theories, pace, memory_bytes);
+        let mut core =
+            Cdcl::new(clauses, richest_first(model), theories, tuning, pace, memory_bytes);
         let pinned = core.state.add_variable(Lit::FALSE);
         let mut regions = Regions::default();
         core.epoch = regions.number(unpinned_goal.region);
@@ -103,7 +109,25 @@ impl<'a> Solver<'a> {
 
     /// Propagates at the root. False if the goal wants nothing there.
     pub fn settle(&mut self) -> Result<bool, Halt> {
-        self.core.settle()
+        let is_open = self.core.settle()?;
+        if !is_open {
+            self.audit_refutation(&[]);
+        }
+        Ok(is_open)
+    }
+
+    fn audit_refutation(&self, assumed: &[Lit]) {
+        if self.core.theory.is_audited() {
+            let clause: Vec<Lit> = assumed.iter().map(|&lit| !lit).collect();
+            self.core.audit(Lit::FALSE, &clause, Premise::GOAL);
+        }
+    }
+
+    fn audited(&self, verdict: Verdict) -> Verdict {
+        if let Verdict::Refuted(assumed) = &verdict {
+            self.audit_refutation(assumed);
+        }
+        verdict
     }
 
     /// Holds literals true and edges active until the next `pin` or `set_goal`. See `Cdcl::pin`.
@@ -138,7 +162,7 @@ impl<'a> Solver<'a> {
         effort: usize,
     ) -> Result<Verdict, Halt> {
         self.settle()?;
-        self.core.search(assumed, preferred, effort, None)
+        self.core.search(assumed, preferred, effort, None).map(|verdict| self.audited(verdict))
     }
 
     /// Goes on from where a search with no assumptions left off.
@@ -147,7 +171,7 @@ impl<'a> Solver<'a> {
         effort: usize,
         guide: Option<Guide<'_, Core<'a>>>,
     ) -> Result<Verdict, Halt> {
-        self.core.search(&[], &[], effort, guide)
+        self.core.search(&[], &[], effort, guide).map(|verdict| self.audited(verdict))
     }
 
     /// Makes the search try these literals first when it gets to their variables.

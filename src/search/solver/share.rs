@@ -9,6 +9,7 @@ use super::Solver;
 use crate::search::cdcl::{Learned, Premise};
 use crate::search::goal::Region;
 use crate::search::literal::Lit;
+use crate::search::model::Valuation;
 use crate::search::score::Score;
 use crate::search::theories::Overload;
 
@@ -72,6 +73,10 @@ impl SharedClause {
         Self { lits: lits.iter().map(|&lit| !lit).collect(), glue: 0, validity: Validity::ALWAYS }
     }
 
+    pub fn is_met_by(&self, policy: &Valuation) -> bool {
+        self.lits.iter().any(|&lit| policy.holds(lit))
+    }
+
     /// Low for those most worth keeping.
     pub fn rank(&self) -> u32 {
         self.glue * if self.validity.premise == Premise::NONE { 1 } else { 2 }
@@ -113,6 +118,10 @@ impl Solver<'_> {
         let clauses: Vec<&SharedClause> = clauses.into_iter().filter(applies).collect();
         if !clauses.is_empty() {
             self.unpin();
+            // What the caller forbids is no inference, and the audit must not take it for one.
+            for forbidden in clauses.iter().filter(|clause| clause.glue == 0) {
+                self.core.theory.references.retain(|it| forbidden.is_met_by(it));
+            }
             self.core.rebuild(|own, _| {
                 for SharedClause { lits, glue, validity } in &clauses {
                     let epoch = self.regions.number(validity.region);

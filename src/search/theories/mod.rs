@@ -20,7 +20,7 @@ pub use time::Time;
 use self::quotas::Quotas;
 use super::cdcl::{self, Premise, Propagation, Theory};
 use super::literal::Lit;
-use super::model::Model;
+use super::model::{Model, Valuation};
 use crate::risk::Odds;
 use crate::stop::Halt;
 use crate::temporal::Layout;
@@ -81,6 +81,8 @@ pub struct Theories<'a> {
     /// Without it, every edge and booking fits.
     pub keeps_time: bool,
     pub keeps_quotas: bool,
+    /// The audit's references, less those that the solver has been told to leave out.
+    pub references: Vec<&'a Valuation>,
     /// Work that checks may still take, in a debug build. See `verify`.
     check_credit: isize,
 }
@@ -98,7 +100,8 @@ impl<'a> Theories<'a> {
             overloads: booked.map(Overload::new).into_iter().collect(),
             keeps_time: true,
             keeps_quotas: true,
-            check_credit: 1 << 20,
+            references: model.references.iter().map(|it| &**it).collect(),
+            check_credit: model.engine.tuning.check_credit,
         }
     }
 
@@ -147,11 +150,10 @@ impl<'a> Theories<'a> {
 
     /// Whether its author, working from scratch, rules out that all of a clause is false.
     ///
-    /// A check takes time in proportion to the model. Tests check every clause. Other debug builds
-    /// do so until that has cost `check_credit`, and from then on a sample.
+    /// A check takes time in proportion to the model, so past `check_credit` it takes a sample.
     fn verify(&mut self, author: Author, clause: &[Lit], trail: &Trail) -> bool {
         self.check_credit += 20;
-        if self.check_credit < 0 && !cfg!(test) {
+        if self.check_credit < 0 {
             return true;
         }
         self.check_credit -= (self.model.edges.len() + trail.variables()) as isize;
@@ -208,6 +210,23 @@ impl Theory for Theories<'_> {
         };
         debug_assert!(self.verify(author, &[&causes[first..], &[lit]].concat(), trail), "{why:?}");
         premise
+    }
+
+    fn is_audited(&self) -> bool {
+        !self.references.is_empty()
+    }
+
+    fn audit(&self, first: Lit, rest: &[Lit], premise: Premise) {
+        let goal = self.dominance.goal();
+        for own in self.references.iter().filter(|it| goal.grants(premise, it.reward, it.cost)) {
+            let holds = |lit: Lit| match lit.var() < self.model.variables() {
+                true => own.holds(lit),
+                false => self.collisions.holds(lit, own),
+            };
+            self.model.engine.audit.ensure(holds(first) || rest.iter().copied().any(holds), || {
+                format!("the clause of {first:?} and {rest:?} under {premise:?} rules out a policy")
+            });
+        }
     }
 
     fn is_global(inference: Inference) -> bool {

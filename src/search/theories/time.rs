@@ -7,7 +7,7 @@ use crate::plan::{ORIGIN, Ticks};
 use crate::search::cdcl::{Premise, Propagation, Reason};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
-use crate::search::tuning::{HURRY_AFTER, LONGEST_KEPT_CYCLE};
+use crate::search::tuning::LONGEST_KEPT_CYCLE;
 use crate::stop::{Pace, Stop};
 use crate::temporal::{self, Edge, Graph, Layout, Side, bound, negative_cycle_or_schedule};
 
@@ -212,7 +212,8 @@ impl<'a> Time<'a> {
     fn hurry_pins(&mut self, state: &mut State<'_>) -> Result<bool, crate::stop::Halt> {
         let (changes_before, hurried) = self.before_pins;
         let changes = self.graph.change_count().saturating_sub(changes_before);
-        if self.activated < hurried || changes < HURRY_AFTER * self.watches.len() / 2 {
+        let most = self.model.engine.tuning.hurry_after * self.watches.len() / 2;
+        if self.activated < hurried || changes < most {
             return Ok(true);
         }
         self.before_pins.1 = state.trail.len();

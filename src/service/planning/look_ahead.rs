@@ -47,7 +47,9 @@ async fn run(planner: Arc<Planner>, entry: Arc<Entry>, risk_bound: f64, stop: St
     };
     planner.metrics.look_ahead.observe(start.elapsed().as_secs_f64());
     match outcome {
-        Ok(()) => planner.plans.saver.query_ended(&entry),
-        Err(_) => planner.plans.saver.discard(&entry).await,
+        Ok(Ok(())) => return planner.plans.saver.query_ended(&entry),
+        Ok(Err(failure)) => tracing::error!(?failure, "the search contradicted itself"),
+        Err(_) => {}
     }
+    planner.plans.saver.discard(&entry).await;
 }

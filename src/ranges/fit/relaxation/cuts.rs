@@ -69,7 +69,10 @@ impl Relaxation<'_> {
             };
             let depth = (value / unit - self.simplex.values[variable]) * worth;
             terms.push((variable, unit));
-            cuts.extend((depth > 1e-8).then_some(Cut { account, terms, least, depth }));
+            if depth > 1e-8 {
+                debug_assert!(self.is_sound(account, (&terms, least), node, reaches, odds));
+                cuts.push(Cut { account, terms, least, depth });
+            }
         }
         Ok(cuts)
     }

@@ -3,6 +3,7 @@
 //! Its variables are how far each end falls short of its widest reach, the tails that need lines of
 //! their own, and the cost of each part. Times are not among them: a negative cycle becomes a row.
 
+mod audit;
 mod cuts;
 mod split;
 

@@ -10,7 +10,7 @@ mod pivot;
 mod tests;
 
 use super::factors::{Factors, ZERO};
-use crate::search::tuning::{LOOK_AHEAD, PIVOTS};
+use crate::search::tuning::LOOK_AHEAD;
 
 /// For rows and gains whose largest coefficients are about 1.
 const PRIMAL_TOLERANCE: f64 = 1e-9;
@@ -77,6 +77,8 @@ pub struct Simplex {
     basic: Vec<u32>,
     factors: Factors,
     is_factored: bool,
+    /// See `Tuning::pivots`.
+    pivots: [usize; 2],
     /// Pivots since the objective last fell.
     stalls: usize,
     is_perturbed: bool,
@@ -94,12 +96,13 @@ pub struct Simplex {
 
 impl Simplex {
     /// Each column is between 0 and 1.
-    pub fn new(columns: usize) -> Self {
+    pub fn new(columns: usize, pivots: [usize; 2]) -> Self {
         let variables = vec![Variable::new([0.0, 1.0], NONBASIC); columns];
         Self {
             gains: vec![0.0; columns],
             columns: vec![Vec::new(); columns],
             variables,
+            pivots,
             ..Self::default()
         }
     }
@@ -160,6 +163,17 @@ impl Simplex {
         let reach = self.rows[row].norm + 1.0;
         self.variables[self.columns.len() + row].bounds =
             [-limit.clamp(-reach, reach), reach + 1.0];
+    }
+
+    /// The most by which a value for each column misses any of the equations.
+    pub fn equations_miss(&self, values: &[f64]) -> f64 {
+        let rows = self.rows.iter().zip(&self.variables[self.columns.len()..]);
+        let misses =
+            rows.filter(|(_, slack)| slack.bounds[0] == slack.bounds[1]).map(|(row, slack)| {
+                let sum: f64 = row.entries.iter().map(|&(at, a)| a * values[at as usize]).sum();
+                (sum + slack.bounds[0]).abs()
+            });
+        misses.fold(0.0, f64::max)
     }
 
     pub fn is_tight(&self, row: usize) -> bool {
@@ -277,11 +291,11 @@ impl Simplex {
     /// Goes on from the last basis, for a few hundred pivots at most.
     pub fn solve(&mut self, cutoff: f64) -> Outcome {
         let mut objective = f64::NAN;
-        for _ in 0..PIVOTS[1] {
+        for _ in 0..self.pivots[1] {
             if self.stalls > if self.is_perturbed { 200 + 2 * self.rows.len() } else { 25 } {
                 self.perturb();
             }
-            if !self.is_factored || self.factors.updates >= PIVOTS[0] {
+            if !self.is_factored || self.factors.updates >= self.pivots[0] {
                 self.refactor();
                 objective = f64::NAN;
             }

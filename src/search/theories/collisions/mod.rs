@@ -12,7 +12,7 @@ use super::{Facts, State, Time, Trail};
 use crate::plan::Ticks;
 use crate::search::cdcl::{Premise, Propagation};
 use crate::search::literal::Lit;
-use crate::search::model::{Claim, Machines, Model};
+use crate::search::model::{Claim, Machines, Model, Valuation};
 use crate::search::tuning::LARGEST_WEIGHED;
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, Graph, Side, precedences};
@@ -311,6 +311,17 @@ impl<'a> Collisions<'a> {
 
     pub fn bytes(&self) -> usize {
         4 * self.queue.capacity() + self.pairs.bytes()
+    }
+
+    /// Whether a policy has a literal that the solver has added to the model's.
+    pub fn holds(&self, lit: Lit, policy: &Valuation) -> bool {
+        let are_present =
+            |claims: [u32; 2]| claims.iter().all(|&at| policy.holds(self.claim(at).present));
+        let value = match self.pairs.ordering(lit) {
+            Some(ordering) => self.precedence(ordering.claims).is_met(&policy.times),
+            None => self.pairs.present_by(lit).is_some_and(are_present),
+        };
+        value == lit.is_positive()
     }
 
     /// Whether the claims of the latest conflict are present, too much, and cannot be ordered.

@@ -33,6 +33,12 @@ impl Pairs {
         *self.orderings.get(lit.var() - self.first_variable)?
     }
 
+    /// The two claims, if the variable says that both are present. Their ordering comes next.
+    pub fn present_by(&self, lit: Lit) -> Option<[u32; 2]> {
+        let next = self.ordering(Lit::of(lit.var() + 1))?;
+        (next.both.var() == lit.var()).then_some(next.claims)
+    }
+
     /// The literal that puts one claim before the other.
     pub fn find(&self, first: u32, second: u32) -> Option<Lit> {
         self.by_claims.get(&[first, second]).copied()

@@ -1,13 +1,17 @@
 //! All that has been proven about one plan, each fact with the bounds under which it holds.
 
+mod audit;
+
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::audit::Audit;
 use super::goal::{Goal, ParetoPoint, RISK_TOLERANCE, Region};
-use super::model::Model;
+use super::literal::Lit;
+use super::model::{Model, Valuation};
 use super::score::{Grid, NO_FLOOR, Score, reward_of, tie};
 use super::solver::{Policy, SharedClause};
 use crate::plan::Plan;
@@ -39,6 +43,11 @@ pub struct Knowledge {
     /// Grows with every new policy or proof.
     #[serde(skip)]
     revision: u64,
+    #[serde(skip)]
+    audit: Audit,
+    /// Those of the audit's references that the proofs and clauses speak of.
+    #[serde(skip)]
+    references: Vec<Arc<Valuation>>,
 }
 
 /// What is known under one risk bound.
@@ -61,6 +70,10 @@ struct Unproven {
 impl Knowledge {
     const MOST_CLAUSE_BYTES: usize = 2 << 20;
 
+    pub fn new(audit: &Audit) -> Self {
+        Self { audit: audit.clone(), ..Self::default() }
+    }
+
     /// For a search that wants nothing under `floor`.
     pub fn above(floor: Score) -> Self {
         Self { floor: Some(floor), ..Self::default() }
@@ -68,8 +81,10 @@ impl Knowledge {
 
     /// Must precede any search. What was learned under another numbering of the literals is
     /// dropped, so that a stored clause cannot outlive its meaning.
-    pub(super) fn bind(&mut self, model: &Model) {
-        self.grid = model.objective.grid;
+    pub(super) fn bind(&mut self, model: &Model, given: &[Lit]) {
+        (self.grid, self.audit) = (model.objective.grid, model.engine.audit.clone());
+        self.references.clone_from(&model.references);
+        self.references.retain(|it| given.iter().all(|&lit| it.holds(lit)));
         if std::mem::replace(&mut self.numbering, model.numbering) != model.numbering {
             self.clauses.clear();
             self.fingerprints.clear();
@@ -79,6 +94,8 @@ impl Knowledge {
                 Arc::make_mut(policy).dropped = dropped;
             }
         }
+        self.audit_proofs();
+        self.clauses.iter().for_each(|(_, clause)| self.audit_clause(clause));
     }
 
     /// Lets proofs be chained before there is a model to `bind`.
@@ -102,6 +119,7 @@ impl Knowledge {
         if self.policies.iter().any(|known| dominates(known, &policy)) {
             return false;
         }
+        self.audit_policy(&policy);
         self.policies.retain(|known| !dominates(&policy, known));
         let place = self.policies.partition_point(|known| known.cost < policy.cost);
         self.policies.insert(place, policy);
@@ -114,6 +132,7 @@ impl Knowledge {
             self.proofs.retain(|known| !region.contains(known));
             self.proofs.insert(self.proofs.partition_point(|known| known.cap < region.cap), region);
             self.revision += 1;
+            self.audit_proofs();
         }
     }
 
@@ -229,6 +248,7 @@ impl Knowledge {
         let bytes = |clause: &SharedClause| 160 + 4 * clause.lits.len();
         for clause in clauses {
             if self.fingerprints.insert(fingerprint(&clause)) {
+                self.audit_clause(&clause);
                 self.clause_bytes += bytes(&clause);
                 self.clauses.push((self.next_clause, clause));
                 self.next_clause += 1;
@@ -253,18 +273,20 @@ impl Knowledge {
 
     /// Adds what was learned elsewhere about the same plan. False, and nothing added, if it cannot
     /// be about this plan.
-    pub fn merge(&mut self, other: Self, plan: &Plan) -> bool {
+    pub fn merge(&mut self, mut other: Self, plan: &Plan) -> bool {
         let fits = |policy: &Arc<Policy>| policy.fits(plan);
         if !other.policies.iter().all(fits) {
             return false;
         }
-        if self.numbering == 0 && other.grid != Grid::default() {
+        if !self.grid.is_known() && other.grid != Grid::default() {
             self.grid = other.grid;
         }
         if self.numbering == 0 && self.policies.is_empty() {
             self.numbering = other.numbering;
         }
         let is_legible = self.numbering == other.numbering;
+        other.audit = self.audit.clone();
+        self.policies.iter().for_each(|policy| other.audit_policy(policy));
         for mut policy in other.policies {
             if !is_legible {
                 Arc::make_mut(&mut policy).dropped.clear();
@@ -279,7 +301,7 @@ impl Knowledge {
     /// Takes in what holds of the knowledge of a `wider` plan: one that has every policy of the
     /// model's, at the same cost and with no less reward. A policy `stands` if it is the same in both.
     pub fn inherit(&mut self, wider: &Self, model: &Model, stands: impl Fn(&Policy) -> bool) {
-        self.bind(model);
+        self.bind(model, &[]);
         for policy in wider.policies.iter().filter(|policy| stands(policy)) {
             let dropped = model.missed(&policy.decisions, &policy.times).collect();
             self.offer(Arc::new(Policy { dropped, ..Policy::clone(policy) }));
@@ -310,8 +332,7 @@ impl Knowledge {
                     .get(next)
                     .map_or(proof.cap, |it| self.step(it).safer.min(proof.cap));
                 // A narrower plan may have rewards between the steps of this one's grid.
-                let is_on_grid = self.numbering != 0 && floor != NO_FLOOR;
-                let floor = if is_on_grid { self.grid.below(floor) + 1 } else { floor };
+                let floor = if floor == NO_FLOOR { floor } else { self.grid.below(floor) + 1 };
                 (cap >= 0.0).then_some(Region { floor, cap })
             })
         })

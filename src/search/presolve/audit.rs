@@ -1,0 +1,52 @@
+//! Holds all that presolve has found against an admissible policy.
+
+use super::{Placement, Presolve};
+use crate::search::literal::Lit;
+use crate::search::model::{Claim, Model, Valuation};
+
+impl Presolve {
+    pub fn audit(&self, model: &Model, policy: &Valuation) {
+        let ensure = |holds: bool, what: &str| {
+            model.engine.audit.ensure(holds, || format!("presolve has found a false {what}"));
+        };
+        let holds = |lit: &Lit| policy.holds(*lit);
+        let literals = || (0..2 * model.variables() as u32).map(Lit).filter(holds);
+        ensure(!self.failed.iter().any(holds), "failed literal");
+        ensure(literals().all(|lit| holds(&self.alias(lit))), "alias");
+        ensure(!literals().flat_map(|lit| &self.excludes[lit.index()]).any(holds), "exclusion");
+
+        let mut doomed = (0..model.edges.len()).filter(|&edge| self.doomed[edge]);
+        let is_missed = |edge: usize| {
+            !(holds(&model.switches[edge].decided) && model.edges[edge].is_met(&policy.times))
+        };
+        ensure(doomed.all(is_missed), "bound that cannot be met");
+
+        let mut machines =
+            self.machines.machines.iter().map(|it| &self.machines.claims[it.claims.clone()]);
+        ensure(machines.all(|claims| are_apart(claims, policy)), "machine");
+
+        let mut taken: Vec<&Placement> =
+            self.placements.iter().filter(|it| holds(&it.option) && holds(&it.context)).collect();
+        ensure(taken.iter().all(|placement| is_kept(placement, policy)), "placement");
+        let claim = |placement: &&Placement| (placement.claim.machine, placement.number);
+        taken.sort_unstable_by_key(claim);
+        ensure(taken.windows(2).all(|two| claim(&two[0]) != claim(&two[1])), "second placement");
+    }
+}
+
+/// Whether no two of the claims that take any time overlap.
+fn are_apart(claims: &[Claim], policy: &Valuation) -> bool {
+    let present = claims.iter().filter(|claim| policy.holds(claim.present));
+    let mut spans: Vec<_> = present.map(|claim| claim.hold.span(&policy.times)).collect();
+    spans.retain(|[begin, end]| begin < end);
+    spans.sort_unstable();
+    spans.windows(2).all(|two| two[0][1] <= two[1][0])
+}
+
+fn is_kept(placement: &Placement, policy: &Valuation) -> bool {
+    let [begin, end] = placement.claim.hold.span(&policy.times);
+    policy.holds(placement.claim.present)
+        && placement.opens <= begin
+        && end <= placement.closes
+        && end - begin >= placement.length
+}
