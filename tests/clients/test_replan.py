@@ -1,5 +1,8 @@
 """Re-planning from Python."""
 
+import math
+
+import pytest
 from ptpn import Client, Plan, Policy, situation
 
 # Each contact's start and end. At 100 they are over, under way, being set up, and still ahead.
@@ -48,3 +51,18 @@ def test_a_server_keeps_what_has_begun_and_drops_what_an_outage_takes(server):
     assert after.schedule["under-way.end"].time == 110
     assert [it.decision for it in after.changes.removed] == ["ahead"]
     assert why.cost == 1
+
+
+def test_the_default_cost_of_a_change_is_under_the_least_gain():
+    def cost(*rewards):
+        plan = Plan()
+        for at, reward in enumerate(rewards):
+            plan.decisions.add(id=f"d{at}", options=[{"value": "no"}, {"value": "yes"}])
+            plan.decisions[at].options[1].reward = reward
+        return situation.change_cost(plan)
+
+    assert cost(50, -1e9) == pytest.approx(1e-2)
+    assert cost(1e9, 1e9 + 1) == pytest.approx(1e-3)
+    assert cost(*[1] * 5000) == pytest.approx(1e-4)
+    assert cost(1.1, 431 / 60) == pytest.approx(1e-5)
+    assert cost(1, math.pi) == pytest.approx(1e-9)

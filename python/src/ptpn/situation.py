@@ -1,5 +1,6 @@
 """The situation of a plan that is under way."""
 
+import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC
 from typing import Any
@@ -8,18 +9,11 @@ from ptpn.clock import from_datetime
 from ptpn.v1.plan_pb2 import Booking, Constraint, Episode, Plan, Term
 from ptpn.v1.planner_pb2 import Policy
 
-# Of the least reward or penalty of an option: enough to settle ties, and little else.
-CHANGE_COST = 1e-4
-
 
 def following(plan: Plan, previous: Policy, now: float | None) -> dict[str, Any]:
     """The fields of a `Situation` in which `previous` has been followed until `now`."""
     previous = _rebased(previous, plan)
-    rewards = [abs(it.reward) for decision in plan.decisions for it in decision.options]
-    fields: dict[str, Any] = {
-        "previous": previous,
-        "change_cost": CHANGE_COST * min(filter(None, rewards), default=1),
-    }
+    fields: dict[str, Any] = {"previous": previous, "change_cost": change_cost(plan)}
     if now is None:
         return fields
 
@@ -48,6 +42,29 @@ def following(plan: Plan, previous: Policy, now: float | None) -> dict[str, Any]
         "require": Term(all=_decisions_behind(under_way, plan, previous)),
         "waive": [it.id for it in over],
     }
+
+
+def change_cost(plan: Plan) -> float:
+    """A power of ten so small that changing every decision costs less than the least gain."""
+    return 10.0 ** math.floor(math.log10(_least_gain(plan) / max(len(plan.decisions) + 1, 999)))
+
+
+def _least_gain(plan: Plan) -> float:
+    """The largest round step that all rewards are multiples of, or else a millionth."""
+    sizes = (abs(it.reward) for decision in plan.decisions for it in decision.options)
+    rewards = [it for it in sizes if 1e-200 < it < 1e30]
+    least = min(rewards, default=1.0)
+    finest = 1e-6 * min(least, 1.0)
+    # A decision that reads an outcome earns only a share of its reward.
+    read = {choice for decision in plan.decisions for choice in _choices(decision.when)}
+    if any(it.id in read for it in plan.contingencies):
+        return finest
+    digits = range(math.floor(math.log10(least)), math.floor(math.log10(finest)), -1)
+    # Sixtieths are for rewards by the minute, of lengths in seconds.
+    for step in (10.0**power / parts for power in digits for parts in (1, 6)):
+        if all(math.isclose(it / step, round(it / step), rel_tol=1e-14) for it in rewards):
+            return step
+    return finest
 
 
 def _rebased(policy: Policy, plan: Plan) -> Policy:
