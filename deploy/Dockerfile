@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t ptpn:0.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t ptpn:0.3.0 .
 FROM rust:1.95-slim-bookworm AS build
 WORKDIR /source
 COPY . .

@@ -32,7 +32,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: ptpn}
       containers:
         - name: ptpn
-          image: ptpn:0.1.0
+          image: ptpn:0.3.0
           env:
             - name: PTPN_STORE
               valueFrom:
