@@ -27,7 +27,7 @@ impl Engine {
 
     /// For an edited plan: with those of the references that it admits.
     pub fn for_plan(&self, plan: &Plan) -> Self {
-        let references = self.audit.references.iter().filter(|it| it.outcomes.is_empty());
+        let references = self.audit.strong_references();
         self.with_references(references.filter_map(|it| it.clone().admitted_by(plan)).collect())
     }
 

@@ -166,7 +166,7 @@ pub fn loads(b: &mut Builder, rng: &mut Rng) {
         }
         if item < 3 {
             b.observe(&format!("x{item}"), "fine", &[("lost", 0.05 + rng.f64() / 10.0)], "");
-            b.require(["t0", "t0"], [1.0, OPEN], &format!("d{item}=small x{item}=lost"));
+            b.forbid(&format!("d{item}=small x{item}=lost"));
         }
     }
     b.quota("mass", &shares[0], [-OPEN, whole(rng, 15..35)]);

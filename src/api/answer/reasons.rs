@@ -61,12 +61,12 @@ impl Problem {
         } else {
             explain(self.model(Mode::Strong, stop, memory_bytes)?, inquiry, stop, memory_bytes)
         };
-        explanation.conflicts.iter().for_each(|conflict| self.audit(conflict));
+        self.audit(&explanation.conflicts);
         Ok(explanation)
     }
 
     /// A reason is a proof too: no policy with its decisions may have less risk than it says.
-    fn audit(&self, conflict: &Conflict) {
+    fn audit(&self, conflicts: &[Conflict]) {
         let (network, audit) = (&self.plan.network, &self.engine.audit);
         let allowance =
             if network.has_distributions() { ranges::EPSILON } else { 2.0 * RISK_TOLERANCE };
@@ -76,14 +76,16 @@ impl Problem {
         let known = known.iter().map(|it| (&it.decisions, it.cost));
         let references = audit.strong_references().map(|it| (&it.decisions, it.cost));
         for (decisions, cost) in known.chain(references) {
-            let is_safer =
-                risk_of(cost) < conflict.min_risk() * (1.0 - allowance) - 1e-6 * allowance;
-            audit.ensure(!(is_safer && satisfied(&conflict.decisions, decisions)), || {
-                let (risk, least) = (risk_of(cost), conflict.min_risk());
-                format!(
-                    "a reason says that a risk of {least} is the least, and a policy has {risk}"
-                )
-            });
+            for conflict in conflicts {
+                let is_safer =
+                    risk_of(cost) < conflict.min_risk() * (1.0 - allowance) - 1e-6 * allowance;
+                audit.ensure(!(is_safer && satisfied(&conflict.decisions, decisions)), || {
+                    let (risk, least) = (risk_of(cost), conflict.min_risk());
+                    format!(
+                        "a reason says that a risk of {least} is the least, and a policy has {risk}"
+                    )
+                });
+            }
         }
     }
 }

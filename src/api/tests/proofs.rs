@@ -39,7 +39,7 @@ fn errand(deadline: f64, is_drawn: bool) -> v1::Plan {
     let mut b = Builder::new();
     b.decide("way", &[("far", 9.0), ("near", 1.0)], "");
     b.observe("road", "open", &[("shut", 0.2)], "");
-    b.require(["t0", "t0"], [1.0, OPEN], "way=near road=shut");
+    b.forbid("way=near road=shut");
     if is_drawn {
         b.draw("drive", ["t0", "back"], [0.0, 20.0], normal(10.0, 1.0), "way=far");
     } else {

@@ -127,7 +127,7 @@ fn an_observation_changes_the_odds_of_its_ancestors() {
         probabilities: [("no".into(), 1.0 - wet), ("yes".into(), wet)].into(),
     };
     b.observe("wet", "no", &[("yes", 0.0)], "").cases = vec![case("rain", 0.9), case("hose", 0.5)];
-    b.require(["t0", "t0"], [1.0, OPEN], "rain=yes hose=yes");
+    b.forbid("rain=yes hose=yes");
     let (problem, observing) =
         (problem(&b.0), |seen| v1::Situation { observed: pairs(seen), ..Default::default() });
     let risk = |seen| strong_in(&problem, 1.0, &observing(seen)).policy.unwrap().risk;
@@ -159,7 +159,7 @@ fn observations_along_a_long_chain_neither_underflow_nor_blow_up() {
             like(format!("sky{at}"), 1e-3);
         observed.insert(format!("gauge{at}"), "yes".to_owned());
     }
-    b.require(["t0", "t0"], [1.0, OPEN], "sky2999=yes");
+    b.forbid("sky2999=yes");
     let response =
         strong_in(&problem(&b.0), 1.0, &v1::Situation { observed, ..Default::default() });
     assert!(near(response.policy.unwrap().risk, 0.5));

@@ -81,7 +81,7 @@ fn a_reward_for_any_of_several_ways_falls_as_they_close() {
     b.observe("u", "no", &[("yes", 0.5)], "");
     b.observe("v", "no", &[("yes", 0.5)], "");
     b.decide("seen", &[("yes", 8.0)], "d0=yes u=yes | d1=yes v=yes");
-    b.require(["t0", "t0"], [1.0, OPEN], "d0=yes d1=yes");
+    b.forbid("d0=yes d1=yes");
     on_solver(&b, |solver| {
         let most = [&[][..], &[0]].map(|chosen| (follows(solver, chosen), solver.outlook().0).1);
         assert_eq!(most, [6.0, 4.0].map(score_of));
@@ -93,7 +93,7 @@ fn risk_keeps_what_the_cap_has_no_room_for() {
     let mut b = options(&[1.0; 3]);
     for (at, chance) in [0.03, 0.03, 0.01].into_iter().enumerate() {
         b.observe(&format!("u{at}"), "fine", &[("bad", chance)], "");
-        b.require(["t0", "t0"], [1.0, OPEN], &format!("d{at}=yes u{at}=bad"));
+        b.forbid(&format!("d{at}=yes u{at}=bad"));
     }
     on_solver(&b, |solver| {
         solver.set_goal(&Goal::capped(cap_of(0.05)));

@@ -46,8 +46,8 @@ fn an_option_that_nobody_needs_is_not_blamed() {
     }
     b.require(["t0", "x"], [6.0, OPEN], "tiny=go");
     b.require(["t0", "x"], [-OPEN, 5.0], "tiny=go");
-    b.require(["t0", "t0"], [1.0, OPEN], "A=skip");
-    b.require(["t0", "t0"], [1.0, OPEN], "B=skip");
+    b.forbid("A=skip");
+    b.forbid("B=skip");
     b.require(["t0", "a"], [6.0, OPEN], "A=go");
     b.require(["a", "b"], [6.0, OPEN], "B=go");
     b.require(["t0", "b"], [-OPEN, 10.0], "B=go");
