@@ -209,6 +209,7 @@ impl PlanArgs {
             sigmas: self.sigmas.unwrap_or(DEFAULT_SIGMAS),
             encoding: self.encoding,
             earlier_ids: BTreeSet::new(),
+            stop: Stop::default(),
         }
     }
 

@@ -1,5 +1,9 @@
 //! What is wrong with a file, and where.
 
+use crate::stop::Halt;
+
+const HALTED: &str = "the reading was stopped";
+
 /// A place in a text file. Both counts start at 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
@@ -20,6 +24,17 @@ impl Diagnostic {
 
     pub fn whole_file(message: impl Into<String>) -> Self {
         Self { position: None, message: message.into() }
+    }
+
+    /// Whether it says only that the reader was stopped, and nothing of the file.
+    pub fn is_halt(&self) -> bool {
+        self.message == HALTED
+    }
+}
+
+impl From<Halt> for Diagnostic {
+    fn from(_: Halt) -> Self {
+        Self::whole_file(HALTED)
     }
 }
 

@@ -31,6 +31,7 @@ pub use yaml_writer::to_yaml;
 
 use crate::api::{Fault, v1};
 use crate::plan::{Clock, Limits};
+use crate::stop::Stop;
 use locate::Outline;
 use quantity::Frame;
 use token::Tokens;
@@ -54,6 +55,8 @@ pub struct Options {
     pub encoding: Option<&'static Encoding>,
     /// The decisions of an earlier policy, whose ids the passes of a table keep.
     pub earlier_ids: BTreeSet<String>,
+    /// A reader that this stops fails with a diagnostic that `is_halt`.
+    pub stop: Stop,
 }
 
 pub struct PlanFile {

@@ -15,6 +15,7 @@ pub fn plan(text: &str) -> v1::Plan {
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
         earlier_ids: Default::default(),
+        stop: Default::default(),
     };
     read_plan(text.into(), &options).unwrap().plan
 }

@@ -21,6 +21,7 @@ fn options() -> Options {
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
         earlier_ids: Default::default(),
+        stop: Default::default(),
     }
 }
 
