@@ -1,7 +1,7 @@
 //! Policies between the engine's indices and the plan's own ids.
 
 use super::names::{Names, Suggester, quoted};
-use super::{Fault, breaches, v1};
+use super::{Fault, breaches, follow, v1};
 use crate::evaluate::{Evaluation, Range};
 use crate::plan::{IDLE, Network, ORIGIN, Ranges, Ticks, nearest_tick, to_time};
 
@@ -38,6 +38,7 @@ pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
             .collect(),
         reward: evaluation.reward,
         changes: None,
+        satellites: follow::satellites(network, &evaluation.decisions),
         epoch: network.clock.epoch().map(timestamp),
         risk: evaluation.failure.yes,
         schedule: slots.collect(),

@@ -6,6 +6,7 @@ mod answer;
 mod breaches;
 mod certify;
 mod conflicts;
+mod follow;
 mod messages;
 mod names;
 mod problem;
@@ -20,10 +21,10 @@ pub mod wire;
 
 #[cfg(test)]
 pub use admit::admit;
+pub use follow::{rebase, token_change_cost};
 pub use messages::timestamp;
 pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, check_risk_bound};
-pub use situation::{follow, token_change_cost};
 pub use validate::clock_of;
 
 pub use crate::search::Cores;

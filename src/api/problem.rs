@@ -8,10 +8,10 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::admit::admit;
-use super::answer::{Explained, answer};
+use super::answer::{Explained, answer, status_of};
 use super::situated::{Recent, Setting};
 use super::warnings::warnings;
-use super::{Failure, Query, Resources, Response, v1};
+use super::{Failure, Query, Resources, Response, token_change_cost, v1};
 use crate::plan::{Limits, Plan};
 use crate::ranges::Findings;
 use crate::search::{
@@ -47,6 +47,8 @@ pub struct Problem {
     pub(super) partition: Mutex<Partition>,
     pub(super) explained: Mutex<Explained>,
     pub(super) recent: Recent,
+    /// What a change costs in a re-plan that names no cost.
+    pub(super) token_change_cost: f64,
     situation_bytes: AtomicUsize,
     revision: AtomicU64,
     fixed_bytes: AtomicUsize,
@@ -60,13 +62,15 @@ impl Problem {
 
     /// Validates a plan.
     pub fn new(plan: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Self, Failure> {
-        admit(plan, limits, stop).map(|plan| Self::of(plan, Engine::default()))
+        let problem = Self::of(admit(plan, limits, stop)?, Engine::default());
+        Ok(Self { token_change_cost: token_change_cost(plan), ..problem })
     }
 
     pub(super) fn of(plan: Plan, engine: Engine) -> Self {
         let findings = || Mutex::new(Findings::new(&plan, &engine.audit));
         Self {
             recent: Recent::default(),
+            token_change_cost: 0.0,
             situation_bytes: AtomicUsize::new(0),
             fixed_bytes: AtomicUsize::new(plan.bytes()),
             findings: plan.network.has_distributions().then(findings),
@@ -129,6 +133,17 @@ impl Problem {
         resources: Resources<'_>,
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
+        if let Some(situation) = query.situation().filter(|it| it.follow) {
+            let mut followed = match self.follow(situation, resources.stop) {
+                Err(Failure::Halted(halt)) => return Ok(Response::empty(query, status_of(halt))),
+                other => other?,
+            };
+            let query = query.clone().within(Some(std::mem::take(&mut followed.situation)));
+            let mut emit = |message| emit(followed.marked(message));
+            let mut last = followed.marked(self.dispatch(&query, resources, &mut emit)?);
+            last.warnings_mut().splice(..0, followed.warnings);
+            return Ok(last);
+        }
         if let Query::Strong { risk_bound, why_not: Some(options), .. } = query {
             return self.why_not((query, *risk_bound, options), resources, emit);
         }

@@ -137,6 +137,15 @@ impl Response {
         .get_or_insert_default()
     }
 
+    pub fn warnings_mut(&mut self) -> &mut Vec<String> {
+        match self {
+            Self::Strong(message) => &mut message.warnings,
+            Self::Weak(message) => &mut message.warnings,
+            Self::Sweep(message) => &mut message.warnings,
+            Self::Evaluate(message) => &mut message.warnings,
+        }
+    }
+
     /// Becomes one message that says all that this one and a later one said.
     pub fn absorb(&mut self, mut later: Self) {
         match (&mut *self, &mut later) {

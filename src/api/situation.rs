@@ -1,17 +1,15 @@
 //! A `Situation` message into the plan's indices, and what follows from one back into messages.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
-use super::admit::admit;
 use super::messages::named;
 use super::names::{Names, Suggester, quoted};
 use super::{Failure, Fault, v1};
 use crate::plan::{
-    Atom, IDLE, LARGEST_BOUND, Limits, Network, ORIGIN, Plan, Ticks, milliseconds_hint,
-    nearest_tick, to_time,
+    Atom, IDLE, LARGEST_BOUND, Network, ORIGIN, Plan, Ticks, milliseconds_hint, nearest_tick,
+    to_time,
 };
-use crate::situation::{Activity, Change, Previous, Progress, Situation};
-use crate::stop::{Pace, Stop};
+use crate::situation::{Activity, Change, Previous, Situation};
 
 const LARGEST_COST: f64 = 1e15;
 
@@ -38,6 +36,7 @@ pub fn read(
         message.times.iter().filter_map(|(id, &time)| reader.settled(id, time)).collect();
     situation.now = message.now.and_then(|now| reader.time("now", now));
     situation.waived.extend(reader.waived(&message.waive));
+    situation.lost.extend(reader.lost(&message.lost));
     let ended = network
         .items
         .iter()
@@ -187,6 +186,32 @@ impl<'a> Reader<'a> {
         numbers
     }
 
+    /// The decisions that the ids stand for.
+    fn lost(&mut self, ids: &[String]) -> Vec<u32> {
+        let network = self.network;
+        let known = network
+            .decisions()
+            .iter()
+            .map(|it| &it.id)
+            .chain(network.bookings.iter().map(|it| &it.id));
+        let (known, mut decisions) = (Names::new(known.filter(|_| !ids.is_empty())), Vec::new());
+        for (at, id) in ids.iter().enumerate() {
+            match known.find(id).map(|it| (it, (it as usize).checked_sub(network.decision_count))) {
+                Some((decision, None)) => decisions.push(decision),
+                Some((_, Some(booking))) => {
+                    decisions.extend(
+                        network.bookings[booking].guard.iter().flatten().map(|it| it.choice),
+                    );
+                }
+                None => {
+                    let message = self.suggester.unknown("decision or booking", id, &known);
+                    self.fault(&format!("lost[{at}]"), message);
+                }
+            }
+        }
+        decisions
+    }
+
     fn previous(&mut self, policy: &v1::Policy) -> Previous {
         let (decisions, times) =
             (vec![IDLE; self.network.decision_count], vec![None; self.network.events.len()]);
@@ -223,31 +248,13 @@ pub fn changes(
     times: &[Option<Ticks>],
 ) -> v1::Changes {
     let (network, mut message) = (&plan.network, v1::Changes::default());
-    let placement = |activity: Activity| v1::changes::Placement {
-        start: activity.times[0].map(to_time),
-        end: activity.times[1].map(to_time),
-        items: activity.items.iter().map(|&item| network.item_id(item).into()).collect(),
-        resources: activity
-            .resources
-            .iter()
-            .map(|&it| network.resources[it as usize].id.clone())
-            .collect(),
-    };
-    for Change { events, decision, before, after } in previous.changes(plan, decisions, times) {
-        let list = match (&before, &after) {
+    for change in previous.changes(plan, decisions, times) {
+        let list = match (&change.before, &change.after) {
             (None, _) => &mut message.added,
             (_, None) => &mut message.removed,
             _ => &mut message.moved,
         };
-        let [start, end] = events.map(|event| network.events[event as usize].clone());
-        let decision = decision.map(|it| network.choice(it).id.clone()).unwrap_or_default();
-        list.push(v1::changes::Activity {
-            start,
-            end,
-            decision,
-            before: before.map(placement),
-            after: after.map(placement),
-        });
+        list.push(activity(network, change));
     }
     for ((choice, at), (&then, &now)) in
         network.decisions().iter().zip(0..).zip(previous.decisions.iter().zip(decisions))
@@ -267,93 +274,20 @@ pub fn changes(
     v1::Changes { previous_times: shifted.collect(), ..message }
 }
 
-/// Adds to a situation what follows from its `previous` having been carried out until its `now`.
-/// Returns warnings.
-pub fn follow(
-    plan: &v1::Plan,
-    message: &mut v1::Situation,
-    limits: &Limits,
-    stop: &Stop,
-) -> Result<Vec<String>, Failure> {
-    let plan = admit(plan, limits, stop)?;
-    let network = &plan.network;
-    let (stated, Some(previous)) = read(network, message)? else { return Ok(Vec::new()) };
-    let progress =
-        Progress::new(&plan, &previous, &stated, &mut Pace::new(stop)).map_err(Failure::Halted)?;
-    let mut faults = Vec::new();
-    for atom in progress.require.difference(&stated.require) {
-        let (choice, value) = named(network, atom.choice, atom.value);
-        let own =
-            stated.require.range(Atom::is(atom.choice, 0).negated()..=Atom::is(atom.choice, IDLE));
-        if own
-            .into_iter()
-            .any(|it| if it.holds { !atom.allows(it.value) } else { it.negated() == *atom })
-        {
-            let message = format!(
-                "it is too late to change {}; to record what really happened, edit the previous policy",
-                quoted(&choice)
-            );
-            faults.push(Fault { field: "require".into(), message });
-        }
-        let term = message.require.get_or_insert_default();
-        match atom.holds {
-            true => drop(term.all.insert(choice, value)),
-            false => term.none.push(v1::Assignment { choice, value }),
-        }
-    }
-    faults.dedup();
-    if !faults.is_empty() {
-        return Err(Failure::InvalidSituation(faults));
-    }
-    message.times.extend(
-        progress
-            .times
-            .iter()
-            .map(|&(event, time)| (network.events[event as usize].clone(), to_time(time))),
-    );
-    let unwaived = |numbers: Vec<u32>| {
-        Vec::from_iter(
-            numbers
-                .into_iter()
-                .filter(|it| !stated.waived.contains(it))
-                .map(|it| network.item_id(it)),
-        )
+pub fn activity(network: &Network, change: Change) -> v1::changes::Activity {
+    let placement = |Activity { items, resources, times }| v1::changes::Placement {
+        start: times[0].map(to_time),
+        end: times[1].map(to_time),
+        items: items.iter().map(|&item| network.item_id(item).into()).collect(),
+        resources: resources.iter().map(|&it| network.resources[it as usize].id.clone()).collect(),
     };
-    let (over, lost) = (unwaived(progress.over), unwaived(progress.lost));
-    message.waive.extend(over.iter().chain(&lost).map(|&id| id.into()));
-    let warn = |id: &&str| {
-        format!(
-            "{} is under way and can no longer be kept, so it is waived; its reward still counts",
-            quoted(id)
-        )
-    };
-    Ok(lost.iter().map(warn).collect())
-}
-
-/// A power of ten so small that changing every decision costs less than the least gain there can be.
-pub fn token_change_cost(plan: &v1::Plan) -> f64 {
-    let cost = least_gain(plan) / (plan.decisions.len() + 1).max(999) as f64;
-    format!("1e{}", cost.log10().floor()).parse().unwrap_or(0.0)
-}
-
-/// The largest round step that all rewards are multiples of. With none, a millionth of a unit, or
-/// of the least reward if that is less.
-fn least_gain(plan: &v1::Plan) -> f64 {
-    let rewards = plan.decisions.iter().flat_map(|it| &it.options).map(|it| it.reward.abs());
-    let rewards: Vec<f64> = rewards.filter(|it| it.is_normal()).collect();
-    let least = rewards.iter().copied().reduce(f64::min).unwrap_or(1.0);
-    let finest = 1e-6 * least.min(1.0);
-    // A decision that reads an outcome earns only a share of its reward.
-    let contingencies: HashSet<&String> = plan.contingencies.iter().map(|it| &it.id).collect();
-    let terms = plan.decisions.iter().flat_map(|it| &it.when);
-    let mut read = terms.flat_map(|it| it.all.keys().chain(it.none.iter().map(|it| &it.choice)));
-    if read.any(|choice| contingencies.contains(choice)) {
-        return finest;
+    let [start, end] = change.events.map(|event| network.events[event as usize].clone());
+    v1::changes::Activity {
+        start,
+        end,
+        decision: change.decision.map(|it| network.choice(it).id.clone()).unwrap_or_default(),
+        before: change.before.map(placement),
+        after: change.after.map(placement),
+        reason: String::new(),
     }
-    let is_whole = |steps: f64| (steps - steps.round()).abs() <= 1e-14 * steps;
-    let powers = (0..).map(|digits| 10f64.powi(least.log10().floor() as i32 - digits));
-    // Sixtieths are for rewards by the minute, of lengths in seconds.
-    let steps = powers.take_while(|&power| power > finest).flat_map(|power| [power, power / 6.0]);
-    let dividing = steps.filter(|step| rewards.iter().all(|reward| is_whole(reward / step)));
-    dividing.fold(finest, f64::max)
 }

@@ -1,6 +1,9 @@
 //! The files that a query writes besides its answer: a page, and exports.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
 
 use super::error::Error;
 use super::output::{self, Destination};
@@ -15,7 +18,7 @@ pub struct DocumentArgs {
     /// Also write the bookings as a table (.csv) or a calendar (.ics); may be repeated
     #[arg(long, value_name = "FILE")]
     export: Vec<PathBuf>,
-    /// Export only what is on this resource; may be repeated
+    /// Export only what is on this resource, station or satellite; may be repeated
     #[arg(long, value_name = "ID", requires = "export")]
     resource: Vec<String>,
 }
@@ -24,11 +27,17 @@ pub struct Documents<'a> {
     page: Option<Destination>,
     exports: Vec<(&'a Path, Export, Destination)>,
     resources: &'a [String],
+    started: Instant,
 }
 
 impl DocumentArgs {
     /// Checks where each goes, which must not be over one of the `inputs`.
-    pub fn prepare(&self, query: &Query, inputs: &[&Path]) -> Result<Documents<'_>, Error> {
+    pub fn prepare(
+        &self,
+        query: &Query,
+        inputs: &[&Path],
+        started: Instant,
+    ) -> Result<Documents<'_>, Error> {
         let page = self.report.as_deref().map(|path| Destination::new(path, inputs)).transpose()?;
         let mut exports = Vec::new();
         for path in &self.export {
@@ -45,7 +54,7 @@ impl DocumentArgs {
             let export = export.map_err(|cause| refusal(path, cause))?;
             exports.push((path.as_path(), export, Destination::new(path, inputs)?));
         }
-        Ok(Documents { page, exports, resources: &self.resource })
+        Ok(Documents { page, exports, resources: &self.resource, started })
     }
 }
 
@@ -71,10 +80,23 @@ impl Documents<'_> {
                 output::tell("warning", &warning);
                 continue;
             };
+            if *export == Export::Calendar {
+                await_new_second(self.started);
+            }
             let bytes = export.write(answer, policy, self.resources);
             destination.write(&bytes.map_err(|cause| refusal(path, &cause))?)?;
         }
         Ok(())
+    }
+}
+
+/// A calendar's revision is the second in which it is written. If that second has begun since the
+/// command did, no command that had ended by then can have used it.
+fn await_new_second(started: Instant) {
+    let into_second =
+        Duration::from_nanos(Timestamp::now().subsec_nanosecond().unsigned_abs().into());
+    if started.elapsed() <= into_second {
+        std::thread::sleep(Duration::from_secs(1) - into_second);
     }
 }
 

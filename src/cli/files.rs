@@ -138,7 +138,11 @@ pub fn convert(args: ConvertArgs) -> Result<Exit, Error> {
 }
 
 pub fn graph(args: GraphArgs) -> Result<Exit, Error> {
-    let policy = args.policy.as_deref().map(|path| args.input.read_policy(path)).transpose()?;
+    let policy = args
+        .policy
+        .as_deref()
+        .map(|path| args.input.read_policy(path, Stop::default()))
+        .transpose()?;
     let (plan, problem) = args.input.read_valid()?;
     let policy = policy.map(|policy| policy.for_plan(&plan.message)).transpose()?;
     let policy = policy.map(|policy| evaluated(policy, &problem)).transpose()?;

@@ -7,13 +7,14 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
 
 use super::error::{Error, Exit};
 use super::limits::LimitArgs;
 use super::{output, values};
-use crate::api::{Failure, Fault, Problem, clock_of, v1};
+use crate::api::{Failure, Fault, Problem, clock_of, rebase, v1};
 use crate::formats::Sigmas;
-use crate::formats::{self, Diagnostic, Source};
+use crate::formats::{self, Diagnostic, Options, PlanFile, Refusal, Source};
 use crate::plan::Clock;
 use crate::stop::Stop;
 
@@ -21,11 +22,17 @@ const DEFAULT_SIGMAS: Sigmas = Sigmas::Within(4.0);
 
 #[derive(Clone, clap::Args)]
 pub struct PlanArgs {
-    /// A file in JSON, YAML, binary protobuf, TPN XML or CCTP, a CSV of passes, or - for standard input
-    pub plan: PathBuf,
-    /// The antennas, priorities, quotas and weather that go with a CSV of passes
+    /// A file in JSON, YAML, binary protobuf, TPN XML or CCTP; one or more tables of passes; or - for
+    /// standard input
+    #[arg(required = true)]
+    pub plan: Vec<PathBuf>,
+    /// The antennas, priorities, quotas and weather that go with tables of passes
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     network: Option<PathBuf>,
+    /// The zone of a table's times that state none, or are local: Europe/Oslo, UTC-7 [default: UTC]
+    #[arg(long, value_name = "ZONE", value_parser = values::time_zone, help_heading = "Reading")]
+    #[arg(allow_hyphen_values = true)]
+    time_zone: Option<TimeZone>,
     /// Plan for normal durations in a TPN file to within K standard deviations, or with `auto`,
     /// let the search pick the range of each normal and uniform one [default: 4]
     #[arg(long, value_name = "K", value_parser = values::sigmas, help_heading = "Reading")]
@@ -86,12 +93,8 @@ impl PolicyFile {
         let (time_unit, epoch) = (plan.time_unit.clone(), self.read.message.epoch.or(plan.epoch));
         let own = clock_of(&v1::Plan { time_unit, epoch, ..Default::default() });
         let mut input = self.reread.map_or(Ok(self.read), |read| read(own))?;
-        let shift = own.epoch().and_then(|epoch| clock_of(plan).time_of(epoch)).unwrap_or(0.0);
-        let origin = plan.events.first().map(|event| &event.id);
-        for (_, slot) in input.message.schedule.iter_mut().filter(|it| Some(it.0) != origin) {
-            slot.time = slot.time.map(|time| time + shift);
-        }
-        input.message.epoch = None;
+        input.message.epoch = epoch;
+        rebase(&mut input.message, clock_of(plan), plan.events.first().map_or("", |it| &it.id));
         Ok(input)
     }
 }
@@ -99,41 +102,36 @@ impl PolicyFile {
 impl PlanArgs {
     /// Reads the plan and prints the reader's warnings. Does not validate it.
     pub fn read(&self) -> Result<Input<v1::Plan>, Error> {
-        self.read_after(BTreeSet::new())
+        self.read_after(BTreeSet::new(), Stop::default())
     }
 
-    /// The same, where an earlier policy has decisions with these ids.
-    pub fn read_after(&self, earlier_ids: BTreeSet<String>) -> Result<Input<v1::Plan>, Error> {
-        let (name, bytes) = self.read_bytes(&self.plan)?;
-        let options = formats::Options { earlier_ids, ..self.options() };
-        let file = match &self.network {
-            None => formats::read_plan(bytes, &options),
-            Some(path) if path == "-" && self.plan == Path::new("-") => {
-                return Err(Error::input(
-                    "the passes and the network cannot both be standard input",
-                ));
-            }
-            Some(path) => {
-                let (name, network) = self.read_bytes(path)?;
-                let load = |file: &str| {
-                    // The leading dot keeps a file named - apart from standard input.
-                    let path = Path::new(".").join(path.with_file_name(file));
-                    self.read_bytes(&path)
-                        .map(|(_, bytes)| bytes)
-                        .map_err(|error| error.lines.concat())
-                };
-                let network = formats::read_network(network, &options, &load)
-                    .map_err(|faults| refusal(&name, faults))?;
-                formats::read_passes(bytes, &network, &options)
-            }
+    /// The same, where an earlier policy has decisions with these ids. If `stop` ends the reading,
+    /// the error's status is `NoAnswer`.
+    pub fn read_after(
+        &self,
+        earlier_ids: BTreeSet<String>,
+        stop: Stop,
+    ) -> Result<Input<v1::Plan>, Error> {
+        if self.files([]).into_iter().filter(|&path| path == "-").count() > 1 {
+            return Err(Error::input("only one file can be standard input"));
+        }
+        let name = match &self.plan[..] {
+            [first, _, more @ ..] => format!("{} and {} more", name_of(first), 1 + more.len()),
+            only => String::from_iter(only.iter().map(|path| name_of(path))),
         };
-        let file = file.map_err(|faults| refusal(&name, faults))?;
+        let options = Options { earlier_ids, stop, file_name: name.clone(), ..self.options() };
+        let file = match (&self.plan[..], &self.network) {
+            ([path], None) => formats::read_plan(self.read_bytes(path)?.1, &options)
+                .map_err(|faults| refusal(&name, faults))?,
+            _ => self.read_tables(&name, &options)?,
+        };
         let mut plan = file.plan;
         if self.controllable_durations {
             for episode in &mut plan.episodes {
                 (episode.uncontrollable, episode.distribution) = (false, None);
             }
         }
+        file.summary.inspect(|summary| output::tell("read", summary));
         output::warn(&file.warnings);
         Ok(Input {
             message: plan,
@@ -142,9 +140,33 @@ impl PlanArgs {
         })
     }
 
+    /// `name` is that of all the tables together.
+    fn read_tables(&self, name: &str, options: &Options) -> Result<PlanFile, Error> {
+        let network = self.network.as_ref().map(|path| {
+            let (name, bytes) = self.read_bytes(path)?;
+            let load = |file: &str| {
+                // The leading dot keeps a file named - apart from standard input.
+                let read = self.read_bytes(&Path::new(".").join(path.with_file_name(file)));
+                read.map(|(_, bytes)| bytes).map_err(|error| error.lines.concat())
+            };
+            formats::read_network(bytes, options, &load).map_err(|faults| refusal(&name, faults))
+        });
+        let network = network.transpose()?.unwrap_or_default();
+        let (mut tables, mut size) = (Vec::new(), 0);
+        for path in &self.plan {
+            let table = self.read_bytes(path)?;
+            size += table.1.len();
+            self.check_size(name, size)?;
+            tables.push(table);
+        }
+        formats::read_passes(tables, &network, options).map_err(|Refusal { file, faults }| {
+            refusal(&file.map_or(name.into(), |file| name_of(&self.plan[file])), faults)
+        })
+    }
+
     /// The files that no output may replace, with `others` that the command reads.
     pub fn files<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Vec<&'a Path> {
-        [&*self.plan].into_iter().chain(self.network.as_deref()).chain(others).collect()
+        self.plan.iter().chain(&self.network).map(PathBuf::as_path).chain(others).collect()
     }
 
     /// Reads and validates the plan, and prints all warnings.
@@ -156,11 +178,11 @@ impl PlanArgs {
         Ok((input, problem))
     }
 
-    pub fn read_policy(&self, path: &Path) -> Result<PolicyFile, Error> {
-        if path == "-" && self.plan == Path::new("-") {
+    pub fn read_policy(&self, path: &Path, stop: Stop) -> Result<PolicyFile, Error> {
+        if path == "-" && self.plan.iter().any(|plan| plan == path) {
             return Err(Error::input("the plan and the policy cannot both be standard input"));
         }
-        let ((name, bytes), options) = (self.read_bytes(path)?, self.options());
+        let ((name, bytes), options) = (self.read_bytes(path)?, Options { stop, ..self.options() });
         let read = move |clock: &dyn Fn() -> Clock| {
             let (policy, source) = formats::read_policy(bytes.clone(), &options, clock)
                 .map_err(|faults| refusal(&name, faults))?;
@@ -176,23 +198,29 @@ impl PlanArgs {
         Ok(PolicyFile { read: first, reread })
     }
 
-    pub fn read_situation(&self, path: &Path, clock: Clock) -> Result<Input<v1::Situation>, Error> {
-        let (name, bytes) = self.read_bytes(path)?;
-        let (message, source) = formats::read_situation(bytes, &self.options(), clock)
+    pub fn read_situation(
+        &self,
+        path: &Path,
+        clock: Clock,
+        stop: Stop,
+    ) -> Result<Input<v1::Situation>, Error> {
+        let ((name, bytes), options) = (self.read_bytes(path)?, Options { stop, ..self.options() });
+        let (message, source) = formats::read_situation(bytes, &options, clock)
             .map_err(|faults| refusal(&name, faults))?;
         Ok(Input { message, warnings: Vec::new(), origin: Origin { name, source } })
     }
 
     /// The argument as a plan id, if it could be one and no file has that name.
     pub fn plan_id(&self) -> Result<Option<&str>, Error> {
-        let Some(id) = self.plan.to_str().filter(|id| could_be_id(id) && !self.plan.exists())
-        else {
+        let [path] = &self.plan[..] else { return Ok(None) };
+        let Some(id) = path.to_str().filter(|id| could_be_id(id) && !path.exists()) else {
             return Ok(None);
         };
         let flags = [
             (self.controllable_durations, "--controllable-durations"),
             (self.sigmas.is_some(), "--sigmas"),
             (self.network.is_some(), "--network"),
+            (self.time_zone.is_some(), "--time-zone"),
         ];
         match flags.iter().find(|(is_given, _)| *is_given) {
             Some((_, flag)) => {
@@ -202,12 +230,14 @@ impl PlanArgs {
         }
     }
 
-    fn options(&self) -> formats::Options {
-        formats::Options {
+    fn options(&self) -> Options {
+        Options {
             limits: self.limits.plan_limits(),
             max_bytes: self.limits.max_message_bytes,
             sigmas: self.sigmas.unwrap_or(DEFAULT_SIGMAS),
             encoding: self.encoding,
+            time_zone: self.time_zone.clone(),
+            file_name: String::new(),
             earlier_ids: BTreeSet::new(),
             stop: Stop::default(),
         }
@@ -215,20 +245,28 @@ impl PlanArgs {
 
     /// A file's name for messages, and its content.
     fn read_bytes(&self, path: &Path) -> Result<(String, Vec<u8>), Error> {
-        let name = if path == "-" { "<stdin>".into() } else { path.display().to_string() };
-        let limit = self.limits.max_message_bytes;
+        let (name, limit) = (name_of(path), self.limits.max_message_bytes);
         let bytes = read_at_most(path, limit.saturating_add(1)).map_err(|error| {
             let is_id = name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
             let hint = if is_id { "; a plan id needs --server" } else { "" };
             Error::input(format!("cannot read {name}: {error}{hint}"))
         })?;
-        if bytes.len() > limit {
-            return Err(Error::input(format!(
-                "{name}: larger than {limit} bytes (--max-message-bytes)"
-            )));
-        }
+        self.check_size(&name, bytes.len())?;
         Ok((name, bytes))
     }
+
+    fn check_size(&self, name: &str, size: usize) -> Result<(), Error> {
+        match self.limits.max_message_bytes {
+            limit if size <= limit => Ok(()),
+            limit => Err(Error::input(format!(
+                "{name}: larger than {limit} bytes (--max-message-bytes)"
+            ))),
+        }
+    }
+}
+
+fn name_of(path: &Path) -> String {
+    if path == "-" { "<stdin>".into() } else { path.display().to_string() }
 }
 
 fn could_be_id(text: &str) -> bool {
@@ -275,5 +313,7 @@ fn refusal(name: &str, diagnostics: Vec<Diagnostic>) -> Error {
         Some(at) => format!("{name}:{}:{}: {message}", at.line, at.column),
         None => format!("{name}: {message}"),
     };
-    Error { exit: Exit::BadInput, lines: diagnostics.into_iter().map(line).collect() }
+    let is_halted = diagnostics.iter().any(Diagnostic::is_halt);
+    let exit = if is_halted { Exit::NoAnswer } else { Exit::BadInput };
+    Error { exit, lines: diagnostics.into_iter().map(line).collect() }
 }

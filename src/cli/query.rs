@@ -12,7 +12,7 @@ use super::error::{Error, Exit};
 use super::input::{Input, PlanArgs, PolicyFile};
 use super::local::{self, EngineArgs};
 use super::progress::Progress;
-use super::situation::{SituationArgs, add_options, pair};
+use super::situation::{SituationArgs, add_options, pair, spelt_out};
 use super::task::Task;
 use super::transport::EncodedPlan;
 use super::{output, remote, timely, values};
@@ -27,6 +27,7 @@ use crate::stop::Stop;
 Examples:
   ptpn check plan.yaml --risk 2%
   ptpn check passes.csv --network network.yaml --risk 5% --time-limit 10s --export day.ics
+  ptpn check reports/*.txt --network network.yaml --risk 5% --time-limit 10s
   ptpn check plan.tpn --risk 0.05 --time-limit 10s --report answer.html
   ptpn check plan.json --risk 1% --weak --json
   ptpn check plan.yaml --risk 5% --require pass7=kiruna --observed sky=rain
@@ -56,7 +57,11 @@ enum Search {
 }
 
 #[derive(clap::Args)]
+#[command(override_usage = "ptpn why [OPTIONS] --risk <R> <PLAN>... <DECISION=VALUE>...")]
 #[command(after_help = "\
+The options to ask about follow the plan, and are asked about together. With != in place of =, the
+question is about any option but that one.
+
 Examples:
   ptpn why plan.yaml --risk 5% pass7=kiruna
   ptpn why passes.csv --risk 5% --time-limit 10s --previous morning.json 'pass7!=skip'")]
@@ -66,9 +71,6 @@ pub struct WhyArgs {
     risk: f64,
     #[command(flatten)]
     common: QueryArgs,
-    /// The options to ask about, together; with != in place of =, any option but this one
-    #[arg(value_name = "DECISION=VALUE", value_parser = pair, required = true, help_heading = None)]
-    options: Vec<(String, String)>,
 }
 
 #[derive(clap::Args)]
@@ -82,7 +84,11 @@ pub struct SweepArgs {
 }
 
 #[derive(clap::Args)]
+#[command(override_usage = "ptpn evaluate [OPTIONS] <PLAN>... <POLICY>")]
 #[command(after_help = "\
+POLICY has `decisions`, a `schedule` and any `ranges` in JSON or YAML, or is the output of
+`check --json`.
+
 Examples:
   ptpn evaluate plan.yaml my-policy.yaml
   ptpn evaluate plan.yaml my-policy.yaml --simulate 100000
@@ -90,9 +96,6 @@ Examples:
 pub struct EvaluateArgs {
     #[command(flatten)]
     common: QueryArgs,
-    /// `decisions`, a `schedule` and any `ranges` in JSON or YAML, or the output of `check --json`
-    #[arg(help_heading = None)]
-    policy: PathBuf,
     /// Also draw N runs at random, and count those that really miss a bound
     #[arg(long, value_name = "N", help_heading = None, value_parser = clap::value_parser!(u64).range(1..))]
     simulate: Option<u64>,
@@ -132,8 +135,14 @@ impl QueryArgs {
         self.time_limit.and_then(|limit| started.checked_add(limit))
     }
 
-    fn documents(&self, query: &Query, policy: Option<&Path>) -> Result<Documents<'_>, Error> {
-        self.documents.prepare(query, &self.input.files(self.situation.files().chain(policy)))
+    fn documents(
+        &self,
+        query: &Query,
+        policy: Option<&Path>,
+        started: Instant,
+    ) -> Result<Documents<'_>, Error> {
+        let inputs = self.input.files(self.situation.files().chain(policy));
+        self.documents.prepare(query, &inputs, started)
     }
 }
 
@@ -152,9 +161,22 @@ pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
     ask(&args.common, query, None, started)
 }
 
-pub fn why(args: WhyArgs, started: Instant) -> Result<Exit, Error> {
+pub fn why(mut args: WhyArgs, started: Instant) -> Result<Exit, Error> {
+    // Both lists are of any length, so they are told apart by their looks.
+    let words = &mut args.common.input.plan;
+    let is_option = |word: &PathBuf| word.to_string_lossy().contains('=') && !word.exists();
+    let first =
+        words.iter().skip(1).position(is_option).map_or(words.len().max(2) - 1, |at| at + 1);
+    let read = |word: PathBuf| {
+        let word = word.to_string_lossy();
+        pair(&word).map_err(|cause| Error::input(format!("{word:?}: {cause}")))
+    };
+    let options = words.split_off(first).into_iter().map(read).collect::<Result<Vec<_>, _>>()?;
+    if options.is_empty() {
+        return Err(Error::input("name an option to ask about, as DECISION=VALUE, after the plan"));
+    }
     let mut why_not = None;
-    add_options(&mut why_not, &args.options)?;
+    add_options(&mut why_not, &options)?;
     let (risk_bound, method) = (args.risk, Method::default());
     ask(&args.common, Query::Strong { risk_bound, method, situation: None, why_not }, None, started)
 }
@@ -163,12 +185,18 @@ pub fn sweep(args: SweepArgs, started: Instant) -> Result<Exit, Error> {
     ask(&args.common, Query::sweep(args.max_risk), None, started)
 }
 
-pub fn evaluate(args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
-    let (common, input, path) = (&args.common, args.common.input.clone(), args.policy.clone());
+pub fn evaluate(mut args: EvaluateArgs, started: Instant) -> Result<Exit, Error> {
+    // clap would allow no flag between a list of files and a last one.
+    let files = &mut args.common.input.plan;
+    let path = files.pop().filter(|_| !files.is_empty());
+    let path = path.ok_or_else(|| Error::input("name the POLICY to evaluate after the plan"))?;
+    let (common, input, own) = (&args.common, args.common.input.clone(), path.clone());
     let query = Query::simulate(Default::default(), args.simulate.unwrap_or(0), args.seed);
-    match timely::read(&args.policy, common.deadline(started), move || input.read_policy(&path))? {
-        Some(policy) => ask(common, query, Some((&args.policy, policy)), started),
-        None => out_of_time(common, &query, &common.documents(&query, Some(&args.policy))?),
+    match timely::read(&[&path], common.deadline(started), move |stop| {
+        input.read_policy(&own, stop)
+    })? {
+        Some(policy) => ask(common, query, Some((&path, policy)), started),
+        None => out_of_time(common, &query, &common.documents(&query, Some(&path), started)?),
     }
 }
 
@@ -179,7 +207,7 @@ fn ask(
     policy: Option<(&Path, PolicyFile)>,
     started: Instant,
 ) -> Result<Exit, Error> {
-    let documents = args.documents(&query, policy.as_ref().map(|(path, _)| *path))?;
+    let documents = args.documents(&query, policy.as_ref().map(|(path, _)| *path), started)?;
     let deadline = args.deadline(started);
     let files = args.input.files(args.situation.files().chain(policy.as_ref().map(|it| it.0)));
     if args.situation.files().any(|it| it == "-")
@@ -187,7 +215,9 @@ fn ask(
     {
         return Err(Error::input("only one file can be standard input"));
     }
-    let previous = args.situation.read_previous(&args.input)?;
+    let Some(previous) = args.situation.read_previous(&args.input, deadline)? else {
+        return out_of_time(args, &query, &documents);
+    };
     let stored_id = if args.server.is_some() { args.input.plan_id()? } else { None };
     let (file, id, encoded) = match stored_id {
         Some(id) => (None, id.into(), None),
@@ -195,13 +225,13 @@ fn ask(
             let (input, is_remote) = (args.input.clone(), args.server.is_some());
             let earlier = previous.iter().chain(policy.as_ref().map(|(_, policy)| policy));
             let earlier_ids = earlier.flat_map(PolicyFile::decision_ids).collect();
-            let read = move || {
-                let file = input.read_after(earlier_ids)?;
+            let read = move |stop| {
+                let file = input.read_after(earlier_ids, stop)?;
                 let encoded = file.message.encode_to_vec();
                 let id = encoded_plan_id(&encoded);
                 Ok((Some(file), id, is_remote.then(|| EncodedPlan(encoded.into()))))
             };
-            match timely::read(&args.input.plan, deadline, read)? {
+            match timely::read(&args.input.files([]), deadline, read)? {
                 Some(read) => read,
                 None => return out_of_time(args, &query, &documents),
             }
@@ -230,19 +260,18 @@ fn ask(
     let (mut situation, mut warnings) =
         (None, file.as_ref().map_or(Vec::new(), |it| it.warnings.clone()));
     if args.situation.are_given() {
-        let plan = (plan, file.as_ref().map(|file| &file.origin));
-        let Some(built) =
-            args.situation.build(&args.input, plan, previous, &Stop::new(deadline))?
-        else {
+        let Some(built) = args.situation.build(&args.input, plan, previous, deadline)? else {
             return out_of_time(args, &query, &documents);
         };
-        match (args.situation.print_situation, args.json) {
-            (true, true) => return output::print_json(&built.message),
-            (true, false) => return output::print(to_yaml(&built.message)),
-            (false, _) => {
-                (query, situation) = (query.within(Some(built.message)), Some(built.origin))
-            }
+        if args.situation.print_situation {
+            let plan = (plan, file.as_ref().map(|file| &file.origin));
+            return match spelt_out(built, plan, &args.input, &Stop::new(deadline))? {
+                Some(message) if args.json => output::print_json(&message),
+                Some(message) => output::print(to_yaml(&message)),
+                None => out_of_time(args, &query, &documents),
+            };
         }
+        (query, situation) = (query.within(Some(built.message)), Some(built.origin));
         warnings.extend(built.warnings);
     }
 
@@ -303,16 +332,11 @@ fn connect(args: &QueryArgs) -> Result<Option<Client>, Error> {
 
 /// Puts a sweep in order, prints the engine's warnings, and adds the reader's to the message.
 fn finish(response: &mut Response, from_reader: &[String]) {
-    let warnings = match response {
-        Response::Strong(message) => &mut message.warnings,
-        Response::Weak(message) => &mut message.warnings,
-        Response::Evaluate(message) => &mut message.warnings,
-        Response::Sweep(message) => {
-            message.policies.sort_by(|a, b| a.risk.total_cmp(&b.risk));
-            message.candidates.sort_by(|a, b| a.risk.total_cmp(&b.risk));
-            &mut message.warnings
-        }
-    };
+    if let Response::Sweep(message) = response {
+        message.policies.sort_by(|a, b| a.risk.total_cmp(&b.risk));
+        message.candidates.sort_by(|a, b| a.risk.total_cmp(&b.risk));
+    }
+    let warnings = response.warnings_mut();
     output::warn(warnings);
     warnings.splice(..0, from_reader.iter().cloned());
 }

@@ -1,12 +1,12 @@
 //! The flags that describe a situation.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use super::error::Error;
 use super::input::{Input, Origin, PlanArgs, PolicyFile};
-use super::output;
-use crate::api::{Failure, clock_of, follow, token_change_cost, v1};
+use super::{output, timely};
+use crate::api::{Failure, Problem, clock_of, token_change_cost, v1};
 use crate::formats::{number, time};
 use crate::plan::Clock;
 use crate::stop::Stop;
@@ -35,6 +35,9 @@ pub struct SituationArgs {
     /// Stay close to this policy or output of `check --json`; with --now, what has begun stays
     #[arg(long, value_name = "FILE")]
     previous: Option<PathBuf>,
+    /// A contact that was lost, by the id of its pass, decision or booking: it earns nothing
+    #[arg(long, value_name = "ID")]
+    lost: Vec<String>,
     /// The reward that each changed decision costs [default with --previous: enough to break ties]
     #[arg(long, value_name = "REWARD", value_parser = number::parse, allow_hyphen_values = true)]
     change_cost: Option<f64>,
@@ -70,43 +73,48 @@ impl SituationArgs {
         self.situation.iter().chain(&self.previous).map(PathBuf::as_path)
     }
 
-    pub fn read_previous(&self, input: &PlanArgs) -> Result<Option<PolicyFile>, Error> {
-        self.previous.as_ref().map(|path| input.read_policy(path)).transpose()
+    /// `None` if the deadline comes first.
+    pub fn read_previous(
+        &self,
+        input: &PlanArgs,
+        deadline: Option<Instant>,
+    ) -> Result<Option<Option<PolicyFile>>, Error> {
+        let Some(path) = &self.previous else { return Ok(Some(None)) };
+        let (input, own) = (input.clone(), path.clone());
+        timely::read(&[path], deadline, move |stop| input.read_policy(&own, stop).map(Some))
     }
 
-    /// `None` if `stop` fires first. Faults of the plan are blamed on `plan_file`.
+    /// `None` if the deadline comes first.
     pub fn build(
         &self,
         input: &PlanArgs,
-        (plan, plan_file): (&v1::Plan, Option<&Origin>),
+        plan: &v1::Plan,
         previous: Option<PolicyFile>,
-        stop: &Stop,
+        deadline: Option<Instant>,
     ) -> Result<Option<Input<v1::Situation>>, Error> {
-        let clock = clock_of(plan);
-        let Input { mut message, origin, .. } = match &self.situation {
-            Some(path) => input.read_situation(path, clock)?,
-            None => Input::unfiled(v1::Situation::default(), "the situation"),
+        let (clock, input) = (clock_of(plan), input.clone());
+        let read = match self.situation.clone() {
+            Some(path) => timely::read(&[&path.clone()], deadline, move |stop| {
+                input.read_situation(&path, clock, stop)
+            })?,
+            None => Some(Input::unfiled(v1::Situation::default(), "the situation")),
         };
+        let Some(Input { mut message, origin, .. }) = read else { return Ok(None) };
         self.add_flags(&mut message, &clock)?;
         if let Some(previous) = previous {
-            let v1::Policy { decisions, mut schedule, .. } = previous.for_plan(plan)?.message;
-            schedule.values_mut().for_each(|slot| (slot.earliest, slot.latest) = (None, None));
-            message.previous = Some(v1::Policy { decisions, schedule, ..Default::default() });
-            if self.change_cost.is_none() && message.change_cost == 0.0 {
-                message.change_cost = token_change_cost(plan);
-            }
+            (message.previous, message.follow) = (Some(previous.for_plan(plan)?.message), true);
+            message.free_changes |= self.change_cost == Some(0.0);
         } else if self.change_cost.is_some() && message.previous.is_none() {
             return Err(Error::input("--change-cost needs --previous"));
         }
-        let mut warnings = doubts(plan, &message);
-        if self.previous.is_some() && message.now.is_some() {
-            match follow(plan, &mut message, &input.limits.plan_limits(), stop) {
-                Ok(more) => warnings.extend(more),
-                Err(Failure::Halted(_)) => return Ok(None),
-                Err(failure @ Failure::InvalidSituation(_)) => return Err(origin.blame(failure)),
-                Err(failure) => return Err(plan_file.unwrap_or(&origin).blame(failure)),
-            }
+        // The engine would fill it in, but the answer is to say what it is.
+        if message.follow && !message.free_changes && message.change_cost == 0.0 {
+            message.change_cost = token_change_cost(plan);
         }
+        let has_past = message.now.is_some_and(|now| now > 0.0) && message.times.is_empty();
+        let is_forgotten = has_past && message.previous.is_none() && !plan.quotas.is_empty();
+        let warning = "without --previous, nothing before --now counts toward a quota";
+        let warnings = Vec::from_iter(is_forgotten.then(|| warning.into()));
         output::warn(&warnings);
         Ok(Some(Input { message, warnings, origin }))
     }
@@ -131,6 +139,7 @@ impl SituationArgs {
             }
         }
         message.waive.extend(self.waive.iter().cloned());
+        message.lost.extend(self.lost.iter().cloned());
         message.now =
             self.now.as_ref().map(|text| read_time("--now", text)).transpose()?.or(message.now);
         message.change_cost = self.change_cost.unwrap_or(message.change_cost);
@@ -138,32 +147,25 @@ impl SituationArgs {
     }
 }
 
-/// What is allowed, but seldom meant.
-fn doubts(plan: &v1::Plan, situation: &v1::Situation) -> Vec<String> {
-    let Some(previous) = &situation.previous else {
-        let has_past = situation.now.is_some_and(|now| now > 0.0) && situation.times.is_empty();
-        let warning = "without --previous, nothing before --now counts toward a quota";
-        return Vec::from_iter((has_past && !plan.quotas.is_empty()).then(|| warning.into()));
-    };
-    let mut warnings = Vec::new();
-    let known: HashSet<&str> = plan.events.iter().map(|event| &*event.id).collect();
-    let mut lost = previous.schedule.keys().filter(|id| !known.contains(id.as_str()));
-    if let Some(first) = lost.next() {
-        warnings.push(format!(
-            "the plan lacks {} of the previous policy's events, such as {first:?}: what happens \
-             there counts toward no quota, and is not listed as a change",
-            1 + lost.count()
-        ));
+/// The situation with all that comes of following its previous policy. `None` if `stop` fires
+/// first. Faults of the plan are blamed on `plan_file`.
+pub fn spelt_out(
+    Input { message, origin, .. }: Input<v1::Situation>,
+    (plan, plan_file): (&v1::Plan, Option<&Origin>),
+    input: &PlanArgs,
+    stop: &Stop,
+) -> Result<Option<v1::Situation>, Error> {
+    if !message.follow {
+        return Ok(Some(message));
     }
-    let last = previous.schedule.values().filter_map(|slot| slot.time).fold(0.0, f64::max);
-    if let Some(now) = situation.now.filter(|&now| now < 0.0 || now > 2.0 * last && last > 0.0) {
-        let when = clock_of(plan).utc(now).map_or(now.to_string(), |utc| format!("{utc} UTC"));
-        let far = if now < 0.0 {
-            "before the plan starts"
-        } else {
-            "long after the previous policy ends"
-        };
-        warnings.push(format!("now is {when}, {far}"));
+    let problem = Problem::new(plan, &input.limits.plan_limits(), stop);
+    match problem.and_then(|problem| problem.follow(&message, stop)) {
+        Ok(followed) => {
+            output::warn(&followed.warnings);
+            Ok(Some(followed.situation))
+        }
+        Err(Failure::Halted(_)) => Ok(None),
+        Err(failure @ Failure::InvalidSituation(_)) => Err(origin.blame(failure)),
+        Err(failure) => Err(plan_file.unwrap_or(&origin).blame(failure)),
     }
-    warnings
 }

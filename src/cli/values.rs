@@ -55,6 +55,11 @@ pub fn sigmas(text: &str) -> Result<Sigmas, String> {
     }
 }
 
+pub fn time_zone(text: &str) -> Result<jiff::tz::TimeZone, String> {
+    let hint = "expected UTC, an offset such as UTC-7 or +01:00, or a name such as Europe/Oslo";
+    crate::formats::zone_named(text).ok_or(hint.into())
+}
+
 pub fn encoding(label: &str) -> Result<&'static Encoding, String> {
     encoding_named(label).ok_or_else(|| "expected a name such as windows-1252 or shift_jis".into())
 }

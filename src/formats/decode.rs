@@ -46,8 +46,7 @@ pub fn decode<T: Decode + Default>(
 ) -> Result<T, Vec<Diagnostic>> {
     let first = tokens.next()?;
     if first != Token::Map {
-        let message = "this is in no known format: expected keys and values in JSON or YAML, or \
-                       a table whose header names a satellite, station, rise and set";
+        let message = "expected keys and values, in JSON or YAML";
         return Err(Diagnostic::at(tokens.position(), message).into());
     }
     let mut decoder = Decoder {

@@ -67,7 +67,8 @@ read_and_written! {
     v1::Event { id, name }
     v1::Term { all, none }
     v1::Assignment { choice, value }
-    v1::Decision { id, name, when, options }
+    v1::Decision { id, name, when, options, pass }
+    v1::Pass { satellite, station, rise: Time, set: Time }
     v1::decision::Option { value, reward }
     v1::Contingency { id, name, when, outcomes, cases }
     v1::contingency::Outcome { value, probability }
@@ -92,14 +93,15 @@ read_and_written! {
     v1::quota::Share { when, amount }
     v1::Policy {
         decisions, reward, risk, schedule: Time, enforced, dropped, scoped_risks as "scopedRisks",
-        ranges, changes, epoch
+        ranges, changes, epoch, satellites
     }
     v1::Range { min: Length, max: Length, below, above, risk }
     v1::Situation {
-        require, observed, times: Time, now: Time, waive, previous, change_cost as "changeCost"
+        require, observed, times: Time, now: Time, waive, previous, change_cost as "changeCost",
+        follow, free_changes as "freeChanges", lost
     }
-    v1::Changes { added, removed, moved, decisions, previous_times as "previousTimes": Time }
-    v1::changes::Activity { start, end, decision, before, after }
+    v1::Changes { added, removed, moved, decisions, previous_times as "previousTimes": Time, lost }
+    v1::changes::Activity { start, end, decision, before, after, reason }
     v1::changes::Placement { start: Time, end: Time, items, resources }
     v1::changes::Decision { id, before, after }
     v1::Exposure { id, probability, reason }

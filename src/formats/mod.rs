@@ -5,6 +5,7 @@ mod decode;
 mod diagnostic;
 mod encode;
 mod json;
+mod kind;
 mod locate;
 mod messages;
 pub mod number;
@@ -25,7 +26,7 @@ use encoding_rs::Encoding;
 
 pub use diagnostic::Diagnostic;
 pub use encode::{Encode, write_json};
-pub use passes::{read_network, read_passes};
+pub use passes::{Refusal, read_network, read_passes, zone_named};
 pub use text::encoding_named;
 pub use yaml_writer::to_yaml;
 
@@ -53,6 +54,10 @@ pub struct Options {
     pub sigmas: Sigmas,
     /// The encoding of a text file that has no byte-order mark.
     pub encoding: Option<&'static Encoding>,
+    /// The zone of a table's times that state none, or only that they are local.
+    pub time_zone: Option<jiff::tz::TimeZone>,
+    /// It stands in for a name that a table lacks.
+    pub file_name: String,
     /// The decisions of an earlier policy, whose ids the passes of a table keep.
     pub earlier_ids: BTreeSet<String>,
     /// A reader that this stops fails with a diagnostic that `is_halt`.
@@ -63,6 +68,8 @@ pub struct PlanFile {
     pub plan: v1::Plan,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
+    /// What tables of passes held, in one line.
+    pub summary: Option<String>,
     pub source: Source,
 }
 
@@ -81,7 +88,8 @@ enum Kept {
 
 /// Reads a plan in any format, which it tells by content.
 pub fn read_plan(bytes: Vec<u8>, options: &Options) -> Result<PlanFile, Vec<Diagnostic>> {
-    let file = |plan, warnings, kept| PlanFile { plan, warnings, source: Source(kept) };
+    let file =
+        |plan, warnings, kept| PlanFile { plan, warnings, summary: None, source: Source(kept) };
     if binary::is_binary(&bytes) {
         return Ok(file(binary::read(&bytes)?, Vec::new(), Kept::Nothing));
     }
@@ -90,12 +98,13 @@ pub fn read_plan(bytes: Vec<u8>, options: &Options) -> Result<PlanFile, Vec<Diag
         let (plan, warnings, outline) = xml::read(&text, options)?;
         return Ok(file(plan, warnings, Kept::Outline(outline)));
     }
-    if passes::is_table(&text) {
-        return passes::read(&text, &Default::default(), options);
+    if !kind::is_plan(&text) && passes::is_table(&text) {
+        return passes::read_alone(&text, options);
     }
     let frame =
         || tokens(&text, options.max_bytes).map(|mut it| Frame::of(&mut *it)).unwrap_or_default();
-    let plan = decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?;
+    let read = || decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame);
+    let plan = read().map_err(|faults| kind::refusal(&text, faults))?;
     Ok(file(plan, Vec::new(), Kept::Text(text, None)))
 }
 

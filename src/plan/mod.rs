@@ -18,7 +18,7 @@ pub use label::{Atom, Cube, IDLE, satisfied};
 pub use law::{LEAST_TAIL, Law, Line, Shape, Tail};
 pub use limits::Limits;
 pub use network::{
-    Case, ChanceConstraint, Choice, ChoiceKind, Distribution, Item, Network, ORIGIN, Term,
+    Case, ChanceConstraint, Choice, ChoiceKind, Distribution, Item, Network, ORIGIN, Pass, Term,
 };
 pub use parts::Part;
 pub use ranges::{Leaning, Ranges, Side, Step};

@@ -27,6 +27,17 @@ pub struct Network {
     /// The states that bookings and changeovers name.
     pub states: Vec<String>,
     pub clock: Clock,
+    /// In the order of their decisions.
+    pub passes: Vec<Pass>,
+}
+
+/// What a re-plan knows a decision by, whatever its id. Its first option leaves the pass out.
+#[derive(Clone, Debug)]
+pub struct Pass {
+    pub decision: u32,
+    pub satellite: String,
+    pub station: String,
+    pub window: [f64; 2],
 }
 
 #[derive(Clone, Debug)]

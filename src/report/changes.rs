@@ -7,7 +7,7 @@ use crate::api::v1::changes::{Activity, Placement};
 use crate::api::v1::{self, Changes};
 
 pub fn section(title: &str, changes: &Changes, words: &Glossary) -> Section {
-    let Changes { added, removed, moved, decisions, previous_times } = changes;
+    let Changes { added, removed, moved, decisions, previous_times, lost } = changes;
     let place = |placement: &Option<Placement>| {
         let Some(Placement { start, end, resources, .. }) = placement else { return String::new() };
         let times = match (*start, *end) {
@@ -36,7 +36,7 @@ pub fn section(title: &str, changes: &Changes, words: &Glossary) -> Section {
             _ => words.choices.of(&activity.decision).to_owned(),
         }
     };
-    let kinds = [("added", added), ("removed", removed), ("moved", moved)];
+    let kinds = [("lost", lost), ("added", added), ("removed", removed), ("moved", moved)];
     let activities = kinds.iter().flat_map(|(kind, list)| list.iter().map(move |it| (kind, it)));
     let mut rows: Vec<_> = activities
         .map(|(&kind, it)| vec![kind.into(), name(it), place(&it.before), place(&it.after)])

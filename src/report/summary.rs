@@ -52,11 +52,6 @@ impl<'a> Answer<'a> {
         }
     }
 
-    /// An earlier policy, against which changes are marked.
-    pub(super) fn previous(&self) -> Option<&'a v1::Policy> {
-        self.query.situation()?.previous.as_ref()
-    }
-
     pub(super) fn changes(&self, words: &Glossary) -> Option<Section> {
         Some(super::changes::section("Changes", self.policy()?.changes.as_ref()?, words))
     }

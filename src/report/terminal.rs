@@ -73,7 +73,7 @@ pub fn to_text(answer: Answer, style: Style) -> String {
 
 /// The summary of a policy with bookings, in `room` lines if that can be done.
 fn roster_text(answer: Answer, roster: &Roster, style: Style, room: usize) -> String {
-    let (view, changes) = (roster.view, Changes::new(roster, answer.previous()));
+    let (view, changes) = (roster.view, Changes::new(roster));
     let (events, decisions) = roster.covered();
     let most = |few| if style.full { usize::MAX } else { few };
     let opening = [Some(roster.headline()), changes.sentence()];

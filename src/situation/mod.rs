@@ -1,11 +1,13 @@
 //! What has changed since a plan was written, or is supposed for one query, as edits to the plan.
 
 mod changes;
+mod losses;
 mod progress;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use changes::{Activity, Change, Previous};
+pub use losses::{Cause, Loss, Review};
 pub use progress::Progress;
 
 use crate::plan::{
@@ -27,6 +29,8 @@ pub struct Situation {
     pub now: Option<Ticks>,
     /// As `Network::item_id` numbers them. Has each uncontrollable episode whose end is settled.
     pub waived: BTreeSet<u32>,
+    /// Decisions that earn nothing, and that no share may read.
+    pub lost: BTreeSet<u32>,
     /// What an option loses by differing from its decision's value here, unless that is `IDLE`.
     pub change_cost: Option<(f64, Vec<u32>)>,
 }
@@ -38,7 +42,7 @@ impl Situation {
             // A booking that starts at a settled event need not be set up after `now`.
             self.now >= Some(now) && self.times.len() == other.times.len()
         };
-        (&self.observed, &self.waived) == (&other.observed, &other.waived)
+        (&self.observed, &self.waived, &self.lost) == (&other.observed, &other.waived, &other.lost)
             && self.require.is_superset(&other.require)
             && other.times.iter().all(|(event, time)| self.times.get(event) == Some(time))
             && other.now.is_none_or(keeps_now)
@@ -57,6 +61,7 @@ impl Situation {
         if !condition(&mut network.choices, &self.observed, &mut Pace::new(stop), memory_bytes)? {
             return Ok(None);
         }
+        self.forfeit(&mut network);
         self.charge_changes(&mut network);
         self.waive(&mut network);
         self.settle(&mut network);
@@ -69,6 +74,19 @@ impl Situation {
         let quotas: Vec<Quota> = quotas.collect::<Result<_, _>>()?;
         plan.network.quotas.extend(quotas);
         Ok(Some(plan))
+    }
+
+    fn forfeit(&self, network: &mut Network) {
+        for &decision in &self.lost {
+            if let ChoiceKind::Decision { rewards } = &mut network.choices[decision as usize].kind {
+                rewards.iter_mut().for_each(|reward| *reward = reward.min(0.0));
+            }
+        }
+        let is_lost =
+            |guard: &[Term]| guard.iter().flatten().any(|it| self.lost.contains(&it.choice));
+        for quota in network.quotas.iter_mut().filter(|_| !self.lost.is_empty()) {
+            quota.shares.retain(|(guard, _)| !is_lost(guard));
+        }
     }
 
     fn charge_changes(&self, network: &mut Network) {

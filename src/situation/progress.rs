@@ -17,7 +17,7 @@ pub struct Progress {
     /// Bounds and bookings that are over, and that would count against a policy.
     pub over: Vec<u32>,
     /// Those that are under way, and that nothing can save.
-    pub lost: Vec<u32>,
+    pub doomed: Vec<u32>,
 }
 
 struct Follower<'a> {
@@ -210,7 +210,7 @@ impl<'a> Follower<'a> {
                     .any(|edge| !edge.is_met(&schedule))
             };
             let is_settled = |event: u32| event != ORIGIN && self.settled[event as usize];
-            let is_lost = |it: &&Requirement| {
+            let is_doomed = |it: &&Requirement| {
                 let is_known = |atom: &Atom| {
                     self.stated.observed.get(&atom.choice).is_some_and(|&it| atom.allows(it))
                 };
@@ -231,12 +231,12 @@ impl<'a> Follower<'a> {
                 && !booked.contains(&item.end);
             let has_begun =
                 item.is_episode && (is_settled(item.start) || is_settled(item.end) || has_set_out);
-            let is_lost = !is_over && active.iter().any(is_lost);
+            let is_doomed = !is_over && active.iter().any(is_doomed);
             if is_over && active.iter().any(|it| is_missed(it) || !it.durations.is_empty()) {
                 self.progress.over.push(number);
             }
-            self.progress.lost.extend(is_lost.then_some(number));
-            if is_over || is_lost || has_begun {
+            self.progress.doomed.extend(is_doomed.then_some(number));
+            if is_over || is_doomed || has_begun {
                 self.hold(own.iter().map(|it| &it.when[..]));
             }
         }
@@ -255,7 +255,7 @@ impl<'a> Follower<'a> {
         }
         for index in broken_bookings(network, &self.values, &begun, &schedule, pace)? {
             let is_over = network.bookings[index as usize].hold.span(&schedule)[1] <= self.now;
-            let list = if is_over { &mut self.progress.over } else { &mut self.progress.lost };
+            let list = if is_over { &mut self.progress.over } else { &mut self.progress.doomed };
             list.push(network.items.len() as u32 + index);
         }
         Ok(())

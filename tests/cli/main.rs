@@ -9,4 +9,5 @@ mod proofs;
 mod queries;
 mod released;
 mod remote;
+mod replans;
 mod situations;

@@ -5,6 +5,7 @@ mod bookings;
 mod differential;
 mod drawn;
 mod explanations;
+mod following;
 mod known;
 mod proofs;
 mod ranges;

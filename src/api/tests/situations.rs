@@ -2,10 +2,10 @@ use std::collections::BTreeMap;
 
 use super::strong::{assert_answer, assert_valid, best, bounds};
 use super::*;
-use crate::api::{Failure, follow};
+use crate::api::Failure;
 use crate::testing::{Builder, Enumerator, OPEN, Situated, commute, near, plans, random_situation};
 
-fn strong_in(
+pub(super) fn strong_in(
     problem: &Problem,
     risk_bound: f64,
     situation: &v1::Situation,
@@ -21,22 +21,22 @@ fn evaluate_in(problem: &Problem, policy: &v1::Policy, situation: &v1::Situation
     response.policy.unwrap()
 }
 
-fn pairs(pairs: &[(&str, &str)]) -> BTreeMap<String, String> {
+pub(super) fn pairs(pairs: &[(&str, &str)]) -> BTreeMap<String, String> {
     pairs.iter().map(|&(id, value)| (id.into(), value.into())).collect()
 }
 
-fn requiring(all: &[(&str, &str)]) -> v1::Situation {
+pub(super) fn requiring(all: &[(&str, &str)]) -> v1::Situation {
     v1::Situation {
         require: Some(v1::Term { all: pairs(all), none: Vec::new() }),
         ..Default::default()
     }
 }
 
-fn after(previous: &v1::Policy) -> v1::Situation {
+pub(super) fn after(previous: &v1::Policy) -> v1::Situation {
     v1::Situation { previous: Some(previous.clone()), ..Default::default() }
 }
 
-fn time(policy: &v1::Policy, event: &str) -> f64 {
+pub(super) fn time(policy: &v1::Policy, event: &str) -> f64 {
     policy.schedule[event].time.unwrap()
 }
 
@@ -181,6 +181,7 @@ fn every_fault_of_a_situation_is_named() {
             ..Default::default()
         }),
         change_cost: -1.0,
+        ..Default::default()
     };
     let query = Query::sweep(0.1).within(Some(situation));
     let Err(Failure::InvalidSituation(faults)) =
@@ -288,7 +289,7 @@ fn no_event_could_be_put_back_at_its_previous_time_without_a_loss() {
 }
 
 /// Requests of ten minutes with a set-up of two, each with its window, for two dishes.
-fn day(windows: &[(&str, f64, f64)], outages: &[[f64; 2]]) -> v1::Plan {
+pub(super) fn day(windows: &[(&str, f64, f64)], outages: &[[f64; 2]]) -> v1::Plan {
     let mut b = Builder::new();
     b.resource("north", 1, outages);
     b.resource("south", 1, &[]);
@@ -314,7 +315,7 @@ fn day(windows: &[(&str, f64, f64)], outages: &[[f64; 2]]) -> v1::Plan {
     b.0
 }
 
-fn policy(contacts: &[(&str, &str, f64, f64)]) -> v1::Policy {
+pub(super) fn policy(contacts: &[(&str, &str, f64, f64)]) -> v1::Policy {
     let slot = |time| v1::policy::Slot { time: Some(time), ..Default::default() };
     let slots = contacts.iter().flat_map(|&(id, _, start, end)| {
         [(format!("{id}.start"), slot(start)), (format!("{id}.end"), slot(end))]
@@ -363,83 +364,4 @@ fn changes_are_listed_as_added_removed_and_moved() {
         Vec::from_iter(changes.decisions.iter().map(|it| format!("{}:{}", it.id, it.before))),
         ["lost:north", "new:", "hops:north"]
     );
-}
-
-#[test]
-fn following_a_policy_keeps_the_past_and_leaves_the_rest_open() {
-    let windows = [
-        ("over", 0.0, 10.0),
-        ("begun", 45.0, 70.0),
-        ("set-up", 51.0, 70.0),
-        ("skipped", 0.0, 200.0),
-        ("missed", 0.0, 40.0),
-        ("ahead", 80.0, 100.0),
-    ];
-    let previous = policy(&[
-        ("over", "north", 0.0, 10.0),
-        ("begun", "north", 45.0, 57.0),
-        ("set-up", "south", 51.0, 63.0),
-        ("skipped", "skip", 0.0, 10.0),
-        ("missed", "skip", 0.0, 10.0),
-        ("ahead", "north", 83.0, 97.0),
-    ]);
-    // The dish fails in the middle of a contact.
-    let plan = day(&windows, &[[50.0, 300.0]]);
-    let mut situation = v1::Situation { now: Some(50.0), ..after(&previous) };
-    let warnings = follow(&plan, &mut situation, &Limits::default(), &Stop::default()).unwrap();
-    assert_eq!(
-        situation.require.as_ref().unwrap().all,
-        pairs(&[("over", "north"), ("begun", "north"), ("set-up", "south")])
-    );
-    assert_eq!(situation.waive, ["over.wet", "begun.north"]);
-    assert!(matches!(&warnings[..], [only] if only.contains("begun.north")));
-    let policy = strong_in(&problem(&plan), 0.0, &situation).policy.unwrap();
-    assert_eq!(
-        ["skipped", "missed", "ahead"].map(|it| &policy.decisions[it]),
-        ["south", "skip", "south"]
-    );
-    assert_eq!(
-        ["over.end", "begun.end", "set-up.start", "ahead.start"].map(|it| time(&policy, it)),
-        [10.0, 57.0, 51.0, 83.0]
-    );
-    assert!(time(&policy, "skipped.start") >= 65.0);
-
-    let mut too_late = v1::Situation {
-        now: Some(50.0),
-        previous: Some(previous),
-        ..requiring(&[("over", "south")])
-    };
-    let refusal = follow(&plan, &mut too_late, &Limits::default(), &Stop::default());
-    assert!(
-        matches!(refusal, Err(Failure::InvalidSituation(faults)) if faults[0].message.contains("too late"))
-    );
-}
-
-#[test]
-fn a_policy_that_is_followed_stays_admissible_at_every_time() {
-    let mut followed = 0;
-    for plan in plans(8) {
-        let problem = problem(&plan);
-        let Some(policy) = strong(&problem, 0.1).policy else { continue };
-        for now in [1.0, 6.0, 15.0, 1e4] {
-            let (mut situation, case) = (
-                v1::Situation { now: Some(now), ..after(&policy) },
-                format!("{} at {now}", plan.name),
-            );
-            follow(&plan, &mut situation, &Limits::default(), &Stop::default()).unwrap();
-            let later = strong_in(&problem, 0.1, &situation)
-                .policy
-                .unwrap_or_else(|| panic!("{case}: {situation:?}"));
-            assert!(later.reward >= policy.reward - 1e-6, "{case}");
-            assert!(
-                situation
-                    .times
-                    .iter()
-                    .all(|(id, &at)| time(&later, id) == at && time(&policy, id) == at),
-                "{case}"
-            );
-            followed += situation.times.len();
-        }
-    }
-    assert!(followed > 300, "{followed}");
 }

@@ -1,7 +1,7 @@
 //! Decisions and contingencies.
 
-use super::{Owner, Reader, quoted, v1};
-use crate::plan::{Case, Choice, ChoiceKind, Distribution};
+use super::{Owner, Reader, out_of_range, quoted, v1};
+use crate::plan::{Case, Choice, ChoiceKind, Distribution, LARGEST_BOUND, Pass};
 
 const LARGEST_REWARD: f64 = 1e15;
 
@@ -38,6 +38,19 @@ impl Reader<'_> {
             }
         }
         self.choice(index, "options", &decision.when, ChoiceKind::Decision { rewards })
+    }
+
+    pub(super) fn pass(&mut self, decision: usize, pass: &v1::Pass) -> Pass {
+        let v1::Pass { satellite, station, rise, set } = pass.clone();
+        for (field, time) in [("pass.rise", rise), ("pass.set", set)] {
+            if !(-LARGEST_BOUND..=LARGEST_BOUND).contains(&time) {
+                self.fault(field, &out_of_range("a time", time));
+            }
+        }
+        if set < rise {
+            self.fault("pass.set", &format!("the pass sets at {set}, before it rises at {rise}"));
+        }
+        Pass { decision: decision as u32, satellite, station, window: [rise, set] }
     }
 
     pub(super) fn contingency(&mut self, index: usize, contingency: &v1::Contingency) -> Choice {

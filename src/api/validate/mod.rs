@@ -145,7 +145,9 @@ impl Reader<'_> {
         };
         for decision in &plan.decisions {
             pace.spend(4 + decision.when.len() + decision.options.len())?;
-            network.choices.push(self.decision(network.choices.len(), decision));
+            let index = network.choices.len();
+            network.choices.push(self.decision(index, decision));
+            network.passes.extend(decision.pass.as_ref().map(|pass| self.pass(index, pass)));
         }
         for contingency in &plan.contingencies {
             let cells = (1 + contingency.cases.len()) * contingency.outcomes.len();

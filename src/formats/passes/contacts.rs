@@ -1,23 +1,59 @@
 //! Each pass as a decision, with the bounds and bookings of its contact.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use super::lengths::Past;
-use super::settings::{Satellite, Station};
+use super::room::Size;
+use super::settings::Satellite;
+use super::sites::Site;
 use super::table::Pass;
-use super::values::{DAY, Length, Moment};
-use super::{ORIGIN, SKIP, Writer, groups, too_many};
+use super::{ORIGIN, SKIP, Writer, groups};
 use crate::api::v1::{self, distribution::Kind};
+use crate::formats::diagnostic::Diagnostic;
 
-const DEFAULT_SETUP: Length = Length(60.0);
+/// A satellite as its contacts need it.
+struct Craft {
+    satellite: Satellite,
+    /// One with no band is in a band of its own.
+    band: String,
+    /// The episode of a contact that nature ends, with no id, events or guard yet.
+    uncertain: Option<v1::Episode>,
+}
 
-/// A station as the plan has it.
-struct Site {
-    station: Station,
-    /// The ids of its resources.
-    antennas: Vec<String>,
-    /// Each spell of possible rain, with the id of its contingency.
-    spells: Vec<([f64; 2], String)>,
+/// A pass, and all that its contact depends on.
+struct Contact<'a> {
+    pass: &'a Pass,
+    site: &'a Site,
+    craft: &'a Craft,
+    window: [f64; 2],
+}
+
+impl Contact<'_> {
+    /// The contingencies of the spells that overlap the pass.
+    fn skies(&self) -> impl Iterator<Item = &String> {
+        let [rise, set] = self.window;
+        let spells = self.site.spells.iter();
+        spells.filter(move |(span, _)| span[0] < set && rise < span[1]).map(|(_, sky)| sky)
+    }
+
+    fn size(&self) -> Size {
+        let (antennas, skies) = (self.site.antennas_for(self.pass), self.skies().count());
+        let drawn = self.craft.uncertain.as_ref().and_then(|it| it.distribution.as_ref());
+        let extra = usize::from(drawn.is_some());
+        let longest = antennas.iter().map(|it| it.len()).max().unwrap_or(0);
+        Size {
+            events: 2 + extra,
+            bounds: 3 + extra + skies.min(1),
+            bookings: 1 + antennas.len(),
+            samples: match drawn.and_then(|it| it.kind.as_ref()) {
+                Some(Kind::Samples(samples)) => samples.values.len(),
+                _ => 0,
+            },
+            terms: antennas.len() * (5 + extra + skies),
+            id_bytes: self.pass.id.len().max(longest).max(self.craft.band.len()),
+            ..Size::default()
+        }
+    }
 }
 
 fn term(tests: &[(&str, &str)]) -> v1::Term {
@@ -26,154 +62,50 @@ fn term(tests: &[(&str, &str)]) -> v1::Term {
 }
 
 impl Writer<'_> {
-    pub(super) fn add_contacts(
-        &mut self,
-        past: &HashMap<String, Past>,
-        most: usize,
-    ) -> Result<(), String> {
-        let satellites = groups(self.passes, |pass| &pass.satellite).into_keys();
-        let satellites: HashMap<_, _> =
-            satellites.map(|name| (name, self.settings.satellite(name))).collect();
-        // A satellite with no band is in one of its own.
-        let band = |pass: &Pass| {
-            satellites[&*pass.satellite].band.clone().unwrap_or(pass.satellite.clone())
-        };
-        let (mut sites, mut room) = (HashMap::new(), most);
-        for (name, passes) in groups(self.passes, |pass| &pass.station) {
-            let bands = passes.iter().map(|pass| band(pass)).collect();
-            let site = self.add_site(name, &bands, &mut room);
-            sites.insert(
-                name,
-                site.ok_or_else(|| {
-                    too_many("the stations need more outages, changeovers and spells", most)
-                })?,
-            );
+    pub(super) fn add_contacts(&mut self, past: &HashMap<String, Past>) -> Result<(), Diagnostic> {
+        let mut crafts = BTreeMap::new();
+        for name in groups(self.passes, |pass| &pass.satellite).into_keys() {
+            let satellite = self.settings.satellite(name);
+            let uncertain = satellite.contact.as_ref().map(|it| it.uncertain(name, past));
+            let uncertain = uncertain.transpose().map_err(Diagnostic::whole_file)?.flatten();
+            let band = satellite.band.clone().unwrap_or(name.into());
+            let craft = Craft { satellite, band, uncertain };
+            // Each has a copy of its past contacts.
+            let bytes = craft.uncertain.as_ref().map_or(0, prost::Message::encoded_len);
+            self.room.take("satellites", Size { rules: 1, id_bytes: bytes, ..Size::default() })?;
+            self.room.work(self.settings.satellites.len() * 10)?;
+            crafts.insert(name, craft);
         }
-        for name in BTreeSet::from_iter(satellites.keys()) {
+        let mut sites = HashMap::new();
+        for (name, passes) in groups(self.passes, |pass| &pass.station) {
+            self.room.work(passes.len() + self.settings.stations.len() * 10)?;
+            let bands = passes.iter().map(|pass| crafts[&*pass.satellite].band.clone()).collect();
+            sites.insert(name, self.add_site(name, &passes, &bands)?);
+        }
+        for name in crafts.keys() {
             let (id, name) = (format!("{name}.radio"), format!("{name} radio"));
             self.plan.resources.push(v1::Resource { id, name, ..Default::default() });
         }
+        let mut contacts = Vec::with_capacity(self.passes.len());
         for pass in self.passes {
-            let site = &sites[&*pass.station];
-            let state = site.station.changeover.map(|_| band(pass)).unwrap_or_default();
-            let satellite = &satellites[&*pass.satellite];
-            let uncertain =
-                satellite.contact.as_ref().map(|it| it.uncertain(&pass.satellite, past));
-            let size =
-                self.add_contact(pass, site, satellite, uncertain.transpose()?.flatten(), &state);
-            room = room
-                .checked_sub(size)
-                .ok_or_else(|| too_many("the passes need more guards and samples", most))?;
+            let (site, craft) = (&sites[&*pass.station], &crafts[&*pass.satellite]);
+            let window = [pass.rise, pass.set].map(|at| self.time(at));
+            let contact = Contact { pass, site, craft, window };
+            let size = contact.size();
+            self.room.take("passes, on all of their antennas,", size)?;
+            self.room.work(site.spells.len() / 4)?;
+            contacts.push((contact, 10 * size.terms + size.samples / 16 + site.spells.len() / 4));
+        }
+        for (contact, work) in contacts {
+            self.room.work(work)?;
+            self.add_contact(&contact);
         }
         Ok(())
     }
 
-    /// The times that a span stands for while there are passes. With no ends, it is each whole day.
-    fn occurrences(&self, start: Option<Moment>, end: Option<Moment>) -> Vec<[f64; 2]> {
-        let [first, last] = self.horizon;
-        match (start.unwrap_or_default(), end.unwrap_or_default()) {
-            (Moment::Once(start), Moment::Once(end)) => {
-                // What is far from any pass only has to cover it.
-                let near = |at| self.time(at).clamp(first - 400.0 * DAY, last + 400.0 * DAY);
-                Vec::from_iter(Some([start, end].map(near)).filter(|span| span[0] < span[1]))
-            }
-            (Moment::Daily(start), Moment::Daily(end)) => {
-                let midnight = -(self.epoch.as_nanosecond() as f64 / 1e9).rem_euclid(DAY);
-                let end = if end > start { end } else { end + DAY };
-                let days = (first / DAY) as i32 - 2..=(last / DAY) as i32 + 2;
-                days.map(|day| [start, end].map(|time| midnight + f64::from(day) * DAY + time))
-                    .collect()
-            }
-            _ => Vec::new(),
-        }
-    }
-
-    /// `None` if it takes more than the `room` that is left.
-    fn add_site(&mut self, name: &str, bands: &BTreeSet<String>, room: &mut usize) -> Option<Site> {
-        let (station, [first, last]) = (self.settings.station(name), self.horizon);
-        let mut names: Vec<_> = station.antennas.iter().flat_map(|it| &it.0).map(Some).collect();
-        if names.is_empty() {
-            names.push(None);
-        }
-        let mut antennas = Vec::new();
-        for antenna in names {
-            let id = antenna.map_or(name.into(), |antenna| format!("{name}.{antenna}"));
-            let mut resource = v1::Resource { id: id.clone(), ..Default::default() };
-            // Set-up and teardown reach past the passes.
-            let [before, after] =
-                [station.setup.unwrap_or(DEFAULT_SETUP), station.teardown.unwrap_or_default()];
-            for outage in station.outages.iter().flatten() {
-                let mut spans = self.occurrences(outage.start, outage.end);
-                *room = room.checked_sub(spans.len())?;
-                spans.retain(|span| span[1] > first - before.0 && span[0] < last + after.0);
-                if outage.antenna.is_none() || outage.antenna.as_ref() == antenna {
-                    let outage = |[start, end]: [f64; 2]| v1::resource::Outage { start, end };
-                    resource.outages.extend(spans.into_iter().map(outage));
-                }
-            }
-            if let Some(Length(min)) = station.changeover {
-                *room = room.checked_sub(bands.len().checked_pow(2)?)?;
-                let pairs = bands.iter().flat_map(|from| bands.iter().map(move |to| (from, to)));
-                resource.changeovers.extend(pairs.filter(|(from, to)| from != to).map(
-                    |(from, to)| v1::resource::Changeover {
-                        from: from.clone(),
-                        to: to.clone(),
-                        min,
-                    },
-                ));
-            }
-            self.plan.resources.push(resource);
-            antennas.push(id);
-        }
-        let outages = station.outages.iter().flatten().map(|it| ("outage", it.start));
-        let rain = station.rain.iter().flat_map(|it| &it.0).map(|it| ("spell of rain", it.start));
-        for (what, start) in outages.chain(rain) {
-            // One that is a few days off may be meant for another table. This is likelier a slip.
-            let near = first - 300.0 * DAY..last + 300.0 * DAY;
-            if let Some(Moment::Once(start)) = start
-                && !near.contains(&self.time(start))
-            {
-                self.warnings
-                    .push(format!("the {what} at {name} from {start} is far from any pass"));
-            }
-        }
-        let (mut spells, mut uses) = (Vec::new(), HashMap::new());
-        for spell in station.rain.iter().flat_map(|rain| &rain.0) {
-            let (chance, spans) =
-                (spell.chance.unwrap_or_default().0, self.occurrences(spell.start, spell.end));
-            *room = room.checked_sub(spans.len())?;
-            for span in spans.into_iter().filter(|span| span[1] > first && span[0] < last) {
-                let id = format!("{name}.sky.{}", self.written(span[0], "%Y%m%dT%H%M"));
-                let id = match *uses.entry(id.clone()).and_modify(|uses| *uses += 1).or_insert(1) {
-                    1 => id,
-                    nth => format!("{id}-{nth}"),
-                };
-                let outcome = |(value, probability): (&str, f64)| v1::contingency::Outcome {
-                    value: value.into(),
-                    probability,
-                };
-                self.plan.contingencies.push(v1::Contingency {
-                    id: id.clone(),
-                    name: format!("Sky at {name}, {}", self.period(span)),
-                    outcomes: [("dry", 1.0 - chance), ("rain", chance)].map(outcome).into(),
-                    ..Default::default()
-                });
-                spells.push((span, id));
-            }
-        }
-        Some(Site { station, antennas, spells })
-    }
-
-    /// Returns how many terms and samples it has.
-    fn add_contact(
-        &mut self,
-        pass: &Pass,
-        site: &Site,
-        satellite: &Satellite,
-        uncertain: Option<v1::Episode>,
-        state: &str,
-    ) -> usize {
-        let (id, [rise, set]) = (&*pass.id, [pass.rise, pass.set].map(|at| self.time(at)));
+    fn add_contact(&mut self, contact: &Contact<'_>) {
+        let Contact { pass, site, craft: Craft { satellite, band, uncertain }, window } = *contact;
+        let (id, [rise, set], antennas) = (&*pass.id, window, site.antennas_for(pass));
         let part = |part: &str| format!("{id}.{part}");
         let (start, end, plan) = (part("start"), part("end"), &mut self.plan);
         plan.events
@@ -181,7 +113,7 @@ impl Writer<'_> {
 
         let option = |value: &str, reward| v1::decision::Option { value: value.into(), reward };
         let reward = satellite.priority.map_or(1.0, |priority| priority.0);
-        let options = site.antennas.iter().map(|antenna| option(antenna, reward));
+        let options = antennas.iter().map(|antenna| option(antenna, reward));
         let is_telling = id.contains(&pass.satellite);
         plan.decisions.push(v1::Decision {
             id: id.into(),
@@ -191,16 +123,17 @@ impl Writer<'_> {
                 format!("{id}: {} at {}", pass.satellite, pass.station)
             },
             options: [option(SKIP, 0.0)].into_iter().chain(options).collect(),
+            pass: Some(v1::Pass {
+                satellite: pass.satellite.clone(),
+                station: pass.station.clone(),
+                rise,
+                set,
+            }),
             ..Default::default()
         });
-        let taken: Vec<_> = site.antennas.iter().map(|antenna| term(&[(id, antenna)])).collect();
-        let spells = site.spells.iter().filter(|(span, _)| span[0] < set && rise < span[1]);
-        let wet: Vec<_> = spells
-            .flat_map(|(_, sky)| {
-                site.antennas.iter().map(move |on| term(&[(id, on), (sky, "rain")]))
-            })
-            .collect();
-        let mut size = 4 * taken.len() + wet.len();
+        let taken: Vec<_> = antennas.iter().map(|antenna| term(&[(id, antenna)])).collect();
+        let in_rain = |sky| antennas.iter().map(move |on| term(&[(id, on), (sky, "rain")]));
+        let wet: Vec<_> = contact.skies().map(String::as_str).flat_map(in_rain).collect();
 
         let require = |name: &str, [start, end]: [&str; 2], min, max, when: &[v1::Term]| {
             let (id, start, end, when) = (part(name), start.into(), end.into(), when.into());
@@ -214,11 +147,6 @@ impl Writer<'_> {
         plan.constraints.push(require("set", [ORIGIN, &end], None, Some(set), &taken));
         let more = satellite.rain_adds.map(|length| length.0).filter(|_| !wet.is_empty());
         if let Some(episode) = uncertain {
-            if let Some(Kind::Samples(samples)) =
-                episode.distribution.as_ref().and_then(|it| it.kind.as_ref())
-            {
-                size += samples.values.len();
-            }
             let (id, done, when) = (part("contact"), part("done"), taken.clone());
             plan.events.push(v1::Event { id: done.clone(), ..Default::default() });
             plan.constraints.push(require("slot", [&done, &end], Some(0.0), None, &taken));
@@ -229,7 +157,7 @@ impl Writer<'_> {
                 start: start.clone(),
                 end: done,
                 when,
-                ..episode
+                ..episode.clone()
             });
         } else {
             let whole = pass.set.duration_since(pass.rise).as_nanos() as f64 / 1e9;
@@ -246,15 +174,12 @@ impl Writer<'_> {
             let (id, start, end, when) = (part(name), start.clone(), end.clone(), when.into());
             v1::Booking { id, resources: vec![resource], start, end, when, ..Default::default() }
         };
-        for (antenna, when) in site.antennas.iter().zip(taken.chunks(1)) {
-            plan.bookings.push(v1::Booking {
-                setup: site.station.setup.unwrap_or(DEFAULT_SETUP).0,
-                teardown: site.station.teardown.unwrap_or_default().0,
-                state: state.into(),
-                ..book(antenna, antenna.clone(), when)
-            });
+        let [setup, teardown] = site.station.margins();
+        let state = site.station.changeover.map_or("", |_| band);
+        for (&antenna, when) in antennas.iter().zip(taken.chunks(1)) {
+            let booking = book(antenna, antenna.clone(), when);
+            plan.bookings.push(v1::Booking { setup, teardown, state: state.into(), ..booking });
         }
         plan.bookings.push(book("radio", format!("{}.radio", pass.satellite), &taken));
-        size
     }
 }

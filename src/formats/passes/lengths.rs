@@ -3,39 +3,79 @@
 use std::collections::HashMap;
 
 use super::settings::Contact;
-use super::sheet::{Sheet, folded};
-use super::table::SATELLITE;
+use super::table::header::SATELLITE;
+use super::table::names::folded;
+use super::table::scan::{Kind as Table, MOST_FAULTS, Scanner};
+use super::table::sheet::{Most, Sheet};
+use super::table::window::{Dating, FEW_SECONDS, Lengths, Window};
 use super::values::Length;
-use super::window::{Lengths, MINUTES, RISE, SECONDS, SET, Window};
 use crate::api::v1::{self, distribution, distribution::Kind};
+use crate::formats::Options;
 use crate::formats::diagnostic::{Diagnostic, quote};
+use crate::stop::Pace;
 
-/// The lengths of past contacts by satellite. If their table names none, all are under `None`.
-#[derive(Clone, Default)]
-pub struct Past(HashMap<Option<String>, Vec<f64>>);
+const NO_HEADER: &str = "no header names a duration, or a start and an end";
+
+/// The lengths of past contacts.
+#[derive(Default)]
+pub struct Past {
+    /// By satellite. If their table names none, all are under `None`.
+    lengths: HashMap<Option<String>, Vec<f64>>,
+    pub warnings: Vec<String>,
+}
 
 impl Past {
-    pub fn read(text: &str) -> Result<Self, Vec<Diagnostic>> {
-        let message = "no header names a duration, or a start and an end";
-        let sheet = Sheet::find(text, &[SATELLITE, RISE, SET, SECONDS, MINUTES], 1)
-            .ok_or_else(|| Diagnostic::whole_file(message))?;
-        let lengths = Lengths::of(&sheet)?;
-        let (satellite, window) = (sheet.column(SATELLITE)?, Window::of(&sheet));
-        let (mut past, mut faults) = (Self::default(), Vec::new());
-        for row in sheet.rows(&mut faults) {
+    pub fn read(text: &str, options: &Options) -> Result<Self, Vec<Diagnostic>> {
+        let (mut scanner, mut pace) = (Scanner::new(text), Pace::new(&options.stop));
+        let start =
+            scanner.start(Table::Lengths).ok_or_else(|| Diagnostic::whole_file(NO_HEADER))?;
+        let rows = options.limits.max_samples;
+        let most = Most { rows, limit: ("max-samples", rows) };
+        let (mut past, mut dating) = (Self::default(), Dating::new(options.time_zone.clone()));
+        for sheet in scanner.sheets((start, Table::Lengths), most, &mut pace)? {
+            past.add(&sheet, &mut dating, &mut pace)?;
+        }
+        past.warnings.dedup();
+        Ok(past)
+    }
+
+    fn add(
+        &mut self,
+        sheet: &Sheet,
+        dating: &mut Dating,
+        pace: &mut Pace<'_>,
+    ) -> Result<(), Vec<Diagnostic>> {
+        let header = &*sheet.header;
+        let (lengths, window) = (Lengths::of(header)?, Window::of(header));
+        if lengths.and_then(|it| it.greatest_bare(&sheet.rows)).is_some_and(|it| it < FEW_SECONDS) {
+            let warning =
+                "the durations are taken as seconds; for minutes, write \"duration (min)\"";
+            self.warnings.push(warning.into());
+        }
+        if let Some(stray) = sheet.titles.iter().find(|title| title.is_stray) {
+            self.warnings.push(format!("line {} is skipped, as it is no row", stray.line));
+        }
+        let (satellite, mut faults) = (header.column(SATELLITE)?, Vec::new());
+        for row in sheet.rows.iter() {
+            pace.spend(20).map_err(Diagnostic::from)?;
             let length = match (lengths, &window) {
-                (Some(lengths), _) => lengths.read(&row),
-                (None, Ok(window)) => (window.read(&sheet, &row))
-                    .map(|[start, end]| end.duration_since(start).as_secs_f64()),
-                (None, Err(_)) => return Err(sheet.fault(message.into()).into()),
+                (Some(lengths), _) => lengths.read(row),
+                (None, Ok(window)) => window.read(row, dating).and_then(|ends| {
+                    let lengths = ends.map(|[start, end]| end.duration_since(start).as_secs_f64());
+                    let fault =
+                        || row.fault(0, "a past contact needs a start, and a later end".into());
+                    lengths.filter(|&length| length > 0.0).ok_or_else(fault)
+                }),
+                (None, Err(_)) => return Err(header.fault(NO_HEADER.into()).into()),
             };
             let name = satellite.map(|column| folded(row.cell(column)));
             match length {
-                Ok(length) => past.0.entry(name).or_default().push(length),
+                Ok(length) => self.lengths.entry(name).or_default().push(length),
+                Err(_) if faults.len() == MOST_FAULTS => break,
                 Err(fault) => faults.push(fault),
             }
         }
-        if faults.is_empty() { Ok(past) } else { Err(faults) }
+        if faults.is_empty() { Ok(()) } else { Err(faults) }
     }
 }
 
@@ -73,7 +113,7 @@ impl Contact {
         let kind = match *self {
             Self { length: Some(_), .. } => return Ok(None),
             Self { past: Some(ref file), .. } => {
-                let Past(lengths) = &tables[file];
+                let lengths = &tables[file].lengths;
                 let values = lengths.get(&None).or(lengths.get(&Some(folded(satellite)))).cloned();
                 let lacking =
                     || format!("{} has no past contacts of {}", quote(file), quote(satellite));

@@ -1,15 +1,14 @@
 //! A table of passes and a few words on the network, as an ordinary plan.
 
 mod contacts;
-mod ids;
 mod lengths;
 mod quotas;
 mod recorder;
+mod room;
 mod settings;
-mod sheet;
+mod sites;
 mod table;
 mod values;
-mod window;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -20,23 +19,22 @@ use super::{Kept, Options, PlanFile, Source, decode, text, tokens};
 use crate::api::{Fault, timestamp, v1};
 use crate::plan::Clock;
 use lengths::Past;
+use room::Room;
 use settings::Settings;
 use table::Pass;
+use table::names::folded;
+pub use table::zone::zone_named;
+pub use table::{NO_TABLE, is_table};
 
 const ORIGIN: &str = "epoch";
 const SKIP: &str = "skip";
-
-/// Whether the text has the header of a table, and is no plan that merely mentions its words.
-pub fn is_table(text: &str) -> bool {
-    let is_plan = text.contains("events:") || text.contains("\"events\"");
-    !(text.trim_start().starts_with('{') || is_plan) && table::find(text).is_some()
-}
 
 /// A network file, with the tables of past contacts that it names.
 #[derive(Default)]
 pub struct NetworkFile {
     settings: Settings,
     past: HashMap<String, Past>,
+    warnings: Vec<String>,
 }
 
 /// Reads a network file in YAML or JSON. `load` gives the content of a file that it names.
@@ -48,56 +46,82 @@ pub fn read_network(
     let text = text::decode(bytes, options.encoding)?;
     let settings: Settings =
         decode::decode(&mut *tokens(&text, options.max_bytes)?, &Default::default)?;
-    let (mut faults, mut past) = (settings.faults(), HashMap::new());
+    let (mut faults, mut past, mut warnings) = (settings.faults(), HashMap::new(), Vec::new());
     for (name, satellite) in &settings.satellites {
-        let Some(file) = satellite.contact.as_ref().and_then(|it| it.past.as_ref()) else {
-            continue;
+        let file = satellite.contact.as_ref().and_then(|it| it.past.as_ref());
+        let Some(file) = file.filter(|file| !past.contains_key(*file)) else { continue };
+        let mut fault = |message| {
+            faults.push(Fault { field: format!("satellites[\"{name}\"].contact.past"), message });
         };
-        let read = || {
-            let table = text::decode(load(file).map_err(|cause| vec![cause])?, options.encoding);
-            let place = |Diagnostic { position, message }| match position {
-                Some(at) => format!("{file}:{}: {message}", at.line),
-                None => format!("{file}: {message}"),
-            };
-            let read = table.map_err(Vec::from).and_then(|table| Past::read(&table));
-            read.map_err(|faults| Vec::from_iter(faults.into_iter().map(place)))
+        let read = |bytes| Past::read(&text::decode(bytes, options.encoding)?, options);
+        let lengths = match load(file).map(read) {
+            Ok(Ok(lengths)) => Some(lengths),
+            Ok(Err(found)) if found.iter().any(Diagnostic::is_halt) => return Err(found),
+            Ok(Err(found)) => {
+                for Diagnostic { position, message } in found {
+                    let line = position.map(|at| format!(":{}", at.line)).unwrap_or_default();
+                    fault(format!("{file}{line}: {message}"));
+                }
+                None
+            }
+            Err(cause) => {
+                fault(cause);
+                None
+            }
         };
-        past.entry(file.clone()).or_insert_with(|| {
-            read().unwrap_or_else(|messages| {
-                let field = format!("satellites[\"{name}\"].contact.past");
-                faults.extend(
-                    messages.into_iter().map(|message| Fault { field: field.clone(), message }),
-                );
-                Past::default()
-            })
-        });
+        let lengths = lengths.unwrap_or_default();
+        warnings.extend(lengths.warnings.iter().map(|warning| format!("{file}: {warning}")));
+        past.insert(file.clone(), lengths);
     }
     if !faults.is_empty() {
         return Err(Source(Kept::Text(text, None)).locate(&faults));
     }
-    Ok(NetworkFile { settings, past })
+    Ok(NetworkFile { settings, past, warnings })
 }
 
-/// Reads a file that must be a table of passes.
+/// What is wrong with tables of passes.
+#[derive(Debug)]
+pub struct Refusal {
+    /// By its place among the files. Absent: it is about all of them.
+    pub file: Option<usize>,
+    pub faults: Vec<Diagnostic>,
+}
+
+/// Reads files that must be tables of passes, each with its name, as one plan.
 pub fn read_passes(
-    bytes: Vec<u8>,
+    files: Vec<(String, Vec<u8>)>,
     network: &NetworkFile,
     options: &Options,
-) -> Result<PlanFile, Vec<Diagnostic>> {
-    read(&text::decode(bytes, options.encoding)?, network, options)
+) -> Result<PlanFile, Refusal> {
+    let (listed, (names, contents)): (_, (Vec<_>, Vec<_>)) =
+        (network.settings.listed(), files.into_iter().unzip());
+    let mut reader = table::Reader::new(&names, &listed, options);
+    for (file, bytes) in contents.into_iter().enumerate() {
+        let text = text::decode(bytes, options.encoding).map_err(Vec::from);
+        let added = text.and_then(|text| reader.add(&text));
+        added.map_err(|faults| Refusal { file: Some(file), faults })?;
+    }
+    let planned = reader.finish().and_then(|read| Ok(plan(read, network, options)?));
+    planned.map_err(|faults| Refusal { file: None, faults })
 }
 
-pub fn read(
-    text: &str,
+/// Reads one table, with no network file.
+pub fn read_alone(text: &str, options: &Options) -> Result<PlanFile, Vec<Diagnostic>> {
+    let listed = Default::default();
+    let mut reader = table::Reader::new(std::slice::from_ref(&options.file_name), &listed, options);
+    reader.add(text)?;
+    Ok(plan(reader.finish()?, &NetworkFile::default(), options)?)
+}
+
+fn plan(
+    read: table::Read,
     network: &NetworkFile,
     options: &Options,
-) -> Result<PlanFile, Vec<Diagnostic>> {
-    let NetworkFile { settings, past } = network;
-    let message =
-        "this is not a table of passes: no header names a satellite, station, rise and set";
-    let sheet = table::find(text).ok_or_else(|| Diagnostic::whole_file(message))?;
-    let mut passes = table::read(&sheet, settings.only_station(), &options.earlier_ids)?;
-    let mut warnings = unused_entries(settings, &passes);
+) -> Result<PlanFile, Diagnostic> {
+    let summary = Some(read.summary());
+    let table::Read { mut passes, mut warnings, namesakes, .. } = read;
+    let settings = &network.settings.with_namesakes(&namesakes);
+    warnings.extend(network.warnings.iter().cloned().chain(unused_entries(settings, &passes)));
     let first = passes.iter().map(Pass::middle).min().unwrap_or_default();
     let midnight = Timestamp::from_second(first.as_second().div_euclid(86_400) * 86_400);
     let epoch = settings.epoch.unwrap_or(midnight.unwrap_or(first));
@@ -106,13 +130,11 @@ pub fn read(
         warnings.push(format!("passes before the epoch, {epoch}, are left out: {early} of them"));
     }
     let mut writer =
-        Writer::new(settings, &passes, epoch, warnings).map_err(Diagnostic::whole_file)?;
-    let most = options.limits.max_constraints;
-    writer
-        .add_contacts(past, most)
-        .and_then(|()| writer.add_quotas(most))
-        .map_err(Diagnostic::whole_file)?;
-    Ok(PlanFile { plan: writer.plan, warnings: writer.warnings, source: Source(Kept::Nothing) })
+        Writer::new(settings, &passes, epoch, options).map_err(Diagnostic::whole_file)?;
+    writer.add_contacts(&network.past)?;
+    writer.add_quotas()?;
+    warnings.append(&mut writer.warnings);
+    Ok(PlanFile { plan: writer.plan, warnings, summary, source: Source(Kept::Nothing) })
 }
 
 /// A misspelt name would otherwise leave its station or satellite with the defaults, unnoticed.
@@ -122,8 +144,8 @@ fn unused_entries(settings: &Settings, passes: &[Pass]) -> Vec<String> {
         (Vec::from_iter(settings.satellites.keys()), groups(passes, |it| &it.satellite));
     let mut warnings = Vec::new();
     for (what, (entries, found)) in [("station", stations), ("satellite", satellites)] {
-        let known: HashSet<_> = found.keys().map(|name| sheet::folded(name)).collect();
-        let has = |name: &str| known.contains(&sheet::folded(name));
+        let known: HashSet<_> = found.keys().map(|name| folded(name)).collect();
+        let has = |name: &str| known.contains(&folded(name));
         for name in entries.iter().filter(|name| **name != settings::DEFAULT && !has(name)) {
             let unlisted =
                 found.keys().copied().filter(|it| entries.iter().all(|entry| entry != it));
@@ -144,10 +166,6 @@ fn groups<'a>(passes: &'a [Pass], name: fn(&Pass) -> &String) -> Groups<'a> {
     groups
 }
 
-fn too_many(what: &str, most: usize) -> String {
-    format!("{what} than the limit max-constraints of {most}; plan fewer days at once")
-}
-
 /// The plan as it is written. Its times are seconds from the epoch.
 struct Writer<'a> {
     settings: &'a Settings,
@@ -158,6 +176,7 @@ struct Writer<'a> {
     horizon: [f64; 2],
     plan: v1::Plan,
     warnings: Vec<String>,
+    room: Room<'a>,
 }
 
 impl<'a> Writer<'a> {
@@ -165,7 +184,7 @@ impl<'a> Writer<'a> {
         settings: &'a Settings,
         passes: &'a [Pass],
         epoch: Timestamp,
-        warnings: Vec<String>,
+        options: &'a Options,
     ) -> Result<Self, String> {
         const MOST_DAYS: f64 = 366.0;
         let last =
@@ -191,7 +210,8 @@ impl<'a> Writer<'a> {
             clock: Clock::new("s", Some(epoch)),
             horizon,
             plan,
-            warnings,
+            warnings: Vec::new(),
+            room: Room::new(options),
         })
     }
 

@@ -1,11 +1,13 @@
 //! Each satellite's contacts a day and its recorder, as quotas.
 
 use super::recorder::stretches;
+use super::room::Size;
 use super::settings::{Range, Recorder};
 use super::table::Pass;
 use super::values::DAY;
-use super::{SKIP, Writer, groups, too_many};
+use super::{SKIP, Writer, groups};
 use crate::api::v1;
+use crate::formats::diagnostic::Diagnostic;
 
 /// Counts 1 if the pass is taken, on whichever antenna.
 fn share(pass: &Pass) -> v1::quota::Share {
@@ -13,35 +15,43 @@ fn share(pass: &Pass) -> v1::quota::Share {
     v1::quota::Share { when: vec![v1::Term { none, ..Default::default() }], amount: 1.0 }
 }
 
+/// Of a quota with this many shares, of passes with ids as long as this one's.
+fn size(shares: usize, pass: &Pass) -> Size {
+    Size { shares: 1 + shares, id_bytes: pass.id.len(), ..Size::default() }
+}
+
 impl Writer<'_> {
-    pub(super) fn add_quotas(&mut self, most: usize) -> Result<(), String> {
-        let mut room = most;
+    pub(super) fn add_quotas(&mut self) -> Result<(), Diagnostic> {
         for (name, passes) in groups(self.passes, |pass| &pass.satellite) {
             let satellite = self.settings.satellite(name);
+            self.room.work(self.settings.satellites.len() * 10)?;
             if let Some(range) = &satellite.contacts_per_day {
-                let added = self.add_days(name, &passes, range, &mut room);
-                added.ok_or_else(|| too_many("the contacts a day need more shares", most))?;
+                self.add_days(name, &passes, range)?;
             }
             if let Some(recorder) = &satellite.recorder {
-                let added = self.add_recorder(name, &passes, recorder, &mut room);
-                added.ok_or_else(|| too_many("the recorders need more shares", most))?;
+                self.add_recorder(name, &passes, recorder)?;
             }
+        }
+        for pass in self.passes.iter().filter(|pass| pass.is_reserved) {
+            self.room.take("reserved passes", size(1, pass))?;
+            self.plan.quotas.push(v1::Quota {
+                id: format!("{}.reserved", pass.id),
+                name: format!("The reservation of {}", pass.id),
+                shares: vec![share(pass)],
+                min: Some(1.0),
+                max: None,
+            });
         }
         Ok(())
     }
 
     /// Days run from the epoch, and a pass is in that of its middle.
-    fn add_days(
-        &mut self,
-        name: &str,
-        passes: &[&Pass],
-        range: &Range,
-        room: &mut usize,
-    ) -> Option<()> {
+    fn add_days(&mut self, name: &str, passes: &[&Pass], range: &Range) -> Result<(), Diagnostic> {
         let epoch = self.epoch;
         let day_of = |pass: &Pass| pass.middle().duration_since(epoch).as_hours() / 24;
-        let (first, last) =
-            (self.passes.iter().map(day_of).min()?, self.passes.iter().map(day_of).max()?);
+        let days = || self.passes.iter().map(day_of);
+        let (first, last) = (days().min().unwrap_or(0), days().max().unwrap_or(0));
+        self.room.work(self.passes.len())?;
         for day in first..=last {
             let start = day as f64 * DAY;
             let date = self.written(start, "%Y-%m-%d");
@@ -57,7 +67,8 @@ impl Writer<'_> {
             }
             let shares: Vec<_> =
                 passes.iter().filter(|it| day_of(it) == day).map(|it| share(it)).collect();
-            *room = room.checked_sub(1 + shares.len())?;
+            self.room.take("contacts a day", size(shares.len(), passes[0]))?;
+            self.room.work(100 + passes.len())?;
             self.plan.quotas.push(v1::Quota {
                 id: format!("{name}.contacts.{date}"),
                 name: format!("{name} contacts on {date}"),
@@ -66,7 +77,7 @@ impl Writer<'_> {
                 max: range.max.map(|max| max.0),
             });
         }
-        Some(())
+        Ok(())
     }
 
     fn add_recorder(
@@ -74,16 +85,18 @@ impl Writer<'_> {
         name: &str,
         passes: &[&Pass],
         recorder: &Recorder,
-        room: &mut usize,
-    ) -> Option<()> {
+    ) -> Result<(), Diagnostic> {
         let windows: Vec<_> =
             passes.iter().map(|it| [it.rise, it.set].map(|at| self.time(at))).collect();
         let start = if self.settings.epoch.is_some() { 0.0 } else { self.horizon[0] };
         // They are counted before any is written, as a long table can need very many.
         let mut found = Vec::new();
-        for stretch in stretches(recorder, &windows, [start, self.horizon[1]]) {
-            *room = room.checked_sub(1 + stretch.passes(&windows).count())?;
-            found.push(stretch);
+        for stretches in stretches(recorder, &windows, [start, self.horizon[1]]) {
+            self.room.work(windows.len())?;
+            for stretch in &stretches {
+                self.room.take("recorders", size(stretch.passes(&windows).count(), passes[0]))?;
+            }
+            found.extend(stretches);
         }
         found.sort_by_key(|stretch| stretch.after);
         for stretch in found {
@@ -92,6 +105,7 @@ impl Writer<'_> {
             let (until, to) = stretch
                 .until
                 .map_or(("end", self.horizon[1]), |at| (&passes[at].id, windows[at][1]));
+            self.room.work(100 + 4 * stretch.passes(&windows).count())?;
             self.plan.quotas.push(v1::Quota {
                 id: format!("{name}.recorder.{after}..{until}"),
                 name: format!("{name} contacts for its recorder, {}", self.period([from, to])),
@@ -100,6 +114,6 @@ impl Writer<'_> {
                 max: None,
             });
         }
-        Some(())
+        Ok(())
     }
 }

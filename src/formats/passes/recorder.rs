@@ -25,13 +25,13 @@ impl Stretch {
     }
 }
 
-/// The stretches that no shorter one implies, latest first. `windows` are in order of their rises, and
-/// the recorder runs from `start` to `end`.
+/// The stretches that no shorter one implies, for one start after another, latest first. `windows`
+/// are in order of their rises, and the recorder runs from `start` to `end`.
 pub fn stretches(
     recorder: &Recorder,
     windows: &[[f64; 2]],
     [start, end]: [f64; 2],
-) -> impl Iterator<Item = Stretch> + use<> {
+) -> impl Iterator<Item = Vec<Stretch>> + use<> {
     let [capacity, per_hour, initial] = [recorder.capacity, recorder.per_hour, recorder.initial]
         .map(|amount| amount.unwrap_or_default().0);
     let per_contact = recorder.per_contact.map_or(capacity, |amount| amount.0);
@@ -43,7 +43,7 @@ pub fn stretches(
     starts.extend(passes.map(|(at, window)| (Some(at), window[0].max(start), 0.0)));
     // For each end, the most that a later start has asked for.
     let mut asked = vec![0.0; ends.len()];
-    starts.into_iter().rev().flat_map(move |(after, from, held)| {
+    starts.into_iter().rev().map(move |(after, from, held)| {
         let (mut found, mut most) = (Vec::new(), 0.0);
         for (&(until, to), asked) in ends.iter().zip(&mut asked) {
             let excess = held + per_hour * (to - from) / 3_600.0 - capacity;
@@ -81,7 +81,8 @@ mod tests {
                 per_contact: Some(Amount(drain)),
                 initial: Some(Amount(initial)),
             };
-            let stretches: Vec<_> = stretches(&recorder, &windows, [0.0, 26.0 * 3_600.0]).collect();
+            let stretches: Vec<_> =
+                stretches(&recorder, &windows, [0.0, 26.0 * 3_600.0]).flatten().collect();
             for taken in 0..64u32 {
                 let is_taken = |pass: &usize| taken >> pass & 1 == 1;
                 let kept = |it: &Stretch| {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use super::sheet::folded;
+use super::table::names::{Listed, Namesake, Role, folded};
 use super::values::{Amount, Antennas, Chance, Length, Moment};
 use crate::api::Fault;
 use crate::formats::decode::{Decode, Decoder, Step};
@@ -113,7 +113,8 @@ impl Decode for Rain {
 
 /// A table's names are matched however they are typed.
 fn entry<T: Clone + Default>(entries: &BTreeMap<String, T>, name: &str) -> T {
-    let alike = || entries.iter().find(|(key, _)| folded(key) == folded(name));
+    let wanted = folded(name);
+    let alike = || entries.iter().find(|(key, _)| folded(key) == wanted);
     entries.get(name).or_else(|| Some(alike()?.1)).cloned().unwrap_or_default()
 }
 
@@ -142,9 +143,36 @@ impl Settings {
         }
     }
 
-    pub fn only_station(&self) -> Option<&str> {
-        let mut named = self.stations.keys().filter(|name| *name != DEFAULT);
-        named.next().filter(|_| named.next().is_none()).map(String::as_str)
+    pub fn listed(&self) -> Listed {
+        let mut names =
+            [self.satellites.keys().collect::<Vec<_>>(), self.stations.keys().collect()];
+        names.iter_mut().for_each(|names| names.retain(|name| *name != DEFAULT));
+        Listed::new(names)
+    }
+
+    /// Gives the entry of a name that several have to each of them.
+    pub fn with_namesakes(&self, namesakes: &[Namesake]) -> Self {
+        fn share<'a, T: Clone>(
+            entries: &BTreeMap<String, T>,
+            namesakes: impl Iterator<Item = &'a Namesake>,
+        ) -> BTreeMap<String, T> {
+            let mut shared = entries.clone();
+            for Namesake { common, own, .. } in namesakes {
+                if let Some((key, entry)) = entries.iter().find(|it| folded(it.0) == folded(common))
+                {
+                    shared.remove(key);
+                    shared.entry(own.clone()).or_insert(entry.clone());
+                }
+            }
+            shared
+        }
+        let of = |role: Role| namesakes.iter().filter(move |it| it.role == role);
+        Self {
+            name: self.name.clone(),
+            epoch: self.epoch,
+            stations: share(&self.stations, of(Role::Station)),
+            satellites: share(&self.satellites, of(Role::Satellite)),
+        }
     }
 
     /// What is wrong between values that are each well formed.

@@ -52,7 +52,8 @@ fn moment(text: &str) -> Result<Moment, String> {
         ("", time) if !time.is_empty() => {
             let (time, offset) =
                 time::time_of_day(time).map_err(|it| format!("{} {it}", quote(text)))?;
-            let utc = time.wrapping_sub(SignedDuration::from_secs(offset.seconds().into()));
+            let ahead = offset.map_or(0, |offset| offset.seconds());
+            let utc = time.wrapping_sub(SignedDuration::from_secs(ahead.into()));
             Ok(Moment::Daily(utc.duration_since(jiff::civil::Time::MIN).as_secs_f64()))
         }
         _ => time::instant(text).map(Moment::Once),

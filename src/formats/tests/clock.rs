@@ -13,6 +13,10 @@ fn one_instant_has_many_spellings() {
         "2026-12-20T00:07:50",
         " 2026-12-20 00:07:50,000 UTC ",
         "20261220T000750Z",
+        "20261220T000750",
+        "20261220_010750+01",
+        "2026354T000750",
+        "2026-12-19 17:07:50 (UTC-7)",
         "2026/12/20 0:07:50",
         "2026-354T00:07:50Z",
         "2026/354 00:07:50",
@@ -34,6 +38,27 @@ fn one_instant_has_many_spellings() {
         assert_eq!(time::instant(text).unwrap().to_string(), "2026-04-03T00:00:00Z", "{text}");
         assert!(time::is_dated(text), "{text}");
     }
+    for (text, meant) in [
+        ("2026-12-20+01:00", "2026-12-19T23:00:00Z"),
+        ("2026-12-20 -05:00", "2026-12-20T05:00:00Z"),
+        ("20 Dec 2026 UTC+1", "2026-12-19T23:00:00Z"),
+        ("2026-12-20Z", "2026-12-20T00:00:00Z"),
+        ("2026-12-20T07", "2026-12-20T07:00:00Z"),
+    ] {
+        assert_eq!(time::instant(text).unwrap().to_string(), meant, "{text}");
+    }
+}
+
+#[test]
+fn a_comma_that_may_stand_between_thousands_is_refused() {
+    let length = |text| time::length(text, &Clock::new("s", None));
+    for text in ["1,200 s", "1h 12,500s", "PT1,200S"] {
+        assert!(length(text).is_err_and(|why| why.contains("ambiguous")), "{text}");
+    }
+    assert_eq!(
+        ["1,5 min", "0,250 s", "1200,125 s"].map(length),
+        [Ok(90.0), Ok(0.25), Ok(1200.125)]
+    );
 }
 
 #[test]
@@ -41,6 +66,7 @@ fn a_wrong_or_ambiguous_date_says_why() {
     for (text, cause) in [
         ("03/04/2026 10:00", "2026-03-04 or 2026-04-03"),
         ("03/04", "ambiguous"),
+        ("2026-12-20-05:00", "a space before an offset"),
         ("20/12/26 10:00", "year in full"),
         ("2026-02-30 10:00", "not a day"),
         ("2026-366T10:00", "not a day"),

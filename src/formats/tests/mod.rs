@@ -4,6 +4,8 @@ mod mutation;
 mod passes;
 mod saved;
 mod syntax;
+mod tables;
+mod tools;
 mod xml;
 
 use super::{Options, PlanFile, read_plan, write_json};
@@ -20,6 +22,8 @@ fn options() -> Options {
         max_bytes: 1 << 24,
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
+        time_zone: None,
+        file_name: "passes.csv".into(),
         earlier_ids: Default::default(),
         stop: Default::default(),
     }

@@ -12,18 +12,26 @@ Aqua,Tromsø,2026-12-20T23:56:00Z,2026-12-21T00:02:00Z
 ";
 
 /// A file that the network names holds its own name.
-fn with(table: &str, network: &str) -> Result<PlanFile, Vec<String>> {
+pub(super) fn read_all(
+    files: &[(&str, &str)],
+    network: &str,
+    options: &Options,
+) -> Result<PlanFile, Vec<String>> {
     let lines = |faults: Vec<crate::formats::Diagnostic>| {
         let line = |it: &crate::formats::Diagnostic| it.position.map_or(0, |at| at.line);
         Vec::from_iter(faults.iter().map(|it| format!("{}: {}", line(it), it.message)))
     };
-    let settings =
-        read_network(network.into(), &options(), &|name| Ok(name.into())).map_err(lines)?;
-    read_passes(table.into(), &settings, &options()).map_err(lines)
+    let settings = read_network(network.into(), options, &|name| Ok(name.into())).map_err(lines)?;
+    let files = files.iter().map(|&(name, text)| (name.into(), text.into())).collect();
+    read_passes(files, &settings, options).map_err(|refusal| lines(refusal.faults))
+}
+
+pub(super) fn with(table: &str, network: &str) -> Result<PlanFile, Vec<String>> {
+    read_all(&[("passes.csv", table)], network, &options())
 }
 
 /// The steps of reward against risk.
-fn curve(table: &str, network: &str) -> Vec<(f64, f64)> {
+pub(super) fn curve(table: &str, network: &str) -> Vec<(f64, f64)> {
     let plan = with(table, network).unwrap().plan;
     crate::api::admit(&plan, &Limits::default(), &Default::default()).unwrap();
     let steps = Enumerator::new(&plan).curve().into_iter();
@@ -52,9 +60,9 @@ fn a_table_is_the_same_however_it_is_saved() {
         format!("# sat,station,aos,los\n# A remark, in passing\n{rows}"),
         TABLE.replace("Aqua,Tromsø", "sat,station,aos,los\nAQUA,Tromsø"),
         "Pass,LOS,Max El,AOS Az,Site,Antenna,AOS,Spacecraft\n\
-         1,21 Dec 2026 00:02:00.000,\"12,5\",3,Tromsø,x,2026-354T23:56,Aqua\n\
+         1,21 Dec 2026 00:02:00.000,\"12,5\",3,Tromsø,y,2026-354T23:56,Aqua\n\
          2,2026-12-20 11:10+01:00,\"a\nb\",4,Kiruna,y,12/20/2026 10:00 AM,Aqua\n\
-         3,20.12.2026 10:14:30,,5,Kiruna,z,2026/354 10:04:00,Brío"
+         3,20.12.2026 10:14:30,,5,Kiruna,Y,2026/354 10:04:00,Brío"
             .into(),
         format!("Target,Observer,Start,Stop\n{rows}\nGlobal Statistics\nMean Duration,,,400\n"),
         "Pass,Sat,GS,AOS,Duration (min),Time zone\n4711,Aqua,Kiruna,2026-12-20 11:00,10,+01:00\n\
@@ -90,19 +98,18 @@ fn a_wrong_or_ambiguous_row_gets_its_line_and_cause() {
         ("A,B,1797725270000,1797725870000", "Unix milliseconds"),
         ("A,B,46376.04,46376.05", "format the column as a date"),
         ("A,,2026-12-20 10:00,2026-12-20 10:10", "station: the cell is empty"),
-        ("A,B,2026-12-20 10:00", "los: the cell is empty"),
+        ("A,B,2026-12-20 10:00", "los: the cell is missing"),
         ("A,B,2026-12-20 10:00:00,5,2026-12-20 10:10:00,5", "more cells"),
         ("A,\"B,2026-12-20 10:00,2026-12-20 10:10\nC,D,2026-12-20 11:00,2026-12-20 11:10", "quote"),
         ("aqua,Kiruna,2026-12-20 10:00:05,2026-12-20 10:10", "already over Kiruna then, by line 3"),
     ] {
         assert_refused(format!("Title\n{TABLE}\n\n{row}\n"), 8, cause);
     }
-    assert_refused(TABLE.replace("aos", "AOS (local)"), 1, "may not be in UTC");
+    assert_refused(TABLE.replace("aos", "AOS (local)").replace('Z', ""), 2, "may not be in UTC");
     assert_refused(TABLE.replace("aos", "Aufgang"), 1, "no column for the rise");
     let header = "sat,station,aos,los,zone\nA,B,13/04/2026 10:00,13/04/2026 10:10";
     assert_refused(format!("{header},CET"), 2, "write UTC, or an offset");
     assert_refused(format!("{header}\nA,B,04/14/2026 10:00,04/14/2026 10:10"), 3, "than line 2");
-    assert_refused(TABLE.replace("station", "Ort"), 1, "no column for the station");
     assert_refused(TABLE.replace("los", "los,LOS time"), 1, "columns 4 and 5");
     assert_refused("sat,station,aos,los\n", 1, "no passes");
     assert_refused(TABLE.replace("2026-12-21", "2062-12-21"), 0, "over a year");
@@ -224,18 +231,60 @@ fn a_fault_in_the_network_gets_its_line_and_cause() {
     }
 }
 
+fn daily(passes: usize) -> String {
+    let rows = (0..passes).map(|at| format!("A,B,2026-{0}T00:00,2026-{0}T00:10\n", 100 + at));
+    format!("sat,station,aos,los\n{}", String::from_iter(rows))
+}
+
 #[test]
-fn a_recorder_that_needs_too_many_quotas_is_refused_by_the_name_of_its_limit() {
-    let small =
-        Options { limits: Limits { max_constraints: 1_000, ..Limits::default() }, ..options() };
-    let rows = (0..90).map(|at| format!("A,B,2026-{0}T00:00,2026-{0}T00:10\n", 100 + at));
-    let table = format!("sat,station,aos,los\n{}", String::from_iter(rows));
-    let network = "satellites: {A: {recorder: {capacity: 100, perHour: 1, perContact: 50}}}";
-    let settings = read_network(network.into(), &small, &|name| Err(name.into())).unwrap();
-    let faults = read_passes(table.into(), &settings, &small).err().unwrap();
+fn what_would_grow_too_large_is_refused_by_the_name_of_its_limit() {
+    let limits =
+        Limits { max_constraints: 1_000, max_events: 200, max_samples: 3_000, ..Limits::default() };
+    let small = Options { limits, max_bytes: 800_000, ..options() };
+    let past = |count| {
+        format!("satellites: {{A: {{contact: {{past: \"length{}\"}}}}}}", r"\n300".repeat(count))
+    };
+    let recorder = "satellites: {A: {recorder: {capacity: 100, perHour: 1, perContact: 50}}}";
+    for (passes, network, cause) in [
+        (90, recorder, "recorders need more shares than the limit max-constraints"),
+        (101, "{}", "102: there are more rows than the limit max-events"),
+        (70, &past(1), "more events than the limit max-events"),
+        (31, &past(100), "more samples than the limit max-samples"),
+        (1, &past(3_001), "more rows than the limit max-samples"),
+        (2, "stations: {B: {antennas: 500}}", "more bookings than the limit max-constraints"),
+        (1, "stations: {B: {antennas: 990}}", "more bytes than the limit max-message-bytes"),
+        (
+            90,
+            "stations: {B: {antennas: 12, outages: [{start: 1:00, end: 2:00}]}}",
+            "more resources, outages",
+        ),
+    ] {
+        let faults =
+            read_all(&[("passes.csv", &daily(passes))], network, &small).err().expect(cause);
+        assert!(faults[0].contains(cause), "{faults:?}");
+    }
     assert!(
-        faults[0].message.contains("recorders need more shares than the limit max-constraints")
+        read_all(&[("passes.csv", &daily(30))], &past(100), &small).is_ok(),
+        "samples are no constraints"
     );
+}
+
+#[test]
+fn the_reading_of_a_table_can_be_stopped_at_any_point() {
+    let network = "satellites: {A: {recorder: {capacity: 100, perHour: 1, perContact: 50}}}";
+    let (table, mut stopped) = (daily(20), 0);
+    for checks in 0.. {
+        let options = Options { stop: crate::stop::Stop::after_checks(checks), ..options() };
+        match read_all(&[("passes.csv", &table)], network, &options) {
+            Ok(read) => {
+                assert_eq!(read.plan, with(&table, network).unwrap().plan);
+                break;
+            }
+            Err(faults) => assert_eq!(faults, ["0: the reading was stopped"]),
+        }
+        stopped += 1;
+    }
+    assert!(stopped > 100, "{stopped}");
 }
 
 #[test]

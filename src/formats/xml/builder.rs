@@ -154,7 +154,7 @@ impl<'r, 'a, 'i> Builder<'r, 'a, 'i> {
                 reward: reward.unwrap_or(0.0),
             };
             let options = values.iter().map(option).collect();
-            self.plan.decisions.push(v1::Decision { id, name, when, options });
+            self.plan.decisions.push(v1::Decision { id, name, when, options, pass: None });
             return self.trace("decisions", element);
         }
         match values.iter().filter(|(_, probability)| probability.is_some()).count() {

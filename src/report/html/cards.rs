@@ -50,9 +50,11 @@ pub fn booked<'a>(booked: &Booked<'a>, roster: &Roster<'a>, changes: &Changes<'a
         facts.push(("Decision", format!("{test}, worth {}", decimal(option.reward))));
     }
     facts.extend(roster.risks_of(booked).into_iter().map(|it| ("Risk", it)));
-    facts.extend(changes.of(booked.index).map(|change| match changes.before(booked.index) {
-        Some(before) => ("Change", format!("moved from {}", roster.place_and_time(before))),
-        None => ("Change", change.name().into()),
+    facts.extend(changes.told(booked.index).map(|change| match changes.before(booked.index) {
+        Some(before) => {
+            ("Change", format!("{change}; it was at {}", roster.place_and_time(before)))
+        }
+        None => ("Change", change),
     }));
     facts.push(("Id", contact.id.clone()));
     Card { label: booked.label.clone(), facts, ..Default::default() }
@@ -94,7 +96,10 @@ pub fn left_out<'a>(
             .collect();
         let wanted = wanted.into_iter().map(|id| words.resources.of(id).into());
         let removed = request.iter().filter_map(|&index| changes.before(index));
-        let removed = removed.map(|it| format!("Removed from {}.", roster.place_and_time(it)));
+        let removed = removed.map(|it| {
+            let change = changes.told(it.index).unwrap_or_default();
+            format!("It was at {}, and is {change}.", roster.place_and_time(it))
+        });
         let why = first.request.and_then(|it| reasons.get(&*it.id)).into_iter().flatten();
         let cells = [
             first.forgone(roster.view.policy).map(decimal).unwrap_or_default(),

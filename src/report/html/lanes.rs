@@ -52,7 +52,8 @@ pub struct Bar {
 impl Chart {
     pub fn new(roster: &Roster, changes: &Changes, conflicts: &[v1::Conflict], bound: f64) -> Self {
         let words = roster.words();
-        let former = [Change::Removed, Change::Moved].map(|it| changes.former(it)).concat();
+        let former =
+            [Change::Removed, Change::Moved, Change::Lost].map(|it| changes.former(it)).concat();
         let former_times = former.iter().flat_map(|it| [it.start, it.end]);
         let axis = Axis::around(roster.horizon().into_iter().flatten().chain(former_times));
         let card_of: HashMap<_, _> =

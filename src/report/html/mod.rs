@@ -109,7 +109,7 @@ impl Policy {
                 schedule,
             };
         };
-        let changes = Changes::new(&roster, answer.previous());
+        let changes = Changes::new(&roster);
         let conflicts = match answer.response {
             Response::Strong(message) => &message.conflicts[..],
             _ => &[],

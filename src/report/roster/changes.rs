@@ -2,19 +2,17 @@
 
 use std::collections::HashMap;
 
-use super::{Booked, Roster, chosen};
-use crate::api::v1;
+use super::{Booked, Roster};
+use crate::api::v1::changes::Activity;
 use crate::report::document::{Section, and_list};
-use crate::report::policy::{NOTHING_KNOWN, PolicyView, table};
-
-/// Half a tick: times that are closer are the same.
-const SAME_TIME: f64 = 5e-7;
+use crate::report::policy::table;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
     Added,
     Moved,
     Removed,
+    Lost,
 }
 
 impl Change {
@@ -23,39 +21,46 @@ impl Change {
             Self::Added => "added",
             Self::Moved => "moved",
             Self::Removed => "removed",
+            Self::Lost => "lost",
         }
     }
 }
 
-/// By contact, where it has changed: how, and what it was before.
+struct Entry<'a> {
+    change: Change,
+    before: Option<Booked<'a>>,
+    /// Why it was lost.
+    reason: &'a str,
+}
+
+/// By contact, where it has changed. One that was lost and is booked again counts as lost.
 #[derive(Default)]
-pub struct Changes<'a>(Option<HashMap<usize, (Change, Option<Booked<'a>>)>>);
+pub struct Changes<'a>(Option<HashMap<usize, Entry<'a>>>);
 
 impl<'a> Changes<'a> {
-    /// `previous` may be of an earlier version of the plan.
-    pub fn new(roster: &Roster<'a>, previous: Option<&v1::Policy>) -> Self {
-        let Some(previous) = previous else { return Self::default() };
-        let view = PolicyView::new(roster.words(), previous, &NOTHING_KNOWN);
-        let current: HashMap<_, _> = roster.booked.iter().map(|it| (it.index, it)).collect();
-        let changes = roster.contacts.iter().enumerate().filter_map(|(index, contact)| {
-            // Its option, such as an antenna, may have been taken out of the plan since.
-            let is_gone = contact.request.is_some_and(|request| {
-                previous.decisions.contains_key(&request.id) && chosen(request, previous).is_none()
+    pub fn new(roster: &Roster<'a>) -> Self {
+        let Some(changes) = &roster.view.policy.changes else { return Self::default() };
+        let places: HashMap<_, _> = roster.contacts.iter().map(|it| it.events).zip(0..).collect();
+        let entry = |change, activity: &'a Activity| {
+            let index = *places.get(&[&*activity.start, &*activity.end])?;
+            let contact = &roster.contacts[index];
+            let before = activity.before.as_ref().and_then(|before| {
+                let held =
+                    contact.bookings.iter().copied().filter(|it| before.items.contains(&it.id));
+                let times = [before.start?, before.end?];
+                Some(contact.holding(&Vec::from_iter(held), times, roster.words(), index))
             });
-            let before = if is_gone {
-                contact.holding(&[], &view, index)
-            } else {
-                contact.under(&view, index)
-            };
-            let change = match (&before, current.get(&index)) {
-                (None, Some(_)) => Change::Added,
-                (Some(_), None) => Change::Removed,
-                (Some(before), Some(after)) if differ(before, after) => Change::Moved,
-                _ => return None,
-            };
-            Some((index, (change, before)))
-        });
-        Self(Some(changes.collect()))
+            Some((index, Entry { change, before, reason: &activity.reason }))
+        };
+        let lists = [
+            (Change::Added, &changes.added),
+            (Change::Moved, &changes.moved),
+            (Change::Removed, &changes.removed),
+            (Change::Lost, &changes.lost),
+        ];
+        let all =
+            lists.into_iter().flat_map(|(change, list)| list.iter().map(move |it| (change, it)));
+        Self(Some(all.filter_map(|(change, activity)| entry(change, activity)).collect()))
     }
 
     pub fn are_known(&self) -> bool {
@@ -63,26 +68,27 @@ impl<'a> Changes<'a> {
     }
 
     pub fn of(&self, contact: usize) -> Option<Change> {
-        Some(self.0.as_ref()?.get(&contact)?.0)
+        Some(self.0.as_ref()?.get(&contact)?.change)
     }
 
     pub fn before(&self, contact: usize) -> Option<&Booked<'a>> {
-        self.0.as_ref()?.get(&contact)?.1.as_ref()
+        self.0.as_ref()?.get(&contact)?.before.as_ref()
     }
 
     /// The contacts that changed in this way, as they were, in order of time.
     pub fn former(&self, change: Change) -> Vec<&Booked<'a>> {
-        let changed = self.0.iter().flat_map(HashMap::values).filter(|it| it.0 == change);
-        let mut former: Vec<_> = changed.filter_map(|it| it.1.as_ref()).collect();
+        let changed = self.0.iter().flat_map(HashMap::values).filter(|it| it.change == change);
+        let mut former: Vec<_> = changed.filter_map(|it| it.before.as_ref()).collect();
         former.sort_by(|a, b| a.start.total_cmp(&b.start).then(a.index.cmp(&b.index)));
         former
     }
 
     pub fn sentence(&self) -> Option<String> {
         let changes = self.0.as_ref()?;
-        let counts =
-            [Change::Added, Change::Moved, Change::Removed].into_iter().filter_map(|kind| {
-                let number = changes.values().filter(|it| it.0 == kind).count();
+        let counts = [Change::Lost, Change::Added, Change::Moved, Change::Removed]
+            .into_iter()
+            .filter_map(|kind| {
+                let number = changes.values().filter(|it| it.change == kind).count();
                 (number > 0).then(|| format!("{number} {}", kind.name()))
             });
         Some(match and_list(&counts.collect::<Vec<_>>()).as_str() {
@@ -91,24 +97,25 @@ impl<'a> Changes<'a> {
         })
     }
 
+    /// What has happened to a contact, in words.
+    pub fn told(&self, contact: usize) -> Option<String> {
+        let Entry { change, reason, .. } = self.0.as_ref()?.get(&contact)?;
+        Some(if reason.is_empty() { change.name().into() } else { format!("lost, as {reason}") })
+    }
+
     pub fn section(&self, roster: &Roster<'a>) -> Option<Section> {
+        let current: HashMap<_, _> = roster.booked.iter().map(|it| (it.index, it)).collect();
         let place = |it: Option<&Booked<'a>>| it.map_or("-".into(), |it| roster.place_and_time(it));
-        let row = |change: Change, named: &Booked, after| {
-            let before = place(self.before(named.index));
-            (named.start, vec![named.label.clone(), change.name().into(), before, place(after)])
+        let row = |(&index, entry): (&usize, &Entry<'a>)| {
+            let (before, after) = (entry.before.as_ref(), current.get(&index).copied());
+            let named = after.or(before)?;
+            let row = vec![named.label.clone(), self.told(index)?, place(before), place(after)];
+            Some((entry.change != Change::Lost, named.start, row))
         };
-        let kept =
-            roster.booked.iter().filter_map(|it| Some(row(self.of(it.index)?, it, Some(it))));
-        let removed = self.former(Change::Removed).into_iter();
-        let mut rows: Vec<_> =
-            kept.chain(removed.map(|it| row(Change::Removed, it, None))).collect();
-        rows.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let rows = rows.into_iter().map(|(_, row)| row).collect();
+        // The lost come first, as the terminal shows only a few.
+        let mut rows = Vec::from_iter(self.0.iter().flatten().filter_map(row));
+        rows.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
+        let rows = rows.into_iter().map(|(.., row)| row).collect();
         table(&roster.words().with_unit("Changes"), &["Contact", "Change", "Was", "Is"], rows)
     }
-}
-
-fn differ(before: &Booked, after: &Booked) -> bool {
-    (before.start - after.start).abs().max((before.end - after.end).abs()) > SAME_TIME
-        || before.resources() != after.resources()
 }

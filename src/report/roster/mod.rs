@@ -23,6 +23,7 @@ pub struct Contact<'a> {
     pub bookings: Vec<&'a v1::Booking>,
     /// The one decision with a reward that it hangs on, if there is just one.
     pub request: Option<&'a v1::Decision>,
+    pub pass: Option<&'a v1::Pass>,
 }
 
 /// A contact as a policy has it.
@@ -74,8 +75,10 @@ impl<'a> Roster<'a> {
         }
         let prepared = plan.bookings.iter().filter(|it| it.setup + it.teardown > 0.0);
         let serviced = plan.resources.iter().filter(|it| !it.outages.is_empty()).map(|it| &it.id);
-        let equipment: BTreeSet<_> =
-            prepared.flat_map(|it| &it.resources).chain(serviced).map(String::as_str).collect();
+        let passes = plan.decisions.iter().filter(|it| it.pass.is_some());
+        let antennas = passes.flat_map(|it| it.options.iter().skip(1)).map(|it| &it.value);
+        let equipment = prepared.flat_map(|it| &it.resources).chain(serviced).chain(antennas);
+        let equipment: BTreeSet<_> = equipment.map(String::as_str).collect();
         let mut resources = Vec::from_iter(&plan.resources);
         resources.sort_by_key(|it| !equipment.contains(&*it.id));
 
@@ -143,23 +146,24 @@ impl<'a> Contact<'a> {
     fn under(&self, view: &PolicyView, index: usize) -> Option<Booked<'a>> {
         let is_active = |it: &&v1::Booking| view.situation.guard(&it.when) == Presence::Always;
         let active: Vec<_> = self.bookings.iter().copied().filter(is_active).collect();
-        self.holding(&active, view, index).filter(|_| !active.is_empty())
+        let [start, end] = self.events.map(|event| view.policy.schedule.get(event));
+        let times = [start?.time(), end?.time()];
+        (!active.is_empty()).then(|| self.holding(&active, times, view.words, index))
     }
 
     fn holding(
         &self,
         bookings: &[&'a v1::Booking],
-        view: &PolicyView,
+        [start, end]: [f64; 2],
+        words: &Glossary,
         index: usize,
-    ) -> Option<Booked<'a>> {
-        let [start, end] = self.events.map(|event| view.policy.schedule.get(event));
-        let (start, end) = (start?.time(), end?.time());
+    ) -> Booked<'a> {
         let holds = bookings.iter().flat_map(|&booking| {
             let (from, until) = (start - booking.setup, end + booking.teardown);
             booking.resources.iter().map(move |resource| Hold { resource, booking, from, until })
         });
-        let label = self.label(bookings, view.words);
-        Some(Booked { index, label, start, end, holds: holds.collect(), exposures: Vec::new() })
+        let label = self.label(bookings, words);
+        Booked { index, label, start, end, holds: holds.collect(), exposures: Vec::new() }
     }
 
     fn label(&self, bookings: &[&v1::Booking], words: &Glossary) -> String {
@@ -201,6 +205,8 @@ fn contacts<'a>(plan: &'a v1::Plan) -> Vec<Contact<'a>> {
     let mut uses = HashMap::new();
     groups.iter().for_each(|it| *uses.entry(stem(events(&it[0]))).or_insert(0) += 1);
     let rewarded = rewarded_behind(plan);
+    let passes = plan.decisions.iter().filter_map(|it| Some((&*it.id, it.pass.as_ref()?)));
+    let passes: HashMap<_, _> = passes.collect();
     let contact = |bookings: Vec<&'a v1::Booking>| {
         let events = events(&bookings[0]);
         let stem = stem(events).filter(|stem| uses[&Some(*stem)] == 1);
@@ -214,13 +220,14 @@ fn contacts<'a>(plan: &'a v1::Plan) -> Vec<Contact<'a>> {
             events,
             bookings,
             request,
+            pass: stem.and_then(|id| passes.get(id).copied()),
         }
     };
     groups.into_iter().map(contact).collect()
 }
 
 /// "pass7" of "pass7.start" and "pass7.end".
-fn stem<'a>([start, end]: [&'a str; 2]) -> Option<&'a str> {
+pub fn stem<'a>([start, end]: [&'a str; 2]) -> Option<&'a str> {
     let before_last_word = |id: &'a str| Some(id.rsplit_once(['.', '_', '-', ':', '/', ' '])?.0);
     before_last_word(start).filter(|stem| !stem.is_empty() && Some(*stem) == before_last_word(end))
 }

@@ -107,23 +107,6 @@ fn a_contact_in_two_spells_of_rain_is_in_the_row_of_each() {
 }
 
 #[test]
-fn a_change_of_resource_is_a_move_even_from_one_that_is_gone() {
-    with_roster(|roster| {
-        for (was, change) in [
-            ("north", None),
-            ("south", Some(Change::Moved)),
-            ("west", Some(Change::Moved)),
-            ("skip", Some(Change::Added)),
-        ] {
-            let mut previous = policy();
-            previous.decisions.insert("a".into(), was.into());
-            let changes = Changes::new(roster, Some(&previous));
-            assert_eq!([0, 1, 2, 3].map(|it| changes.of(it)), [change, None, None, None], "{was}");
-        }
-    });
-}
-
-#[test]
 fn a_request_that_is_left_out_has_the_conflict_that_names_it() {
     let all = [("c".into(), "go".into())].into();
     let decisions = Some(v1::Term { all, none: Vec::new() });
@@ -147,8 +130,6 @@ fn the_terminal_keeps_to_one_screen_unless_it_is_asked_for_all() {
     }
     let message = v1::EvaluatePolicyResponse { policy: Some(policy()), ..Default::default() };
     let (query, response) = (Query::evaluate(policy()), Response::Evaluate(message));
-    let previous = Some(v1::Policy::default());
-    let query = query.within(Some(v1::Situation { previous, ..Default::default() }));
     let answer = Answer { plan: &plan, query: &query, response: &response };
     let text = |full| to_text(answer, Style { full, colour: false });
     assert!(

@@ -338,7 +338,7 @@ impl Run {
                 }
                 _ => None,
             };
-            warnings(last).extend(warning.map(String::from));
+            last.warnings_mut().extend(warning.map(String::from));
         }
         self.mailbox.close(outcome);
     }
@@ -359,14 +359,5 @@ fn has_policy(message: &Response) -> bool {
         Response::Weak(message) => !message.rules.is_empty(),
         Response::Sweep(message) => !message.policies.is_empty(),
         Response::Evaluate(_) => false,
-    }
-}
-
-fn warnings(message: &mut Response) -> &mut Vec<String> {
-    match message {
-        Response::Strong(message) => &mut message.warnings,
-        Response::Weak(message) => &mut message.warnings,
-        Response::Sweep(message) => &mut message.warnings,
-        Response::Evaluate(message) => &mut message.warnings,
     }
 }

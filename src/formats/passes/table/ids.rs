@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use jiff::SignedDuration;
 
-use super::table::Pass;
+use super::Pass;
+use super::notes::Notes;
 use crate::formats::diagnostic::{Diagnostic, quote};
 
 /// How far a new prediction may move a pass that is to keep an earlier id.
@@ -12,27 +13,41 @@ const DRIFT: SignedDuration = SignedDuration::from_mins(5);
 
 /// Keeps the table's own ids, where they are ids. Any other pass is named for the hour that its
 /// middle is in, or was in when it got one of the `earlier` ids.
-pub fn name_passes(passes: &mut [Pass], earlier: &BTreeSet<String>) -> Vec<Diagnostic> {
-    let are_ids = !only_count(passes);
-    let (mut uses, mut lines, mut faults) = (HashMap::new(), HashMap::new(), Vec::new());
+pub fn name_passes(
+    passes: &mut [Pass],
+    earlier: &BTreeSet<String>,
+    notes: &Notes,
+) -> Result<(), Vec<Diagnostic>> {
+    let are_ids = !only_count(passes) && !recur_between_files(passes);
+    let (mut uses, mut places, mut faults) = (HashMap::new(), HashMap::new(), Vec::new());
     for pass in passes {
         if !are_ids || pass.id.is_empty() {
-            let near = [SignedDuration::ZERO, -DRIFT, DRIFT].map(|drift| {
+            let named = |drift| {
                 let hour = pass.middle().checked_add(drift).unwrap_or(pass.middle());
                 format!("{}-{}-{}", pass.satellite, pass.station, hour.strftime("%Y%m%dT%H"))
-            });
-            let is_free = |id: &&String| earlier.contains(*id) && !uses.contains_key(*id);
-            let id = near.iter().find(is_free).unwrap_or(&near[0]).clone();
+            };
+            let drifts = [SignedDuration::ZERO, -DRIFT, DRIFT];
+            let mut near = drifts.into_iter().filter(|_| !earlier.is_empty()).map(named);
+            let id = near.find(|id| earlier.contains(id) && !uses.contains_key(id));
+            let id = id.unwrap_or_else(|| named(SignedDuration::ZERO));
             pass.id = match *uses.entry(id.clone()).and_modify(|uses| *uses += 1).or_insert(1) {
                 1 => id,
                 nth => format!("{id}-{nth}"),
             };
         }
-        if let Some(line) = lines.insert(pass.id.clone(), pass.line) {
-            faults.push(pass.fault(format!("the id {} is also on line {line}", quote(&pass.id))));
+        if let Some(other) = places.insert(pass.id.clone(), pass.place) {
+            let message = format!("the id {} is also on {}", quote(&pass.id), notes.name(other));
+            faults.push(notes.fault(pass.place, message));
         }
     }
-    faults
+    if faults.is_empty() { Ok(()) } else { Err(faults) }
+}
+
+/// Each file then counts for itself.
+fn recur_between_files(passes: &[Pass]) -> bool {
+    let mut files = HashMap::new();
+    let mut labelled = passes.iter().filter(|pass| !pass.id.is_empty());
+    labelled.any(|pass| *files.entry(&pass.id).or_insert(pass.place.file) != pass.place.file)
 }
 
 /// Numbers of rows shift when one is added, and those of orbits are shared between stations.

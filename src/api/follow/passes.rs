@@ -1,0 +1,158 @@
+//! Finds the contacts of an earlier policy among a plan's passes, by satellite, station and time.
+//! Ids will not do: a table that is made anew may number its rows anew.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use crate::api::v1;
+use crate::plan::{Network, Pass};
+use crate::stop::{Halt, Pace};
+
+/// How far a new prediction may move a pass, in seconds: half of a low orbit.
+const DRIFT: f64 = 45.0 * 60.0;
+/// A contact that sticks out of a pass by no more than this still fits it.
+const LEEWAY: f64 = 60.0;
+
+/// The id that each contact of the earlier policy has now. `None`: its pass is gone.
+pub type Renamed = BTreeMap<String, Option<String>>;
+
+struct Contact<'a> {
+    id: &'a String,
+    antenna: &'a str,
+    times: [f64; 2],
+}
+
+fn names(id: &str, satellite: &str) -> bool {
+    id.strip_prefix(satellite).is_some_and(|rest| rest.starts_with('-'))
+}
+
+/// What a policy with these decisions must say for its passes to be found again.
+pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
+    let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
+    let untold = booked.filter_map(|&(decision, _)| {
+        let at = network.passes.binary_search_by_key(&decision, |pass| pass.decision).ok()?;
+        let (id, satellite) = (&network.choice(decision).id, &network.passes[at].satellite);
+        (!names(id, satellite)).then(|| (id.clone(), satellite.clone()))
+    });
+    untold.collect()
+}
+
+/// Puts the policy in terms of the plan's ids.
+pub fn align(
+    network: &Network,
+    previous: &mut v1::Policy,
+    pace: &mut Pace<'_>,
+) -> Result<Renamed, Halt> {
+    let renamed = matches(network, previous, pace)?;
+    let skips: HashMap<_, _> = (network.passes.iter().map(|pass| network.choice(pass.decision)))
+        .filter_map(|choice| Some((&choice.id, choice.values.first()?)))
+        .collect();
+    let (mut decisions, mut slots) = (Vec::new(), Vec::new());
+    for (old, new) in renamed.iter().filter(|(old, new)| new.as_ref() != Some(old)) {
+        let stem = format!("{old}.");
+        let events =
+            previous.schedule.range(stem.clone()..).map_while(|it| it.0.strip_prefix(&stem));
+        for part in Vec::from_iter(events.filter(|it| !it.contains('.')).map(String::from)) {
+            let slot = previous.schedule.remove(&format!("{stem}{part}"));
+            slots.extend(new.as_ref().map(|new| format!("{new}.{part}")).zip(slot));
+        }
+        // Whichever pass has the old id now was not booked.
+        let value = match skips.get(old) {
+            Some(&skip) => previous.decisions.insert(old.clone(), skip.clone()),
+            None => previous.decisions.remove(old),
+        };
+        decisions.extend(new.clone().zip(value));
+    }
+    previous.decisions.extend(decisions);
+    previous.schedule.extend(slots);
+    Ok(renamed)
+}
+
+fn contacts<'a>(network: &Network, previous: &'a v1::Policy) -> Vec<Contact<'a>> {
+    let mut others = HashSet::<_>::from_iter(network.decisions().iter().map(|it| &it.id));
+    let mut skips = HashSet::new();
+    for choice in network.passes.iter().map(|pass| network.choice(pass.decision)) {
+        others.remove(&choice.id);
+        skips.extend(choice.values.first());
+    }
+    let booked =
+        previous.decisions.iter().filter(|it| !others.contains(it.0) && !skips.contains(it.1));
+    let contact = |(id, antenna): (&'a String, &'a String)| {
+        let time = |part| previous.schedule.get(&format!("{id}.{part}"))?.time;
+        Some(Contact { id, antenna, times: [time("start")?, time("end")?] })
+    };
+    booked.filter_map(contact).collect()
+}
+
+fn matches(network: &Network, previous: &v1::Policy, pace: &mut Pace<'_>) -> Result<Renamed, Halt> {
+    if network.passes.is_empty() {
+        return Ok(Renamed::new());
+    }
+    let unit = network.clock.seconds_per_unit().unwrap_or(1.0);
+    let (mut stations, mut station_of) = (HashMap::<_, (Vec<&Pass>, f64)>::new(), HashMap::new());
+    for pass in &network.passes {
+        let (passes, longest) = stations.entry(&*pass.station).or_default();
+        passes.push(pass);
+        *longest = longest.max(pass.window[1] - pass.window[0]);
+        let antennas = network.choice(pass.decision).values.iter().skip(1);
+        station_of.extend(antennas.map(|antenna| (&**antenna, &*pass.station)));
+    }
+    for (passes, _) in stations.values_mut() {
+        passes.sort_by(|a, b| a.window[0].total_cmp(&b.window[0]));
+    }
+    let (contacts, mut pairs) = (contacts(network, previous), Vec::new());
+    for contact @ Contact { antenna, times: [start, end], .. } in &contacts {
+        // An antenna that the plan no longer has still starts with the name of its station.
+        let named = [
+            station_of.get(antenna).copied(),
+            Some(antenna),
+            antenna.rsplit_once('.').map(|it| it.0),
+        ];
+        let Some((passes, longest)) = named.into_iter().flatten().find_map(|it| stations.get(it))
+        else {
+            continue;
+        };
+        let first = passes.partition_point(|pass| pass.window[0] < start - longest - DRIFT / unit);
+        for pass in passes[first..].iter().take_while(|pass| pass.window[0] <= end + DRIFT / unit) {
+            pace.spend(4)?;
+            let id = &network.choice(pass.decision).id;
+            pairs.extend(
+                rank(contact, (id, pass), previous, unit).map(|rank| (rank, contact.id, id)),
+            );
+        }
+    }
+    pairs.sort_unstable();
+    let mut renamed = Renamed::from_iter(contacts.iter().map(|it| (it.id.clone(), None)));
+    let mut taken = HashSet::new();
+    for (_, old, new) in pairs {
+        if let Some(found @ None) = renamed.get_mut(old)
+            && taken.insert(new)
+        {
+            *found = Some(new.clone());
+        }
+    }
+    Ok(renamed)
+}
+
+/// Lower for a likelier pass of the contact. `None` if it cannot be the one.
+fn rank(
+    contact: &Contact<'_>,
+    (id, pass): (&String, &Pass),
+    previous: &v1::Policy,
+    unit: f64,
+) -> Option<(bool, bool, u64)> {
+    let ([start, end], [rise, set]) = (contact.times, pass.window);
+    let (apart, has_same_id) = ((rise - end).max(start - set) * unit, id == contact.id);
+    let is_of_satellite = match previous.satellites.get(contact.id) {
+        Some(satellite) => satellite.to_lowercase() == pass.satellite.to_lowercase(),
+        None if names(contact.id, &pass.satellite) => true,
+        // A policy that was written without `satellites` leaves only the time to go by.
+        None => {
+            previous.satellites.is_empty()
+                && !names(id, &pass.satellite)
+                && (has_same_id || apart < 0.0)
+        }
+    };
+    let sticks_out = (rise - start).max(end - set) * unit > LEEWAY;
+    let misfit = ((rise - start).abs() + (set - end).abs()) * unit;
+    (is_of_satellite && apart <= DRIFT).then_some((sticks_out, !has_same_id, misfit as u64))
+}

@@ -1,0 +1,87 @@
+//! What a plan that is made from a table may still grow by. A few rows and a few words on the network
+//! can stand for millions of parts, so those are counted before they are written.
+
+use crate::formats::Options;
+use crate::formats::diagnostic::Diagnostic;
+use crate::stop::Pace;
+
+/// A plan takes several times as much memory as its encoding.
+const MEMORY_PER_BYTE: usize = 4;
+
+/// What a piece of a plan takes of each limit.
+#[derive(Clone, Copy, Default)]
+pub struct Size {
+    pub events: usize,
+    /// Episodes and constraints.
+    pub bounds: usize,
+    pub bookings: usize,
+    /// Resources, outages and changeovers.
+    pub rules: usize,
+    /// Quotas and shares.
+    pub shares: usize,
+    pub samples: usize,
+    /// Terms that have `all`, each of which holds a map.
+    pub terms: usize,
+    /// The length of the ids in each of these parts.
+    pub id_bytes: usize,
+}
+
+impl Size {
+    /// Roughly.
+    fn memory(&self) -> usize {
+        let ids = |count: usize| count.saturating_mul(self.id_bytes);
+        [
+            (self.events, 48 + ids(1)),
+            (self.bounds + self.bookings, 200 + ids(3)),
+            (self.rules, 64 + ids(1)),
+            (self.shares, 150 + ids(1)),
+            (self.samples, 8),
+            (self.terms, 700 + ids(2)),
+        ]
+        .into_iter()
+        .fold(0, |sum: usize, (count, bytes)| sum.saturating_add(count.saturating_mul(bytes)))
+    }
+}
+
+pub struct Room<'a> {
+    options: &'a Options,
+    /// In the order of `take`.
+    taken: [usize; 7],
+    pace: Pace<'a>,
+}
+
+impl<'a> Room<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self { options, taken: [0; 7], pace: Pace::new(&options.stop) }
+    }
+
+    /// `what` is the plural of that which needs the room.
+    pub fn take(&mut self, what: &str, size: Size) -> Result<(), Diagnostic> {
+        let Options { limits, max_bytes, .. } = self.options;
+        let parts = ("max-constraints", limits.max_constraints);
+        let needs = [
+            (size.events, "events", ("max-events", limits.max_events)),
+            (size.bounds, "bounds", parts),
+            (size.bookings, "bookings", parts),
+            (size.rules, "resources, outages and changeovers", parts),
+            (size.shares, "shares", parts),
+            (size.samples, "samples", ("max-samples", limits.max_samples)),
+            (size.memory() / MEMORY_PER_BYTE, "bytes", ("max-message-bytes", *max_bytes)),
+        ];
+        for (taken, (count, things, (limit, most))) in self.taken.iter_mut().zip(needs) {
+            *taken = taken.saturating_add(count);
+            if *taken > most {
+                return Err(Diagnostic::whole_file(format!(
+                    "the {what} need more {things} than the limit {limit} of {most}; plan fewer \
+                     days at once"
+                )));
+            }
+        }
+        self.work(size.rules + size.shares + 1)
+    }
+
+    /// Fails once the reading should stop.
+    pub fn work(&mut self, steps: usize) -> Result<(), Diagnostic> {
+        Ok(self.pace.spend(steps)?)
+    }
+}

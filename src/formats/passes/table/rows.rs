@@ -1,0 +1,249 @@
+//! The rows of one file, as passes.
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::header::{CANCELLED, COUNT, ID, STATUS};
+use super::names::{Mention, Role};
+use super::parties::{Parties, Supplied};
+use super::scan::MOST_FAULTS;
+use super::sheet::{Row, Sheet};
+use super::status::Status;
+use super::titles::Titles;
+use super::window::{Dating, FEW_SECONDS, Window};
+use super::zone::Zone;
+use super::{Pass, Reader};
+use crate::formats::diagnostic::{Diagnostic, Position, quote};
+
+/// What a sheet's columns hold.
+struct Columns<'a> {
+    parties: Parties<'a>,
+    window: Window<'a>,
+    id: Option<usize>,
+    status: Option<usize>,
+    cancelled: Option<usize>,
+    count: Option<usize>,
+}
+
+/// What holds from one sheet of a file to the next.
+struct File<'a> {
+    titles: Titles<'a>,
+    dating: Dating,
+    /// Stands in for the names that the rows lack: the file's name, or a short title.
+    label: String,
+    /// How many parts of an STK report have begun that nothing names, if there are several.
+    unnamed_parts: Option<usize>,
+    supplied: Option<Supplied>,
+}
+
+fn zone_of(sheet: &Sheet) -> Option<Zone> {
+    sheet.titles.iter().filter_map(|title| Zone::stated_in_title(&title.text)).reduce(Zone::and)
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn add_sheets(&mut self, sheets: &[Sheet]) -> Result<(), Vec<Diagnostic>> {
+        let firsts = sheets.iter().map(|sheet| {
+            let count = sheet.header.all(COUNT).next();
+            sheet.rows.iter().filter(|row| count.is_some_and(|at| row.cell(at) == "1")).count()
+        });
+        let mut file = File {
+            titles: Titles::new(self.listed),
+            dating: Dating::new(self.options.time_zone.clone()),
+            label: self.stems[self.file].clone(),
+            unnamed_parts: (firsts.sum::<usize>() > 1).then_some(0),
+            supplied: None,
+        };
+        // A note below the rows holds for them too.
+        file.dating.zone = sheets.iter().find_map(zone_of);
+        let has_sections = sheets.iter().filter(|sheet| !sheet.rows.is_empty()).count() > 1;
+        let mut faults = Vec::new();
+        for sheet in sheets {
+            self.pace.spend(200 * (1 + sheet.titles.len())).map_err(Diagnostic::from)?;
+            self.read_titles(sheet, has_sections, &mut file)?;
+            let Some(first) = sheet.rows.first() else { continue };
+            let columns = self.columns(sheet, first, &file)?;
+            for row in &sheet.rows {
+                self.pace.spend(40).map_err(Diagnostic::from)?;
+                faults.extend(self.add_row(row, &columns, &mut file).err());
+                if faults.len() == MOST_FAULTS {
+                    return Err(faults);
+                }
+            }
+        }
+        self.has_assumed_utc |= file.dating.has_assumed_utc;
+        if faults.is_empty() { Ok(()) } else { Err(faults) }
+    }
+
+    fn read_titles(
+        &mut self,
+        sheet: &Sheet,
+        has_sections: bool,
+        file: &mut File<'a>,
+    ) -> Result<(), Diagnostic> {
+        let mut label = None;
+        for title in &sheet.titles {
+            let position = Position { line: title.line, column: 1 };
+            let names = file.titles.read(&title.text).map_err(|it| Diagnostic::at(position, it))?;
+            if names || Zone::stated_in_title(&title.text).is_some() {
+                label = label.filter(|_| !names);
+            } else if title.is_stray {
+                self.notes.skip(self.place(title.line), "it is not a row of the table");
+            }
+            let is_short = title.text.split(' ').count() <= 3 && !title.text.contains(':');
+            if !names && is_short && !title.text.to_lowercase().contains("statistics") {
+                label = Some(&title.text);
+            }
+        }
+        if let Some(label) = label.filter(|_| has_sections) {
+            (file.label, file.unnamed_parts) = (label.clone(), None);
+        }
+        file.dating.zone = zone_of(sheet).or(file.dating.zone.take());
+        file.supplied = None;
+        Ok(())
+    }
+
+    fn columns<'s>(
+        &mut self,
+        sheet: &'s Sheet,
+        first: &Row,
+        file: &File<'a>,
+    ) -> Result<Columns<'s>, Diagnostic> {
+        let (header, window) = (&*sheet.header, Window::of(&sheet.header)?);
+        if let Some(lengths) = window.lengths()
+            && let Some(greatest) = lengths.greatest_bare(&sheet.rows)
+        {
+            let name = header.name(lengths.column);
+            if greatest < FEW_SECONDS {
+                return Err(header.fault(format!(
+                    "{} could be in seconds or in minutes; call it \"{name} (s)\" or \"{name} (min)\"",
+                    quote(name)
+                )));
+            }
+            let remark =
+                format!("{} has no unit, and is taken as seconds, not minutes", quote(name));
+            self.notes.remark(self.place(header.line), remark);
+        }
+        // A station's state may as well be Alaska.
+        let is_status = |&at: &usize| {
+            !header.name(at).eq_ignore_ascii_case("state")
+                || sheet
+                    .rows
+                    .iter()
+                    .any(|it| Status::of(it.cell(at)).is_some_and(|it| it != Status::Open))
+        };
+        Ok(Columns {
+            parties: Parties::of(header, first, &file.titles, self.listed)?,
+            window,
+            id: header.column(ID)?,
+            status: header.all(STATUS).find(is_status),
+            cancelled: header.all(CANCELLED).next(),
+            count: header.all(COUNT).next(),
+        })
+    }
+
+    fn add_row(
+        &mut self,
+        row: &Row,
+        columns: &Columns<'_>,
+        file: &mut File<'a>,
+    ) -> Result<(), Diagnostic> {
+        let (place, cell) =
+            (self.place(row.line), |at: Option<usize>| at.map_or("", |at| row.cell(at)));
+        if let Some(parts) = file.unnamed_parts.as_mut().filter(|_| cell(columns.count) == "1") {
+            (*parts, file.supplied) = (*parts + 1, None);
+        }
+        let (word, status) = (cell(columns.status), Status::of(cell(columns.status)));
+        if status == Some(Status::Off) {
+            self.notes.skip(place, &format!("its status is {}", quote(word)));
+            return Ok(());
+        } else if Status::is_yes(cell(columns.cancelled)) {
+            self.notes.skip(place, "it is cancelled");
+            return Ok(());
+        } else if status.is_none() {
+            let remark = format!("the status {} is not known, and is taken as open", quote(word));
+            self.notes.remark(place, remark);
+        }
+        let [rise, set] = match columns.window.read(row, &mut file.dating)? {
+            Some([rise, set]) if rise < set => [rise, set],
+            ends => {
+                let cause = if ends.is_some() {
+                    "the pass has no length"
+                } else {
+                    "the pass lacks its rise or its set"
+                };
+                self.notes.skip(place, cause);
+                return Ok(());
+            }
+        };
+        let ([satellite, station], antenna) = self.parties_of(row, &columns.parties, file)?;
+        let pass = Pass {
+            id: cell(columns.id).nfc().collect(),
+            satellite: String::new(),
+            station: String::new(),
+            antennas: Vec::from_iter(antenna),
+            rise,
+            set,
+            is_reserved: status == Some(Status::Reserved),
+            place,
+        };
+        let [satellites, stations] = &mut self.mentions;
+        self.has_open |= status.is_none_or(|it| it == Status::Open);
+        self.passes.push((pass, [satellites.number(satellite), stations.number(station)]));
+        Ok(())
+    }
+
+    /// The row's satellite and station, and its antenna if it has one.
+    fn parties_of(
+        &mut self,
+        row: &Row,
+        parties: &Parties<'_>,
+        file: &mut File<'a>,
+    ) -> Result<([Mention; 2], Option<String>), Diagnostic> {
+        let link = parties.link(row, &file.titles)?;
+        let subject = link.as_ref().unwrap_or(&file.titles.subject);
+        let named = |name: &String| Mention { name: name.clone(), ..Mention::default() };
+        let mentions = [
+            parties.mention(Role::Satellite, row)?.or(subject.satellite.as_ref().map(named)),
+            parties.mention(Role::Station, row)?.or(subject.station.as_ref().map(named)),
+        ];
+        if subject.is_guessed && (link.is_some() || !parties.has_column(Role::Satellite)) {
+            self.notes.remark(self.place(row.line), parties.guess(subject));
+        }
+        let antenna = parties.antenna(row).or(subject.antenna.as_deref());
+        let antenna = antenna.map(|name| name.nfc().collect());
+        if mentions.iter().any(Option::is_none) && file.supplied.is_none() {
+            let known = mentions.each_ref().map(|it| it.as_ref().map(|it| &*it.name));
+            file.supplied = Some(self.supply(row, parties, file, known));
+        }
+        let supplied = |role: usize| file.supplied.as_ref()?.names[role].as_ref().map(named);
+        let [satellite, station] = mentions;
+        let mentions = [satellite.or_else(|| supplied(0)), station.or_else(|| supplied(1))];
+        Ok((mentions.map(Option::unwrap_or_default), antenna))
+    }
+
+    fn supply(
+        &mut self,
+        row: &Row,
+        parties: &Parties<'_>,
+        file: &File<'a>,
+        known: [Option<&str>; 2],
+    ) -> Supplied {
+        let mut supplied = self.file_names.supply(&file.label, known);
+        if let Some((role, part)) = supplied.varying.zip(file.unnamed_parts) {
+            supplied.names[role as usize].iter_mut().for_each(|name| *name += &format!("-{part}"));
+            supplied.is_guessed = true;
+        }
+        if supplied.is_guessed {
+            let called = Role::BOTH.into_iter().zip(&supplied.names).filter_map(|(role, name)| {
+                Some(format!("the {} is called {}", role.noun(), quote(name.as_ref()?)))
+            });
+            let mut remark =
+                format!("for lack of a name, {}", Vec::from_iter(called).join(" and "));
+            if let unused @ [_, ..] = &parties.unused(row)[..] {
+                remark +=
+                    &format!("; if a column has it, such as {}, rename that", unused.join(" or "));
+            }
+            self.notes.remark(self.place(row.line), remark);
+        }
+        supplied
+    }
+}

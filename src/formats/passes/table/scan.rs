@@ -1,0 +1,351 @@
+//! Text into sheets: a spreadsheet's CSV, or a report with aligned columns, titles and statistics.
+
+use std::rc::Rc;
+
+use csv_core::ReadRecordResult;
+
+use super::header::{Header, LENGTH, RISE, SET, key, unit};
+use super::sheet::{Most, Row, Sheet, Title};
+use super::zone::Zone;
+use crate::formats::diagnostic::Diagnostic;
+use crate::stop::Pace;
+
+/// How far down a file its first header may be. A report lists the pairs that have no passes too.
+const MOST_TITLE_LINES: usize = 5_000;
+/// For how many lines after something like a header a better one is looked for.
+const LOOK_AHEAD: usize = 100;
+const MOST_CELLS: usize = 20_000;
+const MOST_ROW_BYTES: usize = 1 << 20;
+const MOST_HEADER_BYTES: usize = 32 << 10;
+pub const MOST_FAULTS: usize = 100;
+/// With one column, a comma is more likely to be a decimal one, so it is not the first.
+const DELIMITERS: [u8; 4] = *b";,\t|";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Layout {
+    /// By its place among the delimiters.
+    Delimited(usize),
+    /// Two spaces or more stand between cells.
+    Aligned,
+}
+
+/// What a table is of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Passes,
+    /// It may have a single column.
+    Lengths,
+}
+
+/// The start of a line, by its offset and its number.
+#[derive(Clone, Copy)]
+struct Place {
+    offset: usize,
+    line: usize,
+}
+
+struct Record<'a> {
+    row: Row,
+    /// As the file has it. Quotes may make it several lines.
+    raw: &'a str,
+    next: Place,
+}
+
+pub struct Scanner<'a> {
+    text: &'a str,
+    readers: [csv_core::Reader; 4],
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+/// A header, where it is, and how the rows under it are split.
+pub struct Start {
+    header: Header,
+    layout: Layout,
+    place: Place,
+    body: Place,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(text: &'a str) -> Self {
+        let readers = DELIMITERS.map(|it| csv_core::ReaderBuilder::new().delimiter(it).build());
+        Self { text, readers, bytes: vec![0; MOST_ROW_BYTES], ends: vec![0; MOST_CELLS] }
+    }
+
+    /// The first of the lines near the top that name the most columns.
+    pub fn start(&mut self, kind: Kind) -> Option<Start> {
+        let score = |header: &Header| match kind {
+            Kind::Passes => header.score().saturating_sub(1),
+            Kind::Lengths => header.score() + usize::from(header.has(LENGTH)),
+        };
+        let (mut best, mut last) = (None::<Start>, MOST_TITLE_LINES);
+        let mut place = Place { offset: 0, line: 1 };
+        while place.offset < self.text.len().min(4 * MOST_ROW_BYTES) && place.line <= last {
+            if let Some(found) = self.header_at(place, score)
+                && best.as_ref().is_none_or(|best| score(&found.header) > score(&best.header))
+            {
+                (last, best) = (last.min(place.line + LOOK_AHEAD), Some(found));
+            }
+            place = self.line_at(place).1;
+        }
+        best
+    }
+
+    /// A row that cannot be split into the header's cells is a fault.
+    pub fn sheets(
+        &mut self,
+        (start, kind): (Start, Kind),
+        most: Most,
+        pace: &mut Pace<'_>,
+    ) -> Result<Vec<Sheet>, Vec<Diagnostic>> {
+        let Start { header, mut layout, place: top, body: mut place } = start;
+        let titles = self.titles_above(top, layout);
+        let mut sheet = Sheet { titles, header: Rc::new(header), rows: Vec::new() };
+        let (mut sheets, mut faults, mut count) = (Vec::new(), Vec::new(), 0);
+        let mut in_statistics = false;
+        while place.offset < self.text.len() && faults.len() < MOST_FAULTS {
+            let Some(Record { row, raw, next }) = self.record(place, layout, usize::MAX) else {
+                let message = "this row is too long; is a quote not closed?".into();
+                faults.push(Row::new(place.line, []).fault(0, message));
+                break;
+            };
+            let here = std::mem::replace(&mut place, next);
+            pace.spend(8 + raw.len() / 4).map_err(Diagnostic::from)?;
+            if raw.contains('\n') && takes_in_rows(&row, raw) {
+                let message = "a quote is not closed on this line, and takes in the rows below";
+                faults.push(row.fault(0, message.into()));
+                continue;
+            }
+            if is_rule(raw) {
+                continue;
+            }
+            // A row counts twice, and any other line once.
+            count += 1;
+            if count > most.rows.saturating_mul(2) {
+                return Err(most.passed_at(row.line).into());
+            }
+            let (has_time, filled) = (row.cells().any(is_time), row.filled().count());
+            let is_comment = raw.starts_with("# ") || raw.starts_with('#') && filled == 1;
+            in_statistics |= filled == 1 && !has_time && key(raw).ends_with("statistics");
+            if is_statistic(&row, in_statistics) || is_repeat(&row, &sheet.header) {
+                continue;
+            }
+            let is_complete = |it: &Header| it.has(RISE) && (it.has(SET) || it.has(LENGTH));
+            let score = |it: &Header| if is_complete(it) { it.score() } else { 0 };
+            let width = sheet.header.headings.len();
+            let is_full = layout != Layout::Aligned && 2 * filled > width && !in_statistics;
+            let is_row = filled > 1 && (has_time || is_full)
+                || kind == Kind::Lengths && !in_statistics && is_full;
+            if !has_time && let Some(found) = self.header_at(here, score) {
+                (layout, place, in_statistics) = (found.layout, found.body, false);
+                begin_anew(&mut sheet, &mut sheets);
+                sheet.header = Rc::new(found.header);
+                sheet.titles.iter_mut().for_each(|it| it.is_stray &= times_in(&it.text) > 1);
+            } else if is_comment || !is_row {
+                begin_anew(&mut sheet, &mut sheets);
+                let is_stray = !is_comment && !in_statistics && !is_remark(raw);
+                sheet.titles.push(Title { is_stray, ..title(&row, raw) });
+            } else if let Some(message) = misfit(&row, width, layout) {
+                faults.push(row.fault(0, message));
+            } else {
+                (in_statistics, count) = (false, count + 1);
+                sheet.rows.push(row);
+            }
+        }
+        sheets.push(sheet);
+        if faults.is_empty() { Ok(sheets) } else { Err(faults) }
+    }
+
+    fn titles_above(&mut self, top: Place, layout: Layout) -> Vec<Title> {
+        let (mut titles, mut place) = (Vec::new(), Place { offset: 0, line: 1 });
+        while place.offset < top.offset {
+            let (raw, next) = self.line_at(place);
+            let row = self.record(place, layout, raw.len()).map(|it| it.row).unwrap_or_default();
+            let is_stray =
+                !raw.starts_with('#') && row.cells().filter(|it| is_time(it)).count() > 1;
+            titles.extend((!is_rule(raw)).then(|| Title { is_stray, ..title(&row, raw) }));
+            place = next;
+        }
+        titles
+    }
+
+    fn line_at(&self, place: Place) -> (&'a str, Place) {
+        let line = self.text[place.offset..].split('\n').next().unwrap_or_default();
+        (line, Place { offset: place.offset + line.len() + 1, line: place.line + 1 })
+    }
+
+    /// The line as a header, split in the way that scores most, if any scores.
+    fn header_at(&mut self, place: Place, score: impl Fn(&Header) -> usize) -> Option<Start> {
+        let line = self.line_at(place).0;
+        if line.len() > MOST_HEADER_BYTES || !line.contains(char::is_alphabetic) {
+            return None;
+        }
+        let delimited = (0..DELIMITERS.len())
+            .filter(|&at| at == 0 || line.contains([DELIMITERS[at] as char, '"']))
+            .map(Layout::Delimited);
+        let (mut best, mut most) = (None, 0);
+        for layout in delimited.chain(line.trim().contains("  ").then_some(Layout::Aligned)) {
+            let Some(Record { row, next, .. }) = self.record(place, layout, MOST_HEADER_BYTES)
+            else {
+                continue;
+            };
+            let header = Header::new(place.line, row.cells());
+            if score(&header) > most {
+                (most, best) = (score(&header), Some(Start { header, layout, place, body: next }));
+            }
+        }
+        best.map(|start| self.with_units(start))
+    }
+
+    /// Joins a line of units and zones to the header above it.
+    fn with_units(&mut self, start: Start) -> Start {
+        let is_note = |cell: &str| {
+            let is_word = unit(cell).is_some() || Zone::stated_in_heading(cell).is_some();
+            is_word || cell.starts_with(['(', '[']) || ["deg", "km", "-"].contains(&cell)
+        };
+        let below = self.record(start.body, start.layout, MOST_HEADER_BYTES);
+        let Some(Record { row, next, .. }) = below.filter(|it| {
+            it.row.width() == start.header.headings.len()
+                && !is_rule(it.raw)
+                && it.row.filled().all(is_note)
+        }) else {
+            return start;
+        };
+        let joined =
+            start.header.headings.iter().zip(row.cells()).map(|(heading, note)| {
+                match note.trim_matches(['(', ')', '[', ']', '-']) {
+                    "" => heading.text.clone(),
+                    note => format!("{} ({note})", heading.text),
+                }
+            });
+        let joined = Vec::from_iter(joined);
+        let header = Header::new(start.header.line, joined.iter().map(String::as_str));
+        Start { header, body: next, ..start }
+    }
+
+    /// Looks at no more than `most` bytes. `None` if it has too many bytes or cells.
+    fn record(&mut self, place: Place, layout: Layout, most: usize) -> Option<Record<'a>> {
+        let rest = self.text.get(place.offset..)?;
+        let Some(Layout::Delimited(delimiter)) = Some(layout).filter(|_| !rest.starts_with('\n'))
+        else {
+            let (raw, next) = self.line_at(place);
+            let cells = raw.split("  ").flat_map(|it| it.split('\t'));
+            let row =
+                Row::new(place.line, cells.filter(|it| !it.trim().is_empty()).take(MOST_CELLS));
+            return Some(Record { row, raw, next }).filter(|_| raw.len() <= MOST_ROW_BYTES);
+        };
+        let input = &rest.as_bytes()[..rest.len().min(most)];
+        let (reader, [mut read, mut written, mut cells]) = (&mut self.readers[delimiter], [0; 3]);
+        reader.reset();
+        loop {
+            let (bytes, ends) = (&mut self.bytes[written..], &mut self.ends[cells..]);
+            let (result, more_read, more_written, more_cells) =
+                reader.read_record(&input[read..], bytes, ends);
+            (read, written, cells) = (read + more_read, written + more_written, cells + more_cells);
+            match result {
+                ReadRecordResult::InputEmpty => {}
+                ReadRecordResult::Record | ReadRecordResult::End => break,
+                ReadRecordResult::OutputFull | ReadRecordResult::OutputEndsFull => return None,
+            }
+        }
+        let (text, ends) = (str::from_utf8(&self.bytes[..written]).ok()?, &self.ends[..cells]);
+        let starts = [0].into_iter().chain(ends.iter().copied());
+        let cells = starts.zip(ends).map(|(start, &end)| text.get(start..end).unwrap_or_default());
+        let raw = rest.get(..read)?;
+        let lines = raw.bytes().filter(|&byte| byte == b'\n').count();
+        let next = Place { offset: place.offset + read, line: place.line + lines };
+        Some(Record { row: Row::new(place.line, cells), raw: raw.trim_end_matches('\n'), next })
+    }
+}
+
+/// Ends the sheet, if it has rows.
+fn begin_anew(sheet: &mut Sheet, sheets: &mut Vec<Sheet>) {
+    if !sheet.rows.is_empty() {
+        let next = Sheet { titles: Vec::new(), header: Rc::clone(&sheet.header), rows: Vec::new() };
+        sheets.push(std::mem::replace(sheet, next));
+    }
+}
+
+/// A spreadsheet quotes a title, pads it with empty cells, or gives a key and its value a cell each.
+fn title(row: &Row, raw: &str) -> Title {
+    let text = match Vec::from_iter(row.filled())[..] {
+        [] => raw.into(),
+        [key, value] if !key.contains([':', '-']) && key.split(' ').count() <= 2 => {
+            format!("{key}: {value}")
+        }
+        ref cells => cells.join(", ").replace(":,", ":"),
+    };
+    Title { line: row.line, text: text.trim_start_matches(['#', ' ']).into(), is_stray: false }
+}
+
+fn times_in(text: &str) -> usize {
+    text.split([' ', ',', ';', '\t', '|']).filter(|word| has_clock_time(word)).count()
+}
+
+fn has_clock_time(text: &str) -> bool {
+    let is_time = |it: &[u8]| it[1] == b':' && it[0].is_ascii_digit() && it[2].is_ascii_digit();
+    text.as_bytes().windows(3).any(is_time)
+}
+
+/// By its looks alone: it has a time of day, or is a long count such as Unix seconds.
+pub fn is_time(cell: &str) -> bool {
+    let is_count = cell.bytes().all(|byte| byte.is_ascii_digit() || b".TZ".contains(&byte));
+    has_clock_time(cell) || is_count && cell.bytes().take_while(u8::is_ascii_digit).count() >= 5
+}
+
+/// A note may run over several lines, but a ditto mark opens a quote that swallows whole rows.
+fn takes_in_rows(row: &Row, raw: &str) -> bool {
+    let is_row =
+        |line: &str| line.matches([',', ';', '\t', '|']).count() > 1 && has_clock_time(line);
+    raw.matches('"').count() % 2 == 1 || row.cells().flat_map(str::lines).any(is_row)
+}
+
+/// Also an empty row.
+fn is_rule(raw: &str) -> bool {
+    raw.chars().all(|c| c.is_whitespace() || "-=_:+*,;|\"\u{feff}".contains(c))
+}
+
+/// Of a header that has no rise and set, as any other is read anew.
+fn is_repeat(row: &Row, header: &Header) -> bool {
+    let same = |(at, cell): (usize, &str)| {
+        cell.is_empty() || header.headings.get(at).is_some_and(|it| it.text == cell)
+    };
+    row.cells().enumerate().all(same) && !header.has(RISE)
+}
+
+/// STK's rows of statistics repeat the times of the shortest and the longest pass.
+fn is_statistic(row: &Row, in_statistics: bool) -> bool {
+    const WORDS: [&str; 10] =
+        ["min", "minimum", "max", "maximum", "mean", "average", "median", "std", "total", "sum"];
+    let label = row.filled().next().unwrap_or_default();
+    let (word, rest) = label.split_once([' ', ':']).unwrap_or((label, ""));
+    let is_among = |words: &[&str]| words.iter().any(|it| word.eq_ignore_ascii_case(it));
+    is_among(&WORDS)
+        && (in_statistics && !rest.contains(|c: char| c.is_ascii_digit())
+            || rest.eq_ignore_ascii_case("duration")
+            || is_among(&["total", "sum"])
+                && !row.cells().any(|it| times_in(it) > 0 && it.len() > 9))
+}
+
+/// What reports say between their tables.
+fn is_remark(raw: &str) -> bool {
+    raw.starts_with("```") || raw.starts_with("Number of events") || says_no_passes(raw)
+}
+
+/// As STK and GMAT say it.
+pub fn says_no_passes(text: &str) -> bool {
+    text.contains("No Access Found") || text.contains("no contact events")
+}
+
+fn misfit(row: &Row, width: usize, layout: Layout) -> Option<String> {
+    match layout {
+        Layout::Aligned if row.width() != width => Some(format!(
+            "this row has {} cells, and the header {width}; two spaces or more end a cell",
+            row.width()
+        )),
+        _ if row.cells().skip(width).any(|cell| !cell.is_empty()) => {
+            Some("this row has more cells than the header; a cell with a comma needs quotes".into())
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,90 @@
+//! Rows of text under a header, whatever kind of file they came from.
+
+use std::rc::Rc;
+
+use super::header::Header;
+use crate::formats::diagnostic::{Diagnostic, Position};
+
+/// A run of rows, with the lines of other text that stand between it and the run before.
+pub struct Sheet {
+    pub titles: Vec<Title>,
+    /// Shared with the sheet before, unless the file repeats it.
+    pub header: Rc<Header>,
+    pub rows: Vec<Row>,
+}
+
+pub struct Title {
+    pub line: usize,
+    pub text: String,
+    /// It stands where a row could, and may have been meant as one.
+    pub is_stray: bool,
+}
+
+#[derive(Default)]
+pub struct Row {
+    pub line: usize,
+    text: String,
+    ends: Vec<u32>,
+}
+
+impl Row {
+    pub fn new<'a>(line: usize, cells: impl IntoIterator<Item = &'a str>) -> Self {
+        let mut row = Self { line, ..Self::default() };
+        for cell in cells {
+            row.text.push_str(clean(cell));
+            row.ends.push(row.text.len() as u32);
+        }
+        row
+    }
+
+    pub fn width(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn cell(&self, column: usize) -> &str {
+        let start = column.checked_sub(1).and_then(|before| self.ends.get(before)).unwrap_or(&0);
+        let end = self.ends.get(column);
+        end.and_then(|&end| self.text.get(*start as usize..end as usize)).unwrap_or_default()
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &str> {
+        (0..self.width()).map(|column| self.cell(column))
+    }
+
+    pub fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells().filter(|cell| !cell.is_empty())
+    }
+
+    /// Its position's column is that of the table.
+    pub fn fault(&self, column: usize, message: String) -> Diagnostic {
+        Diagnostic::at(Position { line: self.line, column: column + 1 }, message)
+    }
+}
+
+/// Less the marks by which a spreadsheet keeps a cell as text, and quotes that follow a space.
+fn clean(cell: &str) -> &str {
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
+    let quoted = cell.strip_prefix("=\"").or(cell.strip_prefix('"'));
+    quoted.and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell).trim()
+}
+
+/// Whether a cell only stands in for a value that is missing.
+pub fn is_blank(cell: &str) -> bool {
+    let words = ["n/a", "nan", "nat", "null", "none", "tbd"];
+    cell.chars().all(|c| "-–—?".contains(c)) || words.iter().any(|it| cell.eq_ignore_ascii_case(it))
+}
+
+/// How many rows a file may have, and by which limit.
+#[derive(Clone, Copy)]
+pub struct Most {
+    pub rows: usize,
+    pub limit: (&'static str, usize),
+}
+
+impl Most {
+    pub fn passed_at(self, line: usize) -> Diagnostic {
+        let (limit, most) = self.limit;
+        let message = format!("there are more rows than the limit {limit} of {most} allows");
+        Diagnostic::at(Position { line, column: 1 }, message)
+    }
+}

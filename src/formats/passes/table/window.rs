@@ -1,0 +1,275 @@
+//! When a row of a table starts and ends.
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use super::header::{Header, Heading, LENGTH, RISE, RISE_DATE, SET, SET_DATE, ZONE, key};
+use super::sheet::{Row, is_blank};
+use super::zone::Zone;
+use crate::formats::diagnostic::{Diagnostic, quote};
+use crate::formats::passes::values::{DAY, seconds};
+use crate::formats::time::{self, Written};
+
+/// A bare number under this could as well be a contact's minutes as its seconds.
+pub const FEW_SECONDS: f64 = 60.0;
+
+/// A column of lengths.
+#[derive(Clone, Copy)]
+pub struct Lengths {
+    pub column: usize,
+    /// In seconds, if the heading says.
+    unit: Option<f64>,
+}
+
+impl Lengths {
+    pub fn of(header: &Header) -> Result<Option<Self>, Diagnostic> {
+        let with_unit = header.all(LENGTH).find(|&at| header.headings[at].unit().is_some());
+        let Some(column) = with_unit.or(header.column(LENGTH)?) else { return Ok(None) };
+        let heading = &header.headings[column];
+        if heading.unit().is_none() && !heading.note.is_empty() && !heading.note.contains(':') {
+            let heading = quote(&heading.text);
+            return Err(header.fault(format!("the unit of {heading} is not s, min or h")));
+        }
+        Ok(Some(Self { column, unit: heading.unit() }))
+    }
+
+    /// `312,5`, `5min 12s` or `0:05:12`, in seconds.
+    pub fn read(self, row: &Row) -> Result<f64, Diagnostic> {
+        let cell = row.cell(self.column);
+        let read = match (cell.split_once(','), &Vec::from_iter(cell.split(':'))[..]) {
+            (_, [h, min, s]) => seconds(&format!("{h}h {min}min {}s", s.replace(',', "."))),
+            (_, [_, _]) => {
+                Err(format!("{} is ambiguous: give hours, minutes and seconds", quote(cell)))
+            }
+            _ if cell.contains(char::is_alphabetic) && cell.parse::<f64>().is_err() => {
+                seconds(cell)
+            }
+            // No pass lasts a hundred thousand seconds, or a thousand of a larger unit.
+            (Some((whole, part)), _)
+                if part.len() == 3 && whole.len() <= 2 && self.unit.unwrap_or(1.0) <= 1.0 =>
+            {
+                Err(format!("{} is ambiguous: write {whole}{part} or {whole}.{part}", quote(cell)))
+            }
+            _ => seconds(&cell.replace(',', ".")).map(|count| count * self.unit.unwrap_or(1.0)),
+        };
+        read.map_err(|cause| row.fault(self.column, cause))
+    }
+
+    /// The greatest of the rows' lengths that have no unit, in the heading or in the cell.
+    pub fn greatest_bare(self, rows: &[Row]) -> Option<f64> {
+        let bare = rows.iter().filter_map(|it| it.cell(self.column).replace(',', ".").parse().ok());
+        bare.filter(|_| self.unit.is_none()).reduce(f64::max)
+    }
+}
+
+/// A column of times, and the column of their dates if they have one.
+struct Times {
+    column: usize,
+    date: Option<usize>,
+    /// What the headings state.
+    zone: Option<Zone>,
+    /// The heading says that they are Julian dates, plain or modified.
+    is_julian: bool,
+}
+
+enum End {
+    At(Times),
+    After(Lengths),
+}
+
+/// Where a row has its rise and its set.
+pub struct Window<'a> {
+    header: &'a Header,
+    rise: Times,
+    set: End,
+    zones: Option<usize>,
+}
+
+/// What the reading of a file's times goes by, and what it has found so far.
+#[derive(Default)]
+pub struct Dating {
+    /// What the titles state.
+    pub zone: Option<Zone>,
+    /// The user's word on times that state no zone, or only that they are local.
+    pub given: Option<TimeZone>,
+    /// Whether a date has had its day before its month, and on which line.
+    order: Option<(bool, usize)>,
+    pub has_assumed_utc: bool,
+}
+
+impl Dating {
+    pub fn new(given: Option<TimeZone>) -> Self {
+        Self { given, ..Self::default() }
+    }
+}
+
+impl Times {
+    fn of(header: &Header, column: usize, date: Option<usize>) -> Self {
+        let stated = |at: usize| {
+            let Heading { text, note, .. } = &header.headings[at];
+            let says_utc =
+                ["utc", "utcg", "gmt"].iter().any(|it| text.to_lowercase().ends_with(it));
+            Zone::stated_in_heading(note).or(says_utc.then_some(Zone::UTC))
+        };
+        let (heading, zone) = (&header.headings[column], stated(column));
+        let note = key(&heading.note);
+        let is_julian = ["mjd", "jd", "jdate", "julian"].iter().any(|it| note.ends_with(it));
+        let forms = ["iso", "aos", "los", "unix", "yy", "hh", "doy", "gregorian", "rfc"];
+        let is_form = forms.iter().any(|it| note.contains(it));
+        // A note that is not understood may well be a zone.
+        let is_unknown = !(note.is_empty() || is_julian || is_form);
+        let zone = zone.or_else(|| is_unknown.then(|| Zone::Local(heading.text.clone())));
+        Self { column, date, zone: zone.or(date.and_then(stated)), is_julian }
+    }
+
+    /// A time that is written as a count of seconds or days.
+    fn counted(&self, cell: &str) -> Result<Option<Timestamp>, String> {
+        let Ok(count) = cell.parse::<f64>() else { return Ok(None) };
+        // The days from each count's start to 1970: Julian, modified, and as GMAT modifies it.
+        let since = match count {
+            2e6..3e6 => 2_440_587.5,
+            45e3..1e5 => 40_587.0,
+            _ => 10_587.5,
+        };
+        let seconds = match count {
+            1e4..3e6 if self.is_julian => (count - since) * DAY,
+            1e9..4e9 => count,
+            3e4..8e4 => {
+                let cell = quote(cell);
+                return Err(format!(
+                    "{cell} looks like a count of days; format the column as a date and time"
+                ));
+            }
+            _ => return Ok(None),
+        };
+        if let Some(scale @ Zone::Scale(_)) = &self.zone {
+            scale.resolve(None)?;
+        }
+        Ok(Timestamp::from_millisecond((seconds * 1e3).round() as i64).ok())
+    }
+}
+
+impl<'a> Window<'a> {
+    pub fn of(header: &'a Header) -> Result<Self, Diagnostic> {
+        let dates = [header.column(RISE_DATE)?, header.column(SET_DATE)?];
+        let rise = header.column(RISE)?.or(dates[0]).ok_or_else(|| header.lacks("rise", RISE))?;
+        let rise = Times::of(header, rise, dates[0]);
+        let set = match header.column(SET)?.or(dates[1]) {
+            Some(column) => {
+                let set = Times::of(header, column, dates[1].or(dates[0]));
+                End::At(Times { zone: set.zone.or(rise.zone.clone()), ..set })
+            }
+            None => End::After(Lengths::of(header)?.ok_or_else(|| header.lacks("set", SET))?),
+        };
+        let rise = match &set {
+            End::At(set) => Times { zone: rise.zone.or(set.zone.clone()), ..rise },
+            End::After(_) => rise,
+        };
+        // An offset in hertz is no zone.
+        let is_of_time = |&at: &usize| {
+            let heading = &header.headings[at];
+            heading.note.is_empty() || heading.unit().is_some() || heading.note.contains([':', 'U'])
+        };
+        Ok(Self { header, rise, set, zones: header.all(ZONE).find(is_of_time) })
+    }
+
+    /// The column of lengths, if the sets come from one.
+    pub fn lengths(&self) -> Option<Lengths> {
+        if let End::After(lengths) = self.set { Some(lengths) } else { None }
+    }
+
+    /// `None` if the row leaves out one end, as for a pass that is under way when a table starts.
+    pub fn read(
+        &self,
+        row: &Row,
+        dating: &mut Dating,
+    ) -> Result<Option<[Timestamp; 2]>, Diagnostic> {
+        let end = match &self.set {
+            End::At(times) => times.column,
+            End::After(lengths) => lengths.column,
+        };
+        let fault = |at: usize, cause| row.fault(at, format!("{}: {cause}", self.header.name(at)));
+        for column in [self.rise.column, end] {
+            if column >= row.width() {
+                return Err(fault(column, "the cell is missing; is the row cut off?".into()));
+            } else if is_blank(row.cell(column)) {
+                return Ok(None);
+            }
+        }
+        let mut instant = |times: &Times| {
+            self.instant(row, times, dating).map_err(|cause| fault(times.column, cause))
+        };
+        let rise = instant(&self.rise)?;
+        let set = match &self.set {
+            End::At(times) => {
+                let set = instant(times)?;
+                // Where one date serves both, a pass may run over midnight.
+                let shares_date =
+                    times.date == self.rise.date && time::split(row.cell(end)).0.is_empty();
+                let is_next_day = shares_date && rise.duration_since(set).as_hours() >= 12;
+                set.checked_add(SignedDuration::from_hours(24 * i64::from(is_next_day)))
+            }
+            End::After(lengths) => {
+                rise.checked_add(SignedDuration::from_secs_f64(lengths.read(row)?))
+            }
+        };
+        match set.unwrap_or(Timestamp::MAX) {
+            set if set < rise => {
+                Err(row.fault(end, format!("the set, {set}, is not after the rise, {rise}")))
+            }
+            set => Ok(Some([rise, set])),
+        }
+    }
+
+    fn instant(&self, row: &Row, times: &Times, dating: &mut Dating) -> Result<Timestamp, String> {
+        let cell = row.cell(times.column);
+        if let Some(instant) = times.counted(cell)? {
+            return Ok(instant);
+        }
+        let joined;
+        let text = match times.date.filter(|_| time::split(cell).0.is_empty()) {
+            Some(date) => {
+                joined = format!("{} {cell}", row.cell(date));
+                &joined
+            }
+            None => cell,
+        };
+        let Written { date, time, offset } = time::written(text)?;
+        let time = time.ok_or_else(|| format!("{} has no time of day", quote(text)))?;
+        match (time::is_day_first(text), dating.order) {
+            (Some(own), Some((first, line))) if own != first => {
+                let text = quote(text);
+                return Err(format!(
+                    "{text} has its day and month in another order than line {line}"
+                ));
+            }
+            (Some(own), None) => dating.order = Some((own, row.line)),
+            _ => {}
+        }
+        // The nearer a statement of the zone is to the time, the more it counts.
+        let in_row = self.zones.filter(|&at| offset.is_none() && !is_blank(row.cell(at)));
+        let in_row =
+            in_row.map(|at| Zone::stated_in_cell(row.cell(at), self.header.headings[at].unit()));
+        let own = offset.map(|offset| Zone::Known(TimeZone::fixed(offset)));
+        let stated = [&own, &times.zone, &in_row, &dating.zone].map(Option::as_ref);
+        let mut stated = stated.into_iter().flatten();
+        let zone = match stated.next() {
+            // "Local" leaves it to the others to say which zone that is.
+            Some(local @ Zone::Local(_)) => {
+                let named = stated.find(|it| matches!(it, Zone::Known(_)) && **it != Zone::UTC);
+                named.unwrap_or(local).resolve(dating.given.as_ref())?
+            }
+            Some(zone) => zone.resolve(None)?,
+            None => {
+                dating.has_assumed_utc |= dating.given.is_none();
+                dating.given.as_ref().unwrap_or(const { &TimeZone::UTC })
+            }
+        };
+        zone.to_ambiguous_timestamp(date.to_datetime(time)).unambiguous().map_err(|_| {
+            format!(
+                "{} is out of range, or falls in a change of the clocks; add its offset",
+                quote(text)
+            )
+        })
+    }
+}
