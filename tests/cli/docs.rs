@@ -84,6 +84,7 @@ fn distributions() {
 #[test]
 fn passes() {
     follow("docs/passes.md");
+    follow("docs/tables.md");
 }
 
 #[test]
