@@ -1,9 +1,6 @@
 """Re-planning from Python."""
 
-import math
-
-import pytest
-from ptpn import Client, Plan, Policy, situation
+from ptpn import Client, Plan, Policy, load_plan
 
 # Each contact's start and end. At 100 they are over, under way, being set up, and still ahead.
 CONTACTS = {"over": (10, 30), "under-way": (90, 110), "setting-up": (102, 120), "ahead": (130, 150)}
@@ -25,18 +22,12 @@ def contacts():
     return plan, policy
 
 
-def test_what_has_begun_is_settled_and_what_is_over_is_waived():
-    fields = situation.following(*contacts(), now=100)
-    assert fields["require"].all == {"over": "yes", "under-way": "yes", "setting-up": "yes"}
-    assert sorted(fields["times"].values()) == [10, 30, 90, 102, 110, 120]
-    assert sorted(fields["waive"]) == ["over", "over.lasts"]
-
-
-def test_times_stay_the_same_instants_under_another_epoch():
+def test_times_stay_the_same_instants_under_another_epoch(server):
     plan, policy = contacts()
     plan.time_unit, plan.epoch.seconds, policy.epoch.seconds = "min", 0, 3600
-    fields = situation.following(plan, policy, now=100)
-    assert fields["times"] == {"over.start": 70, "over.end": 90}
+    with Client(server) as client:
+        after = client.submit(plan).replan(0, policy, now=100).result().policy
+    assert [after.schedule[f"over.{it}"].time for it in ("start", "end")] == [70, 90]
 
 
 def test_a_server_keeps_what_has_begun_and_drops_what_an_outage_takes(server):
@@ -53,16 +44,20 @@ def test_a_server_keeps_what_has_begun_and_drops_what_an_outage_takes(server):
     assert why.cost == 1
 
 
-def test_the_default_cost_of_a_change_is_under_the_least_gain():
-    def cost(*rewards):
-        plan = Plan()
-        for at, reward in enumerate(rewards):
-            plan.decisions.add(id=f"d{at}", options=[{"value": "no"}, {"value": "yes"}])
-            plan.decisions[at].options[1].reward = reward
-        return situation.change_cost(plan)
+def test_a_replan_knows_new_predictions_and_lost_contacts(server, binary, tmp_path):
+    def load(*passes):
+        files = [tmp_path / f"{at}.csv" for at in range(len(passes))]
+        for file, (name, rise, end) in zip(files, passes, strict=True):
+            times = f"2027-01-11T{rise}Z,2027-01-11T{end}Z"
+            file.write_text(f"id,sat,station,aos,los\n{name},Lark,Mesa,{times}")
+        return load_plan(*files, command=binary)
 
-    assert cost(50, -1e9) == pytest.approx(1e-2)
-    assert cost(1e9, 1e9 + 1) == pytest.approx(1e-3)
-    assert cost(*[1] * 5000) == pytest.approx(1e-4)
-    assert cost(1.1, 431 / 60) == pytest.approx(1e-5)
-    assert cost(1, math.pi) == pytest.approx(1e-9)
+    morning = load(("a", "08:00", "08:10"), ("b", "11:55", "12:05"))
+    # The contact that is under way now runs past its set.
+    noon = load(("b", "08:00", "08:10"), ("c", "11:55", "12:04:58"))
+    with Client(server) as client:
+        before = client.submit(morning).check(0).result().policy
+        stored = client.submit(noon)
+        kept, lost = (stored.replan(0, before, now=43200, lost=it).result() for it in ([], ["a"]))
+    assert (kept.policy.reward, lost.policy.reward) == (2, 1)
+    assert [it.decision for it in lost.policy.changes.lost] == ["b"]

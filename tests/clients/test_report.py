@@ -177,7 +177,7 @@ def test_a_replan_marks_what_changed(report, day):
     for change in ("added", "moved"):
         assert page.get_attribute(f".lane .{change}", "title") == day.changes[change]
     assert page.locator(".lane .ghost").count() == 4
-    assert "Removed from" in page.inner_text(f".left-out tr:has-text('{day.changes['removed']}')")
+    assert "and is removed" in page.inner_text(f".left-out tr:has-text('{day.changes['removed']}')")
 
 
 def test_a_day_prints_whole_on_a_few_pages(report, day):

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, Self
 
-from ptpn import situation
 from ptpn.clock import from_datetime
 from ptpn.connection import Connection, Tls
 from ptpn.errors import first_release
@@ -120,13 +119,14 @@ class StoredPlan:
     ) -> Query[api.CheckStrongResponse]:
         """Stays close to `previous`, which may be of an earlier version of the plan.
 
-        What has begun by `now` stays as it was, and what is over is not judged again. Nothing
-        changes without a gain. `changes` are further fields of `Situation`, such as `observed`.
+        What has begun by `now` stays as it was, unless it was lost, and what is over is not judged
+        again. Nothing changes without a gain. `changes` are further fields of `Situation`, such as
+        `observed` and `lost`.
         """
         if isinstance(now, datetime):
             now = from_datetime(self.plan, now)
         request = api.CheckStrongRequest(risk_bound=risk_bound, **self._with(time_limit, {}))
-        for part in (situation.following(self.plan, previous, now), changes):
+        for part in ({"follow": True, "previous": previous, "now": now}, changes):
             fields: dict[str, Any] = {"situation": part}
             request.MergeFrom(api.CheckStrongRequest(**fields))
         return Query(self._connection, self._stub.CheckStrong, request, ["situation"])

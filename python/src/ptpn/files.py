@@ -1,6 +1,7 @@
 """Plans and policies from files."""
 
 import json
+import logging
 import shutil
 import subprocess
 import warnings
@@ -12,18 +13,21 @@ from ptpn.v1.plan_pb2 import Plan
 from ptpn.v1.planner_pb2 import Policy
 
 
-def load_plan(path: str | Path, *, command: str | Path = "ptpn", **flags: object) -> Plan:
+def load_plan(
+    path: str | Path, *more: str | Path, command: str | Path = "ptpn", **flags: object
+) -> Plan:
     """Reads proto3 JSON and binary protobuf itself, and has `command` convert any other format.
 
+    `more` are further tables of passes.
     `flags` are those of `ptpn convert`: `network="network.yaml"` is `--network network.yaml`.
     Raises `ValueError` for a file that holds no plan.
     """
     path, cause = Path(path), "it is not proto3 JSON or binary protobuf"
     content = path.read_bytes()
     try:
-        if not flags and path.suffix.lower() == ".json":
+        if not (flags or more) and path.suffix.lower() == ".json":
             return json_format.Parse(content.decode("utf-8-sig"), Plan())
-        if not flags and path.suffix.lower() in (".binpb", ".pb", ".bin"):
+        if not (flags or more) and path.suffix.lower() in (".binpb", ".pb", ".bin"):
             return Plan.FromString(content)
     except (json_format.ParseError, DecodeError, UnicodeError) as error:
         # The command also reads lengths such as "5min", and gives the line of each fault.
@@ -35,13 +39,16 @@ def load_plan(path: str | Path, *, command: str | Path = "ptpn", **flags: object
         for name, value in flags.items()
         if value is not None and value is not False
     ]
-    convert = [str(command), "convert", "--to=binary", *arguments, "--", str(path)]
+    convert = [str(command), "convert", "--to=binary", *arguments, "--", *map(str, (path, *more))]
     done = subprocess.run(convert, capture_output=True, check=False)
     told = done.stderr.decode(errors="replace").strip()
     if done.returncode != 0:
         raise ValueError(told)
     for line in told.splitlines():
-        warnings.warn(line.removeprefix("warning: "), stacklevel=2)
+        if line.startswith("read: "):
+            logging.getLogger("ptpn").info("%s", line)
+        else:
+            warnings.warn(line.removeprefix("warning: "), stacklevel=2)
     return Plan.FromString(done.stdout)
 
 

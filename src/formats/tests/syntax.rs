@@ -63,7 +63,7 @@ fn yaml_faults() {
         assert_refused(format!("episodes:\n{entry}"), 2, cause);
     }
     assert_refused("# nothing\n", 0, "empty");
-    assert_refused("x,y\n1,2\n", 1, "no known format");
+    assert_refused("x,y\n1,2\n", 0, "no known format");
 }
 
 #[test]

@@ -73,6 +73,7 @@ Statistics
 #[test]
 fn stk() {
     assert_quietly_read(STK, &THREE);
+    assert_quietly_read(&STK.replace("  ", " \u{a0}"), &THREE);
     assert_quietly_read(
         &STK.replace("UTCG", "ISO-YD")
             .replace("5 May 2027 ", "2027-125T")

@@ -184,7 +184,9 @@ impl<'a> Scanner<'a> {
             .filter(|&at| at == 0 || line.contains([DELIMITERS[at] as char, '"']))
             .map(Layout::Delimited);
         let (mut best, mut most) = (None, 0);
-        for layout in delimited.chain(line.trim().contains("  ").then_some(Layout::Aligned)) {
+        for layout in delimited
+            .chain(line.trim().replace('\u{a0}', " ").contains("  ").then_some(Layout::Aligned))
+        {
             let Some(Record { row, next, .. }) = self.record(place, layout, MOST_HEADER_BYTES)
             else {
                 continue;
@@ -229,7 +231,9 @@ impl<'a> Scanner<'a> {
         let Some(Layout::Delimited(delimiter)) = Some(layout).filter(|_| !rest.starts_with('\n'))
         else {
             let (raw, next) = self.line_at(place);
-            let cells = raw.split("  ").flat_map(|it| it.split('\t'));
+            // Text that is copied from a page has no-break spaces.
+            let plain = raw.replace('\u{a0}', " ");
+            let cells = plain.split("  ").flat_map(|it| it.split('\t'));
             let row =
                 Row::new(place.line, cells.filter(|it| !it.trim().is_empty()).take(MOST_CELLS));
             return Some(Record { row, raw, next }).filter(|_| raw.len() <= MOST_ROW_BYTES);

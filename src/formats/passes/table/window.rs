@@ -92,8 +92,8 @@ pub struct Dating {
     pub zone: Option<Zone>,
     /// The user's word on times that state no zone, or only that they are local.
     pub given: Option<TimeZone>,
-    /// Whether a date has had its day before its month, and on which line.
-    order: Option<(bool, usize)>,
+    /// Whether a date has had its day before its month, and on which line: without dots, and with.
+    orders: [Option<(bool, usize)>; 2],
     pub has_assumed_utc: bool,
 }
 
@@ -236,14 +236,15 @@ impl<'a> Window<'a> {
         };
         let Written { date, time, offset } = time::written(text)?;
         let time = time.ok_or_else(|| format!("{} has no time of day", quote(text)))?;
-        match (time::is_day_first(text), dating.order) {
+        let order = &mut dating.orders[usize::from(time::split(text).0.contains('.'))];
+        match (time::is_day_first(text), *order) {
             (Some(own), Some((first, line))) if own != first => {
                 let text = quote(text);
                 return Err(format!(
                     "{text} has its day and month in another order than line {line}"
                 ));
             }
-            (Some(own), None) => dating.order = Some((own, row.line)),
+            (Some(own), None) => *order = Some((own, row.line)),
             _ => {}
         }
         // The nearer a statement of the zone is to the time, the more it counts.
