@@ -24,7 +24,7 @@ groups:
         expr: sum by (instance) (increase(ptpn_rpcs_total{code=~"Internal|DataLoss"}[15m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: A call met a bug or a damaged store. The log has the plan's id.
+          summary: A call met a bug or a damaged store, or its compression was broken. The log says which.
       - alert: PtpnRefusingWork
         expr: >-
           sum by (instance) (rate(ptpn_rpcs_total{code="ResourceExhausted"}[5m]))

@@ -24,6 +24,12 @@ fn field(number: u32, body: &[u8]) -> Vec<u8> {
     field
 }
 
+fn gzip(message: &[u8]) -> Vec<u8> {
+    let mut gzip = GzEncoder::new(Vec::new(), Compression::fast());
+    gzip.write_all(message).unwrap();
+    gzip.finish().unwrap()
+}
+
 /// Sends bytes, as compressed with `encoding` if there is one, and gives those of the first reply.
 async fn send(
     server: &Server,
@@ -31,12 +37,26 @@ async fn send(
     encoding: Option<&str>,
     message: &[u8],
 ) -> Result<Bytes, Status> {
+    let path = format!("/ptpn.v1.PlannerService/{method}");
+    send_flagged(server, &path, encoding.or(Some("identity")), encoding.is_some().into(), message)
+        .await
+}
+
+/// The same, with a header and a compressed flag that need not agree.
+async fn send_flagged(
+    server: &Server,
+    path: &str,
+    encoding: Option<&str>,
+    flag: u8,
+    message: &[u8],
+) -> Result<Bytes, Status> {
     let length = (message.len() as u32).to_be_bytes();
-    let frame = Bytes::from([&[encoding.is_some().into()], &length[..], message].concat());
-    let request = http::Request::post(format!("/ptpn.v1.PlannerService/{method}"))
-        .header("content-type", "application/grpc")
-        .header("grpc-encoding", encoding.unwrap_or("identity"))
-        .body(tonic::body::Body::new(Full::new(frame)));
+    let frame = Bytes::from([&[flag], &length[..], message].concat());
+    let mut request = http::Request::post(path).header("content-type", "application/grpc");
+    if let Some(encoding) = encoding {
+        request = request.header("grpc-encoding", encoding);
+    }
+    let request = request.body(tonic::body::Body::new(Full::new(frame)));
     let reply = server.channel().await.oneshot(request.unwrap()).await.unwrap();
     assert_eq!(reply.headers()["ptpn-unknown-fields"], "refused");
     match Status::from_header_map(reply.headers()) {
@@ -113,15 +133,33 @@ async fn gzip_is_accepted_and_the_limits_apply_after_inflating() {
     let long = HealthCheckRequest { service: " ".repeat(100_000) };
     assert_refused(health.check(long).await, Code::ResourceExhausted, "");
 
-    let mut gzip = GzEncoder::new(Vec::new(), Compression::fast());
-    gzip.write_all(&field(999, b"later")).unwrap();
-    let gzip = gzip.finish().unwrap();
-    for (encoding, message, code, cause) in [
-        ("gzip", &gzip[..], Code::InvalidArgument, "field 999"),
-        ("gzip", &gzip[..gzip.len() - 1], Code::InvalidArgument, "not valid gzip"),
-        ("zstd", &gzip[..], Code::Unimplemented, "gzip only"),
+    let later = send(&server, "ListJobs", Some("gzip"), &gzip(&field(999, b"later"))).await;
+    assert_refused(later, Code::InvalidArgument, "field 999");
+}
+
+#[tokio::test]
+async fn broken_compression_gets_the_codes_that_grpc_specifies() {
+    let server = Server::start(&[]).await;
+    let sound = gzip(&field(1, b"name"));
+    let mut wrong_sum = sound.clone();
+    wrong_sum[sound.len() - 8] ^= 1;
+    for (encoding, flag, message, code, cause) in [
+        (None, 1, &sound[..], Code::Internal, "grpc-encoding"),
+        (Some("identity"), 1, &sound, Code::Internal, "grpc-encoding"),
+        (Some("gzip"), 2, &sound, Code::Internal, "flag is 2"),
+        (Some("gzip"), 1, &sound[..sound.len() - 1], Code::Internal, "not valid gzip"),
+        (Some("gzip"), 1, &wrong_sum, Code::Internal, "not valid gzip"),
+        (Some("gzip"), 1, b"this is plain text", Code::Internal, "not valid gzip"),
+        (Some("zstd"), 1, &sound, Code::Unimplemented, "gzip only"),
     ] {
-        assert_refused(send(&server, "ListJobs", Some(encoding), message).await, code, cause);
+        // Health is decoded by tonic, which has its own words.
+        for (path, cause) in [
+            ("/ptpn.v1.PlannerService/GetPlan", cause),
+            ("/ptpn.v1.PlannerService/CheckStrong", cause),
+            ("/grpc.health.v1.Health/Check", ""),
+        ] {
+            assert_refused(send_flagged(&server, path, encoding, flag, message).await, code, cause);
+        }
     }
 }
 

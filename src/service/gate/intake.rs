@@ -55,12 +55,7 @@ impl Intake {
         let charge = Arc::new(Charge::new(self.budget, self.used.clone()));
         let mut frame = self.read_frame(body, &charge).await?;
         if frame[0] != 0 {
-            if frame[0] != 1 || headers.get("grpc-encoding").is_none_or(|name| name != "gzip") {
-                let mut refusal = Status::unimplemented("a request may be compressed by gzip only");
-                let accepted = MetadataValue::from_static("gzip,identity");
-                refusal.metadata_mut().insert("grpc-accept-encoding", accepted);
-                return Err(refusal);
-            }
+            require_gzip(frame[0], headers)?;
             let (limit, charge) = (self.max_message_bytes, charge.clone());
             frame = blocking(move || inflate(&frame[PREFIX_BYTES..], limit, &charge)).await??;
         }
@@ -104,14 +99,33 @@ impl Intake {
     }
 }
 
+/// gRPC asks for `INTERNAL` where a client breaks the protocol, and for `UNIMPLEMENTED` where it
+/// only uses another compression.
+fn require_gzip(flag: u8, headers: &HeaderMap) -> tonic::Result<()> {
+    match (flag, headers.get("grpc-encoding").map(|name| name.as_bytes())) {
+        (1, Some(b"gzip")) => Ok(()),
+        (1, None | Some(b"identity")) => Err(Status::internal(
+            "the request is flagged as compressed, but grpc-encoding names no compression",
+        )),
+        (1, Some(_)) => {
+            let mut refusal = Status::unimplemented("a request may be compressed by gzip only");
+            let accepted = MetadataValue::from_static("gzip,identity");
+            refusal.metadata_mut().insert("grpc-accept-encoding", accepted);
+            Err(refusal)
+        }
+        _ => Err(Status::internal(format!("the request's compressed flag is {flag}, not 0 or 1"))),
+    }
+}
+
 /// The frame of the inflated message, which is held to the limits as it grows.
 fn inflate(message: &[u8], limit: usize, charge: &Charge) -> tonic::Result<Bytes> {
     let (mut gzip, mut frame) = (MultiGzDecoder::new(message), vec![0; PREFIX_BYTES]);
     loop {
-        let more =
-            gzip.by_ref().take(SMALL_BYTES as u64).read_to_end(&mut frame).map_err(|e| {
-                Status::invalid_argument(format!("the request is not valid gzip: {e}"))
-            })?;
+        let more = gzip
+            .by_ref()
+            .take(SMALL_BYTES as u64)
+            .read_to_end(&mut frame)
+            .map_err(|e| Status::internal(format!("the request is not valid gzip: {e}")))?;
         let length = frame.len() - PREFIX_BYTES;
         let Some(prefix) = wire::prefix(length).filter(|_| length <= limit) else {
             return Err(Status::resource_exhausted(format!(
