@@ -8,7 +8,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import access, backup, cluster, database, kills, limits, mutations, recipe, sizing, soak
+from . import (
+    access,
+    backup,
+    certificates,
+    cluster,
+    database,
+    kills,
+    limits,
+    mutations,
+    recipe,
+    sizing,
+    soak,
+)
 from .common import Broken, Settings
 from .credentials import Credentials
 from .postgres import Postgres
@@ -23,6 +35,7 @@ DRILLS = {
         access,
         mutations,
         database,
+        certificates,
         cluster,
         recipe,
         sizing,

@@ -29,9 +29,15 @@ def program(name: str) -> str:
 
 
 class Postgres:
-    def __init__(self, credentials: Credentials, primary: "Postgres | None" = None) -> None:
+    def __init__(
+        self,
+        credentials: Credentials,
+        primary: "Postgres | None" = None,
+        wants_certificate: bool = False,
+    ) -> None:
         self.password: str = primary.password if primary else secrets.token_hex(16)
         self._credentials, self._primary = credentials, primary
+        self._wants_certificate = wants_certificate
         self.port = free_port()
         self.url = self.url_at(self.port)
 
@@ -46,7 +52,7 @@ class Postgres:
         self._data = self._folder / "data"
         self._variables = os.environ | {"HOME": str(self._folder), "PGPASSWORD": self.password}
         (self._folder / "password").write_text(self.password)
-        for name in ("tls.crt", "tls.key"):
+        for name in ("tls.crt", "tls.key", "ca.crt"):
             shutil.copy(self._credentials.folder / name, self._folder)
         for path in (self._folder, *self._folder.iterdir()):
             path.chmod(0o700 if path.is_dir() else 0o600)
@@ -58,14 +64,16 @@ class Postgres:
         else:
             options = ["--pwfile=password", "--locale=C", "--encoding=UTF8"]
             self._run("initdb", "--username=ptpn", *options)
+        demand = "clientcert=verify-full" if self._wants_certificate else ""
         (self._data / "pg_hba.conf").write_text(
-            "hostssl all,replication all 127.0.0.1/32 scram-sha-256\n"
+            f"hostssl all,replication all 127.0.0.1/32 scram-sha-256 {demand}\n"
         )
         with (self._data / "postgresql.conf").open("a") as settings:
             settings.write(
                 f"listen_addresses = '127.0.0.1'\nport = {self.port}\n"
                 "unix_socket_directories = ''\nmax_connections = 300\n"
                 "ssl = on\nssl_cert_file = '../tls.crt'\nssl_key_file = '../tls.key'\n"
+                "ssl_ca_file = '../ca.crt'\n"
             )
         self.start()
         return self

@@ -10,20 +10,21 @@ use super::target::Host;
 pub struct Passfile(String);
 
 impl Passfile {
-    /// The file that is named, and then the one in `home`. Either may be missing.
+    /// The file that is named or, only if none is, the one in `home`.
     pub fn read(settings: &mut Settings, home: Option<&Path>) -> Self {
-        let paths =
-            [settings.get("passfile").map(PathBuf::from), home.map(|at| at.join(".pgpass"))];
-        let mut lines = String::new();
-        for path in paths.into_iter().flatten() {
-            if is_shared(&path) {
-                settings
-                    .warn("passfile", &format!("others have access to {path:?}, so it is ignored"));
-            } else if let Ok(text) = fs::read_to_string(&path) {
-                lines += &(text + "\n");
+        let named = settings.get("passfile").map(PathBuf::from);
+        let default = || home.map(|at| at.join(".pgpass")).filter(|path| path.exists());
+        let Some(path) = named.or_else(default) else { return Self::default() };
+        let fault = match fs::read_to_string(&path) {
+            Ok(_) if is_shared(&path) => {
+                format!("others have access to {path:?}, so it is ignored")
             }
-        }
-        Self(lines)
+            Ok(lines) => return Self(lines),
+            Err(error) => format!("cannot read {path:?}: {error}"),
+        };
+        // As in libpq this is no error, since the server may ask for no password.
+        settings.warn("passfile", &fault);
+        Self::default()
     }
 
     pub fn find(&self, host: &Host, dbname: &str, user: &str) -> Option<String> {

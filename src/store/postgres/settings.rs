@@ -97,12 +97,6 @@ impl Settings {
     /// Reads what follows `postgres://`: `[user[:password]@][host[:port],...][/dbname][?key=value&...]`.
     pub fn read(url: &str, environment: Environment) -> Result<Self, String> {
         let mut settings = Self::default();
-        for &(key, variable, _) in KEYS {
-            let Some(name) = variable else { continue };
-            if let Some(value) = environment(name).filter(|value| !value.is_empty()) {
-                settings.given.insert(key, Given { name: name.into(), value });
-            }
-        }
         let (url, query) = url.split_once('?').unwrap_or((url, ""));
         settings.read_address(url)?;
         if settings.get("port").is_some_and(|ports| ports.contains(char::is_alphabetic)) {
@@ -114,6 +108,7 @@ impl Settings {
             // libpq leaves a plus sign alone, but URLs that ptpn 0.1.0 took have it for a space.
             settings.set(&decode(name)?, decode(&value.replace('+', " "))?)?;
         }
+        settings.fill_from(environment);
         settings.decide_fates()?;
         Ok(settings)
     }
@@ -159,6 +154,16 @@ impl Settings {
         }
         self.given.insert(key, Given { name: name.into(), value });
         Ok(())
+    }
+
+    /// A variable counts only for a key that the URL lacks.
+    fn fill_from(&mut self, environment: Environment) {
+        for &(key, variable, _) in KEYS {
+            let Some(name) = variable else { continue };
+            if let Some(value) = environment(name).filter(|value| !value.is_empty()) {
+                self.given.entry(key).or_insert(Given { name: name.into(), value });
+            }
+        }
     }
 
     fn decide_fates(&mut self) -> Result<(), String> {

@@ -1,17 +1,10 @@
 //! What a URL means. The `database` drill tries URLs on a real server.
 
 use std::fs;
-use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConnection, Connection, ServerConfig, ServerConnection};
-
 use super::Target;
-use super::settings::Settings;
-use super::tls::{self, Mode};
+use super::tls::Mode;
 
 fn parse_with(url: &str, variables: &[(&str, &str)]) -> Result<Target, String> {
     let all = [variables, &[("HOME", "/nonexistent")]].concat();
@@ -124,6 +117,42 @@ fn each_host_finds_its_own_line_of_the_password_file() {
 }
 
 #[test]
+fn options_in_the_url_replace_those_of_the_variable() {
+    for (query, options) in [
+        ("", Some("-c a=1")),
+        ("options=-c+b%3D2", Some("-c b=2")),
+        ("options[b]=2&options[c]=3", Some("-c b=2 -c c=3")),
+        ("options=", None),
+    ] {
+        let target = parse_with(&format!("me@db?{query}"), &[("PGOPTIONS", "-c a=1")]).unwrap();
+        assert_eq!(target.config.get_options(), options, "{query}");
+    }
+}
+
+#[test]
+fn the_default_password_file_is_read_only_if_none_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let home = folder.path().to_str().unwrap();
+    for (name, line) in [(".pgpass", "*:*:*:*:default"), ("other", "elsewhere:*:*:*:other")] {
+        // A temporary file is private, as a password file must be.
+        let file = tempfile::NamedTempFile::new_in(home).unwrap();
+        fs::write(&file, line).unwrap();
+        file.persist(folder.path().join(name)).unwrap();
+    }
+    let read = |query: &str, named: &str| {
+        let variables = [("HOME", home), ("PGPASSFILE", named)];
+        let mut target = parse_with(&format!("me@db?{query}"), &variables).unwrap();
+        (target.hosts.remove(0).password, target.warnings.concat())
+    };
+    assert_eq!(read("", ""), (Some("default".into()), String::new()));
+    assert_eq!(read("", &format!("{home}/other")), (None, String::new()));
+    for (password, warning) in [read("passfile=/nonexistent", ""), read("", "/nonexistent")] {
+        assert_eq!(password, None);
+        assert!(warning.contains("cannot read \"/nonexistent\""), "{warning}");
+    }
+}
+
+#[test]
 fn no_url_causes_a_panic() {
     let pieces = [
         "@",
@@ -154,83 +183,4 @@ fn no_url_causes_a_panic() {
         parse_with(&url, &[("PGUSER", "me")]).is_ok()
     };
     assert!((100..1900).contains(&(0..2000).filter(is_taken).count()));
-}
-
-/// Shakes hands in memory with a server named `db`.
-fn handshake(query: &str, home: &Path, server: &Arc<ServerConfig>) -> Result<(), String> {
-    let settings = Settings::read(&format!("db?{query}"), &|_| None)?;
-    let config = tls::client(&settings, tls::mode(&settings)?, Some(home))?;
-    let client = ClientConnection::new(config.into(), "db".try_into().unwrap()).unwrap();
-    let mut ends =
-        [Connection::from(client), ServerConnection::new(server.clone()).unwrap().into()];
-    while ends.iter().any(|end| end.is_handshaking()) {
-        let mut bytes = Vec::new();
-        ends[0].write_tls(&mut bytes).unwrap();
-        let mut rest = &bytes[..];
-        while !rest.is_empty() {
-            ends[1].read_tls(&mut rest).unwrap();
-            ends[1].process_new_packets().map_err(|error| error.to_string())?;
-        }
-        ends.reverse();
-    }
-    Ok(())
-}
-
-fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
-    let mut params = CertificateParams::new([name.to_owned()]).unwrap();
-    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap()
-}
-
-fn server(certificate: &CertificateDer<'static>, key: &KeyPair) -> Arc<ServerConfig> {
-    let key = PrivateKeyDer::try_from(key.serialize_der()).unwrap();
-    let builder = ServerConfig::builder_with_provider(tls::provider());
-    let builder = builder.with_protocol_versions(&[&rustls::version::TLS12]).unwrap();
-    builder.with_no_client_auth().with_single_cert(vec![certificate.clone()], key).unwrap().into()
-}
-
-#[test]
-fn a_self_signed_server_is_trusted_only_as_its_own_root_and_by_its_own_name() {
-    let home = tempfile::tempdir().unwrap();
-    let (home, root) = (home.path(), home.path().join(".postgresql/root.crt"));
-    fs::create_dir(root.parent().unwrap()).unwrap();
-    let (right, misnamed) = (authority("db"), authority("other"));
-    let [right_server, misnamed_server] = [&right, &misnamed].map(|it| server(it.der(), it.key()));
-
-    fs::write(&root, right.pem()).unwrap();
-    assert_eq!(handshake("sslmode=verify-full", home, &right_server), Ok(()));
-    assert!(handshake("sslmode=require", home, &misnamed_server).is_err());
-    assert!(handshake("ssl_min_protocol_version=TLSv1.3", home, &right_server).is_err());
-    fs::write(&root, misnamed.pem()).unwrap();
-    assert_eq!(handshake("sslmode=require", home, &misnamed_server), Ok(()));
-    assert!(handshake("sslmode=verify-full", home, &misnamed_server).unwrap_err().contains("name"));
-}
-
-#[test]
-fn a_revoked_certificate_is_not_trusted() {
-    let (home, root, key) =
-        (tempfile::tempdir().unwrap(), authority("ca"), KeyPair::generate().unwrap());
-    let mut params = CertificateParams::new(["db".to_owned()]).unwrap();
-    params.serial_number = Some(7.into());
-    let server = server(params.signed_by(&key, &root).unwrap().der(), &key);
-    let (home, past) = (home.path(), rcgen::date_time_ymd(2020, 1, 1));
-    fs::write(home.join("root"), root.pem()).unwrap();
-    let query = format!("sslmode=verify-full&sslrootcert={0}/root&sslcrl={0}/list", home.display());
-    for (revoked, verdict) in [(8, Ok(())), (7, Err("invalid peer certificate: Revoked".into()))] {
-        let list = rcgen::CertificateRevocationListParams {
-            this_update: past,
-            next_update: rcgen::date_time_ymd(4000, 1, 1),
-            crl_number: 1.into(),
-            issuing_distribution_point: None,
-            revoked_certs: vec![rcgen::RevokedCertParams {
-                serial_number: revoked.into(),
-                revocation_time: past,
-                reason_code: None,
-                invalidity_date: None,
-            }],
-            key_identifier_method: rcgen::KeyIdMethod::Sha256,
-        };
-        fs::write(home.join("list"), list.signed_by(&root).unwrap().pem().unwrap()).unwrap();
-        assert_eq!(handshake(&query, home, &server), verdict);
-    }
 }

@@ -1,18 +1,22 @@
 //! What the `ssl` settings mean, as libpq has them.
 
+#[cfg(test)]
+mod tests;
+mod verifier;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{WebPkiServerVerifier, verify_server_name};
+use rustls::client::WebPkiServerVerifier;
 use rustls::crypto::{self, CryptoProvider};
 use rustls::pki_types::pem::{self, PemObject};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::ParsedCertificate;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::version::{TLS12, TLS13};
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore};
+use rustls::{ClientConfig, RootCertStore};
 
 use super::settings::Settings;
+use verifier::{Trust, Verifier, public_key};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
@@ -58,11 +62,12 @@ pub fn client(
     let folder = home.filter(|_| mode >= Mode::Require).map(|home| home.join(".postgresql"));
     let files = Files { settings, folder };
     let provider = provider();
-    let mut verifier = Verifier { provider: provider.clone(), trust: None };
+    let mut verifier =
+        Verifier { algorithms: provider.signature_verification_algorithms, trust: None };
     let mut identity = None;
     if mode != Mode::Disable {
         verifier.trust = trust(&files, mode, &provider)?;
-        identity = self::identity(&files)?;
+        identity = self::identity(&files, &provider)?;
     }
 
     let names = [("TLSv1", 0), ("TLSv1.1", 1), ("TLSv1.2", 2), ("TLSv1.3", 3)];
@@ -76,9 +81,7 @@ pub fn client(
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier));
     let mut config = match identity {
-        Some((chain, key)) => builder.with_client_auth_cert(chain, key).map_err(|error| {
-            settings.fault("sslkey", format!("it does not fit sslcert: {error}"))
-        })?,
+        Some(it) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(it))),
         None => builder.with_no_client_auth(),
     };
     config.enable_sni = settings.number::<u8>("sslsni")? != Some(0);
@@ -116,27 +119,26 @@ impl Files<'_> {
     }
 }
 
-type Identity = (Vec<CertificateDer<'static>>, PrivateKeyDer<'static>);
-
-fn identity(files: &Files) -> Result<Option<Identity>, String> {
-    if files.settings.get("sslcertmode") == Some("disable") {
+fn identity(files: &Files, provider: &CryptoProvider) -> Result<Option<CertifiedKey>, String> {
+    let settings = files.settings;
+    if settings.get("sslcertmode") == Some("disable") {
         return Ok(None);
     }
-    let chain = files.read("sslcert", "postgresql.crt", "certificate")?;
-    if chain.is_empty() && files.settings.get("sslkey").is_none() {
+    let chain: Vec<CertificateDer> = files.read("sslcert", "postgresql.crt", "certificate")?;
+    if chain.is_empty() && settings.get("sslkey").is_none() {
         return Ok(None);
     }
-    match files.read("sslkey", "postgresql.key", "unencrypted key")?.pop() {
-        Some(key) if !chain.is_empty() => Ok(Some((chain, key))),
-        _ => Err("sslcert and sslkey must be given together".into()),
+    let key: Option<PrivateKeyDer> =
+        files.read("sslkey", "postgresql.key", "unencrypted key")?.pop();
+    let (leaf, key) = chain.first().zip(key).ok_or("sslcert and sslkey must be given together")?;
+    let key = provider.key_provider.load_private_key(key);
+    let key = key.map_err(|error| settings.fault("sslkey", error))?;
+    // rustls would compare the two itself, but refuses a certificate of version 1.
+    let certified = public_key(leaf).map_err(|_| settings.fault("sslcert", "it is malformed"))?;
+    if key.public_key().is_some_and(|own| own != certified) {
+        return Err(settings.fault("sslkey", "it does not fit sslcert"));
     }
-}
-
-#[derive(Debug)]
-struct Trust {
-    roots: Vec<CertificateDer<'static>>,
-    chains: Arc<WebPkiServerVerifier>,
-    checks_name: bool,
+    Ok(Some(CertifiedKey::new(chain, key)))
 }
 
 /// A root that is given is checked in every mode, and replaces the system's.
@@ -167,61 +169,4 @@ fn trust(
         .build()
         .map_err(|error| settings.fault("sslcrl", error))?;
     Ok(Some(Trust { roots, chains, checks_name: mode == Mode::VerifyFull }))
-}
-
-#[derive(Debug)]
-struct Verifier {
-    provider: Arc<CryptoProvider>,
-    trust: Option<Trust>,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        leaf: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        name: &ServerName<'_>,
-        ocsp: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        use CertificateError::{NotValidForName, NotValidForNameContext, Other};
-        use rustls::Error::InvalidCertificate;
-        let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
-        match trust.chains.verify_server_cert(leaf, intermediates, name, ocsp, now) {
-            // The name is looked at last, so the chain is sound.
-            Ok(_) | Err(InvalidCertificate(NotValidForName | NotValidForNameContext { .. })) => {}
-            // OpenSSL marks a self-signed certificate as an authority, which rustls lets no
-            // server be. Its dates have been checked by then.
-            Err(InvalidCertificate(Other(_))) if trust.roots.contains(leaf) => {}
-            Err(error) => return Err(error),
-        }
-        if trust.checks_name {
-            verify_server_name(&ParsedCertificate::try_from(leaf)?, name)?;
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        leaf: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let algorithms = &self.provider.signature_verification_algorithms;
-        crypto::verify_tls12_signature(message, leaf, signature, algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        leaf: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let algorithms = &self.provider.signature_verification_algorithms;
-        crypto::verify_tls13_signature(message, leaf, signature, algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<rustls::SignatureScheme> {
-        self.provider.signature_verification_algorithms.supported_schemes()
-    }
 }
