@@ -1,5 +1,6 @@
 """The Python package, installed from its wheel."""
 
+import linecache
 import os
 import re
 import subprocess
@@ -78,14 +79,24 @@ def test_files_load_with_the_command_or_without(ptpn, binary, examples, commute,
         load_policy(tmp_path / "plan.json")
 
 
+@pytest.mark.filterwarnings("error")
 def test_clock_times_go_both_ways():
     plan = Plan(time_unit="Minutes", epoch=datetime(2026, 12, 20, tzinfo=UTC))
     assert package.to_datetime(plan, 90) == datetime(2026, 12, 20, 1, 30, tzinfo=UTC)
-    assert package.from_datetime(plan, datetime(2026, 12, 20, 1, 30)) == 90
     east = timezone(timedelta(hours=1))
     assert package.from_datetime(plan, datetime(2026, 12, 20, 1, 30, tzinfo=east)) == 30
     with pytest.raises(ValueError, match="epoch"):
         package.to_datetime(Plan(time_unit="s"), 0)
+
+
+def test_a_time_with_no_zone_is_utc_with_a_warning_at_the_callers_line(client):
+    plan = Plan(time_unit="min", epoch=datetime(2026, 12, 20, tzinfo=UTC), events=[{"id": "a"}])
+    stored, naive = client.submit(plan), datetime(2026, 12, 20, 1, 30)
+    with pytest.warns(UserWarning, match="no time zone") as caught:
+        assert package.from_datetime(plan, naive) == 90
+        stored.replan(0, api.Policy(), now=naive)
+    lines = [linecache.getline(it.filename, it.lineno) for it in caught]
+    assert len(lines) == 2 and "(plan, naive)" in lines[0] and "now=naive" in lines[1]
 
 
 def test_an_invalid_plan_names_each_field(client, commute):

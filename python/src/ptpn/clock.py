@@ -1,5 +1,7 @@
 """A plan's times as clock times."""
 
+import inspect
+import warnings
 from datetime import UTC, datetime, timedelta
 
 from ptpn.v1.plan_pb2 import Plan
@@ -14,9 +16,21 @@ def to_datetime(plan: Plan, time: float) -> datetime:
 
 
 def from_datetime(plan: Plan, moment: datetime) -> float:
-    """A moment as a time from the plan's origin. One with no zone is in UTC."""
+    """A moment as a time from the plan's origin. One with no zone is in UTC, with a warning."""
     epoch, unit = _clock(plan)
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - epoch) / unit
+    if moment.utcoffset() is None:
+        message = f"{moment} has no time zone, and is taken for UTC; give it a tzinfo"
+        warnings.warn(message, stacklevel=_level_of_user())
+        moment = moment.replace(tzinfo=UTC)
+    return (moment - epoch) / unit
+
+
+def _level_of_user() -> int:
+    """The `stacklevel` at which our caller's warning points to the first line outside `ptpn`."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _clock(plan: Plan) -> tuple[datetime, timedelta]:
