@@ -20,6 +20,9 @@ class Client:
 
     A call that finds the server away or busy is repeated, with pauses that add up to at most
     `retry_for` seconds. Any other failure raises `Error` at once.
+
+    A server counts as away once it leaves a ping or a new connection unanswered for `keepalive`
+    seconds. A quiet one is pinged that often.
     """
 
     def __init__(
@@ -30,8 +33,11 @@ class Client:
         tls: Tls | None = None,
         allow_plaintext_token: bool = False,
         retry_for: float = 30,
+        keepalive: float = 20,
     ) -> None:
-        self._connection = Connection(server, token, tls, allow_plaintext_token, retry_for)
+        self._connection = Connection(
+            server, token, tls, allow_plaintext_token, retry_for, keepalive
+        )
         self._call, self._stub = self._connection.call, self._connection.stub
 
     def close(self) -> None:

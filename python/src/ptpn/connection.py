@@ -1,4 +1,4 @@
-"""The channel to a server: TLS, headers and retries."""
+"""The channel to a server: TLS, proxies, pings, headers and retries."""
 
 import ipaddress
 import random
@@ -19,13 +19,14 @@ Reply = TypeVar("Reply")
 OPTIONS = [
     # gRPC refuses replies of over 4 MiB unless it is told otherwise.
     ("grpc.max_receive_message_length", -1),
-    # Pings notice a server that has vanished in the middle of a quiet search.
-    ("grpc.keepalive_time_ms", 20_000),
+    # Pings must go on through a long search that sends nothing.
     ("grpc.http2.max_pings_without_data", 0),
     # Until the channel dials again every call fails at once, which would waste the retries.
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1_000),
 ]
+# gRPC takes proxies from the environment, and would hand one the token for a server on loopback.
+NO_PROXY = [("grpc.enable_http_proxy", 0), ("grpc.address_http_proxy_enabled_addresses", "")]
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
 
 
@@ -66,23 +67,31 @@ class Retries:
 
 class Connection:
     def __init__(
-        self, server: str, token: str | None, tls: Tls | None, plaintext: bool, retry_for: float
+        self,
+        server: str,
+        token: str | None,
+        tls: Tls | None,
+        plaintext: bool,
+        retry_for: float,
+        keepalive: float,
     ) -> None:
         url = urlsplit(server if "://" in server else f"{'https' if tls else 'http'}://{server}")
         if url.scheme not in ("http", "https") or not url.hostname:
             raise ValueError(f"expected HOST:PORT or an http or https URL, not {server!r}")
         if token is not None and not (token and token.isascii() and token.isprintable()):
             raise ValueError("a token is one line of printable ASCII")
+        is_local = _is_loopback(url.hostname)
+        options = [*OPTIONS, *_keepalive_options(keepalive), *(NO_PROXY if is_local else [])]
         if url.scheme == "https":
-            self.channel = grpc.secure_channel(url.netloc, (tls or Tls()).credentials(), OPTIONS)
+            self.channel = grpc.secure_channel(url.netloc, (tls or Tls()).credentials(), options)
         elif tls:
             raise ValueError("tls needs an https:// URL")
-        elif token and not plaintext and not _is_loopback(url.hostname):
+        elif token and not plaintext and not is_local:
             raise ValueError(
                 "the token would travel in the clear; use https://, or allow_plaintext_token"
             )
         else:
-            self.channel = grpc.insecure_channel(url.netloc, OPTIONS)
+            self.channel = grpc.insecure_channel(url.netloc, options)
         self.stub = PlannerServiceStub(self.channel)
         self.retry_for = retry_for
         self._token = token
@@ -112,6 +121,21 @@ class Connection:
 
 def is_strict(headers: Iterable[Any]) -> bool:
     return any(key == "ptpn-unknown-fields" for key, _ in headers)
+
+
+def _keepalive_options(seconds: float) -> list[tuple[str, int]]:
+    """Pings tell a frozen server from a busy one, which a deadline on the call could not."""
+    if not 1 <= seconds <= 86_400:
+        raise ValueError(f"keepalive must be from 1 to 86400 seconds, not {seconds}")
+    names = (
+        "grpc.keepalive_time_ms",
+        # The wait for a reply. gRPC goes by one or the other, depending on why it pinged.
+        "grpc.keepalive_timeout_ms",
+        "grpc.http2.ping_timeout_ms",
+        # Despite its name, the time that a new connection has to get ready.
+        "grpc.min_reconnect_backoff_ms",
+    )
+    return [(name, round(seconds * 1000)) for name in names]
 
 
 def _is_loopback(host: str) -> bool:
