@@ -89,6 +89,27 @@ def test_every_call_to_a_frozen_server_ends(serve, hard_plan, tmp_path):
         assert client.plan(plan.id).plan.decisions
 
 
+def test_a_server_that_answers_only_pings_meets_the_deadline():
+    thaw = threading.Event()
+
+    class Stuck(grpc.GenericRpcHandler):
+        def service(self, details):
+            return grpc.unary_unary_rpc_method_handler(lambda *_: thaw.wait())
+
+    server = grpc.server(ThreadPoolExecutor(2), handlers=[Stuck()])
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    try:
+        with Client(f"127.0.0.1:{port}", timeout=0.5) as client:
+            for call in (client.jobs, client.plan("a").check(0, time_limit=0.1).result):
+                with pytest.raises(Error) as caught:
+                    call()
+                assert caught.value.code == grpc.StatusCode.DEADLINE_EXCEEDED
+    finally:
+        thaw.set()
+        server.stop(0)
+
+
 def test_a_live_server_may_take_any_time(serve, hard_plan):
     address, _ = serve("--workers=1", "--threads=1")
     with Client(address, keepalive=2, retry_for=0) as client:

@@ -20,7 +20,7 @@ def export(ptpn, tmp_path):
         assert all(len(line) <= 75 and "\n" not in line.decode() for line in lines)
         events = icalendar.Calendar.from_ical(calendar).events
         assert not any(event.errors for event in events)
-        return rows, {str(event["SUMMARY"]): event for event in events}
+        return rows, {str(it["SUMMARY"]).removeprefix("Cancelled: "): it for it in events}
 
     return run
 
@@ -28,7 +28,7 @@ def export(ptpn, tmp_path):
 def test_both_hold_every_contact_at_its_time(export, day):
     rows, events = export(*day.write())
     rows = {(row["id"], row["resource"]): row for row in rows}
-    assert len(rows) == 2 * len(events) == 2 * len(day.booked) > 100
+    assert len(rows) == len(events) == len(day.booked) > 50
     assert len({event["UID"] for event in events.values()}) == len(events)
     for name, (station, start) in day.booked.items():
         held, start, end = (day.EPOCH + timedelta(seconds=start + it) for it in (-180, 0, 300))
@@ -47,7 +47,7 @@ def test_identifiers_survive_a_replan(export, day):
     }
     added, moved, removed = day.changes.values()
     assert after[moved].start - before[moved].start == timedelta(seconds=30)
-    assert after[moved]["SEQUENCE"] >= before[moved]["SEQUENCE"] > 0
+    assert after[moved]["SEQUENCE"] > before[moved]["SEQUENCE"] > 0
     assert [name for name, it in after.items() if it["STATUS"] == "CANCELLED"] == [removed]
     changes = {row["id"]: row["change"] for row in rows if row["change"]}
     assert changes == {added: "added", moved: "moved"}

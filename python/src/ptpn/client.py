@@ -22,7 +22,8 @@ class Client:
     `retry_for` seconds. Any other failure raises `Error` at once.
 
     A server counts as away once it leaves a ping or a new connection unanswered for `keepalive`
-    seconds. A quiet one is pinged that often.
+    seconds. A quiet one is pinged that often. A call has `timeout` seconds on top of its time
+    limit and of its upload, unless it is a query with no limit or fetches a plan.
     """
 
     def __init__(
@@ -34,9 +35,10 @@ class Client:
         allow_plaintext_token: bool = False,
         retry_for: float = 30,
         keepalive: float = 20,
+        timeout: float | None = 30,
     ) -> None:
         self._connection = Connection(
-            server, token, tls, allow_plaintext_token, retry_for, keepalive
+            server, token, tls, allow_plaintext_token, retry_for, keepalive, timeout
         )
         self._call, self._stub = self._connection.call, self._connection.stub
 

@@ -10,10 +10,13 @@ from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import grpc
+from google.protobuf.duration_pb2 import Duration
+from google.protobuf.message import Message
 from ptpn.errors import Error, from_rpc
+from ptpn.v1.planner_pb2 import GetPlanRequest
 from ptpn.v1.planner_pb2_grpc import PlannerServiceStub
 
-Request = TypeVar("Request")
+Request = TypeVar("Request", bound=Message)
 Reply = TypeVar("Reply")
 
 OPTIONS = [
@@ -28,6 +31,8 @@ OPTIONS = [
 # gRPC takes proxies from the environment, and would hand one the token for a server on loopback.
 NO_PROXY = [("grpc.enable_http_proxy", 0), ("grpc.address_http_proxy_enabled_addresses", "")]
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+#: In bytes a second. A deadline allows for a link as slow as this.
+SLOW_LINK = 100_000
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,7 @@ class Connection:
         plaintext: bool,
         retry_for: float,
         keepalive: float,
+        timeout: float | None,
     ) -> None:
         url = urlsplit(server if "://" in server else f"{'https' if tls else 'http'}://{server}")
         if url.scheme not in ("http", "https") or not url.hostname:
@@ -94,7 +100,7 @@ class Connection:
             self.channel = grpc.insecure_channel(url.netloc, options)
         self.stub = PlannerServiceStub(self.channel)
         self.retry_for = retry_for
-        self._token = token
+        self._token, self._timeout = token, timeout
 
     def headers(self, plan_id: str) -> tuple[tuple[str, str], ...]:
         """A proxy hashes on the plan's id, so that its queries meet one replica's warm cache."""
@@ -102,6 +108,18 @@ class Connection:
         if plan_id.isascii() and plan_id.isalnum():
             headers["ptpn-plan-id"] = plan_id
         return tuple((key, value) for key, value in headers.items() if value)
+
+    def deadline(self, request: Message) -> float | None:
+        """The seconds that a call may take. A proxy answers pings even if its server is frozen."""
+        is_query = "time_limit" in request.DESCRIPTOR.fields_by_name
+        # The reply with a plan is of unknown size, and a query with no limit of unknown length.
+        is_open = isinstance(request, GetPlanRequest) or (
+            is_query and not request.HasField("time_limit")
+        )
+        if self._timeout is None or is_open:
+            return None
+        limit: float = getattr(request, "time_limit", Duration()).ToNanoseconds() / 1e9
+        return max(limit, 0) + self._timeout + request.ByteSize() / SLOW_LINK
 
     def call(
         self,
@@ -113,7 +131,8 @@ class Connection:
         retries = Retries(self.retry_for)
         while True:
             try:
-                reply, call = method.with_call(request, metadata=self.headers(plan_id))
+                headers, timeout = self.headers(plan_id), self.deadline(request)
+                reply, call = method.with_call(request, metadata=headers, timeout=timeout)
                 return reply, is_strict(call.initial_metadata())
             except grpc.RpcError as failure:
                 time.sleep(retries.pause_after(from_rpc(failure)))
@@ -124,7 +143,7 @@ def is_strict(headers: Iterable[Any]) -> bool:
 
 
 def _keepalive_options(seconds: float) -> list[tuple[str, int]]:
-    """Pings tell a frozen server from a busy one, which a deadline on the call could not."""
+    """Pings tell a frozen server from a busy one, even in a call that has no deadline."""
     if not 1 <= seconds <= 86_400:
         raise ValueError(f"keepalive must be from 1 to 86400 seconds, not {seconds}")
     names = (

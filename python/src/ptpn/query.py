@@ -90,7 +90,9 @@ class Query(Generic[Response]):
                 request.time_limit.FromTimedelta(timedelta(seconds=left))
 
     def _ask(self) -> Generator[Response, None, None]:
-        call = self._method(self._request, metadata=self._connection.headers(self._request.plan_id))
+        request, connection = self._request, self._connection
+        headers, timeout = connection.headers(request.plan_id), connection.deadline(request)
+        call = self._method(request, metadata=headers, timeout=timeout)
         earlier: list[Response] = []
         try:
             for message in call:
