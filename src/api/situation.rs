@@ -35,7 +35,13 @@ pub fn read(
     situation.times =
         message.times.iter().filter_map(|(id, &time)| reader.settled(id, time)).collect();
     situation.now = message.now.and_then(|now| reader.time("now", now));
-    situation.waived.extend(reader.waived(&message.waive));
+    situation.waived.extend(reader.waived("waive", &message.waive));
+    let bookings =
+        network.items.len() as u32..(network.items.len() + network.bookings.len()) as u32;
+    for number in reader.waived("excused", &message.excused) {
+        situation.waived.insert(number);
+        situation.excused.extend(bookings.contains(&number).then(|| number - bookings.start));
+    }
     situation.lost.extend(reader.lost(&message.lost));
     let ended = network
         .items
@@ -165,7 +171,7 @@ impl<'a> Reader<'a> {
         None
     }
 
-    fn waived(&mut self, ids: &[String]) -> Vec<u32> {
+    fn waived(&mut self, field: &str, ids: &[String]) -> Vec<u32> {
         let Network { items, bookings, quotas, .. } = self.network;
         let known = items
             .iter()
@@ -179,7 +185,7 @@ impl<'a> Reader<'a> {
                 None => {
                     let message =
                         self.suggester.unknown("episode, constraint, booking or quota", id, &known);
-                    self.fault(&format!("waive[{at}]"), message);
+                    self.fault(&format!("{field}[{at}]"), message);
                 }
             }
         }

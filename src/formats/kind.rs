@@ -30,7 +30,7 @@ pub fn refusal(text: &str, faults: Vec<Diagnostic>) -> Vec<Diagnostic> {
         return faults;
     } else if has_key(text, "stations") || has_key(text, "satellites") {
         "this looks like a network file; give it with --network, beside a table of passes".into()
-    } else if has_settings || text.trim_start().starts_with('{') {
+    } else if has_settings && !text.contains('[') {
         return faults;
     } else {
         format!("this is in no known format: it has no `events`, as a plan has, and {NO_TABLE}")

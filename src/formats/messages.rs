@@ -98,7 +98,7 @@ read_and_written! {
     v1::Range { min: Length, max: Length, below, above, risk }
     v1::Situation {
         require, observed, times: Time, now: Time, waive, previous, change_cost as "changeCost",
-        follow, free_changes as "freeChanges", lost
+        follow, free_changes as "freeChanges", lost, excused
     }
     v1::Changes { added, removed, moved, decisions, previous_times as "previousTimes": Time, lost }
     v1::changes::Activity { start, end, decision, before, after, reason }

@@ -218,6 +218,18 @@ fn date(text: &str) -> Result<Date, String> {
     Date::new(number(year)?, month, day).map_err(no_such_day)
 }
 
+/// Rewrites a date in numbers whose year is last, and whose order is known.
+pub fn year_first(text: &str, is_day_first: bool) -> Cow<'_, str> {
+    let (date, time) = split(text);
+    match Vec::from_iter(words(date))[..] {
+        [one, two, year] if year.len() == 4 => {
+            let [month, day] = if is_day_first { [two, one] } else { [one, two] };
+            format!("{year}/{month}/{day} {time}").into()
+        }
+        _ => text.into(),
+    }
+}
+
 /// For a date in numbers with its year last: whether it is read with its day first, if that matters.
 pub fn is_day_first(text: &str) -> Option<bool> {
     let date = split(text).0;

@@ -95,6 +95,11 @@ pub struct ChanceConstraint {
 }
 
 impl Network {
+    pub fn pass(&self, decision: u32) -> Option<&Pass> {
+        let at = self.passes.binary_search_by_key(&decision, |pass| pass.decision);
+        at.ok().map(|at| &self.passes[at])
+    }
+
     pub fn choice(&self, index: u32) -> &Choice {
         &self.choices[index as usize]
     }

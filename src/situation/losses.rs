@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::changes::reached;
 use super::{Activity, Previous, Situation};
 use crate::plan::{
-    Atom, ChoiceKind, IDLE, Network, ORIGIN, Plan, Requirement, Ticks, guard_holds, satisfied,
+    Atom, Booking, ChoiceKind, IDLE, Network, ORIGIN, Plan, Requirement, Ticks, guard_holds,
+    satisfied,
 };
 use crate::stop::{Halt, Pace};
 use crate::temporal::Edge;
@@ -14,6 +15,8 @@ use crate::temporal::Edge;
 pub enum Cause {
     /// The situation says so.
     Reported,
+    /// An earlier re-plan has found it lost.
+    Earlier,
     Outage {
         resource: u32,
     },
@@ -27,7 +30,8 @@ pub struct Loss {
     pub events: [u32; 2],
     pub before: Activity,
     pub cause: Cause,
-    /// The decisions that it hangs on, nearest first, less those that a contact which stands needs.
+    /// The decisions that it hangs on, nearest first. One that a contact which stands hangs on too is
+    /// among them only if it has a reward and there is no way out.
     pub decisions: Vec<u32>,
     /// One of those, with an option that leaves the contact out.
     pub way_out: Option<Atom>,
@@ -41,6 +45,8 @@ pub struct Review {
     pub doubts: Vec<(u32, Atom)>,
     /// The policy's times, with each contact put off whose window has yet to open.
     pub times: Vec<Option<Ticks>>,
+    /// The ends of contacts that started so late that they last until their windows close.
+    pub cut_short: Vec<(u32, Ticks)>,
 }
 
 /// The bookings between two events, and the bounds that are about those events alone.
@@ -70,12 +76,12 @@ struct Reviewer<'a> {
 }
 
 impl Review {
-    /// The bookings that are `reported` are lost, as are those that read a lost decision.
+    /// `known` has bookings that are lost whatever the plan says. So are those that read a lost decision.
     pub fn new(
         plan: &Plan,
         previous: &Previous,
         stated: &Situation,
-        reported: &BTreeSet<u32>,
+        known: &BTreeMap<u32, Cause>,
         pace: &mut Pace<'_>,
     ) -> Result<Self, Halt> {
         let mut times = previous.times.clone();
@@ -83,15 +89,16 @@ impl Review {
         let mut reviewer =
             Reviewer { plan, stated, values: reached(plan, &previous.decisions), times };
         let (mut found, mut doubts, mut needed) = (Vec::new(), Vec::new(), BTreeSet::new());
+        let mut cut_short = Vec::new();
         for (events, contact) in reviewer.contacts() {
             pace.spend(20 + contact.bookings.len() + contact.bounds.len())?;
             reviewer.put_off(events, &contact);
             let decisions = behind(&plan.network, &contact.active);
             let has_begun = reviewer.has_begun(events, &contact);
-            let is_reported = decisions.iter().any(|it| stated.lost.contains(it))
-                || contact.active.iter().any(|it| reported.contains(it));
-            let seen = reviewer.cause(events, &contact).filter(|_| has_begun);
-            if let Some(cause) = seen.or(is_reported.then_some(Cause::Reported)) {
+            let reported =
+                decisions.iter().any(|it| stated.lost.contains(it)).then_some(Cause::Reported);
+            let told = reported.or(contact.active.iter().find_map(|it| known.get(it).copied()));
+            if let Some(cause) = told.or(reviewer.cause(events, &contact).filter(|_| has_begun)) {
                 let before =
                     contact.activity(&plan.network, events.map(|it| previous.times[it as usize]));
                 found.push((
@@ -101,16 +108,20 @@ impl Review {
             } else if has_begun {
                 doubts.extend(reviewer.doubt(&contact).map(|outcome| (events[0], outcome)));
                 needed.extend(decisions);
+                cut_short.extend(reviewer.cut_short(events, &contact, previous));
             }
         }
         let mut losses = Vec::new();
         for (mut loss, contact) in found {
-            loss.decisions.retain(|it| !needed.contains(it));
-            loss.way_out = reviewer.way_out(&contact, &loss.decisions, pace)?;
+            let own =
+                Vec::from_iter(loss.decisions.iter().copied().filter(|it| !needed.contains(it)));
+            loss.way_out = reviewer.way_out(&contact, &own, pace)?;
+            let is_forfeit = |decision| loss.way_out.is_none() && reviewer.earns(decision);
+            loss.decisions.retain(|it| own.contains(it) || is_forfeit(*it));
             losses.push(loss);
         }
         losses.sort_by_key(|loss| loss.before.times);
-        Ok(Self { losses, doubts, times: reviewer.times })
+        Ok(Self { losses, doubts, times: reviewer.times, cut_short })
     }
 }
 
@@ -188,6 +199,26 @@ impl<'a> Reviewer<'a> {
         }
     }
 
+    fn cut_short(
+        &self,
+        events: [u32; 2],
+        contact: &Contact<'_>,
+        previous: &Previous,
+    ) -> Option<(u32, Ticks)> {
+        let [start, end] = events.map(|event| previous.times[event as usize]);
+        let (started, closes) =
+            (*self.stated.times.get(&events[0])?, self.window(events, contact)[1]?);
+        let is_late =
+            started + (end? - start?) > closes && !self.stated.times.contains_key(&events[1]);
+        is_late.then_some((events[1], closes))
+    }
+
+    fn earns(&self, decision: u32) -> bool {
+        let value = self.values[decision as usize] as usize;
+        matches!(&self.plan.network.choice(decision).kind,
+            ChoiceKind::Decision { rewards } if rewards.get(value).is_some_and(|&it| it > 0.0))
+    }
+
     fn cause(&self, events: [u32; 2], contact: &Contact<'_>) -> Option<Cause> {
         let network = &self.plan.network;
         let [start, end] = [self.times[events[0] as usize]?, self.times[events[1] as usize]?];
@@ -243,29 +274,35 @@ impl<'a> Reviewer<'a> {
             .is_some_and(|it| atom.allows(it))
     }
 
+    /// An option that books neither the contact nor anything in its place.
     fn way_out(
         &self,
         contact: &Contact<'_>,
         decisions: &[u32],
         pace: &mut Pace<'_>,
     ) -> Result<Option<Atom>, Halt> {
-        let (network, mut values) = (&self.plan.network, self.values.clone());
+        let network = &self.plan.network;
+        if let Some(&pass) = decisions.iter().find(|&&it| network.pass(it).is_some()) {
+            return Ok(Some(Atom::is(pass, 0)));
+        }
+        let mut values = self.values.clone();
         for &decision in decisions {
             for value in 0..network.choice(decision).values.len() as u32 {
-                pace.spend(values.len() + contact.bookings.len())?;
+                pace.spend(values.len() + network.bookings.len())?;
                 values[decision as usize] = value;
-                let seen = reached(self.plan, &values);
-                // A decision that this would bring into play has no value yet, and might book it.
-                let is_open = |&other: &u32| {
-                    let cubes = &self.plan.reached[other as usize];
-                    seen[other as usize] == IDLE
-                        && cubes.iter().any(|cube| satisfied(network.split(cube).0, &seen))
+                // A decision that this would bring into play has no value yet, so it is given one.
+                let filled =
+                    Vec::from_iter(values.iter().map(|&it| if it == IDLE { 0 } else { it }));
+                let (before, after) = (&self.values, reached(self.plan, &filled));
+                let is_booked = |(booking, at): (&Booking, u32)| {
+                    let is_new = || {
+                        !guard_holds(&booking.guard, before)
+                            && behind(network, &[at]).contains(&decision)
+                    };
+                    guard_holds(&booking.guard, &after)
+                        && (contact.bookings.contains(&at) || is_new())
                 };
-                let is_booked =
-                    |&at: &u32| guard_holds(&network.bookings[at as usize].guard, &seen);
-                if !contact.bookings.iter().any(is_booked)
-                    && !behind(network, &contact.bookings).iter().any(is_open)
-                {
+                if !network.bookings.iter().zip(0..).any(is_booked) {
                     return Ok(Some(Atom::is(decision, value)));
                 }
             }

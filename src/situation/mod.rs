@@ -11,8 +11,8 @@ pub use losses::{Cause, Loss, Review};
 pub use progress::Progress;
 
 use crate::plan::{
-    Atom, ChoiceKind, IDLE, Item, Limits, Network, ORIGIN, Plan, Quota, Term, Ticks, Unexpandable,
-    guard_holds, satisfied,
+    Atom, Booking, ChoiceKind, Hold, IDLE, Item, Limits, Network, ORIGIN, Plan, Quota, Resource,
+    Term, Ticks, Unexpandable, guard_holds, satisfied,
 };
 use crate::risk::{Odds, condition};
 use crate::stop::{Halt, Pace, Stop};
@@ -29,6 +29,8 @@ pub struct Situation {
     pub now: Option<Ticks>,
     /// As `Network::item_id` numbers them. Has each uncontrollable episode whose end is settled.
     pub waived: BTreeSet<u32>,
+    /// Those of the waived bookings that others still wait for, by their places among the bookings.
+    pub excused: BTreeSet<u32>,
     /// Decisions that earn nothing, and that no share may read.
     pub lost: BTreeSet<u32>,
     /// What an option loses by differing from its decision's value here, unless that is `IDLE`.
@@ -43,6 +45,8 @@ impl Situation {
             self.now >= Some(now) && self.times.len() == other.times.len()
         };
         (&self.observed, &self.waived, &self.lost) == (&other.observed, &other.waived, &other.lost)
+            && self.excused == other.excused
+            && (self.excused.is_empty() || self.times == other.times)
             && self.require.is_superset(&other.require)
             && other.times.iter().all(|(event, time)| self.times.get(event) == Some(time))
             && other.now.is_none_or(keeps_now)
@@ -64,7 +68,7 @@ impl Situation {
         self.forfeit(&mut network);
         self.charge_changes(&mut network);
         self.waive(&mut network);
-        self.settle(&mut network);
+        self.settle(&mut network, &plan.network.bookings);
         let mut plan = match Plan::new(network, &Limits::NONE, stop) {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
             other => other.map_err(|_| Halt::MemoryLimit)?,
@@ -116,7 +120,8 @@ impl Situation {
     }
 
     /// Adds a bound from the origin for each settled time, and for all that must wait until `now`.
-    fn settle(&self, network: &mut Network) {
+    /// `unwaived` are the bookings as the plan has them.
+    fn settle(&self, network: &mut Network, unwaived: &[Booking]) {
         let mut impose =
             |id: String, end: u32, [min, max]: [Option<Ticks>; 2], guard: Vec<Term>| {
                 network.items.push(Item {
@@ -137,12 +142,35 @@ impl Situation {
                 impose(format!("situation.now[{id}]"), event, [self.now, None], Vec::new());
             }
         }
-        let Some(now) = self.now else { return };
-        for booking in &network.bookings {
-            let (start, setup) = (booking.hold.start, booking.hold.setup);
-            if setup > 0 && start != ORIGIN && !self.times.contains_key(&start) {
-                let id = format!("situation.now[set-up of {}]", booking.id);
-                impose(id, start, [Some(now + setup), None], booking.guard.clone());
+        let mut busy: BTreeMap<u32, Vec<(&Hold, Ticks)>> = BTreeMap::new();
+        for Booking { resources, hold, .. } in self.excused.iter().map(|&at| &unwaived[at as usize])
+        {
+            let until = self.times.get(&hold.end).map(|end| end + hold.teardown);
+            let is_blocked = |&&at: &&u32| {
+                let Resource { capacity, changeovers, .. } = &network.resources[at as usize];
+                hold.amount >= *capacity && (until > self.now || !changeovers.is_empty())
+            };
+            for &resource in resources.iter().filter(is_blocked) {
+                busy.entry(resource).or_default().extend(until.map(|until| (hold, until)));
+            }
+        }
+        for Booking { id, resources, guard, hold } in &network.bookings {
+            let waits = resources.iter().flat_map(|at| {
+                let (resource, before) = (&network.resources[*at as usize], busy.get(at));
+                before
+                    .into_iter()
+                    .flatten()
+                    .map(|(other, until)| until + resource.changeover(other, hold))
+            });
+            let earliest = waits.chain(self.now).max().map(|from| from + hold.setup);
+            if earliest > self.now && hold.start != ORIGIN && !self.times.contains_key(&hold.start)
+            {
+                impose(
+                    format!("situation.now[set-up of {id}]"),
+                    hold.start,
+                    [earliest, None],
+                    guard.clone(),
+                );
             }
         }
     }

@@ -18,6 +18,8 @@ pub struct Progress {
     pub over: Vec<u32>,
     /// Those that are under way, and that nothing can save.
     pub doomed: Vec<u32>,
+    /// The bookings that have begun and are over, doomed or waived already. They still take their time.
+    pub excused: Vec<u32>,
 }
 
 struct Follower<'a> {
@@ -121,7 +123,8 @@ impl<'a> Follower<'a> {
             if self.times[start].is_some_and(|time| time - booking.hold.setup < self.now) {
                 self.settled[start] = true;
                 // One that started at another time than was planned may have to end at another too.
-                self.settled[end] |= self.times[end].is_some() && !is_stated(start as u32);
+                self.settled[end] |= self.times[end].is_some()
+                    && (!is_stated(start as u32) || is_stated(end as u32));
             }
         }
         // An idle event stays in the past only if it cannot be put off.
@@ -257,7 +260,11 @@ impl<'a> Follower<'a> {
             let is_over = network.bookings[index as usize].hold.span(&schedule)[1] <= self.now;
             let list = if is_over { &mut self.progress.over } else { &mut self.progress.doomed };
             list.push(network.items.len() as u32 + index);
+            self.progress.excused.push(index);
         }
+        let is_waived =
+            |index: &&u32| self.stated.waived.contains(&(network.items.len() as u32 + **index));
+        self.progress.excused.extend(begun.iter().filter(is_waived));
         Ok(())
     }
 }

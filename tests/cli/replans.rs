@@ -151,8 +151,9 @@ fn a_reservation_ends_with_its_contact() {
         .prints("reservation of a");
     desk.0.run("ptpn check passes.csv --risk 0 --json > morning.json").exits(0);
     desk.0
-        .run("ptpn check passes.csv --risk 0 --previous morning.json --now 600 --lost a")
+        .run("ptpn check passes.csv --risk 0 --previous morning.json --now 600 --lost a --json > noon.json")
         .exits(0);
+    desk.0.run("ptpn check passes.csv --risk 0 --previous noon.json --now 700").exits(0);
 }
 
 #[test]
@@ -235,4 +236,48 @@ fn every_command_takes_several_tables() {
         .exits(2)
         .complains("commute.yaml: this is not a table");
     folder.run("ptpn validate a.csv --time-zone Oslo").exits(2).complains("Europe/Oslo");
+}
+
+#[test]
+fn a_pass_that_is_reported_lost_stays_so_under_any_id() {
+    let desk = Desk::new(&DAY[..2], "{}");
+    desk.check(&DAY[..2], "{}", "--export morning.ics").exits(0);
+    let anew = ["b,EO,A,00:00", "z,EO,A,04:00"];
+    desk.replan(&anew[1..], "{}", "05:00", "--lost b --export late.ics").exits(0);
+    let uid = &desk.events("morning.ics")[1]["UID"];
+    assert!(
+        desk.events("late.ics").iter().any(|it| it["UID"] == *uid && it["STATUS"] == "CANCELLED")
+    );
+    desk.0.write("morning.json", desk.replan(&DAY[..2], "{}", "01:00", "--lost b --json").out);
+    assert_eq!(
+        booked(desk.replan(&anew, "{}", "02:00", "--json").complains("\"z\" is lost")),
+        ["b 00:00"]
+    );
+}
+
+#[test]
+fn a_contact_that_is_under_way_keeps_its_antenna_whatever_it_has_broken() {
+    let rows = ["a,Rich,G,10:00", "b,EO,G,10:07"];
+    let network = |station: &str| {
+        format!(
+            "satellites: {{Rich: {{priority: 5}}}}\nstations: {{G: {{teardown: 60, {station}}}}}"
+        )
+    };
+    let desk = Desk::new(&rows, &network(""));
+    // The outage touches only the teardown, and the next pass rises just after it.
+    desk.0.write("out.yaml", network("setup: 0, outages: [{start: '10:08:00', end: '10:08:10'}]"));
+    desk.0.write("shifted.csv", table(&rows).replace("10:07Z", "10:08:30Z"));
+    let flags = "--risk 0 --previous morning.json --now 2027-01-11T10:04Z --json";
+    let ran = desk.0.run(&format!("ptpn check shifted.csv --network out.yaml {flags}"));
+    assert_eq!(booked(ran.complains("is waived")), ["a 10:00"]);
+    let late =
+        desk.replan(&rows, &network(""), "10:04", "--settled a.start=2027-01-11T10:00:05Z --json");
+    assert_eq!(late.exits(0).reward(), 5.0);
+}
+
+#[test]
+fn a_contact_that_is_over_counts_though_its_antenna_is_gone() {
+    let desk = Desk::new(&DAY[..2], "stations: {A: {antennas: [old]}}");
+    let ran = desk.replan(&DAY[..2], "stations: {A: {antennas: [new]}}", "01:00", "--json");
+    assert_eq!(booked(ran.complains("shown on others")), ["a 00:00", "b 04:00"]);
 }

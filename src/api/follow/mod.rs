@@ -3,7 +3,7 @@
 mod cost;
 mod passes;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 pub use cost::token_change_cost;
 pub use passes::satellites;
@@ -11,15 +11,19 @@ pub use passes::satellites;
 use super::messages::named;
 use super::names::quoted;
 use super::{Failure, Fault, Problem, Response, clock_of, situation, v1};
-use crate::plan::{Atom, Clock, IDLE, Network, to_time};
+use crate::plan::{Atom, Booking, Clock, IDLE, Network, to_time};
 use crate::situation::{Cause, Change, Loss, Previous, Progress, Review, Situation};
 use crate::stop::{Pace, Stop};
+
+const REPORTED: &str = "it was reported lost";
 
 pub struct Followed {
     /// With no `follow`.
     pub situation: v1::Situation,
     pub warnings: Vec<String>,
     lost: Vec<v1::changes::Activity>,
+    /// Those of the lost passes, as a policy gives them.
+    satellites: BTreeMap<String, String>,
 }
 
 impl Followed {
@@ -33,8 +37,9 @@ impl Followed {
             }
             Response::Weak(_) => Vec::new(),
         };
-        for changes in policies.into_iter().filter_map(|policy| policy.changes.as_mut()) {
-            changes.lost.clone_from(&self.lost);
+        for policy in policies {
+            policy.changes.iter_mut().for_each(|changes| changes.lost.clone_from(&self.lost));
+            policy.satellites.extend(self.satellites.clone());
         }
         response
     }
@@ -45,9 +50,11 @@ impl Followed {
 pub fn rebase(policy: &mut v1::Policy, clock: Clock, origin: &str) {
     let own = clock_of(&v1::Plan { epoch: policy.epoch.take(), ..Default::default() }).epoch();
     let shift = own.and_then(|epoch| clock.time_of(epoch)).unwrap_or(0.0);
-    for (_, slot) in policy.schedule.iter_mut().filter(|(event, _)| *event != origin) {
-        slot.time = slot.time.map(|time| time + shift);
-    }
+    let slots = policy.schedule.iter_mut().filter(|(event, _)| *event != origin);
+    let lost = policy.changes.iter_mut().flat_map(|it| &mut it.lost).flat_map(|it| &mut it.before);
+    let times =
+        slots.map(|it| &mut it.1.time).chain(lost.flat_map(|it| [&mut it.start, &mut it.end]));
+    times.flatten().for_each(|time| *time += shift);
 }
 
 impl Problem {
@@ -64,24 +71,46 @@ impl Problem {
         }
         rebase(&mut policy, network.clock, &network.events[0]);
         let mut warnings = Vec::from_iter(far_from(network, &policy, message.now));
+        let earlier = passes::restore(network, &mut policy);
         let renamed = passes::align(network, &mut policy, pace).map_err(Failure::Halted)?;
         warnings.extend(lacking(network, &policy, &renamed));
+        let rehoused =
+            message.now.map_or(Vec::new(), |now| passes::rehouse(network, &mut policy, now));
+        warnings.extend(rehoused.first().map(|first| {
+            let first = quoted(first);
+            format!(
+                "past contacts on antennas that the plan lacks are shown on others, as {first} is"
+            )
+        }));
+        message.waive.extend(rehoused);
         // The operator knows a contact by the id that it had when it was booked.
         let present = |id: String| renamed.get(&id).cloned().unwrap_or(Some(id));
         message.lost = message.lost.into_iter().filter_map(present).collect();
+        let earlier = earlier.into_iter().filter_map(|(id, reason)| Some((present(id)?, reason)));
+        let earlier: HashMap<_, _> = earlier.collect();
         let v1::Policy { decisions, mut schedule, changes, .. } = policy;
         schedule.values_mut().for_each(|slot| (slot.earliest, slot.latest) = (None, None));
         message.previous = Some(v1::Policy { decisions, schedule, ..Default::default() });
 
         let (mut stated, previous) = situation::read(network, &message)?;
         let previous = previous.unwrap_or_default();
-        let reported = reported(network, &mut message, &mut stated, changes.unwrap_or_default());
-        let Review { losses, doubts, times } =
-            Review::new(plan, &previous, &stated, &reported, pace).map_err(Failure::Halted)?;
-        let mut followed = Followed { situation: message, warnings, lost: Vec::new() };
+        let known = known_losses(network, &message.lost, &earlier, &changes.unwrap_or_default());
+        // A booking's id stands for its own contact, and not for all that its decisions book.
+        stated.lost.retain(|&decision| message.lost.contains(&network.choice(decision).id));
+        message.lost = stated.lost.iter().map(|&it| network.choice(it).id.clone()).collect();
+        let Review { losses, doubts, times, cut_short } =
+            Review::new(plan, &previous, &stated, &known, pace).map_err(Failure::Halted)?;
+        stated.times.extend(cut_short);
+        let mut followed = Followed {
+            situation: message,
+            warnings,
+            lost: Vec::new(),
+            satellites: BTreeMap::new(),
+        };
         let mut previous = Previous { times, ..previous };
         for loss in &losses {
             followed.withdraw(network, loss, &mut previous);
+            followed.list(network, loss, &earlier);
         }
         followed.warnings.extend(doubts.into_iter().map(|it| doubt(network, it)));
         let progress = Progress::new(plan, &previous, &stated, pace).map_err(Failure::Halted)?;
@@ -90,30 +119,31 @@ impl Problem {
     }
 }
 
-/// The bookings that are lost by the operator's word, now or in the re-plan before. A booking's id
-/// stands for its own contact alone, so it is taken out of the situation.
-fn reported(
+/// The bookings that are `reported` lost now, or that the re-plan before has as lost: those of the
+/// `passes` that have been booked again for that, and any other in its `changes`.
+fn known_losses(
     network: &Network,
-    message: &mut v1::Situation,
-    stated: &mut Situation,
-    earlier: v1::Changes,
-) -> BTreeSet<u32> {
-    // One that could be left out, as any pass can, has been; or it has been booked again for later.
-    let added = HashSet::<_>::from_iter(earlier.added.iter().map(|it| &it.start));
-    let passes =
-        HashSet::<_>::from_iter(network.passes.iter().map(|it| &network.choice(it.decision).id));
-    let kept = earlier
-        .lost
+    reported: &[String],
+    passes: &HashMap<String, String>,
+    changes: &v1::Changes,
+) -> BTreeMap<u32, Cause> {
+    let added = HashSet::<_>::from_iter(changes.added.iter().map(|it| &it.start));
+    let lost = changes.lost.iter().filter(|it| !added.contains(&it.start));
+    let items = lost.filter_map(|it| it.before.as_ref()).flat_map(|it| &it.items);
+    let ids = HashSet::<_>::from_iter(reported.iter().chain(items));
+    let cause = |booking: &Booking| {
+        let pass =
+            booking.guard.iter().flatten().find_map(|it| passes.get(&network.choice(it.choice).id));
+        let earlier =
+            pass.map(|reason| if reason == REPORTED { Cause::Reported } else { Cause::Earlier });
+        ids.contains(&booking.id).then_some(Cause::Reported).or(earlier)
+    };
+    network
+        .bookings
         .iter()
-        .filter(|it| !added.contains(&it.start) && !passes.contains(&it.decision));
-    let items = kept.filter_map(|it| it.before.as_ref()).flat_map(|it| &it.items);
-    let ids = HashSet::<_>::from_iter(message.lost.iter().chain(items));
-    let bookings = network.bookings.iter().zip(0..).filter(|(it, _)| ids.contains(&it.id));
-    let bookings = bookings.map(|(_, at)| at).collect();
-    let own = HashSet::<_>::from_iter(&message.lost);
-    stated.lost.retain(|&decision| own.contains(&network.choice(decision).id));
-    message.lost = stated.lost.iter().map(|&it| network.choice(it).id.clone()).collect();
-    bookings
+        .zip(0..)
+        .filter_map(|(booking, at)| Some((at, cause(booking)?)))
+        .collect()
 }
 
 impl Followed {
@@ -133,7 +163,7 @@ impl Followed {
                     .decisions
                     .insert(id.clone(), option.clone());
                 // Other work that has failed may be tried again, but a lost pass is lost.
-                let is_pass = network.passes.iter().any(|pass| pass.decision == choice);
+                let is_pass = network.pass(choice).is_some();
                 let reservation = format!("{id}.reserved");
                 if is_pass && network.quotas.iter().any(|quota| quota.id == reservation) {
                     situation.waive.push(reservation);
@@ -144,6 +174,10 @@ impl Followed {
             }
             None => situation.lost.extend(ids),
         }
+    }
+
+    /// `earlier` has the reasons of passes that were lost before.
+    fn list(&mut self, network: &Network, loss: &Loss, earlier: &HashMap<String, String>) {
         let decision = loss.way_out.map(|it| it.choice).or(loss.decisions.first().copied());
         let change = Change {
             events: loss.events,
@@ -151,16 +185,18 @@ impl Followed {
             before: Some(loss.before.clone()),
             after: None,
         };
+        let name =
+            decision.map_or(network.item_id(loss.before.items[0]), |it| &network.choice(it).id);
         let reason = match loss.cause {
-            Cause::Reported => "it was reported lost".into(),
+            Cause::Reported => REPORTED.into(),
+            Cause::Earlier => earlier.get(name).cloned().unwrap_or_default(),
             Cause::Outage { resource } => {
                 format!("{} was out", network.resources[resource as usize].id)
             }
             Cause::Outcome(atom) => outcome(network, atom),
             Cause::OutOfWindow => "its window is now at another time".into(),
         };
-        let name =
-            decision.map_or(network.item_id(loss.before.items[0]), |it| &network.choice(it).id);
+        self.satellites.extend(decision.iter().flat_map(|&it| satellites(network, &[(it, 1)])));
         self.warnings.push(format!(
             "{} is lost, as {reason}: it earns nothing, and counts toward no quota",
             quoted(name)
@@ -204,7 +240,11 @@ impl Followed {
         message.times.extend(progress.times.iter().map(settled));
         let is_new = |number: &&u32| !stated.waived.contains(number);
         let numbers = progress.over.iter().chain(&progress.doomed).filter(is_new);
-        message.waive.extend(numbers.map(|&it| network.item_id(it).into()));
+        let bounds = numbers.filter(|&&it| (it as usize) < network.items.len());
+        message.waive.extend(bounds.map(|&it| network.item_id(it).into()));
+        message
+            .excused
+            .extend(progress.excused.iter().map(|&it| network.bookings[it as usize].id.clone()));
         self.warnings.extend(progress.doomed.iter().filter(is_new).map(|&it| {
             format!(
                 "{} is under way and can no longer be kept, so it is waived",

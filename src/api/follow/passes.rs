@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::api::v1;
-use crate::plan::{Network, Pass};
+use crate::plan::{Choice, Network, Pass};
 use crate::stop::{Halt, Pace};
 
 /// How far a new prediction may move a pass, in seconds: half of a low orbit.
@@ -29,11 +29,56 @@ fn names(id: &str, satellite: &str) -> bool {
 pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
     let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
     let untold = booked.filter_map(|&(decision, _)| {
-        let at = network.passes.binary_search_by_key(&decision, |pass| pass.decision).ok()?;
-        let (id, satellite) = (&network.choice(decision).id, &network.passes[at].satellite);
+        let (id, satellite) = (&network.choice(decision).id, &network.pass(decision)?.satellite);
         (!names(id, satellite)).then(|| (id.clone(), satellite.clone()))
     });
     untold.collect()
+}
+
+/// Books again the passes that the policy has as lost, so that they are found as any others are.
+/// Returns why each was lost.
+pub fn restore(network: &Network, policy: &mut v1::Policy) -> BTreeMap<String, String> {
+    let mut reasons = BTreeMap::new();
+    let Some(changes) = policy.changes.as_mut().filter(|_| !network.passes.is_empty()) else {
+        return reasons;
+    };
+    let others = not_passes(network);
+    let is_pass = |it: &mut v1::changes::Activity| {
+        it.start == format!("{}.start", it.decision) && !others.contains(&it.decision)
+    };
+    for lost in changes.lost.extract_if(.., is_pass) {
+        let before = lost.before.unwrap_or_default();
+        let antenna = before.resources.into_iter().find(|it| !it.ends_with(".radio"));
+        // One that has a time has been booked again.
+        if let Some(antenna) = antenna.filter(|_| !policy.schedule.contains_key(&lost.start)) {
+            let slot = |time| v1::policy::Slot { time, ..Default::default() };
+            policy
+                .schedule
+                .extend([(lost.start, slot(before.start)), (lost.end, slot(before.end))]);
+            policy.decisions.insert(lost.decision.clone(), antenna);
+            reasons.insert(lost.decision, lost.reason);
+        }
+    }
+    reasons
+}
+
+/// Gives each contact that is over, on an antenna that the plan no longer has, one that it has, so
+/// that the contact still counts. Returns the ids of the bookings that stand in.
+pub fn rehouse(network: &Network, policy: &mut v1::Policy, now: f64) -> Vec<String> {
+    let rehoused = network.passes.iter().filter_map(|pass| {
+        let Choice { id, values, .. } = network.choice(pass.decision);
+        let antenna = policy.decisions.get_mut(id).filter(|it| !values.contains(it))?;
+        policy.schedule.get(&format!("{id}.end"))?.time.filter(|&end| end <= now)?;
+        antenna.clone_from(values.get(1)?);
+        Some(format!("{id}.{antenna}"))
+    });
+    let rehoused = HashSet::<_>::from_iter(rehoused);
+    network.bookings.iter().map(|it| &it.id).filter(|id| rehoused.contains(*id)).cloned().collect()
+}
+
+fn not_passes(network: &Network) -> HashSet<&String> {
+    let others = network.decisions().iter().zip(0..).filter(|(_, at)| network.pass(*at).is_none());
+    others.map(|(decision, _)| &decision.id).collect()
 }
 
 /// Puts the policy in terms of the plan's ids.
@@ -68,12 +113,8 @@ pub fn align(
 }
 
 fn contacts<'a>(network: &Network, previous: &'a v1::Policy) -> Vec<Contact<'a>> {
-    let mut others = HashSet::<_>::from_iter(network.decisions().iter().map(|it| &it.id));
-    let mut skips = HashSet::new();
-    for choice in network.passes.iter().map(|pass| network.choice(pass.decision)) {
-        others.remove(&choice.id);
-        skips.extend(choice.values.first());
-    }
+    let skips = network.passes.iter().filter_map(|it| network.choice(it.decision).values.first());
+    let (others, skips) = (not_passes(network), HashSet::<_>::from_iter(skips));
     let booked =
         previous.decisions.iter().filter(|it| !others.contains(it.0) && !skips.contains(it.1));
     let contact = |(id, antenna): (&'a String, &'a String)| {

@@ -156,3 +156,17 @@ fn a_policy_that_is_followed_stays_admissible_at_every_time() {
     }
     assert!(followed > 300, "{followed}");
 }
+
+#[test]
+fn a_request_earns_nothing_once_a_contact_that_it_needs_is_lost() {
+    let mut b = crate::testing::Builder::new();
+    b.resource("dish", 1, &[]);
+    b.decide("request", &[("no", 0.0), ("yes", 10.0)], "");
+    for id in ["a", "b"] {
+        b.book(id, &["dish"], [&format!("{id}.start"), &format!("{id}.end")], "request=yes");
+    }
+    let mut previous = policy(&[("a", "", 1.0, 2.0), ("b", "", 3.0, 4.0)]);
+    previous.decisions = pairs(&[("request", "yes")]);
+    let situation = v1::Situation { lost: vec!["b".into()], ..following(&previous, 5.0) };
+    assert_eq!(strong_in(&problem(&b.0), 0.0, &situation).policy.unwrap().reward, 0.0);
+}

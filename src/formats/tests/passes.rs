@@ -61,7 +61,7 @@ fn a_table_is_the_same_however_it_is_saved() {
         TABLE.replace("Aqua,Tromsø", "sat,station,aos,los\nAQUA,Tromsø"),
         "Pass,LOS,Max El,AOS Az,Site,Antenna,AOS,Spacecraft\n\
          1,21 Dec 2026 00:02:00.000,\"12,5\",3,Tromsø,y,2026-354T23:56,Aqua\n\
-         2,2026-12-20 11:10+01:00,\"a\nb\",4,Kiruna,y,12/20/2026 10:00 AM,Aqua\n\
+         2,2026-12-20 11:10+01:00,\"a\nb\",4,Kiruna,y,12/20/2026 11:00 AM,Aqua\n\
          3,20.12.2026 10:14:30,,5,Kiruna,Y,2026/354 10:04:00,Brío"
             .into(),
         format!("Target,Observer,Start,Stop\n{rows}\nGlobal Statistics\nMean Duration,,,400\n"),

@@ -23,6 +23,16 @@ fn a_zone_is_honoured_wherever_it_is_stated() {
         (titled("Printed 2027-06-30 09:00 UTC\nTimes are local\nUTC offset: +02:00"), "08:00"),
         (titled("Passes of GPS IIF over KEY WEST"), "10:00"),
         (format!("{plain}\n\nTimes are in UTC+2."), "08:00"),
+        (titled("UTC offset: -7"), "17:00"),
+        (titled("Timezone: +0900"), "01:00"),
+        (titled("Mesa (America/Denver), times in UTC"), "10:00"),
+        (titled("# Generated Sat Dec 19 08:00:00 CET 2026"), "10:00"),
+        (titled("# SSO, local time of ascending node 10:30"), "10:00"),
+        (format!("{plain}\n# Exported by Mesa (Europe/Oslo)"), "10:00"),
+        (format!("{plain}\nTimes above are UTC+9\n{plain}\nTimes above are UTC-7"), "01:00"),
+        (plain.replace("10:10", "10:10+09:00"), "01:00"),
+        (column("GMT offset", "-7"), "17:00"),
+        (column("Offset (s)", "5"), "10:00"),
         (column("offset", "-07:00"), "17:00"),
         (column("UTC offset (h)", "+01"), "09:00"),
         (column("tz", "5.5"), "04:30"),
@@ -48,7 +58,11 @@ fn a_zone_is_honoured_wherever_it_is_stated() {
         (titled("All times are local"), 3, "--time-zone"),
         (titled("Times in PST"), 3, "PST"),
         (titled("Pacific Standard Time"), 3, "--time-zone"),
-        (titled("Site zone Europe/Oslo; times in UTC"), 3, "--time-zone"),
+        (titled("Europe/Oslo, UTC"), 3, "--time-zone"),
+        (titled("All times are Pacific"), 3, "Pacific"),
+        (titled(",,Local,Local"), 3, "--time-zone"),
+        (column("offset", "5"), 2, "offset: 5"),
+        ("Seconds since the GPS epoch\nsat,aos,los\nA,1481796018,1481796618".into(), 3, "GPS"),
         (titled("Time system: TAI"), 3, "TAI"),
         (column("Time scale", "GPS"), 2, "GPS"),
         (headed("aosLocal", "losLocal"), 2, "--time-zone"),
@@ -75,12 +89,14 @@ fn a_length_has_the_unit_that_is_stated() {
         ("Minutes", "12"),
         ("duration", "12 min"),
         ("Duration (hh:mm:ss)", "00:12:00"),
+        ("Duration (mm:ss)", "12:00"),
         ("duration", "720"),
     ] {
         assert_eq!(passes(&file(table(heading, cell))), ["A G 10:00-10:12"], "{heading}");
     }
     assert!(warned(&table("duration", "720")).contains("seconds, not minutes"));
     assert_refused(table("duration", "10.4"), 1, "seconds or in minutes");
+    assert_refused(table("duration,unit", "75,min"), 1, "seconds or in minutes");
     assert_refused(table("duration (orbits)", "1"), 1, "not s, min or h");
     assert_refused(table("duration", "\"1,200 s\""), 2, "\"1,200 s\" is ambiguous");
     let past =
@@ -156,6 +172,10 @@ fn a_status_is_honoured() {
         assert!(warning.contains(said) && warning.is_empty() == said.is_empty(), "{warning}");
     }
     assert_eq!(passes(&file(table(["no", "TRUE", ""]).replace("status", "Cancelled"))).len(), 2);
+    assert_eq!(curve(&table(["yes", "no", ""]).replace("status", "booked"), "{}"), [(1.0, 0.0)]);
+    assert_eq!(passes(&file(table(["Not cancelled"; 3]))).len(), 3);
+    let sections = format!("sat,station,aos,los\n{ROW}\n\nCancelled contacts\nB{ROW}");
+    assert_eq!(warned(&sections), "line 5: skipped, as it stands under \"Cancelled contacts\"");
     assert_eq!(warned(&table(["Alaska"; 3]).replace("status", "State")), "");
 }
 
@@ -215,14 +235,17 @@ fn a_name_that_a_table_lacks_comes_from_a_title_the_network_or_the_file() {
         (["lark.csv", "owl.csv"], site, "lark Mesa, owl Mesa", true),
         (["day1_lark.csv", "owl.csv"], craft, "Lark station, owl station", true),
         (["mesa.csv", "fell.csv"], site, "satellite Mesa, satellite fell", true),
-        (["mesa.csv", "fell.csv"], craft, "Lark mesa, Lark fell", true),
+        (["mesa/day.csv", "fell/day.csv"], craft, "Lark mesa, Lark fell", true),
         (["monday.csv", "tuesday.csv"], &format!("{site}\n{craft}"), "Lark Mesa, Lark Mesa", false),
     ] {
         assert_eq!(names(files, network), (expected.into(), is_said), "{files:?} with {network}");
     }
-    for title in
-        ["Passes of Lark over Mesa", "Satellite: Lark\nSite: Mesa", "Spacecraft,Lark\nStation,Mesa"]
-    {
+    for title in [
+        "Passes of Lark over Mesa",
+        "Satellite: Lark\nSite: Mesa",
+        "Spacecraft,Lark\nStation,Mesa",
+        "Sat: Lark   Site: Mesa",
+    ] {
         assert_eq!(
             passes(&file(format!("{title}\n{early}"))),
             ["Lark Mesa 10:00-10:10"],
@@ -242,4 +265,27 @@ fn a_name_that_a_table_lacks_comes_from_a_title_the_network_or_the_file() {
         faults.err().unwrap(),
         ["0: line 2 of b: Lark is already over Mesa then, by line 2 of a"]
     );
+}
+
+#[test]
+fn a_heading_may_say_the_order_of_a_date() {
+    let table = |form: &str| {
+        format!("sat,station,AOS ({form}),LOS ({form})\nA,G,05/04/2027 10:00,05/04/2027 10:10")
+    };
+    for (form, date) in [("DD/MM/YYYY", "2027-04-05"), ("mm/dd/yyyy hh:mm", "2027-05-04")] {
+        assert!(file(table(form)).summary.unwrap().contains(date), "{form}");
+    }
+}
+
+#[test]
+fn a_list_may_state_names_and_zones_around_its_passes() {
+    let pass = r#"{"aos": "2027-07-01 10:00", "los": "2027-07-01 10:10"}"#;
+    for list in [
+        r#"{"info": {"satname": "A", "satid": 9, "station": "G"}, "passes": [PASS]}"#,
+        r#"[{"passes": [PASS], "satellite": {"name": "A"}, "site": "G"}]"#,
+        r#"{"site": "G", "A": [PASS], "cancelled": [PASS]}"#,
+    ] {
+        assert_eq!(passes(&file(list.replace("PASS", pass))), ["A G 10:00-10:10"], "{list}");
+    }
+    assert_refused(format!(r#"{{"meta": {{"time_scale": "TAI"}}, "passes": [{pass}]}}"#), 1, "TAI");
 }

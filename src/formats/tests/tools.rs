@@ -90,6 +90,10 @@ fn stk() {
         .replace("\nMesa-To", "\nDish-To");
     assert_quietly_read(&by_sensor, &THREE);
     assert_refused(STK.replace("Facility-Mesa", "Satellite-Mesa"), 6, "are each a satellite");
+    assert_refused(STK.replace("Access Summary Report", "Access Gaps"), 0, "there are no passes");
+    let angles = "\n      Time (UTCG)          Azimuth (deg)    Elevation (deg)    Range (km)\n\
+                  5 May 2027 06:00:00.000          100.000             10.000      1000.000\n";
+    assert_eq!(passes(&file(format!("{STK}{angles}"))), THREE);
     assert_refused(STK.replace("UTCG", "LCLG"), 15, "--time-zone");
     assert_refused(STK.replace("UTCG", "TAIG"), 15, "have them written in UTC");
     assert_refused(STK.replace("           480.000\n     ", "\n     "), 15, "has 3 cells");

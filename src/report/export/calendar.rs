@@ -51,14 +51,14 @@ pub fn write<'a>(
     let mut writer =
         Writer { roster, wanted, now: Timestamp::now(), calendar, uids: HashSet::new() };
     let is_here = |it: &&Booked| it.holds.iter().any(|hold| wanted.has(hold.resource));
-    for booked in roster.booked.iter().filter(is_here) {
+    for booked in roster.booked.iter().filter(is_here).filter(|it| !changes.is_void(it)) {
         writer.add(writer.entry(booked), EventStatus::Confirmed)?;
     }
     let former = [Change::Removed, Change::Moved, Change::Lost].map(|it| changes.former(it));
     for booked in former.concat().into_iter().filter(|it| it.holds.is_empty() || is_here(it)) {
         writer.add(writer.entry(booked), EventStatus::Cancelled)?;
     }
-    for entry in situation.map(|it| writer.published(it)).unwrap_or_default() {
+    for entry in situation.map(|it| writer.published(it, changes)).unwrap_or_default() {
         writer.add(entry, EventStatus::Cancelled)?;
     }
     let mut text = writer.calendar.to_string();
@@ -108,7 +108,7 @@ impl<'a> Writer<'a, '_> {
 
     /// The contacts of the previous policy under the ids that they had, where its changes may not
     /// tell of them: a pass may have another id or antenna by now, or have left the plan.
-    fn published(&self, situation: &'a v1::Situation) -> Vec<Entry<'a>> {
+    fn published(&self, situation: &'a v1::Situation, changes: &Changes<'a>) -> Vec<Entry<'a>> {
         let (roster, Some(previous)) = (self.roster, &situation.previous) else {
             return Vec::new();
         };
@@ -121,8 +121,8 @@ impl<'a> Writer<'a, '_> {
         }
         let known = HashSet::<_>::from_iter(roster.words().plan.events.iter().map(|it| &*it.id));
         let contacts: HashMap<_, _> = roster.contacts.iter().map(|it| it.events).zip(0..).collect();
-        let starts =
-            HashSet::<_>::from_iter(roster.booked.iter().map(|it| (it.start * 1e3).round() as i64));
+        let told = roster.booked.iter().chain(changes.former(Change::Lost));
+        let starts = HashSet::<_>::from_iter(told.map(|it| (it.start * 1e3).round() as i64));
         let entry = |(id, mut events): (&'a str, Vec<(&'a str, f64)>)| {
             events.sort_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(a.0)));
             let [(start, from), (end, until)] = events[..] else { return None };

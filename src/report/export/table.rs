@@ -21,7 +21,11 @@ const COLUMNS: [&str; 13] = [
     "station",
 ];
 
-pub fn write(roster: &Roster, changes: &Changes, wanted: &Wanted) -> csv::Result<Vec<u8>> {
+pub fn write<'a>(
+    roster: &Roster<'a>,
+    changes: &Changes<'a>,
+    wanted: &Wanted,
+) -> csv::Result<Vec<u8>> {
     let clock = roster.words().clock;
     let time = |time| clock.instant(time).map_or_else(|| decimal(time), |it| it.to_string());
     // Quotes keep a cell whole in a spreadsheet that also splits at semicolons or spaces.
@@ -39,7 +43,9 @@ pub fn write(roster: &Roster, changes: &Changes, wanted: &Wanted) -> csv::Result
             || !booked.holds.iter().any(is_antenna)
     };
     let lanes = roster.lanes().into_iter().filter(|(resource, _)| wanted.has(&resource.id));
-    for (booked, hold) in lanes.flat_map(|(_, holds)| holds).filter(|(it, hold)| has_row(it, hold))
+    for (booked, hold) in lanes
+        .flat_map(|(_, holds)| holds)
+        .filter(|(it, hold)| has_row(it, hold) && !changes.is_void(it))
     {
         let pass = roster.contacts[booked.index].pass;
         writer.write_record([

@@ -97,6 +97,14 @@ impl<'a> Changes<'a> {
         })
     }
 
+    /// Whether it is lost, and in the schedule only because no option leaves it out.
+    pub fn is_void(&self, booked: &Booked<'a>) -> bool {
+        let is_unmoved =
+            |it: &Booked<'a>| it.start == booked.start && it.resources() == booked.resources();
+        self.of(booked.index) == Some(Change::Lost)
+            && self.before(booked.index).is_some_and(is_unmoved)
+    }
+
     /// What has happened to a contact, in words.
     pub fn told(&self, contact: usize) -> Option<String> {
         let Entry { change, reason, .. } = self.0.as_ref()?.get(&contact)?;

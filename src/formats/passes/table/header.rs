@@ -8,34 +8,37 @@ pub type Aliases = &'static str;
 
 pub const SATELLITE: Aliases = "satellite sat spacecraft sc tle0 noradcatid satelliteid satid \
     spacecraftid scid vehicle mission object norad noradid target name satellitenoradcatid \
-    noradnumber catalognumber catnr satellitearn";
+    noradnumber catalognumber catnr satellitearn platform";
 /// These tell satellites apart, whatever they are called.
 pub const SATELLITE_ID: Aliases = "norad noradid noradcatid satellitenoradcatid noradnumber \
     noradno catalognumber catalogno catalog catnr catno satnum cospar cosparid satellitearn \
     satelliteid satid spacecraftid scid";
 pub const STATION: Aliases = "station groundstation gs site stationid groundstationid gsid siteid \
-    stn facility location observer place";
+    stn facility location observer place gateway";
 pub const STATION_ID: Aliases = "stationid groundstationid gsid siteid groundstation";
-pub const ANTENNA: Aliases = "antenna antennaid ant dish";
+pub const ANTENNA: Aliases =
+    "antenna antennaid antennano antennanumber groundantenna stationantenna ant dish";
 /// The ends of a link, either of which may be the satellite.
 pub const SOURCE: Aliases = "source sourceid fromobject";
 pub const DESTINATION: Aliases = "targetid destination destinationid toobject target";
 /// Both ends in one cell.
 pub const LINK: Aliases = "strand";
 pub const ID: Aliases = "passid id pass contactid";
-pub const STATUS: Aliases = "contactstatus passstatus status state vettedstatus";
-/// Says yes or no.
-pub const CANCELLED: Aliases = "cancelled canceled iscancelled iscanceled";
+pub const STATUS: Aliases = "contactstatus passstatus status bookingstatus reservationstatus \
+    schedulestatus requeststatus state vettedstatus";
+/// Each is a status, and its cells say yes or no.
+pub const FLAGS: Aliases = "cancelled canceled iscancelled iscanceled failed available isavailable \
+    booked reserved scheduled";
 /// STK counts the passes of each satellite and station from 1.
 pub const COUNT: Aliases = "access accessnumber";
 pub const RISE: Aliases = "aos rise start begin acquisition acquisitionofsignal passstart from \
-    visibilitystart accessstart contactstart windowstart";
+    visibilitystart accessstart contactstart windowstart rxstart";
 pub const SET: Aliases = "los set end stop loss lossofsignal passend to \
-    visibilityend accessend accessstop contactend contactstop windowend";
+    visibilityend accessend accessstop contactend contactstop windowend rxend";
 pub const RISE_DATE: Aliases = "aosdate risedate startdate date day";
 pub const SET_DATE: Aliases = "losdate setdate enddate stopdate";
 pub const ZONE: Aliases = "timezone zone tz utcoffset gmtoffset tzoffset timezoneoffset offset \
-    offsetfrom timescale timesystem";
+    offsetfrom stationtimezone sitetimezone localtimezone timescale timesystem";
 pub const LENGTH: Aliases = "duration length dur passduration contactduration seconds minutes";
 
 pub struct Heading {
@@ -63,6 +66,11 @@ pub fn key(heading: &str) -> String {
     key
 }
 
+/// Whether a word is in a list of words.
+pub fn is_among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|it| it == word)
+}
+
 /// The seconds in the unit that a word stands for.
 pub fn unit(word: &str) -> Option<f64> {
     Some(match word.trim_end_matches('.').to_lowercase().as_str() {
@@ -86,8 +94,11 @@ impl Heading {
         if words.len() > 1 && words.last().is_some_and(|last| unit(last).is_some()) {
             notes.extend(words.pop());
         }
+        let is_note = |word: &str| {
+            is_among(&word.to_lowercase(), "mjd jd unix") || Zone::stated_in_heading(word).is_some()
+        };
         if words.len() > 1 {
-            notes.extend(words.extract_if(.., |word| Zone::stated_in_heading(word).is_some()));
+            notes.extend(words.extract_if(.., |word| is_note(word)));
         }
         let (mut bare, mut note) = (key(&words.concat()), notes.join(" "));
         // As in `durationsec`.

@@ -18,7 +18,7 @@ mod titles;
 pub(super) mod window;
 pub(super) mod zone;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
 use jiff::Timestamp;
@@ -74,7 +74,8 @@ pub struct Reader<'a> {
     passes: Vec<(Pass, [usize; 2])>,
     mentions: [Mentions; 2],
     notes: Notes,
-    has_assumed_utc: bool,
+    /// The zones that times with none of their own were taken to be in.
+    assumed: BTreeSet<String>,
     /// Some pass is neither reserved nor done.
     has_open: bool,
 }
@@ -85,16 +86,23 @@ pub struct Read {
     pub warnings: Vec<String>,
     pub namesakes: Vec<Namesake>,
     skipped: usize,
-    has_assumed_utc: bool,
+    /// The zones that times with none of their own were taken to be in.
+    assumed: BTreeSet<String>,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(files: &[String], listed: &'a Listed, options: &'a Options) -> Self {
-        let stem = |name: &String| match name.starts_with('<') {
-            true => String::new(),
-            false => Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into(),
+        let stem =
+            |path: &Path| path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let own = Vec::from_iter(files.iter().map(|name| stem(name.as_ref())));
+        // Files of one name are told apart by their folders.
+        let is_shared = |name: &String| own.iter().filter(|it| *it == name).count() > 1;
+        let telling = |(file, name): (&String, &String)| match Path::new(file).parent() {
+            _ if file.starts_with('<') => String::new(),
+            Some(folder) if is_shared(name) && !stem(folder).is_empty() => stem(folder),
+            _ => name.clone(),
         };
-        let stems = Vec::from_iter(files.iter().map(stem));
+        let stems = Vec::from_iter(files.iter().zip(&own).map(telling));
         Self {
             options,
             listed,
@@ -105,7 +113,7 @@ impl<'a> Reader<'a> {
             passes: Vec::new(),
             mentions: Default::default(),
             notes: Notes::new(files.into()),
-            has_assumed_utc: false,
+            assumed: BTreeSet::new(),
             has_open: false,
         }
     }
@@ -122,7 +130,7 @@ impl<'a> Reader<'a> {
                 let remark = "the list says that it goes on in a further page; give that too";
                 self.notes.remark(self.place(1), remark.into());
             }
-            vec![list.sheet]
+            list.sheets
         } else {
             let mut scanner = Scanner::new(text);
             match scanner.start(Kind::Passes) {
@@ -150,9 +158,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn finish(self) -> Result<Read, Vec<Diagnostic>> {
-        let Self {
-            options, listed, passes, mentions, mut notes, mut pace, has_assumed_utc, ..
-        } = self;
+        let Self { options, listed, passes, mentions, mut notes, mut pace, assumed, .. } = self;
         let [satellites, stations] = mentions;
         let (mut namesakes, warnings) = (Vec::new(), &mut notes.warnings);
         let satellites = satellites.resolve(Role::Satellite, listed, &mut namesakes, warnings);
@@ -183,7 +189,7 @@ impl<'a> Reader<'a> {
             let causes = String::from_iter(warnings.iter().map(|warning| format!("; {warning}")));
             return Err(Diagnostic::whole_file(format!("there are no passes{causes}")).into());
         }
-        Ok(Read { passes, warnings, namesakes, skipped, has_assumed_utc })
+        Ok(Read { passes, warnings, namesakes, skipped, assumed })
     }
 
     fn place(&self, line: usize) -> Place {
@@ -223,8 +229,10 @@ impl Read {
             count(distinct(|pass| &pass.satellite), "satellite", "satellites"),
             count(distinct(|pass| &pass.station), "station", "stations"),
         );
-        if self.has_assumed_utc {
-            line += "; times with no zone are taken as UTC";
+        if !self.assumed.is_empty() {
+            let zones =
+                Vec::from_iter(self.assumed.iter().map(String::as_str).take(5)).join(" or ");
+            line += &format!("; times with no zone are taken as {zones}");
         }
         if self.skipped > 0 {
             line += &format!("; {} skipped", count(self.skipped, "row", "rows"));

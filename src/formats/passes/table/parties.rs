@@ -1,7 +1,8 @@
 //! Whom a row is about: by its cells, else by its titles, the network file or the file's name.
 
 use super::header::{
-    ANTENNA, DESTINATION, Header, LINK, SATELLITE, SATELLITE_ID, SOURCE, STATION, STATION_ID,
+    ANTENNA, DESTINATION, FLAGS, Header, ID, LINK, SATELLITE, SATELLITE_ID, SOURCE, STATION,
+    STATION_ID, STATUS, ZONE,
 };
 use super::names::{Listed, Mention, Role, cleaned, mentions};
 use super::scan::is_time;
@@ -138,7 +139,9 @@ impl<'a> Parties<'a> {
 
     /// The headings of columns that hold words and that name nobody, going by one row.
     pub fn unused(&self, row: &Row) -> Vec<String> {
-        let is_used = |at| self.naming.iter().any(|it| it.name == Some(at));
+        let known = [ANTENNA, ID, STATUS, FLAGS, ZONE, "note notes comment remarks vis"];
+        let known = Vec::from_iter(known.into_iter().flat_map(|it| self.header.all(it)));
+        let is_used = |at| known.contains(&at) || self.naming.iter().any(|it| it.name == Some(at));
         let has_words = |cell: &str| {
             cell.chars().filter(|c| c.is_alphabetic()).count() > 1
                 && !is_time(cell)

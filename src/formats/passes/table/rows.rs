@@ -2,17 +2,20 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::header::{CANCELLED, COUNT, ID, STATUS};
+use super::header::{COUNT, FLAGS, ID, STATUS};
 use super::names::{Mention, Role};
 use super::parties::{Parties, Supplied};
 use super::scan::MOST_FAULTS;
-use super::sheet::{Row, Sheet};
-use super::status::Status;
+use super::sheet::{Row, Sheet, Title};
+use super::status::{Status, rules_out};
 use super::titles::Titles;
 use super::window::{Dating, FEW_SECONDS, Window};
 use super::zone::Zone;
 use super::{Pass, Reader};
 use crate::formats::diagnostic::{Diagnostic, Position, quote};
+
+/// In bytes. A title's name is copied into each of its rows.
+const LONGEST_NAME: usize = 500;
 
 /// What a sheet's columns hold.
 struct Columns<'a> {
@@ -20,7 +23,7 @@ struct Columns<'a> {
     window: Window<'a>,
     id: Option<usize>,
     status: Option<usize>,
-    cancelled: Option<usize>,
+    flags: Vec<(usize, &'a str)>,
     count: Option<usize>,
 }
 
@@ -52,13 +55,30 @@ impl<'a> Reader<'a> {
             unnamed_parts: (firsts.sum::<usize>() > 1).then_some(0),
             supplied: None,
         };
-        // A note below the rows holds for them too.
-        file.dating.zone = sheets.iter().find_map(zone_of);
-        let has_sections = sheets.iter().filter(|sheet| !sheet.rows.is_empty()).count() > 1;
-        let mut faults = Vec::new();
-        for sheet in sheets {
+        let zones = Vec::from_iter(sheets.iter().map(zone_of));
+        // A note on the zone may stand below its rows, and is then among the next sheet's titles.
+        let are_below = zones[0].is_none() && sheets.last().is_some_and(|it| it.rows.is_empty());
+        file.dating.zone = zones.iter().flatten().next().cloned().or(self.zone_in_name());
+        let with_rows = sheets.iter().filter(|sheet| !sheet.rows.is_empty()).count();
+        if let ([_, footer], 1) = (sheets, with_rows) {
+            footer.titles.iter().for_each(|title| drop(file.titles.read(&title.text)));
+        }
+        let (mut faults, mut report) = (Vec::new(), None);
+        for (at, sheet) in sheets.iter().enumerate() {
             self.pace.spend(200 * (1 + sheet.titles.len())).map_err(Diagnostic::from)?;
-            self.read_titles(sheet, has_sections, &mut file)?;
+            self.read_titles(sheet, with_rows > 1, &mut file)?;
+            let own = zones.get(at + usize::from(are_below)).cloned().flatten();
+            file.dating.zone = own.or(file.dating.zone.take());
+            // What the title of a whole STK report says holds for all of its sections.
+            let mut titles = sheet.titles.iter().map(|title| &title.text);
+            report = titles.clone().rfind(|it| it.contains("-To-") && it.contains(':')).or(report);
+            if let Some(title) =
+                titles.find(|it| rules_out(it)).or(report.filter(|it| rules_out(it)))
+            {
+                let cause = format!("it stands under {}", quote(title));
+                sheet.rows.iter().for_each(|row| self.notes.skip(self.place(row.line), &cause));
+                continue;
+            }
             let Some(first) = sheet.rows.first() else { continue };
             let columns = self.columns(sheet, first, &file)?;
             for row in &sheet.rows {
@@ -69,8 +89,20 @@ impl<'a> Reader<'a> {
                 }
             }
         }
-        self.has_assumed_utc |= file.dating.has_assumed_utc;
+        self.assumed.append(&mut file.dating.assumed);
         if faults.is_empty() { Ok(()) } else { Err(faults) }
+    }
+
+    /// A file's name may hold such words by chance, so only an offset counts.
+    fn zone_in_name(&mut self) -> Option<Zone> {
+        let words = self.stems[self.file].split(['_', ' ']).skip(1);
+        let (word, zone) = words.filter_map(|it| Some((it, Zone::stated_in_title(it)?))).next()?;
+        if matches!(zone, Zone::Known(_)) {
+            return Some(zone);
+        }
+        let remark = format!("{} in the file's name is not taken for a zone", quote(word));
+        self.notes.remark(self.place(1), remark);
+        None
     }
 
     fn read_titles(
@@ -83,7 +115,7 @@ impl<'a> Reader<'a> {
         for title in &sheet.titles {
             let position = Position { line: title.line, column: 1 };
             let names = file.titles.read(&title.text).map_err(|it| Diagnostic::at(position, it))?;
-            if names || Zone::stated_in_title(&title.text).is_some() {
+            if names || rules_out(&title.text) || Zone::stated_in_title(&title.text).is_some() {
                 label = label.filter(|_| !names);
             } else if title.is_stray {
                 self.notes.skip(self.place(title.line), "it is not a row of the table");
@@ -96,7 +128,6 @@ impl<'a> Reader<'a> {
         if let Some(label) = label.filter(|_| has_sections) {
             (file.label, file.unnamed_parts) = (label.clone(), None);
         }
-        file.dating.zone = zone_of(sheet).or(file.dating.zone.take());
         file.supplied = None;
         Ok(())
     }
@@ -112,7 +143,12 @@ impl<'a> Reader<'a> {
             && let Some(greatest) = lengths.greatest_bare(&sheet.rows)
         {
             let name = header.name(lengths.column);
-            if greatest < FEW_SECONDS {
+            let names_unit =
+                |title: &Title| ["minute", "hour"].iter().any(|it| title.text.contains(it));
+            if greatest < FEW_SECONDS
+                || header.has("unit units")
+                || sheet.titles.iter().any(names_unit)
+            {
                 return Err(header.fault(format!(
                     "{} could be in seconds or in minutes; call it \"{name} (s)\" or \"{name} (min)\"",
                     quote(name)
@@ -135,7 +171,7 @@ impl<'a> Reader<'a> {
             window,
             id: header.column(ID)?,
             status: header.all(STATUS).find(is_status),
-            cancelled: header.all(CANCELLED).next(),
+            flags: header.all(FLAGS).map(|at| (at, header.name(at))).collect(),
             count: header.all(COUNT).next(),
         })
     }
@@ -151,17 +187,23 @@ impl<'a> Reader<'a> {
         if let Some(parts) = file.unnamed_parts.as_mut().filter(|_| cell(columns.count) == "1") {
             (*parts, file.supplied) = (*parts + 1, None);
         }
+        let flags =
+            columns.flags.iter().map(|&(at, name)| (name, Status::of_flag(name, row.cell(at))));
+        let flagged = flags
+            .filter(|it| it.1.is_some_and(|it| it != Status::Open))
+            .max_by_key(|it| it.1 == Some(Status::Off));
         let (word, status) = (cell(columns.status), Status::of(cell(columns.status)));
-        if status == Some(Status::Off) {
-            self.notes.skip(place, &format!("its status is {}", quote(word)));
+        if let Some((name, Some(Status::Off))) = flagged {
+            self.notes.skip(place, &format!("the column {} rules it out", quote(name)));
             return Ok(());
-        } else if Status::is_yes(cell(columns.cancelled)) {
-            self.notes.skip(place, "it is cancelled");
+        } else if status == Some(Status::Off) {
+            self.notes.skip(place, &format!("its status is {}", quote(word)));
             return Ok(());
         } else if status.is_none() {
             let remark = format!("the status {} is not known, and is taken as open", quote(word));
             self.notes.remark(place, remark);
         }
+        let status = flagged.and_then(|it| it.1).or(status);
         let [rise, set] = match columns.window.read(row, &mut file.dating)? {
             Some([rise, set]) if rise < set => [rise, set],
             ends => {
@@ -217,7 +259,12 @@ impl<'a> Reader<'a> {
         let supplied = |role: usize| file.supplied.as_ref()?.names[role].as_ref().map(named);
         let [satellite, station] = mentions;
         let mentions = [satellite.or_else(|| supplied(0)), station.or_else(|| supplied(1))];
-        Ok((mentions.map(Option::unwrap_or_default), antenna))
+        let mentions = mentions.map(Option::unwrap_or_default);
+        let texts = mentions.iter().flat_map(|it| it.others.iter().chain([&it.name]));
+        if let Some(name) = texts.chain(&antenna).find(|name: &&String| name.len() > LONGEST_NAME) {
+            return Err(row.fault(0, format!("{} is too long for a name", quote(name))));
+        }
+        Ok((mentions, antenna))
     }
 
     fn supply(
@@ -232,13 +279,14 @@ impl<'a> Reader<'a> {
             supplied.names[role as usize].iter_mut().for_each(|name| *name += &format!("-{part}"));
             supplied.is_guessed = true;
         }
-        if supplied.is_guessed {
+        let unused = parties.unused(row);
+        if supplied.is_guessed || !unused.is_empty() {
             let called = Role::BOTH.into_iter().zip(&supplied.names).filter_map(|(role, name)| {
                 Some(format!("the {} is called {}", role.noun(), quote(name.as_ref()?)))
             });
             let mut remark =
                 format!("for lack of a name, {}", Vec::from_iter(called).join(" and "));
-            if let unused @ [_, ..] = &parties.unused(row)[..] {
+            if !unused.is_empty() {
                 remark +=
                     &format!("; if a column has it, such as {}, rename that", unused.join(" or "));
             }

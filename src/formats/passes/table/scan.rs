@@ -102,7 +102,8 @@ impl<'a> Scanner<'a> {
         let titles = self.titles_above(top, layout);
         let mut sheet = Sheet { titles, header: Rc::new(header), rows: Vec::new() };
         let (mut sheets, mut faults, mut count) = (Vec::new(), Vec::new(), 0);
-        let mut in_statistics = false;
+        // Under the header of some other table, such as one of azimuths, no row is a pass.
+        let (mut in_statistics, mut is_foreign) = (false, false);
         while place.offset < self.text.len() && faults.len() < MOST_FAULTS {
             let Some(Record { row, raw, next }) = self.record(place, layout, usize::MAX) else {
                 let message = "this row is too long; is a quote not closed?".into();
@@ -137,11 +138,14 @@ impl<'a> Scanner<'a> {
             let is_row = filled > 1 && (has_time || is_full)
                 || kind == Kind::Lengths && !in_statistics && is_full;
             if !has_time && let Some(found) = self.header_at(here, score) {
-                (layout, place, in_statistics) = (found.layout, found.body, false);
+                (layout, place) = (found.layout, found.body);
+                (in_statistics, is_foreign) = (false, false);
                 begin_anew(&mut sheet, &mut sheets);
                 sheet.header = Rc::new(found.header);
                 sheet.titles.iter_mut().for_each(|it| it.is_stray &= times_in(&it.text) > 1);
-            } else if is_comment || !is_row {
+            } else if is_comment || !is_row || is_foreign {
+                is_foreign |=
+                    layout == Layout::Aligned && filled > 2 && raw.contains('(') && !is_comment;
                 begin_anew(&mut sheet, &mut sheets);
                 let is_stray = !is_comment && !in_statistics && !is_remark(raw);
                 sheet.titles.push(Title { is_stray, ..title(&row, raw) });

@@ -70,7 +70,7 @@ fn clean(cell: &str) -> &str {
 
 /// Whether a cell only stands in for a value that is missing.
 pub fn is_blank(cell: &str) -> bool {
-    let words = ["n/a", "nan", "nat", "null", "none", "tbd"];
+    let words = ["n/a", "nan", "nat", "null", "none", "tbd", "not in pass"];
     cell.chars().all(|c| "-–—?".contains(c)) || words.iter().any(|it| cell.eq_ignore_ascii_case(it))
 }
 

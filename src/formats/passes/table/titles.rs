@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::header::{ANTENNA, SATELLITE, STATION, key};
+use super::header::{ANTENNA, SATELLITE, SATELLITE_ID, STATION, is_among, key};
 use super::names::{Listed, Role, folded};
 use crate::formats::diagnostic::quote;
 
@@ -83,7 +83,12 @@ impl<'a> Titles<'a> {
         } else if let ([only], true) = (&objects[..], is_report) {
             self.name(only.role, &only.name);
         } else {
-            return Ok(self.read_label(head, value.trim()) || self.read_words(title));
+            // One line may have several labels.
+            let pieces = title.split([',', ';', '|']).flat_map(|it| it.split("  "));
+            let labelled = pieces.filter_map(|it| it.split_once(':'));
+            let read =
+                labelled.filter(|(label, value)| self.read_label(label, value.trim())).count();
+            return Ok(read > 0 || self.read_words(title));
         }
         Ok(true)
     }
@@ -108,7 +113,7 @@ impl<'a> Titles<'a> {
         link(text).map(|(from, to)| self.of_ends([from, to], Role::Station)).transpose()
     }
 
-    /// With nothing else to go by, the first end has the role `usual`.
+    /// With nothing else to go by, not even "sat" in one name, the first end has the role `usual`.
     pub fn of_ends(&self, ends: [&str; 2], usual: Role) -> Result<Subject, String> {
         let object = |text: &str| match self.objects.get(text.trim()) {
             Some(Some(known)) => Ok(known.clone()),
@@ -126,6 +131,11 @@ impl<'a> Titles<'a> {
             }
             (one, other) => one.or(other.map(Role::other)),
         };
+        let usual = match [&from, &to].map(|end| end.name.to_lowercase().contains("sat")) {
+            [true, false] => Role::Satellite,
+            [false, true] => Role::Station,
+            _ => usual,
+        };
         let (satellite, station) =
             if first.unwrap_or(usual) == Role::Satellite { (from, to) } else { (to, from) };
         Ok(Subject {
@@ -136,14 +146,14 @@ impl<'a> Titles<'a> {
         })
     }
 
-    /// `Target: Wren`, `Observer: Hill, Nowhere`.
-    fn read_label(&mut self, label: &str, value: &str) -> bool {
+    /// `Target: Wren`, `Observer: Hill`.
+    fn read_label(&mut self, label: &str, name: &str) -> bool {
         let label = key(label);
-        let is_among = |aliases: &str| aliases.split(' ').any(|it| it == label) && label != "name";
-        // Gpredict adds the town, and a location or a catalogue number often follows the name.
-        let name = value.split(", ").next().unwrap_or_default().trim();
+        let is_among = |aliases| is_among(&label, aliases) && label != "name";
+        // A location or a catalogue number often follows the name.
         let is_detail = |known: &Option<String>| {
-            known.is_some() && ["location", "norad", "noradid", "mission"].contains(&&*label)
+            known.is_some()
+                && [SATELLITE_ID, "location mission stationid"].into_iter().any(is_among)
         };
         match () {
             () if name.is_empty() => return false,
@@ -161,7 +171,7 @@ impl<'a> Titles<'a> {
     fn read_words(&mut self, title: &str) -> bool {
         let clause = title.split([',', ';']).next().unwrap_or_default();
         let words = Vec::from_iter(clause.split_whitespace());
-        let is_word = |word: &str, list: &str| list.split(' ').any(|it| folded(word) == it);
+        let is_word = |word: &str, list: &str| is_among(&folded(word), list);
         let is_link = |word: &&str| is_word(word, "for of over at from on in between to");
         let mut found = self.listed.mentioned_in(title);
         if words.iter().any(|word| is_word(word, "passes contacts accesses")) {

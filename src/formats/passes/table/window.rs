@@ -1,5 +1,7 @@
 //! When a row of a table starts and ends.
 
+use std::collections::BTreeSet;
+
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
@@ -19,6 +21,8 @@ pub struct Lengths {
     pub column: usize,
     /// In seconds, if the heading says.
     unit: Option<f64>,
+    /// The heading says `mm:ss`.
+    lacks_hours: bool,
 }
 
 impl Lengths {
@@ -30,7 +34,7 @@ impl Lengths {
             let heading = quote(&heading.text);
             return Err(header.fault(format!("the unit of {heading} is not s, min or h")));
         }
-        Ok(Some(Self { column, unit: heading.unit() }))
+        Ok(Some(Self { column, unit: heading.unit(), lacks_hours: key(&heading.note) == "mmss" }))
     }
 
     /// `312,5`, `5min 12s` or `0:05:12`, in seconds.
@@ -38,6 +42,7 @@ impl Lengths {
         let cell = row.cell(self.column);
         let read = match (cell.split_once(','), &Vec::from_iter(cell.split(':'))[..]) {
             (_, [h, min, s]) => seconds(&format!("{h}h {min}min {}s", s.replace(',', "."))),
+            (_, [min, s]) if self.lacks_hours => seconds(&format!("{min}min {s}s")),
             (_, [_, _]) => {
                 Err(format!("{} is ambiguous: give hours, minutes and seconds", quote(cell)))
             }
@@ -70,6 +75,8 @@ struct Times {
     zone: Option<Zone>,
     /// The heading says that they are Julian dates, plain or modified.
     is_julian: bool,
+    /// The heading says which comes first, as in `DD/MM/YYYY`.
+    is_day_first: Option<bool>,
 }
 
 enum End {
@@ -94,7 +101,8 @@ pub struct Dating {
     pub given: Option<TimeZone>,
     /// Whether a date has had its day before its month, and on which line: without dots, and with.
     orders: [Option<(bool, usize)>; 2],
-    pub has_assumed_utc: bool,
+    /// The zones that times with none in their rows or headings were taken to be in.
+    pub assumed: BTreeSet<String>,
 }
 
 impl Dating {
@@ -119,11 +127,14 @@ impl Times {
         // A note that is not understood may well be a zone.
         let is_unknown = !(note.is_empty() || is_julian || is_form);
         let zone = zone.or_else(|| is_unknown.then(|| Zone::Local(heading.text.clone())));
-        Self { column, date, zone: zone.or(date.and_then(stated)), is_julian }
+        let picture = key(&header.headings[date.unwrap_or(column)].note);
+        let is_day_first =
+            ["mmdd", "ddmm"].iter().position(|it| picture.starts_with(it)).map(|at| at == 1);
+        Self { column, date, zone: zone.or(date.and_then(stated)), is_julian, is_day_first }
     }
 
     /// A time that is written as a count of seconds or days.
-    fn counted(&self, cell: &str) -> Result<Option<Timestamp>, String> {
+    fn counted(&self, cell: &str, titled: Option<&Zone>) -> Result<Option<Timestamp>, String> {
         let Ok(count) = cell.parse::<f64>() else { return Ok(None) };
         // The days from each count's start to 1970: Julian, modified, and as GMAT modifies it.
         let since = match count {
@@ -133,7 +144,8 @@ impl Times {
         };
         let seconds = match count {
             1e4..3e6 if self.is_julian => (count - since) * DAY,
-            1e9..4e9 => count,
+            // Any later, it is likelier a date with no marks between its parts.
+            1e9..2.2e9 => count,
             3e4..8e4 => {
                 let cell = quote(cell);
                 return Err(format!(
@@ -142,7 +154,7 @@ impl Times {
             }
             _ => return Ok(None),
         };
-        if let Some(scale @ Zone::Scale(_)) = &self.zone {
+        if let Some(scale @ Zone::Scale(_)) = self.zone.as_ref().or(titled) {
             scale.resolve(None)?;
         }
         Ok(Timestamp::from_millisecond((seconds * 1e3).round() as i64).ok())
@@ -165,12 +177,23 @@ impl<'a> Window<'a> {
             End::At(set) => Times { zone: rise.zone.or(set.zone.clone()), ..rise },
             End::After(_) => rise,
         };
-        // An offset in hertz is no zone.
-        let is_of_time = |&at: &usize| {
-            let heading = &header.headings[at];
-            heading.note.is_empty() || heading.unit().is_some() || heading.note.contains([':', 'U'])
-        };
-        Ok(Self { header, rise, set, zones: header.all(ZONE).find(is_of_time) })
+        Ok(Self { header, rise, set, zones: header.all(ZONE).next() })
+    }
+
+    /// What the row's cell in a column of zones says.
+    fn zone_in(&self, row: &Row) -> Option<Zone> {
+        let column = self.zones.filter(|&at| !is_blank(row.cell(at)))?;
+        let (heading, cell) = (&self.header.headings[column], row.cell(column));
+        // A mere offset may be one of frequency, or of a clock.
+        let is_vague = heading.text.to_lowercase().starts_with("offset")
+            && Zone::stated_in_heading(&heading.text).is_none();
+        match cell.parse::<f64>() {
+            Ok(hours) if is_vague => {
+                (heading.note.is_empty() && hours != 0.0 && hours.abs() <= 14.0)
+                    .then(|| Zone::Local(format!("{}: {cell}", heading.text)))
+            }
+            _ => Some(Zone::stated_in_cell(cell, heading.unit())),
+        }
     }
 
     /// The column of lengths, if the sets come from one.
@@ -221,9 +244,17 @@ impl<'a> Window<'a> {
         }
     }
 
+    /// The offset that either end of the row has, which then holds for the other too.
+    fn offset_in(&self, row: &Row) -> Option<Zone> {
+        let End::At(set) = &self.set else { return None };
+        let cells = [self.rise.column, set.column].map(|at| row.cell(at));
+        let signed = cells.into_iter().find(|cell| time::split(cell).1.contains(['+', '-']))?;
+        Some(Zone::Known(TimeZone::fixed(time::time_of_day(time::split(signed).1).ok()?.1?)))
+    }
+
     fn instant(&self, row: &Row, times: &Times, dating: &mut Dating) -> Result<Timestamp, String> {
         let cell = row.cell(times.column);
-        if let Some(instant) = times.counted(cell)? {
+        if let Some(instant) = times.counted(cell, dating.zone.as_ref())? {
             return Ok(instant);
         }
         let joined;
@@ -234,6 +265,7 @@ impl<'a> Window<'a> {
             }
             None => cell,
         };
+        let text = &*times.is_day_first.map_or(text.into(), |it| time::year_first(text, it));
         let Written { date, time, offset } = time::written(text)?;
         let time = time.ok_or_else(|| format!("{} has no time of day", quote(text)))?;
         let order = &mut dating.orders[usize::from(time::split(text).0.contains('.'))];
@@ -248,11 +280,11 @@ impl<'a> Window<'a> {
             _ => {}
         }
         // The nearer a statement of the zone is to the time, the more it counts.
-        let in_row = self.zones.filter(|&at| offset.is_none() && !is_blank(row.cell(at)));
-        let in_row =
-            in_row.map(|at| Zone::stated_in_cell(row.cell(at), self.header.headings[at].unit()));
+        let in_row = offset.is_none().then(|| self.zone_in(row)).flatten();
         let own = offset.map(|offset| Zone::Known(TimeZone::fixed(offset)));
-        let stated = [&own, &times.zone, &in_row, &dating.zone].map(Option::as_ref);
+        let is_assumed = [&own, &times.zone, &in_row].iter().all(|it| it.is_none());
+        let beside = is_assumed.then(|| self.offset_in(row)).flatten();
+        let stated = [&own, &times.zone, &in_row, &beside, &dating.zone].map(Option::as_ref);
         let mut stated = stated.into_iter().flatten();
         let zone = match stated.next() {
             // "Local" leaves it to the others to say which zone that is.
@@ -261,11 +293,12 @@ impl<'a> Window<'a> {
                 named.unwrap_or(local).resolve(dating.given.as_ref())?
             }
             Some(zone) => zone.resolve(None)?,
-            None => {
-                dating.has_assumed_utc |= dating.given.is_none();
-                dating.given.as_ref().unwrap_or(const { &TimeZone::UTC })
-            }
+            None => dating.given.as_ref().unwrap_or(const { &TimeZone::UTC }),
         };
+        if is_assumed && beside.is_none() {
+            let offset = || zone.to_fixed_offset().map(|it| format!("UTC{it}")).unwrap_or_default();
+            dating.assumed.insert(zone.iana_name().map_or_else(offset, String::from));
+        }
         zone.to_ambiguous_timestamp(date.to_datetime(time)).unambiguous().map_err(|_| {
             format!(
                 "{} is out of range, or falls in a change of the clocks; add its offset",

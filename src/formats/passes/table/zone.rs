@@ -2,6 +2,7 @@
 
 use jiff::tz::{Offset, TimeZone};
 
+use super::header::{ZONE, is_among, key};
 use crate::formats::diagnostic::quote;
 use crate::formats::time;
 
@@ -26,10 +27,6 @@ pub enum Zone {
 pub fn zone_named(text: &str) -> Option<TimeZone> {
     let by_name = || text.contains('/').then(|| TimeZone::get(text).ok()).flatten();
     time::offset(text).map(TimeZone::fixed).or_else(by_name)
-}
-
-fn is_among(word: &str, list: &str) -> bool {
-    list.split(' ').any(|it| it == word)
 }
 
 /// The words of a title, with `UTC - 7` as one.
@@ -82,30 +79,55 @@ impl Zone {
 
     /// What a line of running text says of the zone. One that says two things says neither.
     pub fn stated_in_title(title: &str) -> Option<Self> {
+        let (label, value) = title.split_once([':', '=']).unwrap_or_default();
+        if is_among(&key(label), ZONE)
+            && (1..64).contains(&value.trim().len())
+            && key(label) != "offset"
+        {
+            return Some(Self::stated_in_cell(value.trim(), None));
+        }
         let words = words(title);
-        let small = title.to_lowercase();
-        let is_of_time = ["time", "zone", "offset", "tz"].iter().any(|it| small.contains(it));
+        let small = Vec::from_iter(words.iter().map(|word| word.to_lowercase()));
+        let has = |list: &str| small.iter().any(|word| is_among(word, list));
+        // What follows "times are" is the zone, whatever else the title names.
+        let after_times = small.iter().position(|word| word == "times").and_then(|at| {
+            let is_filler = |at: &usize| is_among(&small[*at], "are is in given shown above below");
+            (at + 1..words.len()).find(|it| !is_filler(it)).map(|it| &words[it])
+        });
+        if let Some(zone) = after_times.and_then(|word| zone_named(word)) {
+            return Some(Self::Known(zone));
+        } else if !has("times")
+            && has("generated exported printed created epoch ascending descending")
+            && !has("gps")
+        {
+            return None;
+        }
+        let is_of_time = has("time times zone timezone tz epoch seconds") || words.len() <= 2;
         let (mut stated, mut is_local) = (Vec::new(), false);
         for (at, word) in words.iter().enumerate() {
-            let [before, after] = [at.wrapping_sub(1), at + 1]
-                .map(|at| words.get(at).map(|it| it.to_lowercase()).unwrap_or_default());
-            // The zone of the moment when a report was printed need not be that of its rows.
-            let is_of_stamp = before.contains(':') || before == "am" || before == "pm";
+            // The zone of one moment need not be that of the rows.
+            let is_of_moment =
+                at > 0 && (small[at - 1].contains(':') || is_among(&small[at - 1], "am pm"));
             let is_named = word.len() > 2 && word.starts_with(char::is_alphabetic);
             let is_offset = is_of_time && word.starts_with(['+', '-']) && word.contains(':');
+            let next = small.get(at + 1).map_or("", String::as_str);
             match zone_named(word).filter(|_| is_named || is_offset) {
-                Some(_) if word == "UTC" && (after == "offset" || before == "from") => {}
-                Some(zone) if !is_of_stamp => stated.push(zone),
+                Some(_) if word == "UTC" && next == "offset" => {}
+                Some(zone) if !is_of_moment => stated.push(zone),
                 Some(zone) => is_local |= zone != TimeZone::UTC,
-                None if is_among(word, "TAI GPST TDB") || word == "GPS" && after == "time" => {
+                None if is_among(word, "TAI GPST TDB")
+                    || word == "GPS"
+                        && (is_among(next, "time epoch seconds") || after_times == Some(word)) =>
+                {
                     return Some(Self::Scale(word.into()));
                 }
                 None => {
-                    let is_kind = ["standard", "daylight", "summer", "pacific", "eastern"];
-                    let is_kind = is_kind.iter().any(|it| word.eq_ignore_ascii_case(it));
-                    is_local |= is_among(word, ABBREVIATIONS)
-                        || is_kind && after == "time"
-                        || word.eq_ignore_ascii_case("local") && is_of_time;
+                    is_local |= (is_of_time || is_of_moment) && is_among(word, ABBREVIATIONS)
+                        || is_of_time && small[at] == "local"
+                        || is_among(&small[at], "standard daylight summer") && next == "time"
+                        || has("all")
+                            && after_times == Some(word)
+                            && word.starts_with(char::is_uppercase);
                 }
             }
         }
