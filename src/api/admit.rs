@@ -1,14 +1,18 @@
 //! Takes in a `Plan` message or says why not: its size, its faults, its structure.
 
 use super::names::quoted;
+use super::size::{check_counts, over};
 use super::validate::{choice_field, item_field, read};
-use super::{Failure, Fault, v1};
+use super::{Failure, Fault, MORE_FAULTS, MOST_FAULTS, v1};
 use crate::plan::{Dependency, Flaw, Limits, Plan, Unexpandable};
 use crate::stop::Stop;
 
 pub fn admit(message: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Plan, Failure> {
     check_counts(message, limits).map_err(Failure::OverLimit)?;
     let (network, mut faults) = read(message, stop).map_err(Failure::Halted)?;
+    if faults.len() > MOST_FAULTS {
+        return Err(invalid(faults));
+    }
     // With a reference left out, a guard is wider than was meant and would seem to overlap others.
     // With no events, there is not even an origin for unknown ones to fall back on.
     let flaws = if network.events.is_empty() || faults.iter().any(|f| f.field.contains(".when[")) {
@@ -22,53 +26,16 @@ pub fn admit(message: &v1::Plan, limits: &Limits, stop: &Stop) -> Result<Plan, F
         }
     };
     let ids = Ids::new(message);
-    faults.extend(flaws.iter().map(|flaw| ids.word(flaw)));
-    Err(Failure::Invalid(faults))
+    faults.extend(flaws.iter().take(MOST_FAULTS + 1).map(|flaw| ids.word(flaw)));
+    Err(invalid(faults))
 }
 
-fn over(field: String, what: &str, limit: &str, most: usize) -> Fault {
-    Fault { field, message: format!("{what}, over the limit {limit} of {most}") }
-}
-
-fn check_counts(plan: &v1::Plan, limits: &Limits) -> Result<(), Fault> {
-    let choices = plan.decisions.len() + plan.contingencies.len();
-    let items = plan.episodes.len() + plan.constraints.len();
-    let chances = plan.chance_constraints.len();
-    let table_size = |c: &v1::Contingency| c.cases.len().saturating_mul(c.outcomes.len());
-    let cells = plan.contingencies.iter().map(table_size).fold(0, usize::saturating_add);
-    let holds = plan.bookings.iter().map(|booking| booking.resources.len().max(1)).sum();
-    let rules = plan.resources.iter().map(|it| 1 + it.outages.len() + it.changeovers.len()).sum();
-    let shares = plan.quotas.iter().map(|quota| 1 + quota.shares.len()).sum();
-    let recorded = |episode: &v1::Episode| match episode.distribution.as_ref()?.kind.as_ref()? {
-        v1::distribution::Kind::Samples(samples) => Some(samples.values.len()),
-        _ => None,
-    };
-    let samples = plan.episodes.iter().filter_map(recorded).sum();
-    let most_items = ("max-constraints", limits.max_constraints);
-    for (field, count, what, (limit, most)) in [
-        ("events", plan.events.len(), "events", ("max-events", limits.max_events)),
-        ("decisions", choices, "decisions and contingencies", ("max-choices", limits.max_choices)),
-        ("constraints", items, "episodes and constraints", most_items),
-        ("chance_constraints", chances, "chance constraints", most_items),
-        ("contingencies", cells, "probabilities in its cases", most_items),
-        ("bookings", holds, "bookings, counted once for each resource", most_items),
-        ("resources", rules, "resources, outages and changeovers", most_items),
-        ("quotas", shares, "quotas and shares", most_items),
-        ("episodes", samples, "samples", ("max-samples", limits.max_samples)),
-    ] {
-        if count > most {
-            return Err(over(field.into(), &format!("the plan has {count} {what}"), limit, most));
-        }
+fn invalid(mut faults: Vec<Fault>) -> Failure {
+    if faults.len() > MOST_FAULTS {
+        faults.truncate(MOST_FAULTS);
+        faults.push(Fault { field: String::new(), message: MORE_FAULTS.into() });
     }
-    let options = plan.decisions.iter().map(|decision| decision.options.len());
-    let values = options.chain(plan.contingencies.iter().map(|c| c.outcomes.len()));
-    match values.enumerate().find(|(_, count)| *count > limits.max_values) {
-        Some((choice, count)) => {
-            let what = format!("the choice has {count} values");
-            Err(over(choice_field(plan, choice), &what, "max-values", limits.max_values))
-        }
-        None => Ok(()),
-    }
+    Failure::Invalid(faults)
 }
 
 fn refuse(plan: &v1::Plan, limits: &Limits, refusal: Unexpandable) -> Failure {

@@ -13,6 +13,7 @@ mod problem;
 mod query;
 mod situated;
 mod situation;
+mod size;
 #[cfg(test)]
 mod tests;
 mod validate;
@@ -25,7 +26,8 @@ pub use follow::{rebase, token_change_cost};
 pub use messages::timestamp;
 pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, check_risk_bound};
-pub use validate::clock_of;
+pub use size::Part;
+pub use validate::{MORE_FAULTS, MOST_FAULTS, clock_of};
 
 pub use crate::search::Cores;
 

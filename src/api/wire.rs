@@ -26,7 +26,7 @@ const BYTES_PER_FIELD: usize = 32;
 const MAP_NODE_ENTRIES: usize = 11;
 const MOST_UNKNOWN: usize = 16;
 
-enum Kind {
+pub enum Kind {
     Text,
     Bytes,
     /// An index into `Schema::shapes`.
@@ -34,17 +34,19 @@ enum Kind {
     Number(WireType),
 }
 
-struct Declared {
-    number: u32,
-    name: String,
-    kind: Kind,
-    is_repeated: bool,
+pub struct Declared {
+    pub number: u32,
+    pub name: String,
+    pub kind: Kind,
+    pub is_repeated: bool,
+    /// The set of fields, of which only one may be given, that this is in.
+    pub oneof: Option<i32>,
 }
 
-struct Shape {
-    name: String,
-    fields: Vec<Declared>,
-    is_map_entry: bool,
+pub struct Shape {
+    pub name: String,
+    pub fields: Vec<Declared>,
+    pub is_map_entry: bool,
 }
 
 /// As much of one release's descriptors as a walk over the wire format needs.
@@ -122,6 +124,7 @@ impl Schema {
                 name: field.name().into(),
                 kind: kind(field),
                 is_repeated: field.label() == Label::Repeated,
+                oneof: field.oneof_index,
             })),
             is_map_entry: message.options.as_ref().is_some_and(|options| options.map_entry()),
         };
@@ -154,7 +157,12 @@ impl Schema {
         Some(&self.shape(&unknown.type_name)?.field(unknown.number)?.name)
     }
 
-    fn shape(&self, type_name: &str) -> Option<&Shape> {
+    /// The shape of a field that is a message.
+    pub fn shape_of(&self, field: &Declared) -> Option<&Shape> {
+        if let Kind::Message(inner) = field.kind { self.shapes.get(inner) } else { None }
+    }
+
+    pub fn shape(&self, type_name: &str) -> Option<&Shape> {
         self.shapes.iter().find(|shape| shape.name == type_name)
     }
 

@@ -45,6 +45,8 @@ pub struct PlanArgs {
     encoding: Option<&'static Encoding>,
     #[command(flatten)]
     pub limits: LimitArgs,
+    #[arg(skip)]
+    is_for_server: bool,
 }
 
 /// A message, and the file that it came from.
@@ -100,6 +102,11 @@ impl PolicyFile {
 }
 
 impl PlanArgs {
+    /// The same, where `is_for_server` says whether the plan goes to a server.
+    pub fn bound_for(&self, is_for_server: bool) -> Self {
+        Self { is_for_server, ..self.clone() }
+    }
+
     /// Reads the plan and prints the reader's warnings. Does not validate it.
     pub fn read(&self) -> Result<Input<v1::Plan>, Error> {
         self.read_after(BTreeSet::new(), Stop::default())
@@ -233,6 +240,7 @@ impl PlanArgs {
     fn options(&self) -> Options {
         Options {
             limits: self.limits.plan_limits(),
+            is_for_server: self.is_for_server,
             max_bytes: self.limits.max_message_bytes,
             sigmas: self.sigmas.unwrap_or(DEFAULT_SIGMAS),
             encoding: self.encoding,

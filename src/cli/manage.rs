@@ -82,7 +82,7 @@ pub struct CancelArgs {
 }
 
 pub fn submit(args: SubmitArgs) -> Result<Exit, Error> {
-    let input = args.input.read()?;
+    let input = args.input.bound_for(true).read()?;
     let (client, id) = (args.server.connect()?, plan_id(&input.message));
     let request = client.request(v1::SubmitPlanRequest { plan: Some(input.message) }, Some(&id));
     let reply = client.block_on(client.stub().submit_plan(request));

@@ -222,7 +222,8 @@ fn ask(
     let (file, id, encoded) = match stored_id {
         Some(id) => (None, id.into(), None),
         None => {
-            let (input, is_remote) = (args.input.clone(), args.server.is_some());
+            let is_remote = args.server.is_some();
+            let input = args.input.bound_for(is_remote);
             let earlier = previous.iter().chain(policy.as_ref().map(|(_, policy)| policy));
             let earlier_ids = earlier.flat_map(PolicyFile::decision_ids).collect();
             let read = move |stop| {

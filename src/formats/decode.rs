@@ -1,15 +1,15 @@
-//! Tokens into messages, by the proto3 JSON mapping. Goes on after a fault, to list them all.
+//! Tokens into messages, by the proto3 JSON mapping. Goes on after a fault, to list the others too.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::diagnostic::{Diagnostic, Position, nearest, quote};
+use super::diagnostic::{Diagnostic, Position, check_room, nearest, quote};
 use super::quantity::{Frame, LazyFrame, Quantity};
 use super::token::{Token, Tokens};
 use super::{number, time};
 
-/// Fails only for broken syntax, after which nothing more can be read.
+/// Fails only where reading cannot go on: for broken syntax, a limit, or the stop signal.
 pub type Step = Result<(), Diagnostic>;
 
 /// A field's names in camelCase and in snake_case.
@@ -47,7 +47,10 @@ pub fn decode<T: Decode + Default>(
     let first = tokens.next()?;
     if first != Token::Map {
         let message = "expected keys and values, in JSON or YAML";
-        return Err(Diagnostic::at(tokens.position(), message).into());
+        let position = tokens.position();
+        // Broken syntax further on is the likelier cause.
+        tokens.skip(&first)?;
+        return Err(Diagnostic::at(position, message).into());
     }
     let mut decoder = Decoder {
         tokens,
@@ -60,11 +63,22 @@ pub fn decode<T: Decode + Default>(
     };
     let mut message = T::default();
     let broken = message.decode(first, &mut decoder).err();
+    // Faults that were found with half a frame may be false.
+    if let Some(cause) = decoder.frame.failure().or(broken.clone().filter(Diagnostic::is_halt)) {
+        return Err(cause.into());
+    }
     decoder.faults.extend(broken);
     if decoder.faults.is_empty() { Ok(message) } else { Err(decoder.faults) }
 }
 
-impl Decoder<'_, '_> {
+impl<'a> Decoder<'_, 'a> {
+    /// The token that starts the next entry of a list or a map, or ends it.
+    #[inline]
+    fn next_entry(&mut self) -> Result<Token<'a>, Diagnostic> {
+        check_room(&mut self.faults)?;
+        self.tokens.next()
+    }
+
     /// Reads a message whose `fields` have these `names`.
     pub fn message(
         &mut self,
@@ -77,7 +91,7 @@ impl Decoder<'_, '_> {
         }
         let (outer_field, mut seen) = (self.field, 0u32);
         self.depth += 1;
-        while let Token::Text(key) = self.tokens.next()? {
+        while let Token::Text(key) = self.next_entry()? {
             let Some(index) = names.iter().position(|names| key == names.0 || key == names.1)
             else {
                 self.unknown_key(&key, names)?;
@@ -274,7 +288,7 @@ impl<T: Decode + Default> Decode for Vec<T> {
             return decoder.mismatch(&first, "a list");
         }
         loop {
-            let token = decoder.tokens.next()?;
+            let token = decoder.next_entry()?;
             if token == Token::End {
                 return Ok(());
             }
@@ -294,7 +308,7 @@ impl<T: Decode + Default> Decode for BTreeMap<String, T> {
         if first != Token::Map {
             return decoder.mismatch(&first, "keys and values");
         }
-        while let Token::Text(key) = decoder.tokens.next()? {
+        while let Token::Text(key) = decoder.next_entry()? {
             match self.entry(Cow::into_owned(key)) {
                 Entry::Occupied(entry) => decoder.repeated_key(entry.key())?,
                 Entry::Vacant(entry) => match decoder.tokens.next()? {

@@ -1,5 +1,6 @@
 //! What is wrong with a file, and where.
 
+use crate::api::{MORE_FAULTS, MOST_FAULTS};
 use crate::stop::Halt;
 
 const HALTED: &str = "the reading was stopped";
@@ -32,6 +33,16 @@ impl Diagnostic {
     }
 }
 
+/// Fails once `faults` has more than are ever listed, with the diagnostic that ends the list.
+#[inline]
+pub fn check_room(faults: &mut Vec<Diagnostic>) -> Result<(), Diagnostic> {
+    if faults.len() <= MOST_FAULTS {
+        return Ok(());
+    }
+    faults.truncate(MOST_FAULTS);
+    Err(Diagnostic::whole_file(MORE_FAULTS))
+}
+
 impl From<Halt> for Diagnostic {
     fn from(_: Halt) -> Self {
         Self::whole_file(HALTED)
@@ -44,20 +55,48 @@ impl From<Diagnostic> for Vec<Diagnostic> {
     }
 }
 
-/// Turns byte offsets into positions.
-pub struct Lines {
-    starts: Vec<usize>,
+/// Turns byte offsets into positions. It has a bit for each byte, as an offset for each line could
+/// take eight times the memory of the file.
+pub struct Lines(Vec<Block>);
+
+#[derive(Clone, Copy)]
+struct Block {
+    /// Which of its bytes are line breaks.
+    breaks: u128,
+    /// The line that its first byte is on, and the offset at which that line starts.
+    line: usize,
+    line_start: usize,
+}
+
+const BLOCK_BYTES: usize = u128::BITS as usize;
+
+impl Block {
+    /// The line and its start after the first `length` bytes of this block, which is at `offset`.
+    fn after(self, offset: usize, length: usize) -> (usize, usize) {
+        let breaks = self.breaks & !u128::MAX.unbounded_shl(length as u32);
+        let start = breaks.checked_ilog2().map_or(self.line_start, |at| offset + at as usize + 1);
+        (self.line + breaks.count_ones() as usize, start)
+    }
 }
 
 impl Lines {
     pub fn new(text: &[u8]) -> Self {
-        let breaks = text.iter().enumerate().filter(|(_, byte)| **byte == b'\n');
-        Self { starts: std::iter::once(0).chain(breaks.map(|(at, _)| at + 1)).collect() }
+        let (mut line, mut line_start) = (1, 0);
+        // The empty block is for the offset just past the end.
+        let blocks = text.chunks(BLOCK_BYTES).chain([&[][..]]).enumerate().map(|(index, bytes)| {
+            let breaks = bytes.iter().rfold(0, |bits, byte| bits << 1 | u128::from(*byte == b'\n'));
+            let block = Block { breaks, line, line_start };
+            (line, line_start) = block.after(index * BLOCK_BYTES, BLOCK_BYTES);
+            block
+        });
+        Self(blocks.collect())
     }
 
     pub fn position(&self, offset: usize) -> Position {
-        let line = self.starts.partition_point(|start| *start <= offset);
-        Position { line, column: offset - self.starts[line - 1] + 1 }
+        let index = (offset / BLOCK_BYTES).min(self.0.len() - 1);
+        let start = index * BLOCK_BYTES;
+        let (line, line_start) = self.0[index].after(start, offset - start);
+        Position { line, column: offset - line_start + 1 }
     }
 }
 

@@ -17,6 +17,7 @@ enum Separator {
     Comma,
 }
 
+#[derive(Clone)]
 pub struct Json<'a> {
     text: &'a str,
     at: usize,

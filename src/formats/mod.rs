@@ -8,9 +8,11 @@ mod json;
 mod kind;
 mod locate;
 mod messages;
+mod meter;
 pub mod number;
 mod passes;
 mod quantity;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -18,6 +20,8 @@ pub mod time;
 mod token;
 mod xml;
 mod yaml;
+mod yaml_census;
+mod yaml_events;
 mod yaml_writer;
 
 use std::collections::BTreeSet;
@@ -30,11 +34,14 @@ pub use passes::{Refusal, read_network, read_passes, zone_named};
 pub use text::encoding_named;
 pub use yaml_writer::to_yaml;
 
-use crate::api::{Fault, v1};
+use crate::api::{Fault, MORE_FAULTS, MOST_FAULTS, v1, wire};
 use crate::plan::{Clock, Limits};
 use crate::stop::Stop;
-use locate::Outline;
+use diagnostic::Position;
+use locate::{Origins, Outline};
+use meter::{Meter, Reading};
 use quantity::Frame;
+use tally::Tally;
 use token::Tokens;
 
 /// How a TPN file's probabilistic durations are read.
@@ -49,6 +56,8 @@ pub enum Sigmas {
 #[derive(Clone)]
 pub struct Options {
     pub limits: Limits,
+    /// A server, whose limits may be higher, will count the parts of the plan.
+    pub is_for_server: bool,
     /// The size that a file may expand to.
     pub max_bytes: usize,
     pub sigmas: Sigmas,
@@ -83,7 +92,7 @@ enum Kept {
     Nothing,
     /// JSON or YAML, and the key under which the message lies if it is not the whole file.
     Text(String, Option<&'static str>),
-    Outline(Outline),
+    Origins(Origins),
 }
 
 /// Reads a plan in any format, which it tells by content.
@@ -91,21 +100,27 @@ pub fn read_plan(bytes: Vec<u8>, options: &Options) -> Result<PlanFile, Vec<Diag
     let file =
         |plan, warnings, kept| PlanFile { plan, warnings, summary: None, source: Source(kept) };
     if binary::is_binary(&bytes) {
-        return Ok(file(binary::read(&bytes)?, Vec::new(), Kept::Nothing));
+        return Ok(file(binary::read(&bytes, options)?, Vec::new(), Kept::Nothing));
     }
     let text = text::decode(bytes, options.encoding)?;
     if text.trim_start().starts_with('<') {
-        let (plan, warnings, outline) = xml::read(&text, options)?;
-        return Ok(file(plan, warnings, Kept::Outline(outline)));
+        let (plan, warnings, origins) = xml::read(&text, options)?;
+        return Ok(file(plan, warnings, Kept::Origins(origins)));
     }
     if !kind::is_plan(&text) && passes::is_table(&text) {
         return passes::read_alone(&text, options);
     }
-    let frame =
-        || tokens(&text, options.max_bytes).map(|mut it| Frame::of(&mut *it)).unwrap_or_default();
-    let read = || decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame);
-    let plan = read().map_err(|faults| kind::refusal(&text, faults))?;
+    let plan = decode_plan(&text, options).map_err(|faults| kind::refusal(&text, faults))?;
     Ok(file(plan, Vec::new(), Kept::Text(text, None)))
+}
+
+fn decode_plan(text: &str, options: &Options) -> Result<v1::Plan, Vec<Diagnostic>> {
+    let tokens = |reading| metered(text, Tally::of_plan(options), reading, &options.stop);
+    let frame = || match tokens(Reading::Skim) {
+        Ok(mut tokens) => Frame::of(&mut *tokens),
+        Err(failure) => Frame { failure: Some(failure), ..Frame::default() },
+    };
+    decode::decode(&mut *tokens(Reading::Keep)?, &frame)
 }
 
 /// Reads a policy in JSON or YAML: alone, or within the output of `check --json`. The plan's `clock`
@@ -116,21 +131,21 @@ pub fn read_policy(
     clock: &dyn Fn() -> Clock,
 ) -> Result<(v1::Policy, Source), Vec<Diagnostic>> {
     let text = text::decode(bytes, options.encoding)?;
-    let outline = Outline::of(&mut *tokens(&text, options.max_bytes)?);
+    let (mut outline, tally) = (Outline::of(["policy", "job"]), Tally::new(options.max_bytes));
+    outline.read(&mut *metered(&text, tally, Reading::Skim, &options.stop)?)?;
     let frame = || Frame { clock: clock(), ..Frame::default() };
-    let has = |key| outline.part(key).is_some();
+    let has = |key| outline.find(key).is_some();
     let no_policy = || {
         let message = "this answer has no `policy`; of a sweep or a weak check, pass one policy";
         Diagnostic::whole_file(message)
     };
     let (policy, key) = if has("policy") {
-        let answer: messages::Answer =
-            decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?;
+        let answer: messages::Answer = decode::decode(&mut *tokens(&text, options)?, &frame)?;
         (answer.0.ok_or_else(no_policy)?, Some("policy"))
     } else if has("job") {
         return Err(no_policy().into());
     } else {
-        (decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?, None)
+        (decode::decode(&mut *tokens(&text, options)?, &frame)?, None)
     };
     Ok((policy, Source(Kept::Text(text, key))))
 }
@@ -143,45 +158,59 @@ pub fn read_situation(
 ) -> Result<(v1::Situation, Source), Vec<Diagnostic>> {
     let text = text::decode(bytes, options.encoding)?;
     let frame = || Frame { clock, ..Frame::default() };
-    let situation = decode::decode(&mut *tokens(&text, options.max_bytes)?, &frame)?;
+    let situation = decode::decode(&mut *tokens(&text, options)?, &frame)?;
     Ok((situation, Source(Kept::Text(text, None))))
 }
 
+/// The tokens of a file that is not a plan.
+fn tokens<'a>(text: &'a str, options: &'a Options) -> Result<Box<dyn Tokens<'a> + 'a>, Diagnostic> {
+    metered(text, Tally::new(options.max_bytes), Reading::Keep, &options.stop)
+}
+
 /// YAML may open with a brace as well, but then its first key is not in double quotes.
-fn tokens<'a>(text: &'a str, max_bytes: usize) -> Result<Box<dyn Tokens<'a> + 'a>, Diagnostic> {
+fn metered<'a>(
+    text: &'a str,
+    tally: Tally,
+    reading: Reading,
+    stop: &'a Stop,
+) -> Result<Box<dyn Tokens<'a> + 'a>, Diagnostic> {
     let start = text.trim_start();
     let is_json = match start.strip_prefix('{').map(str::trim_start) {
         Some(inside) => inside.is_empty() || inside.starts_with(['"', '}', '/']),
         None => start.starts_with('/'),
     };
     Ok(if is_json {
-        Box::new(json::Json::new(text))
+        Box::new(Meter::new(json::Json::new(text), tally, reading, stop))
     } else {
-        Box::new(yaml::Yaml::new(text, max_bytes)?)
+        Box::new(Meter::new(yaml::Yaml::new(text, &tally, stop)?, tally, reading, stop))
     })
 }
 
 impl Source {
     /// Gives faults that were found in the message their places in the file, in the file's order.
     pub fn locate(&self, faults: &[Fault]) -> Vec<Diagnostic> {
-        let mut read = Outline::default();
-        let outline = match &self.0 {
-            Kept::Nothing => &read,
-            Kept::Outline(outline) => outline,
-            Kept::Text(text, key) => {
-                if let Ok(mut tokens) = tokens(text, usize::MAX) {
-                    read = Outline::of(&mut *tokens);
-                }
-                key.and_then(|key| read.part(key)).unwrap_or(&read)
-            }
-        };
-        let place = |fault: &Fault| Diagnostic {
-            position: outline.find(&fault.field),
-            message: describe(fault),
-        };
-        let mut diagnostics: Vec<_> = faults.iter().map(place).collect();
+        let (listed, more) = faults.split_at(faults.len().min(MOST_FAULTS));
+        let place = |(fault, position)| Diagnostic { position, message: describe(fault) };
+        let mut diagnostics = Vec::from_iter(listed.iter().zip(self.positions(listed)).map(place));
         diagnostics.sort_by_key(|diagnostic| diagnostic.position);
+        diagnostics.extend(more.first().map(|_| Diagnostic::whole_file(MORE_FAULTS)));
         diagnostics
+    }
+
+    fn positions(&self, faults: &[Fault]) -> Vec<Option<Position>> {
+        let fields = faults.iter().map(|fault| fault.field.as_str());
+        match &self.0 {
+            Kept::Nothing => vec![None; faults.len()],
+            Kept::Origins(origins) => fields.map(|field| origins.find(field)).collect(),
+            Kept::Text(text, key) => {
+                let paths = Vec::from_iter(fields.map(|it| wire::join(key.unwrap_or(""), it)));
+                let mut outline = Outline::of(paths.iter().map(String::as_str));
+                // The text has been read once already, so it is well formed and within the limits.
+                let _ = metered(text, Tally::new(usize::MAX), Reading::Skim, &Stop::default())
+                    .and_then(|mut tokens| outline.read(&mut *tokens));
+                paths.iter().map(|path| outline.find(path)).collect()
+            }
+        }
     }
 }
 

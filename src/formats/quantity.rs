@@ -37,6 +37,8 @@ impl<T: Decode> Decode for Measured<'_, T> {
 pub struct Frame {
     pub clock: Clock,
     pub origin: String,
+    /// Why the file could not be looked through to its end.
+    pub failure: Option<Diagnostic>,
 }
 
 /// Finds the frame when it is first needed, which for most files is never.
@@ -50,13 +52,18 @@ impl<'a> LazyFrame<'a> {
     pub fn get(&self) -> &Frame {
         self.1.get_or_init(self.0)
     }
+
+    pub fn failure(&self) -> Option<Diagnostic> {
+        self.1.get()?.failure.clone()
+    }
 }
 
 impl Frame {
-    /// Looks through a plan's file, whose keys may come in any order. Its faults are found elsewhere.
+    /// Looks through a plan's file, whose keys may come in any order.
+    /// Faults in its values are found elsewhere.
     pub fn of(tokens: &mut dyn Tokens<'_>) -> Self {
         let (mut unit, mut epoch, mut origin) = (String::new(), None, String::new());
-        let _ = tokens.next().and_then(|_| {
+        let read = tokens.next().and_then(|_| {
             entries(tokens, |key, value, tokens| {
                 match (key, &value) {
                     ("timeUnit" | "time_unit", Token::Text(text)) => unit = text.to_string(),
@@ -76,7 +83,7 @@ impl Frame {
                 tokens.skip(&value)
             })
         });
-        Self { clock: Clock::new(&unit, epoch), origin }
+        Self { clock: Clock::new(&unit, epoch), origin, failure: read.err() }
     }
 }
 

@@ -1,44 +1,79 @@
-//! YAML as tokens, with aliases and merge keys expanded.
+//! YAML as tokens, with aliases and merge keys expanded. Only what they copy is kept.
 
 use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 
-use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
+use saphyr_parser::{Event, ScalarStyle};
 
 use super::diagnostic::{Diagnostic, Lines, Position};
+use super::tally::Tally;
 use super::token::{MAX_NESTING, Token, Tokens, too_deep};
+use super::yaml_events::Events;
+use crate::stop::{Pace, Stop};
 
 type Tape<'a> = Vec<(Token<'a>, Position)>;
 
+#[derive(Clone)]
 pub struct Yaml<'a> {
-    tape: std::vec::IntoIter<(Token<'a>, Position)>,
+    events: Events<'a>,
+    text: &'a str,
+    pace: Pace<'a>,
+    /// Tokens that have been read, of which the first `given` have been passed on.
+    tape: Tape<'a>,
+    given: usize,
     position: Position,
+    open: Vec<Open<'a>>,
+    /// How many anchors and merges are being read. They need their whole value on the tape.
+    unfinished: usize,
+    has_ended: bool,
+    /// The keys of the open maps, which a merge does not replace, and where each starts.
+    keys: String,
+    key_starts: Vec<usize>,
+    anchors: HashMap<usize, Rc<Tape<'a>>>,
+    /// Bytes that anchors and aliases may still copy: nested aliases grow exponentially.
+    copy_budget: usize,
 }
 
-impl<'a> Yaml<'a> {
-    pub fn new(text: &'a str, max_bytes: usize) -> Result<Self, Diagnostic> {
-        // The parser would take a zero byte for the end of the file.
-        if let Some(at) = text.find(|c: char| c.is_ascii_control() && !c.is_ascii_whitespace()) {
-            let message = "this is not a plan in any known format: it holds a control character";
-            return Err(Diagnostic::at(Lines::new(text.as_bytes()).position(at), message));
-        }
-        let mut loader = Loader {
-            parser: Parser::new_from_str(text),
-            text,
-            tape: Vec::new(),
-            anchors: HashMap::new(),
-            copy_budget: max_bytes.min(text.len().saturating_mul(256).max(16 << 20)),
-        };
-        loader.stream()?;
-        Ok(Self { tape: loader.tape.into_iter(), position: Position { line: 1, column: 1 } })
-    }
+/// Where a value starts, and its anchor or else 0.
+#[derive(Clone, Copy)]
+struct Start {
+    at: Position,
+    on_tape: usize,
+    anchor: usize,
+}
+
+/// A list or a map that has not ended.
+#[derive(Clone)]
+struct Open<'a> {
+    start: Start,
+    expects: Next,
+    /// An index into `key_starts`.
+    first_key: usize,
+    /// The value of `<<`.
+    merged: Option<Tape<'a>>,
+}
+
+/// A map's value comes with the position of its key.
+#[derive(Clone, Copy, PartialEq)]
+enum Next {
+    Item,
+    Key,
+    Value(Position),
+    Merged(Position),
 }
 
 impl<'a> Tokens<'a> for Yaml<'a> {
     fn next(&mut self) -> Result<Token<'a>, Diagnostic> {
-        let (token, position) =
-            self.tape.next().ok_or_else(|| Diagnostic::whole_file("the file is empty"))?;
-        self.position = position;
-        Ok(token)
+        if self.given == self.tape.len() {
+            self.tape.clear();
+            self.given = 0;
+            while self.tape.is_empty() || self.unfinished > 0 {
+                self.advance()?;
+            }
+        }
+        let (token, position) = &mut self.tape[self.given];
+        (self.given, self.position) = (self.given + 1, *position);
+        Ok(std::mem::replace(token, Token::End))
     }
 
     fn position(&self) -> Position {
@@ -46,22 +81,38 @@ impl<'a> Tokens<'a> for Yaml<'a> {
     }
 }
 
-struct Loader<'a> {
-    parser: Parser<'a, StrInput<'a>>,
-    text: &'a str,
-    tape: Tape<'a>,
-    anchors: HashMap<usize, Tape<'a>>,
-    /// Bytes that anchors and aliases may still copy: nested aliases grow exponentially.
-    copy_budget: usize,
-}
+impl<'a> Yaml<'a> {
+    pub fn new(text: &'a str, tally: &Tally, stop: &'a Stop) -> Result<Self, Diagnostic> {
+        // The parser would take a zero byte for the end of the file.
+        let is_control = |byte: u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+        if let Some(at) = text.bytes().position(is_control) {
+            let message = "this is not a plan in any known format: it holds a control character";
+            return Err(Diagnostic::at(Lines::new(text.as_bytes()).position(at), message));
+        }
+        let mut pace = Pace::new(stop);
+        Ok(Self {
+            events: Events::new(text, tally, &mut pace)?,
+            text,
+            pace,
+            tape: Vec::new(),
+            given: 0,
+            position: Position { line: 1, column: 1 },
+            open: Vec::new(),
+            unfinished: 0,
+            has_ended: false,
+            keys: String::new(),
+            key_starts: Vec::new(),
+            anchors: HashMap::new(),
+            copy_budget: tally.max_bytes().min(text.len().saturating_mul(256).max(16 << 20)),
+        })
+    }
 
-impl<'a> Loader<'a> {
     fn event(&mut self) -> Result<(Event<'a>, Position), Diagnostic> {
-        let position = |mark: &Marker| Position { line: mark.line(), column: mark.col() + 1 };
-        match self.parser.next_event() {
-            Some(Ok((event, span))) => Ok((event, position(&span.start))),
+        self.pace.spend(1)?;
+        match self.events.next() {
+            Some(Ok((event, span))) => Ok((event, self.events.position(&span.start))),
             Some(Err(error)) => {
-                let at = position(error.marker());
+                let at = self.events.position(error.marker());
                 let at_end = at.line >= self.text.trim_end().lines().count();
                 let hint =
                     match self.text.lines().take(at.line).position(|it| it.contains('\u{a0}')) {
@@ -75,26 +126,67 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn stream(&mut self) -> Result<(), Diagnostic> {
-        loop {
+    /// The start of the next document that holds something.
+    fn document(&mut self) -> Result<Option<(Event<'a>, Position)>, Diagnostic> {
+        while !self.has_ended {
             match self.event()? {
-                (Event::StreamEnd, _) => return Ok(()),
+                (Event::StreamEnd, _) => self.has_ended = true,
                 (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd, _) => {}
                 (event, _) if is_blank(&event) => {}
-                (event, at) if self.tape.is_empty() => self.node(event, at, 0)?,
-                (_, at) => {
-                    return Err(Diagnostic::at(at, "a second YAML document: a file holds one"));
-                }
+                first => return Ok(Some(first)),
             }
+        }
+        Ok(None)
+    }
+
+    /// Takes one event from the parser.
+    fn advance(&mut self) -> Result<(), Diagnostic> {
+        let expects = self.open.last().map(|open| open.expects);
+        let (event, at) = match expects {
+            Some(_) => self.event()?,
+            None => self.document()?.ok_or_else(|| Diagnostic::whole_file("the file is empty"))?,
+        };
+        if self.unfinished > 0 && size_of_val(&self.tape[..]) > self.copy_budget {
+            return Err(too_much_to_copy(at));
+        }
+        match (&event, expects) {
+            (Event::SequenceEnd | Event::MappingEnd, _) => self.close(at),
+            (_, Some(Next::Key)) => self.key(event, at),
+            (_, Some(Next::Value(key_at) | Next::Merged(key_at))) if is_blank(&event) => {
+                self.value(event, key_at)
+            }
+            _ => self.value(event, at),
         }
     }
 
-    fn node(&mut self, event: Event<'a>, at: Position, depth: usize) -> Result<(), Diagnostic> {
-        if depth == MAX_NESTING {
+    fn key(&mut self, event: Event<'a>, at: Position) -> Result<(), Diagnostic> {
+        let merges = matches!(&event, Event::Scalar(key, ScalarStyle::Plain, ..) if key == "<<");
+        let entry = self.tape.len();
+        self.value(event, at)?;
+        let (Token::Text(key) | Token::NullWord(key)) = &mut self.tape[entry].0 else {
+            return Err(Diagnostic::at(at, "a key must be text"));
+        };
+        if merges {
+            self.tape.pop();
+            self.unfinished += 1;
+        } else {
+            self.key_starts.push(self.keys.len());
+            self.keys.push_str(key);
+            self.tape[entry].0 = Token::Text(std::mem::take(key));
+        }
+        if let Some(map) = self.open.last_mut() {
+            map.expects = if merges { Next::Merged(at) } else { Next::Value(at) };
+        }
+        Ok(())
+    }
+
+    /// Reads a scalar or an alias, or opens a list or a map.
+    fn value(&mut self, event: Event<'a>, at: Position) -> Result<(), Diagnostic> {
+        if self.open.len() == MAX_NESTING {
             return Err(too_deep(at));
         }
-        let (start, blank) = (self.tape.len(), is_blank(&event));
-        let (anchor, tag) = match event {
+        let (on_tape, blank) = (self.tape.len(), is_blank(&event));
+        let (token, anchor, tag) = match event {
             Event::Scalar(text, style, anchor, tag) => {
                 let is_text = match &tag {
                     Some(tag) => tag.suffix != "null",
@@ -105,22 +197,15 @@ impl<'a> Loader<'a> {
                     "~" | "null" | "Null" | "NULL" if !is_text => Token::NullWord(text),
                     _ => Token::Text(text),
                 };
-                self.tape.push((token, at));
-                (anchor, tag)
+                (token, anchor, tag)
             }
-            Event::SequenceStart(anchor, tag) => {
-                self.list(at, depth)?;
-                (anchor, tag)
-            }
-            Event::MappingStart(anchor, tag) => {
-                self.map(at, depth)?;
-                (anchor, tag)
-            }
+            Event::SequenceStart(anchor, tag) => (Token::List, anchor, tag),
+            Event::MappingStart(anchor, tag) => (Token::Map, anchor, tag),
             Event::Alias(anchor) => {
                 let inside = || Diagnostic::at(at, "this alias is inside what it refers to");
                 let anchored = self.anchors.get(&anchor).ok_or_else(inside)?;
-                self.tape.extend(copy(anchored, &mut self.copy_budget, at)?);
-                return Ok(());
+                self.tape.extend_from_slice(charged(anchored, &mut self.copy_budget, at)?);
+                return self.finish(Start { at, on_tape, anchor: 0 });
             }
             _ => return Err(Diagnostic::at(at, "invalid YAML: expected a value")),
         };
@@ -128,66 +213,69 @@ impl<'a> Loader<'a> {
             let message = format!("{tag} is read as a YAML tag; put the text in quotes");
             return Err(Diagnostic::at(at, message));
         }
+        let expects = match token {
+            Token::List => Some(Next::Item),
+            Token::Map => Some(Next::Key),
+            _ => None,
+        };
+        self.tape.push((token, at));
+        self.unfinished += usize::from(anchor != 0);
+        let start = Start { at, on_tape, anchor };
+        let Some(expects) = expects else { return self.finish(start) };
+        self.open.push(Open { start, expects, first_key: self.key_starts.len(), merged: None });
+        Ok(())
+    }
+
+    fn close(&mut self, at: Position) -> Result<(), Diagnostic> {
+        let stray = || Diagnostic::at(at, "invalid YAML: expected a value");
+        let Open { start, first_key, merged, .. } = self.open.pop().ok_or_else(stray)?;
+        let mut present = HashSet::new();
+        for key_start in self.key_starts.drain(first_key..).rev() {
+            if merged.is_some() {
+                present.insert(self.keys[key_start..].to_string());
+            }
+            self.keys.truncate(key_start);
+        }
+        if let Some(merged) = merged {
+            self.merge(present, &merged)?;
+        }
+        self.tape.push((Token::End, start.at));
+        self.finish(start)
+    }
+
+    /// Ends the value that is last on the tape.
+    fn finish(&mut self, Start { at, on_tape, anchor }: Start) -> Result<(), Diagnostic> {
         if anchor != 0 {
-            self.anchors.insert(anchor, copy(&self.tape[start..], &mut self.copy_budget, at)?);
+            let value = charged(&self.tape[on_tape..], &mut self.copy_budget, at)?;
+            self.anchors.insert(anchor, Rc::new(value.to_vec()));
+            self.unfinished -= 1;
         }
-        Ok(())
-    }
-
-    fn list(&mut self, at: Position, depth: usize) -> Result<(), Diagnostic> {
-        self.tape.push((Token::List, at));
-        loop {
-            match self.event()? {
-                (Event::SequenceEnd, _) => break,
-                (event, at) => self.node(event, at, depth + 1)?,
-            }
-        }
-        self.tape.push((Token::End, at));
-        Ok(())
-    }
-
-    fn map(&mut self, at: Position, depth: usize) -> Result<(), Diagnostic> {
-        self.tape.push((Token::Map, at));
-        let (first_entry, mut merged) = (self.tape.len(), None);
-        loop {
-            let (key, key_at) = self.event()?;
-            if key == Event::MappingEnd {
-                break;
-            }
-            let merges = matches!(&key, Event::Scalar(key, ScalarStyle::Plain, ..) if key == "<<");
-            let entry = self.tape.len();
-            self.node(key, key_at, depth + 1)?;
-            match &mut self.tape[entry].0 {
-                Token::Text(_) => {}
-                Token::NullWord(word) => self.tape[entry].0 = Token::Text(std::mem::take(word)),
-                _ => return Err(Diagnostic::at(key_at, "a key must be text")),
-            }
-            let (value, value_at) = self.event()?;
-            let value_at = if is_blank(&value) { key_at } else { value_at };
-            self.node(value, value_at, depth + 1)?;
-            if merges && merged.replace(self.tape.split_off(entry)).is_some() {
+        let Some(outer) = self.open.last_mut() else {
+            let second = |(_, at)| Diagnostic::at(at, "a second YAML document: a file holds one");
+            return self.document()?.map(second).map_or(Ok(()), Err);
+        };
+        if let Next::Merged(key_at) = outer.expects {
+            self.unfinished -= 1;
+            if outer.merged.replace(self.tape.split_off(on_tape)).is_some() {
                 return Err(Diagnostic::at(key_at, "the key \"<<\" is repeated"));
             }
         }
-        if let Some(entry) = merged {
-            self.merge(first_entry, &entry[1..])?;
+        if outer.expects != Next::Item {
+            outer.expects = Next::Key;
         }
-        self.tape.push((Token::End, at));
         Ok(())
     }
 
-    /// Adds to the open map the entries that it lacks, from a map or from a list of maps.
+    /// Adds to a map the entries whose keys are not `present`, from a map or from a list of maps.
     fn merge(
         &mut self,
-        first_entry: usize,
+        mut present: HashSet<String>,
         from: &[(Token<'a>, Position)],
     ) -> Result<(), Diagnostic> {
         let key = |entry: &[(Token, Position)]| match &entry[0].0 {
             Token::Text(key) => key.to_string(),
             _ => String::new(),
         };
-        let mut present: HashSet<_> =
-            values(&self.tape[first_entry..]).step_by(2).map(key).collect();
         let maps = if from[0].0 == Token::List { &from[1..from.len() - 1] } else { from };
         for map in values(maps) {
             if map[0].0 != Token::Map {
@@ -226,18 +314,23 @@ fn values<'t, 'a>(
     })
 }
 
-fn copy<'a>(
-    tape: &[(Token<'a>, Position)],
+/// The tokens, once the budget has paid for a copy of them.
+fn charged<'t, 'a>(
+    tape: &'t [(Token<'a>, Position)],
     budget: &mut usize,
     at: Position,
-) -> Result<Tape<'a>, Diagnostic> {
+) -> Result<&'t [(Token<'a>, Position)], Diagnostic> {
     let text_bytes = tape.iter().map(|(token, _)| match token {
         Token::Text(text) => text.len(),
         _ => 0,
     });
-    *budget =
-        budget.checked_sub(size_of_val(tape) + text_bytes.sum::<usize>()).ok_or_else(|| {
-            Diagnostic::at(at, "the aliases expand to far more than the size of the file")
-        })?;
-    Ok(tape.to_vec())
+    let bytes = size_of_val(tape) + text_bytes.sum::<usize>();
+    *budget = budget.checked_sub(bytes).ok_or_else(|| too_much_to_copy(at))?;
+    Ok(tape)
+}
+
+fn too_much_to_copy(at: Position) -> Diagnostic {
+    let message = "the aliases expand to far more than the size of the file, or past the limit \
+                   max-message-bytes";
+    Diagnostic::at(at, message)
 }

@@ -14,6 +14,7 @@ pub fn plan(text: &str) -> v1::Plan {
         max_bytes: 1 << 20,
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
+        is_for_server: false,
         time_zone: None,
         file_name: "passes.csv".into(),
         earlier_ids: Default::default(),

@@ -117,3 +117,14 @@ fn mutual_tls_and_a_token_get_in_and_nothing_less_does() {
     check(format!("--server {address}")).exits(4).complains("https");
     check(format!("--server http://{address} --tls-ca ca.pem")).exits(2).complains("https://");
 }
+
+#[test]
+fn a_server_counts_the_parts_of_a_plan_by_its_own_limits() {
+    let folder = Folder::new();
+    let (_server, address) = folder.serve("");
+    for verb in ["check --risk 2%", "submit"] {
+        let command =
+            format!("ptpn {verb} examples/commute.yaml --max-events 2 --server {address}");
+        folder.run(&command).exits(0);
+    }
+}

@@ -2,6 +2,7 @@
 
 import random
 import socket
+import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -78,6 +79,26 @@ def oversized_plans() -> Iterator[tuple[str, grpc.StatusCode, bytes]]:
     yield "--max-values", INVALID, repeated(Plan(decisions=[{"id": "d", "options": options}]), 1)
     for flag, plan in (("--max-depth", nested(100_000)), ("--max-guard-terms", doubling(60))):
         yield flag, INVALID, api.SubmitPlanRequest(plan=plan).SerializeToString()
+
+
+def oversized_files() -> Iterator[tuple[str, bytes]]:
+    """Each would take gigabytes if it were read whole."""
+    yield "max-constraints", b'{"bookings":[{}' + b",{}" * 30_000_000 + b"]}"
+    yield "max-values", b"events: []\ndecisions:\n- {options: [{}" + b",{}" * 30_000_000 + b"]}"
+    yield "max-events", Plan(events=[{}]).SerializeToString() * 50_000_000
+    yield "max-events", b"<CCTP>" + b"<EVENT/>" * 10_000_000 + b"</CCTP>"
+    yield "more faults", b'{"x":1' + b',"x":1' * 15_000_000 + b"}"
+
+
+def check_files(settings: Settings) -> None:
+    command = ["prlimit", f"--data={1024 * MIB}", str(settings.binary), "validate", "-"]
+    for cause, content in oversized_files():
+        started = time.monotonic()
+        done = subprocess.run(command, input=content, capture_output=True, check=False)
+        seconds, said = time.monotonic() - started, done.stderr.decode()[-300:]
+        require(done.returncode == 2 and cause in said, f"{cause}: exit {done.returncode}, {said}")
+        require(seconds < TIME_CAP, f"{cause}: the refusal took {seconds:.1f} s")
+        report(f"a file of {len(content) // MIB} MiB: {cause} in {seconds * 1000:.0f} ms")
 
 
 def entangled(size: int) -> Errands:
@@ -168,6 +189,7 @@ def check_budgets(server: Server, client: Client) -> None:
 
 
 def run(settings: Settings) -> None:
+    check_files(settings)
     capped = ["prlimit", f"--data={MEMORY_CAP}"]
     budgets = ["--default-time-limit=2s", "--job-memory=32MiB", "--cache-memory=1MiB"]
     for check, flags in (

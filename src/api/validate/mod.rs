@@ -1,4 +1,4 @@
-//! Reads a `Plan` message into a `Network`, listing every fault on the way.
+//! Reads a `Plan` message into a `Network`, listing the faults on the way.
 
 mod choices;
 mod distributions;
@@ -11,6 +11,11 @@ use super::names::{Names, Suggester, quoted};
 use super::{Fault, v1};
 use crate::plan::{Atom, Clock, Network, Term, milliseconds_hint};
 use crate::stop::{Halt, Pace, Stop};
+
+/// A list of faults ends after this many, with `MORE_FAULTS`. Millions would take more memory than
+/// the plan that has them.
+pub const MOST_FAULTS: usize = 1_000;
+pub const MORE_FAULTS: &str = "there are more faults than are listed here";
 
 /// Bounds this close to each other differ by binary noise alone.
 const NOISE: f64 = 2e-9;
@@ -137,6 +142,9 @@ impl Reader<'_> {
         self.check_ids(&ids.resources, Owner::Resource, pace)?;
         let chances = Names::new(plan.chance_constraints.iter().map(|chance| &chance.id));
         self.check_ids(&chances, Owner::Chance, pace)?;
+        if self.faults.len() > MOST_FAULTS {
+            return Ok(Network::default());
+        }
         let mut network = Network {
             events: plan.events.iter().map(|event| event.id.clone()).collect(),
             decision_count: plan.decisions.len(),
@@ -177,6 +185,9 @@ impl Reader<'_> {
     }
 
     fn fault(&mut self, field: &str, problem: &str) {
+        if self.faults.len() > MOST_FAULTS {
+            return;
+        }
         let (path, id) = self.describe(self.owner);
         let message =
             if id.is_empty() { problem.into() } else { format!("{}: {problem}", quoted(id)) };

@@ -44,8 +44,7 @@ pub fn read_network(
     load: &dyn Fn(&str) -> Result<Vec<u8>, String>,
 ) -> Result<NetworkFile, Vec<Diagnostic>> {
     let text = text::decode(bytes, options.encoding)?;
-    let settings: Settings =
-        decode::decode(&mut *tokens(&text, options.max_bytes)?, &Default::default)?;
+    let settings: Settings = decode::decode(&mut *tokens(&text, options)?, &Default::default)?;
     let (mut faults, mut past, mut warnings) = (settings.faults(), HashMap::new(), Vec::new());
     for (name, satellite) in &settings.satellites {
         let file = satellite.contact.as_ref().and_then(|it| it.past.as_ref());

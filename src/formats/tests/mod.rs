@@ -1,4 +1,5 @@
 mod clock;
+mod limits;
 mod mapping;
 mod mutation;
 mod passes;
@@ -22,6 +23,7 @@ fn options() -> Options {
         max_bytes: 1 << 24,
         sigmas: crate::formats::Sigmas::Within(4.0),
         encoding: None,
+        is_for_server: false,
         time_zone: None,
         file_name: "passes.csv".into(),
         earlier_ids: Default::default(),

@@ -9,7 +9,8 @@ use super::reader::{Reader, some_of};
 use crate::api::v1;
 use crate::formats::Options;
 use crate::formats::diagnostic::quote;
-use crate::formats::locate::Outline;
+use crate::formats::locate::Origins;
+use crate::formats::tally::Tally;
 
 /// A decision or a contingency.
 pub struct Variable<'a, 'i> {
@@ -25,10 +26,11 @@ pub struct Variable<'a, 'i> {
 pub type ReadGuard<'a, 'i> = fn(Node<'a, 'i>, &mut Builder<'_, 'a, 'i>) -> Option<Guard>;
 
 pub struct Builder<'r, 'a, 'i> {
-    pub reader: &'r Reader,
+    pub reader: &'r Reader<'r>,
     pub options: &'r Options,
     pub plan: v1::Plan,
-    outline: Outline,
+    pub tally: Tally,
+    origins: Origins,
     budget: Budget,
     variables: Vec<Variable<'a, 'i>>,
     variables_by_id: HashMap<String, usize>,
@@ -40,13 +42,14 @@ pub struct Builder<'r, 'a, 'i> {
 }
 
 impl<'r, 'a, 'i> Builder<'r, 'a, 'i> {
-    pub fn new(reader: &'r Reader, options: &'r Options) -> Self {
+    pub fn new(reader: &'r Reader<'r>, options: &'r Options, tally: Tally) -> Self {
         let bytes = options.max_bytes.saturating_mul(2);
         Self {
             reader,
             options,
             plan: v1::Plan::default(),
-            outline: Outline::default(),
+            tally,
+            origins: Origins::default(),
             budget: Budget { terms_per_guard: options.limits.max_guard_terms, bytes },
             variables: Vec::new(),
             variables_by_id: HashMap::new(),
@@ -57,17 +60,17 @@ impl<'r, 'a, 'i> Builder<'r, 'a, 'i> {
         }
     }
 
-    pub fn finish(self) -> (v1::Plan, Outline) {
+    pub fn finish(self) -> (v1::Plan, Origins) {
         if !self.left_out.is_empty() {
             let ids = some_of(&self.left_out);
             self.reader.warn(format!("left out, as their guards can never hold: {ids}"));
         }
-        (self.plan, self.outline)
+        (self.plan, self.origins)
     }
 
     /// Records that the next entry of the plan's `list` comes from `element`.
-    pub fn trace(&mut self, list: &str, element: Node) {
-        self.outline.push(list, self.reader.position(element));
+    pub fn trace(&mut self, list: &'static str, element: Node) {
+        self.origins.push(list, self.reader.position(element));
     }
 
     pub fn leave_out(&mut self, id: &str) {

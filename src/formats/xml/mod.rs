@@ -2,6 +2,7 @@
 
 mod builder;
 mod cctp;
+mod census;
 mod guard;
 mod reader;
 mod state;
@@ -11,8 +12,10 @@ use roxmltree::{Document, Error, ParsingOptions};
 
 use super::Options;
 use super::diagnostic::{Diagnostic, Lines, Position};
-use super::locate::Outline;
+use super::locate::Origins;
+use super::tally::Tally;
 use crate::api::v1;
+use crate::stop::Pace;
 use builder::Builder;
 use reader::Reader;
 
@@ -20,21 +23,23 @@ use reader::Reader;
 pub fn read(
     text: &str,
     options: &Options,
-) -> Result<(v1::Plan, Vec<String>, Outline), Vec<Diagnostic>> {
+) -> Result<(v1::Plan, Vec<String>, Origins), Vec<Diagnostic>> {
     let lines = Lines::new(text.as_bytes());
+    let (mut tally, mut pace) = (Tally::of_plan(options), Pace::new(&options.stop));
+    census::check(text, &mut tally, &lines, &mut pace)?;
     // XML forbids white space before its declaration, but editors and templates put it there.
     let skipped = text.len() - text.trim_start().len();
     let document = parse(text, skipped, &lines)?;
-    let reader = Reader::new(lines, skipped);
-    let mut builder = Builder::new(&reader, options);
+    let reader = Reader::new(lines, skipped, pace);
+    let mut builder = Builder::new(&reader, options, tally);
     let root = document.root_element();
     match root.tag_name().name() {
         "tpns" | "tpn" => tpn::read(root, &mut builder),
         "CCTP" => cctp::read(root, &mut builder),
         other => reader.fault(root, format!("<{other}> is not a plan: expected <tpns> or <CCTP>")),
     }
-    let (plan, outline) = builder.finish();
-    Ok((plan, reader.finish()?, outline))
+    let (plan, origins) = builder.finish();
+    Ok((plan, reader.finish()?, origins))
 }
 
 fn parse<'a>(text: &'a str, skipped: usize, lines: &Lines) -> Result<Document<'a>, Diagnostic> {

@@ -1,21 +1,28 @@
 //! Reads elements, and keeps account of what is wrong and of what goes unused.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeSet;
 
 use roxmltree::Node;
 
-use crate::formats::diagnostic::{Diagnostic, Lines, Position, nearest, quote};
+use crate::formats::diagnostic::{Diagnostic, Lines, Position, check_room, nearest, quote};
 use crate::formats::number;
+use crate::stop::Pace;
+
+/// The most warnings, and the most names of what is unused, that are kept.
+const MOST_NOTES: usize = 1_000;
 
 /// A method that meets a fault records it and gives `None` or nothing, so reading goes on.
-pub struct Reader {
+pub struct Reader<'s> {
     lines: Lines,
     /// Bytes of the file that come before what the parser saw.
     skipped: usize,
     faults: RefCell<Vec<Diagnostic>>,
     warnings: RefCell<Vec<String>>,
     unused: RefCell<BTreeSet<String>>,
+    pace: RefCell<Pace<'s>>,
+    /// Why reading was given up. From then on elements seem empty, so that it soon ends.
+    given_up: OnceCell<Diagnostic>,
 }
 
 /// The name without its namespace, which files differ in.
@@ -36,21 +43,37 @@ pub fn some_of(items: &[String]) -> String {
     }
 }
 
-impl Reader {
-    pub fn new(lines: Lines, skipped: usize) -> Self {
-        let (faults, warnings, unused) = Default::default();
-        Self { lines, skipped, faults, warnings, unused }
+impl<'s> Reader<'s> {
+    pub fn new(lines: Lines, skipped: usize, pace: Pace<'s>) -> Self {
+        let (faults, warnings, unused, given_up) = Default::default();
+        Self { lines, skipped, faults, warnings, unused, pace: pace.into(), given_up }
+    }
+
+    pub fn give_up(&self, cause: Diagnostic) {
+        self.given_up.get_or_init(|| cause);
+    }
+
+    /// Counts a step of work, and says whether to take it.
+    fn goes_on(&self) -> bool {
+        if let Err(halt) = self.pace.borrow_mut().spend(1) {
+            self.give_up(halt.into());
+        }
+        self.given_up.get().is_none()
     }
 
     /// The warnings, unless there were faults.
-    pub fn finish(self) -> Result<Vec<String>, Vec<Diagnostic>> {
-        let (mut faults, mut warnings) = (self.faults.into_inner(), self.warnings.into_inner());
-        let unused = Vec::from_iter(self.unused.into_inner());
+    pub fn finish(&self) -> Result<Vec<String>, Vec<Diagnostic>> {
+        let (mut faults, mut warnings) = (self.faults.take(), self.warnings.take());
+        let unused = Vec::from_iter(self.unused.take());
         if !unused.is_empty() {
             warnings.push(format!("these parts of the file are not used: {}", unused.join(", ")));
         }
         faults.sort_by_key(|fault| fault.position);
         faults.dedup();
+        match self.given_up.get().cloned() {
+            Some(cause) if cause.is_halt() => return Err(cause.into()),
+            cause => faults.extend(cause),
+        }
         if faults.is_empty() { Ok(warnings) } else { Err(faults) }
     }
 
@@ -59,7 +82,11 @@ impl Reader {
     }
 
     pub fn fault(&self, node: Node, message: impl Into<String>) {
-        self.faults.borrow_mut().push(Diagnostic::at(self.position(node), message));
+        if self.goes_on() {
+            let mut faults = self.faults.borrow_mut();
+            faults.push(Diagnostic::at(self.position(node), message));
+            check_room(&mut faults).unwrap_or_else(|more| self.give_up(more));
+        }
     }
 
     pub fn fail<T>(&self, node: Node, message: impl Into<String>) -> Option<T> {
@@ -75,29 +102,38 @@ impl Reader {
         id: &str,
         ids: impl Iterator<Item = &'a str>,
     ) {
-        let near = (self.faults.borrow().len() < 100).then(|| nearest(id, ids)).flatten();
+        let near = (self.goes_on() && self.faults.borrow().len() < 100)
+            .then(|| nearest(id, ids))
+            .flatten();
         let hint = near.map(|near| format!("; did you mean {}?", quote(near))).unwrap_or_default();
         self.fault(node, format!("there is no {what} {}{hint}", quote(id)));
     }
 
     pub fn warn(&self, message: impl Into<String>) {
-        self.warnings.borrow_mut().push(message.into());
+        let mut warnings = self.warnings.borrow_mut();
+        if warnings.len() < MOST_NOTES {
+            warnings.push(message.into());
+        }
     }
 
     pub fn note_unused(&self, what: impl Into<String>) {
-        self.unused.borrow_mut().insert(what.into());
+        let mut unused = self.unused.borrow_mut();
+        if unused.len() < MOST_NOTES {
+            unused.insert(what.into());
+        }
     }
 
     /// The child elements of an element that should hold no text of its own.
     pub fn children<'a, 'i>(&self, parent: Node<'a, 'i>) -> Vec<Node<'a, 'i>> {
         self.note_attributes(parent);
-        for text in parent.children().filter(Node::is_text) {
+        let children = || parent.children().take_while(|_| self.goes_on());
+        for text in children().filter(Node::is_text) {
             let stray = text.text().unwrap_or_default().trim();
             if !stray.is_empty() {
                 self.fault(text, format!("stray text {} in <{}>", quote(stray), name(parent)));
             }
         }
-        parent.children().filter(Node::is_element).collect()
+        children().filter(Node::is_element).collect()
     }
 
     fn note_attributes(&self, element: Node) {
@@ -109,7 +145,8 @@ impl Reader {
     /// Checks a record for children other than `known`. Exporters add their own, so one is a
     /// fault only if it looks like a misspelling.
     pub fn expect_only(&self, record: Node, known: &[&str]) {
-        for child in self.children(record).into_iter().filter(|it| !known.contains(&name(*it))) {
+        let children = self.children(record).into_iter().take_while(|_| self.goes_on());
+        for child in children.filter(|it| !known.contains(&name(*it))) {
             match nearest(name(child), known.iter().copied()) {
                 Some(near) => self.unknown(child, &[near]),
                 None if child.has_children() => self.note_unused(name(child)),
@@ -119,6 +156,9 @@ impl Reader {
     }
 
     pub fn unknown(&self, element: Node, expected: &[&str]) {
+        if !self.goes_on() {
+            return;
+        }
         let hint = match nearest(name(element), expected.iter().copied()) {
             Some(near) => format!("did you mean <{near}>?"),
             None => format!("expected <{}>", expected.join("> or <")),
@@ -149,7 +189,7 @@ impl Reader {
         parent: Node<'a, 'i>,
         tag: &'static str,
     ) -> Option<Node<'a, 'i>> {
-        let mut found = all(parent, tag);
+        let mut found = all(parent, tag).take_while(|_| self.goes_on());
         let first = found.next();
         if let Some(second) = found.next() {
             self.fault(second, format!("<{tag}> is repeated in this <{}>", name(parent)));

@@ -12,7 +12,7 @@ use super::state::States;
 use crate::api::v1;
 use crate::api::v1::distribution::{Kind, Moments, Uniform};
 use crate::formats::Sigmas;
-use crate::formats::diagnostic::quote;
+use crate::formats::diagnostic::{Diagnostic, quote};
 
 /// Guards are read by recursion, which the stack bounds whatever `--max-depth` says.
 const DEEPEST_GUARD: usize = 1_000;
@@ -296,6 +296,11 @@ fn add_tails(tails: &[Tail], builder: &mut Builder) {
     taken.extend(builder.plan.contingencies.iter().map(|it| it.id.clone()));
     let origin = builder.plan.events.first().map(|event| event.id.clone()).unwrap_or_default();
     let Sigmas::Within(sigmas) = builder.options.sigmas else { return };
+    // Every tail joins every scope, so these can far outgrow the file.
+    let scoped = tails.len().saturating_mul(builder.plan.chance_constraints.len());
+    if let Err(excess) = builder.tally.spend(scoped.saturating_mul(2 * size_of::<String>())) {
+        return builder.reader.give_up(Diagnostic::whole_file(excess));
+    }
     for &Tail { element, episode, probability } in tails {
         let plan = &mut builder.plan;
         let episode = &plan.episodes[episode];
