@@ -1,6 +1,7 @@
 //! What a plan that is made from a table may still grow by. A few rows and a few words on the network
 //! can stand for millions of parts, so those are counted before they are written.
 
+use crate::api::Part;
 use crate::formats::Options;
 use crate::formats::diagnostic::Diagnostic;
 use crate::stop::Pace;
@@ -58,14 +59,13 @@ impl<'a> Room<'a> {
     /// `what` is the plural of that which needs the room.
     pub fn take(&mut self, what: &str, size: Size) -> Result<(), Diagnostic> {
         let Options { limits, max_bytes, .. } = self.options;
-        let parts = ("max-constraints", limits.max_constraints);
         let needs = [
-            (size.events, "events", ("max-events", limits.max_events)),
-            (size.bounds, "bounds", parts),
-            (size.bookings, "bookings", parts),
-            (size.rules, "resources, outages and changeovers", parts),
-            (size.shares, "shares", parts),
-            (size.samples, "samples", ("max-samples", limits.max_samples)),
+            (size.events, "events", Part::Events.limit(limits)),
+            (size.bounds, "bounds", Part::Spans.limit(limits)),
+            (size.bookings, "bookings", Part::Holds.limit(limits)),
+            (size.rules, "resources, outages and changeovers", Part::Rules.limit(limits)),
+            (size.shares, "shares", Part::Shares.limit(limits)),
+            (size.samples, "samples", Part::Samples.limit(limits)),
             (size.memory() / MEMORY_PER_BYTE, "bytes", ("max-message-bytes", *max_bytes)),
         ];
         for (taken, (count, things, (limit, most))) in self.taken.iter_mut().zip(needs) {

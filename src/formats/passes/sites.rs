@@ -1,5 +1,6 @@
 //! Each station as its antennas, their outages, and its spells of rain.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeSet, HashMap};
 
 use super::Writer;
@@ -59,7 +60,7 @@ fn antennas_of(
     let mut places: HashMap<_, _> = names.iter().map(|it| short(it)).zip(0..).collect();
     let mut named = HashMap::new();
     for antenna in BTreeSet::from_iter(passes.iter().flat_map(|pass| &pass.antennas)) {
-        if !places.contains_key(&short(antenna)) {
+        if let Entry::Vacant(place) = places.entry(short(antenna)) {
             if station.antennas.is_some() {
                 return Err(Diagnostic::whole_file(format!(
                     "the table has the antenna {} at {name}, which is not among that station's \
@@ -67,7 +68,7 @@ fn antennas_of(
                     quote(antenna)
                 )));
             }
-            places.insert(short(antenna), names.len());
+            place.insert(names.len());
             names.push(antenna.clone());
         }
         named.insert(antenna.clone(), places[&short(antenna)]);

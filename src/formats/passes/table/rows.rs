@@ -13,7 +13,10 @@ use super::window::{Dating, FEW_SECONDS, Window};
 use super::zone::Zone;
 use super::{Pass, Reader};
 use crate::formats::diagnostic::{Diagnostic, Position, quote};
+use crate::stop::Pace;
 
+/// So many lines below a file's only table may name what it is about.
+const FOOTER_LINES: usize = 20;
 /// In bytes. A title's name is copied into each of its rows.
 const LONGEST_NAME: usize = 500;
 
@@ -38,8 +41,13 @@ struct File<'a> {
     supplied: Option<Supplied>,
 }
 
-fn zone_of(sheet: &Sheet) -> Option<Zone> {
-    sheet.titles.iter().filter_map(|title| Zone::stated_in_title(&title.text)).reduce(Zone::and)
+fn zone_of(sheet: &Sheet, pace: &mut Pace<'_>) -> Result<Option<Zone>, Diagnostic> {
+    let mut zones = Vec::new();
+    for title in &sheet.titles {
+        pace.spend(title.work())?;
+        zones.extend(Zone::stated_in_title(&title.text));
+    }
+    Ok(zones.into_iter().reduce(Zone::and))
 }
 
 impl<'a> Reader<'a> {
@@ -55,17 +63,19 @@ impl<'a> Reader<'a> {
             unnamed_parts: (firsts.sum::<usize>() > 1).then_some(0),
             supplied: None,
         };
-        let zones = Vec::from_iter(sheets.iter().map(zone_of));
+        let zones = sheets.iter().map(|sheet| zone_of(sheet, &mut self.pace));
+        let zones: Vec<_> = zones.collect::<Result<_, _>>()?;
         // A note on the zone may stand below its rows, and is then among the next sheet's titles.
         let are_below = zones[0].is_none() && sheets.last().is_some_and(|it| it.rows.is_empty());
         file.dating.zone = zones.iter().flatten().next().cloned().or(self.zone_in_name());
         let with_rows = sheets.iter().filter(|sheet| !sheet.rows.is_empty()).count();
         if let ([_, footer], 1) = (sheets, with_rows) {
-            footer.titles.iter().for_each(|title| drop(file.titles.read(&title.text)));
+            let titles = footer.titles.iter().take(FOOTER_LINES);
+            titles.for_each(|title| drop(file.titles.read(&title.text)));
         }
         let (mut faults, mut report) = (Vec::new(), None);
         for (at, sheet) in sheets.iter().enumerate() {
-            self.pace.spend(200 * (1 + sheet.titles.len())).map_err(Diagnostic::from)?;
+            self.pace.spend(200 * sheet.header.headings.len()).map_err(Diagnostic::from)?;
             self.read_titles(sheet, with_rows > 1, &mut file)?;
             let own = zones.get(at + usize::from(are_below)).cloned().flatten();
             file.dating.zone = own.or(file.dating.zone.take());
@@ -113,6 +123,7 @@ impl<'a> Reader<'a> {
     ) -> Result<(), Diagnostic> {
         let mut label = None;
         for title in &sheet.titles {
+            self.pace.spend(title.work())?;
             let position = Position { line: title.line, column: 1 };
             let names = file.titles.read(&title.text).map_err(|it| Diagnostic::at(position, it))?;
             if names || rules_out(&title.text) || Zone::stated_in_title(&title.text).is_some() {

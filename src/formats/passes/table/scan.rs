@@ -15,6 +15,7 @@ const MOST_TITLE_LINES: usize = 5_000;
 /// For how many lines after something like a header a better one is looked for.
 const LOOK_AHEAD: usize = 100;
 const MOST_CELLS: usize = 20_000;
+const MOST_HEADINGS: usize = 2_000;
 const MOST_ROW_BYTES: usize = 1 << 20;
 const MOST_HEADER_BYTES: usize = 32 << 10;
 pub const MOST_FAULTS: usize = 100;
@@ -105,6 +106,8 @@ impl<'a> Scanner<'a> {
         // Under the header of some other table, such as one of azimuths, no row is a pass.
         let (mut in_statistics, mut is_foreign) = (false, false);
         while place.offset < self.text.len() && faults.len() < MOST_FAULTS {
+            let blank = self.text[place.offset..].bytes().take_while(|&byte| byte == b'\n').count();
+            place = Place { offset: place.offset + blank, line: place.line + blank };
             let Some(Record { row, raw, next }) = self.record(place, layout, usize::MAX) else {
                 let message = "this row is too long; is a quote not closed?".into();
                 faults.push(Row::new(place.line, []).fault(0, message));
@@ -137,7 +140,10 @@ impl<'a> Scanner<'a> {
             let is_full = layout != Layout::Aligned && 2 * filled > width && !in_statistics;
             let is_row = filled > 1 && (has_time || is_full)
                 || kind == Kind::Lengths && !in_statistics && is_full;
-            if !has_time && let Some(found) = self.header_at(here, score) {
+            if !has_time
+                && may_name_a_rise(raw)
+                && let Some(found) = self.header_at(here, score)
+            {
                 (layout, place) = (found.layout, found.body);
                 (in_statistics, is_foreign) = (false, false);
                 begin_anew(&mut sheet, &mut sheets);
@@ -195,7 +201,7 @@ impl<'a> Scanner<'a> {
             else {
                 continue;
             };
-            let header = Header::new(place.line, row.cells());
+            let header = Header::new(place.line, row.cells().take(MOST_HEADINGS));
             if score(&header) > most {
                 (most, best) = (score(&header), Some(Start { header, layout, place, body: next }));
             }
@@ -284,6 +290,12 @@ fn title(row: &Row, raw: &str) -> Title {
         ref cells => cells.join(", ").replace(":,", ":"),
     };
     Title { line: row.line, text: text.trim_start_matches(['#', ' ']).into(), is_stray: false }
+}
+
+/// Far quicker than reading the line as a header.
+fn may_name_a_rise(line: &str) -> bool {
+    let line = line.to_lowercase();
+    ["aos", "rise", "start", "begin", "acquisition", "from"].iter().any(|word| line.contains(word))
 }
 
 fn times_in(text: &str) -> usize {

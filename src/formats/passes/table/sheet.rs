@@ -20,25 +20,39 @@ pub struct Title {
     pub is_stray: bool,
 }
 
+impl Title {
+    /// The steps that it takes to read.
+    pub fn work(&self) -> usize {
+        100 + self.text.len()
+    }
+}
+
 #[derive(Default)]
 pub struct Row {
     pub line: usize,
     text: String,
+    /// Where each cell ends in the text, up to the last that is filled.
     ends: Vec<u32>,
+    width: usize,
 }
 
 impl Row {
     pub fn new<'a>(line: usize, cells: impl IntoIterator<Item = &'a str>) -> Self {
         let mut row = Self { line, ..Self::default() };
         for cell in cells {
-            row.text.push_str(clean(cell));
-            row.ends.push(row.text.len() as u32);
+            let cell = clean(cell);
+            if !cell.is_empty() {
+                row.ends.resize(row.width, row.text.len() as u32);
+                row.text.push_str(cell);
+                row.ends.push(row.text.len() as u32);
+            }
+            row.width += 1;
         }
         row
     }
 
     pub fn width(&self) -> usize {
-        self.ends.len()
+        self.width
     }
 
     pub fn cell(&self, column: usize) -> &str {

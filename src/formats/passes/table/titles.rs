@@ -76,7 +76,7 @@ impl<'a> Titles<'a> {
         let objects = from.split(',').chain(to.split(',')).filter(|it| !it.trim().is_empty());
         let objects = Vec::from_iter(objects.map(Object::new));
         let is_report = !objects.is_empty() && objects.iter().all(|it| it.role.is_some());
-        if is_report && objects.len() > 2 || is_report && !value.is_empty() {
+        if is_report && (objects.len() > 2 || !value.is_empty()) {
             self.open_report(objects);
         } else if let Some(subject) = self.of_link(head)? {
             self.subject = subject;
