@@ -281,3 +281,11 @@ fn a_contact_that_is_over_counts_though_its_antenna_is_gone() {
     let ran = desk.replan(&DAY[..2], "stations: {A: {antennas: [new]}}", "01:00", "--json");
     assert_eq!(booked(ran.complains("shown on others")), ["a 00:00", "b 04:00"]);
 }
+
+#[test]
+fn a_contact_that_was_put_off_under_another_id_is_cancelled_where_it_was() {
+    let desk = Desk::new(&["a,EO,A,04:00"], "{}");
+    desk.replan(&["z,EO,A,04:20"], "{}", "04:15", "--export after.ics").exits(0);
+    let titles = desk.events("after.ics").into_iter().map(|it| it["SUMMARY"].clone());
+    assert_eq!(Vec::from_iter(titles), ["z: EO at A", "Cancelled: a"]);
+}

@@ -9,6 +9,11 @@ use crate::formats::{read_policy, to_yaml};
 
 const SPLICES: &str = "\"|\\|\\u|{|}|[|]|,|:|\n|\r|\0|é|\u{feff}|-|1e999|NaN|null|&a |*a |<<: |? |---\n|!!|#|<|>|</|<!--|&#0;|<![CDATA[|<not><guard>|<guard/>|INF";
 
+const LIST: &str = r#"{"info": {"site": "Mesa", "tz": "Europe/Oslo"}, "passes": [
+{"sat": "A", "norad": 1, "aos": "20270505T060000", "duration (min)": "8,5", "status": "scheduled"},
+{"sat": "A", "antenna": "x", "aos": "05.05.2027 7:30 AM", "duration (min)": "0:09:00"},
+{"sat": "B", "passes": [{"aos": 1809502200, "duration (min)": "5 min"}]}]}"#;
+
 fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     let at = rng.usize(..=bytes.len());
     let end = (at + rng.usize(..40)).min(bytes.len());
@@ -39,15 +44,18 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
 
 #[test]
 fn a_mutated_file_is_refused_with_a_reason_or_read_consistently() {
-    let rounds = std::env::var("PTPN_FUZZ_ROUNDS").map_or(3_000, |rounds| rounds.parse().unwrap());
+    let rounds = std::env::var("PTPN_FUZZ_ROUNDS").map_or(4_000, |rounds| rounds.parse().unwrap());
     let samples = [
         json(&plan(TPN)).into_bytes(),
         plan(YAML).encode_to_vec(),
         YAML.into(),
         TPN.into(),
         CCTP.into(),
+        super::tools::STK.into(),
+        format!("Times local (UTC-7), Site: Mesa\n{}", super::tools::STK_CSV).into_bytes(),
+        LIST.into(),
     ];
-    let mut accepted = [0; 5];
+    let mut accepted = [0; 8];
     for seed in 0..rounds {
         let (mut rng, sample) = (Rng::with_seed(seed), seed as usize % samples.len());
         let mut bytes = samples[sample].clone();

@@ -176,6 +176,7 @@ fn a_status_is_honoured() {
     assert_eq!(passes(&file(table(["Not cancelled"; 3]))).len(), 3);
     let sections = format!("sat,station,aos,los\n{ROW}\n\nCancelled contacts\nB{ROW}");
     assert_eq!(warned(&sections), "line 5: skipped, as it stands under \"Cancelled contacts\"");
+    assert_eq!(passes(&file(sections.replace("Cancelled contacts", "# cancelled"))).len(), 2);
     assert_eq!(warned(&table(["Alaska"; 3]).replace("status", "State")), "");
 }
 

@@ -26,7 +26,8 @@ fn assert_quietly_read(text: &str, expected: &[&str]) {
     assert_eq!(read.warnings, [""; 0], "{text}");
 }
 
-const STK: &str = "                                                      4 May 2027 09:12:44
+pub(super) const STK: &str =
+    "                                                      4 May 2027 09:12:44
 FOR UNFUNDED EDUCATIONAL USE ONLY
 Facility-Mesa-To-Satellite-Kea, Satellite-Lark, Satellite-Owl:  Access Summary Report
 
@@ -58,7 +59,7 @@ Mean Duration                                                                   
 Total Duration                                                                            1560.000
 ";
 
-const STK_CSV: &str = r#""Access","Start Time (UTCG)","Stop Time (UTCG)","Duration (sec)"
+pub(super) const STK_CSV: &str = r#""Access","Start Time (UTCG)","Stop Time (UTCG)","Duration (sec)"
 1,5 May 2027 06:00:00.000,5 May 2027 06:08:00.000,480.000
 2,5 May 2027 23:55:00.000,6 May 2027 00:04:00.000,540.000
 

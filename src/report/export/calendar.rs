@@ -54,11 +54,12 @@ pub fn write<'a>(
     for booked in roster.booked.iter().filter(is_here).filter(|it| !changes.is_void(it)) {
         writer.add(writer.entry(booked), EventStatus::Confirmed)?;
     }
-    let former = [Change::Removed, Change::Moved, Change::Lost].map(|it| changes.former(it));
-    for booked in former.concat().into_iter().filter(|it| it.holds.is_empty() || is_here(it)) {
+    let former =
+        [Change::Removed, Change::Moved, Change::Lost].map(|it| changes.former(it)).concat();
+    for booked in former.iter().copied().filter(|it| it.holds.is_empty() || is_here(it)) {
         writer.add(writer.entry(booked), EventStatus::Cancelled)?;
     }
-    for entry in situation.map(|it| writer.published(it, changes)).unwrap_or_default() {
+    for entry in situation.map(|it| writer.published(it, &former)).unwrap_or_default() {
         writer.add(entry, EventStatus::Cancelled)?;
     }
     let mut text = writer.calendar.to_string();
@@ -107,8 +108,9 @@ impl<'a> Writer<'a, '_> {
     }
 
     /// The contacts of the previous policy under the ids that they had, where its changes may not
-    /// tell of them: a pass may have another id or antenna by now, or have left the plan.
-    fn published(&self, situation: &'a v1::Situation, changes: &Changes<'a>) -> Vec<Entry<'a>> {
+    /// tell of them: a pass may have another id or antenna by now, or have left the plan. `former`
+    /// are those that the changes do tell of.
+    fn published(&self, situation: &'a v1::Situation, former: &[&Booked<'a>]) -> Vec<Entry<'a>> {
         let (roster, Some(previous)) = (self.roster, &situation.previous) else {
             return Vec::new();
         };
@@ -121,7 +123,7 @@ impl<'a> Writer<'a, '_> {
         }
         let known = HashSet::<_>::from_iter(roster.words().plan.events.iter().map(|it| &*it.id));
         let contacts: HashMap<_, _> = roster.contacts.iter().map(|it| it.events).zip(0..).collect();
-        let told = roster.booked.iter().chain(changes.former(Change::Lost));
+        let told = roster.booked.iter().chain(former.iter().copied());
         let starts = HashSet::<_>::from_iter(told.map(|it| (it.start * 1e3).round() as i64));
         let entry = |(id, mut events): (&'a str, Vec<(&'a str, f64)>)| {
             events.sort_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(a.0)));

@@ -87,7 +87,7 @@ impl<'a, 'p, 's> Reader<'a, 'p, 's> {
         while let Token::Text(key) = self.tokens.next()? {
             self.pace.spend(8)?;
             let line = self.tokens.position().line;
-            let title = |text| Title { line, text, is_stray: false };
+            let title = |text| Title { line, text, is_stray: false, is_comment: false };
             match self.tokens.next()? {
                 Token::List => list.sheets.extend(self.sheet(Some(title(key.into())))?),
                 Token::Map => self.entries(list, titles)?,

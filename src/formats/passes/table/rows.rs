@@ -66,25 +66,28 @@ impl<'a> Reader<'a> {
         let zones = sheets.iter().map(|sheet| zone_of(sheet, &mut self.pace));
         let zones: Vec<_> = zones.collect::<Result<_, _>>()?;
         // A note on the zone may stand below its rows, and is then among the next sheet's titles.
-        let are_below = zones[0].is_none() && sheets.last().is_some_and(|it| it.rows.is_empty());
+        let are_below = zones[0].is_none()
+            && zones.last().is_some_and(Option::is_some)
+            && sheets.last().is_some_and(|it| it.rows.is_empty());
         file.dating.zone = zones.iter().flatten().next().cloned().or(self.zone_in_name());
         let with_rows = sheets.iter().filter(|sheet| !sheet.rows.is_empty()).count();
         if let ([_, footer], 1) = (sheets, with_rows) {
             let titles = footer.titles.iter().take(FOOTER_LINES);
             titles.for_each(|title| drop(file.titles.read(&title.text)));
         }
-        let (mut faults, mut report) = (Vec::new(), None);
+        let (mut faults, mut report, mut ruling) = (Vec::new(), None, None);
         for (at, sheet) in sheets.iter().enumerate() {
             self.pace.spend(200 * sheet.header.headings.len()).map_err(Diagnostic::from)?;
             self.read_titles(sheet, with_rows > 1, &mut file)?;
             let own = zones.get(at + usize::from(are_below)).cloned().flatten();
             file.dating.zone = own.or(file.dating.zone.take());
-            // What the title of a whole STK report says holds for all of its sections.
-            let mut titles = sheet.titles.iter().map(|title| &title.text);
+            // A comment starts no section, and the title of a whole STK report holds for each.
+            let titles = sheet.titles.iter().filter(|it| !it.is_comment).map(|it| &it.text);
             report = titles.clone().rfind(|it| it.contains("-To-") && it.contains(':')).or(report);
-            if let Some(title) =
-                titles.find(|it| rules_out(it)).or(report.filter(|it| rules_out(it)))
-            {
+            if titles.clone().next().is_some() {
+                ruling = titles.chain(report).find(|it| rules_out(it));
+            }
+            if let Some(title) = ruling {
                 let cause = format!("it stands under {}", quote(title));
                 sheet.rows.iter().for_each(|row| self.notes.skip(self.place(row.line), &cause));
                 continue;

@@ -289,7 +289,8 @@ fn title(row: &Row, raw: &str) -> Title {
         }
         ref cells => cells.join(", ").replace(":,", ":"),
     };
-    Title { line: row.line, text: text.trim_start_matches(['#', ' ']).into(), is_stray: false }
+    let text = text.trim_start_matches(['#', ' ']).into();
+    Title { line: row.line, text, is_stray: false, is_comment: raw.starts_with('#') }
 }
 
 /// Far quicker than reading the line as a header.

@@ -18,6 +18,7 @@ pub struct Title {
     pub text: String,
     /// It stands where a row could, and may have been meant as one.
     pub is_stray: bool,
+    pub is_comment: bool,
 }
 
 impl Title {
