@@ -119,9 +119,7 @@ impl PlanArgs {
         earlier_ids: BTreeSet<String>,
         stop: Stop,
     ) -> Result<Input<v1::Plan>, Error> {
-        if self.files([]).into_iter().filter(|&path| path == "-").count() > 1 {
-            return Err(Error::input("only one file can be standard input"));
-        }
+        check_standard_input(&self.files([]))?;
         let name = match &self.plan[..] {
             [first, _, more @ ..] => format!("{} and {} more", name_of(first), 1 + more.len()),
             only => String::from_iter(only.iter().map(|path| name_of(path))),
@@ -271,6 +269,13 @@ impl PlanArgs {
             ))),
         }
     }
+}
+
+pub fn check_standard_input(files: &[&Path]) -> Result<(), Error> {
+    if files.iter().filter(|&&path| path == "-").count() > 1 {
+        return Err(Error::input("only one file can be standard input"));
+    }
+    Ok(())
 }
 
 fn name_of(path: &Path) -> String {

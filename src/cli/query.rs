@@ -9,7 +9,7 @@ use prost::Message;
 use super::client::{Client, Credentials};
 use super::documents::{DocumentArgs, Documents};
 use super::error::{Error, Exit};
-use super::input::{Input, PlanArgs, PolicyFile};
+use super::input::{Input, PlanArgs, PolicyFile, check_standard_input};
 use super::local::{self, EngineArgs};
 use super::progress::Progress;
 use super::situation::{SituationArgs, add_options, pair, spelt_out};
@@ -210,10 +210,8 @@ fn ask(
     let documents = args.documents(&query, policy.as_ref().map(|(path, _)| *path), started)?;
     let deadline = args.deadline(started);
     let files = args.input.files(args.situation.files().chain(policy.as_ref().map(|it| it.0)));
-    if args.situation.files().any(|it| it == "-")
-        && files.iter().filter(|&&it| it == "-").count() > 1
-    {
-        return Err(Error::input("only one file can be standard input"));
+    if args.situation.files().any(|it| it == "-") {
+        check_standard_input(&files)?;
     }
     let Some(previous) = args.situation.read_previous(&args.input, deadline)? else {
         return out_of_time(args, &query, &documents);

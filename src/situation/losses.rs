@@ -98,7 +98,11 @@ impl Review {
             let reported =
                 decisions.iter().any(|it| stated.lost.contains(it)).then_some(Cause::Reported);
             let told = reported.or(contact.active.iter().find_map(|it| known.get(it).copied()));
-            if let Some(cause) = told.or(reviewer.cause(events, &contact).filter(|_| has_begun)) {
+            let cause = match told {
+                None if has_begun => reviewer.cause(events, &contact),
+                told => told,
+            };
+            if let Some(cause) = cause {
                 let before =
                     contact.activity(&plan.network, events.map(|it| previous.times[it as usize]));
                 found.push((
@@ -241,8 +245,8 @@ impl<'a> Reviewer<'a> {
         {
             return Some(Cause::OutOfWindow);
         }
-        let sure = contact.bounds.iter().filter(|bound| bound.durations.is_empty());
-        sure.filter_map(|bound| self.missed_by(bound)).next().map(Cause::Outcome)
+        let mut sure = contact.bounds.iter().filter(|bound| bound.durations.is_empty());
+        sure.find_map(|bound| self.missed_by(bound)).map(Cause::Outcome)
     }
 
     fn doubt(&self, contact: &Contact<'_>) -> Option<Atom> {

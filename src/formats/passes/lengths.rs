@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use super::settings::Contact;
 use super::table::header::SATELLITE;
 use super::table::names::folded;
-use super::table::scan::{Kind as Table, MOST_FAULTS, Scanner};
+use super::table::scan::{Kind as Table, MOST_BAD_ROWS, Scanner};
 use super::table::sheet::{Most, Sheet};
 use super::table::window::{Dating, FEW_SECONDS, Lengths, Window};
 use super::values::Length;
+use crate::api::Part;
 use crate::api::v1::{self, distribution, distribution::Kind};
 use crate::formats::Options;
 use crate::formats::diagnostic::{Diagnostic, quote};
@@ -29,8 +30,8 @@ impl Past {
         let (mut scanner, mut pace) = (Scanner::new(text), Pace::new(&options.stop));
         let start =
             scanner.start(Table::Lengths).ok_or_else(|| Diagnostic::whole_file(NO_HEADER))?;
-        let rows = options.limits.max_samples;
-        let most = Most { rows, limit: ("max-samples", rows) };
+        let limit @ (_, rows) = Part::Samples.limit(&options.limits);
+        let most = Most { rows, limit };
         let (mut past, mut dating) = (Self::default(), Dating::new(options.time_zone.clone()));
         for sheet in scanner.sheets((start, Table::Lengths), most, &mut pace)? {
             past.add(&sheet, &mut dating, &mut pace)?;
@@ -71,7 +72,7 @@ impl Past {
             let name = satellite.map(|column| folded(row.cell(column)));
             match length {
                 Ok(length) => self.lengths.entry(name).or_default().push(length),
-                Err(_) if faults.len() == MOST_FAULTS => break,
+                Err(_) if faults.len() == MOST_BAD_ROWS => break,
                 Err(fault) => faults.push(fault),
             }
         }

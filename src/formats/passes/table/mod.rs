@@ -26,7 +26,8 @@ use jiff::Timestamp;
 use self::names::{Listed, Mentions, Namesake, Role};
 use self::notes::{Notes, Place};
 use self::parties::FileNames;
-use self::scan::{Kind, MOST_FAULTS, Scanner};
+use self::scan::{Kind, MOST_BAD_ROWS, Scanner};
+use crate::api::Part;
 use crate::formats::Options;
 use crate::formats::diagnostic::Diagnostic;
 use crate::stop::Pace;
@@ -121,9 +122,9 @@ impl<'a> Reader<'a> {
     /// Reads the next of the files.
     pub fn add(&mut self, text: &str) -> Result<(), Vec<Diagnostic>> {
         // A pass is two events or more.
-        let events = self.options.limits.max_events;
+        let limit @ (_, events) = Part::Events.limit(&self.options.limits);
         let rows = (events / 2).saturating_sub(self.passes.len());
-        let most = sheet::Most { rows, limit: ("max-events", events) };
+        let most = sheet::Most { rows, limit };
         let sheets = if list::is_json(text) {
             let list = list::read(text, most, &mut self.pace)?;
             if list.has_more_pages {
@@ -177,7 +178,7 @@ impl<'a> Reader<'a> {
         passes.sort_by(order);
         let abridged = |mut faults: Vec<Diagnostic>| {
             faults.sort_by_key(|fault| fault.position);
-            faults.truncate(MOST_FAULTS);
+            faults.truncate(MOST_BAD_ROWS);
             faults
         };
         let mut passes = repeats::merge(passes, &mut notes).map_err(abridged)?;

@@ -5,7 +5,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::header::{COUNT, FLAGS, ID, STATUS};
 use super::names::{Mention, Role};
 use super::parties::{Parties, Supplied};
-use super::scan::MOST_FAULTS;
+use super::scan::MOST_BAD_ROWS;
 use super::sheet::{Row, Sheet, Title};
 use super::status::{Status, rules_out};
 use super::titles::Titles;
@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
             for row in &sheet.rows {
                 self.pace.spend(40).map_err(Diagnostic::from)?;
                 faults.extend(self.add_row(row, &columns, &mut file).err());
-                if faults.len() == MOST_FAULTS {
+                if faults.len() == MOST_BAD_ROWS {
                     return Err(faults);
                 }
             }

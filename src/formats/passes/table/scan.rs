@@ -18,7 +18,8 @@ const MOST_CELLS: usize = 20_000;
 const MOST_HEADINGS: usize = 2_000;
 const MOST_ROW_BYTES: usize = 1 << 20;
 const MOST_HEADER_BYTES: usize = 32 << 10;
-pub const MOST_FAULTS: usize = 100;
+/// Reading stops at this many: a fault in so many rows is likely to be in the rest too.
+pub const MOST_BAD_ROWS: usize = 100;
 /// With one column, a comma is more likely to be a decimal one, so it is not the first.
 const DELIMITERS: [u8; 4] = *b";,\t|";
 
@@ -105,7 +106,7 @@ impl<'a> Scanner<'a> {
         let (mut sheets, mut faults, mut count) = (Vec::new(), Vec::new(), 0);
         // Under the header of some other table, such as one of azimuths, no row is a pass.
         let (mut in_statistics, mut is_foreign) = (false, false);
-        while place.offset < self.text.len() && faults.len() < MOST_FAULTS {
+        while place.offset < self.text.len() && faults.len() < MOST_BAD_ROWS {
             let blank = self.text[place.offset..].bytes().take_while(|&byte| byte == b'\n').count();
             place = Place { offset: place.offset + blank, line: place.line + blank };
             let Some(Record { row, raw, next }) = self.record(place, layout, usize::MAX) else {
