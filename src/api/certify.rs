@@ -4,8 +4,8 @@ use super::names::quoted;
 use super::{Failure, breaches};
 use crate::evaluate::{Evaluation, Evaluator, Unevaluable};
 use crate::plan::{Atom, Plan};
-use crate::risk::risk_of;
-use crate::search::{Policy, RISK_TOLERANCE, reward_of};
+use crate::risk::{RISK_TOLERANCE, risk_of};
+use crate::search::{Policy, reward_of};
 use crate::stop::Stop;
 
 /// What a policy is sent as the answer to.

@@ -1,8 +1,9 @@
 //! A validated plan together with all that queries have learned about it.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use prost::Message;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
@@ -14,8 +15,9 @@ use super::warnings::warnings;
 use super::{Failure, Query, Resources, Response, token_change_cost, v1};
 use crate::plan::{Limits, Plan};
 use crate::ranges::Findings;
+use crate::risk::cap_of;
 use crate::search::{
-    Allowance, Engine, Knowledge, Mode, Model, Partition, Policy, Standing, cap_of, look_around,
+    Allowance, Engine, Knowledge, Mode, Model, Partition, Policy, Standing, look_around,
     read_first_version, read_second_version,
 };
 use crate::stop::{Halt, Stop};
@@ -29,11 +31,6 @@ pub fn plan_id(plan: &v1::Plan) -> String {
 pub fn encoded_plan_id(plan: &[u8]) -> String {
     let digest = Sha256::digest(plan);
     digest[..16].iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-/// What a panic may have left half done is discarded with the whole `Problem`.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Shared by the queries of one plan. Every method may block, but for those that say otherwise.
@@ -175,32 +172,32 @@ impl Problem {
 
     pub(super) fn standing(&self, risk_bound: f64) -> Standing {
         match &self.findings {
-            Some(findings) => lock(findings).standing(risk_bound),
-            None => lock(&self.knowledge).standing(cap_of(risk_bound)),
+            Some(findings) => findings.lock().standing(risk_bound),
+            None => self.knowledge.lock().standing(cap_of(risk_bound)),
         }
     }
 
     /// The steps of the risk curve that are proven, richest first, and whether that is all of them.
     pub(super) fn curve(&self, max_risk: f64) -> (Vec<Arc<Policy>>, bool) {
         match &self.findings {
-            Some(findings) => lock(findings).curve(max_risk),
-            None => lock(&self.knowledge).curve(cap_of(max_risk)),
+            Some(findings) => findings.lock().curve(max_risk),
+            None => self.knowledge.lock().curve(cap_of(max_risk)),
         }
     }
 
     /// The best known policies that are safer than a step of the curve, richest first.
     pub(super) fn candidates(&self, max_risk: f64, step: Option<&Policy>) -> Vec<Arc<Policy>> {
         match &self.findings {
-            Some(findings) => lock(findings).candidates(max_risk, step),
-            None => lock(&self.knowledge).candidates(cap_of(max_risk), step),
+            Some(findings) => findings.lock().candidates(max_risk, step),
+            None => self.knowledge.lock().candidates(cap_of(max_risk), step),
         }
     }
 
     /// Grows with everything that is learned or imported.
     pub(super) fn learning(&self) -> u64 {
-        let strong = lock(&self.knowledge).revision();
-        let ranged = self.findings.as_ref().map_or(0, |findings| lock(findings).revision());
-        strong + ranged + lock(&self.partition).steps
+        let strong = self.knowledge.lock().revision();
+        let ranged = self.findings.as_ref().map_or(0, |findings| findings.lock().revision());
+        strong + ranged + self.partition.lock().steps
     }
 
     pub(super) fn note_learning(&self, before: u64) {
@@ -215,9 +212,9 @@ impl Problem {
     }
 
     fn measure(&self) {
-        let ranged = self.findings.as_ref().map_or(0, |findings| lock(findings).bytes());
-        let strong = ranged + lock(&self.knowledge).bytes();
-        self.learned_bytes.store(strong + lock(&self.partition).bytes(), Ordering::Relaxed);
+        let ranged = self.findings.as_ref().map_or(0, |findings| findings.lock().bytes());
+        let strong = ranged + self.knowledge.lock().bytes();
+        self.learned_bytes.store(strong + self.partition.lock().bytes(), Ordering::Relaxed);
     }
 
     /// Whether earlier proofs answer the query, so that `run` takes no search and ignores its
@@ -227,7 +224,7 @@ impl Problem {
             _ if query.situation().is_some() || query.why_not().is_some() => false,
             Query::Strong { risk_bound, .. } => self.standing(risk_bound).settled,
             Query::Sweep { max_risk, .. } => self.curve(max_risk).1,
-            Query::Weak { risk_bound } => lock(&self.partition).verdict(risk_bound).is_some(),
+            Query::Weak { risk_bound } => self.partition.lock().verdict(risk_bound).is_some(),
             Query::Evaluate { .. } => false,
         }
     }
@@ -240,7 +237,7 @@ impl Problem {
     /// What has been proven about the plan. The caller adds a checksum and `LEARNED_VERSION`.
     pub fn export_learned(&self) -> Vec<u8> {
         fn encode<T: Clone + Default + Serialize>(problem: &Problem, strong: &Mutex<T>) -> Vec<u8> {
-            let learned = (lock(strong).clone(), lock(&problem.partition).clone());
+            let learned = (strong.lock().clone(), problem.partition.lock().clone());
             let learned = problem.check_trust().map_or_else(|_| Default::default(), |()| learned);
             postcard::to_allocvec(&learned).unwrap_or_default()
         }
@@ -263,7 +260,7 @@ impl Problem {
                 _ => return Err(unknown()),
             };
             let (more, partition) = decoded.map_err(undecodable)?;
-            (partition.fits(&self.plan) && lock(findings).merge(more, &self.plan), partition)
+            (partition.fits(&self.plan) && findings.lock().merge(more, &self.plan), partition)
         } else {
             let decoded = match version {
                 1 => read_first_version(bytes, &self.plan),
@@ -272,7 +269,7 @@ impl Problem {
                 _ => return Err(unknown()),
             };
             let (more, partition) = decoded.map_err(undecodable)?;
-            (partition.fits(&self.plan) && lock(&self.knowledge).merge(more, &self.plan), partition)
+            (partition.fits(&self.plan) && self.knowledge.lock().merge(more, &self.plan), partition)
         };
         if !merged {
             return Err("it is about another plan".into());
@@ -283,7 +280,7 @@ impl Problem {
     }
 
     pub(super) fn keep_partition(&self, partition: Partition) {
-        let mut kept = lock(&self.partition);
+        let mut kept = self.partition.lock();
         if partition.steps > kept.steps {
             *kept = partition;
         }

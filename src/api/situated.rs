@@ -2,10 +2,11 @@
 //!
 //! Facts pass only from a wider plan to a narrower one, so none outlives what it rests on.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::answer::{answer, status_of};
-use super::problem::lock;
 use super::{Failure, Problem, Query, Resources, Response, situation, v1};
 use crate::ranges::Findings;
 use crate::search::{Hint, Model, Policy};
@@ -20,7 +21,7 @@ impl Recent {
 
     /// Makes one the latest, and returns the memory that those which are kept hold.
     fn keep(&self, latest: Arc<(Situation, Problem)>, most_bytes: usize) -> usize {
-        let mut kept = lock(&self.0);
+        let mut kept = self.0.lock();
         kept.retain(|it| it.0 != latest.0);
         kept.push(latest);
         let bytes =
@@ -68,7 +69,7 @@ impl Problem {
         resources: Resources<'_>,
         task: impl FnOnce(&Self, Setting<'_>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let (unchanged, recent) = (Situation::default(), lock(&self.recent.0).clone());
+        let (unchanged, recent) = (Situation::default(), self.recent.0.lock().clone());
         if situation == unchanged {
             return task(self, Setting { previous, ..Setting::default() });
         }
@@ -120,16 +121,16 @@ impl Setting<'_> {
     /// Gives `problem` what holds of all that its relatives have learned.
     pub fn inherit(&self, problem: &Problem, model: &Model) {
         for (wider, stands) in self.wider(problem) {
-            let learned = lock(&wider.knowledge).clone();
-            lock(&problem.knowledge).inherit(&learned, model, stands);
+            let learned = wider.knowledge.lock().clone();
+            problem.knowledge.lock().inherit(&learned, model, stands);
         }
     }
 
     /// The same for a plan with distributions.
     pub fn inherit_findings(&self, problem: &Problem, own: &Mutex<Findings>) {
         for (wider, stands) in self.wider(problem) {
-            let learned = wider.findings.as_ref().map(|findings| lock(findings).clone());
-            lock(own).inherit(learned.unwrap_or_default(), stands);
+            let learned = wider.findings.as_ref().map(|findings| findings.lock().clone());
+            own.lock().inherit(learned.unwrap_or_default(), stands);
         }
     }
 

@@ -6,10 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{TOLERANCE, safer};
 use crate::plan::{Atom, Plan, Ranges, Side, satisfied};
-use crate::risk::{cost_of, risk_of};
+use crate::risk::{cap_of, cost_of, risk_of};
 use crate::search::{
-    Audit, Grid, NO_FLOOR, Policy, Scope, Score, SecondGrid, Standing, cap_of, reward_of, score_of,
-    tie,
+    Audit, Grid, NO_FLOOR, Policy, Scope, Score, SecondGrid, Standing, reward_of, score_of, tie,
 };
 
 /// No policy with these decisions costs `floor` or less.

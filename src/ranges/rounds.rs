@@ -1,8 +1,9 @@
 //! Rounds of searching the stairs and fitting what they propose, until a query is settled.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use parking_lot::{Mutex, MutexGuard};
 use rustc_hash::FxHashSet;
 
 use super::audit::on_stairs;
@@ -11,10 +12,10 @@ use super::fit::{Case, Fit, Outcome, Premise, Request};
 use super::stairs::{Marks, Rounding, stepped};
 use super::{TOLERANCE, safer};
 use crate::plan::{Atom, Plan, Ticks};
-use crate::risk::Odds;
+use crate::risk::{Odds, cap_of};
 use crate::search::{
     self, Allowance, Candidate, Candidates, Counts, Engine, Hint, Knowledge, Mode, Model, NO_FLOOR,
-    Policy, Question, Scope, Score, cap_of, reward_of, tie,
+    Policy, Question, Scope, Score, reward_of, tie,
 };
 use crate::stop::Halt;
 
@@ -62,7 +63,7 @@ pub fn search(
         allowance.stop.check().and(engine.audit.check())?;
         let network = &plan.network;
         if network.decision_count == 0 && network.bookings.is_empty() && network.quotas.is_empty() {
-            lock(findings).prove(1, f64::MAX);
+            findings.lock().prove(1, f64::MAX);
             rounds.examine(&[], None, 0, gap)?;
         } else if std::mem::take(&mut wants_policy) {
             rounds.improve(gap)?;
@@ -72,10 +73,6 @@ pub fn search(
         (rounds.progress)();
     }
     Ok(())
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 struct Rounds<'a> {
@@ -111,7 +108,7 @@ struct Round {
 
 impl<'a> Rounds<'a> {
     fn findings(&self) -> MutexGuard<'a, Findings> {
-        lock(self.findings)
+        self.findings.lock()
     }
 
     fn patience(&self) -> usize {
@@ -184,7 +181,7 @@ impl<'a> Rounds<'a> {
         let work = || counts.work() - work_before;
         // The best policy on the stairs, and a reward that none of them reaches.
         let outlook = || {
-            let knowledge = lock(&knowledge);
+            let knowledge = knowledge.lock();
             let richest = knowledge.within(cap).last().map(|richest| grid.richer(richest.reward));
             (knowledge.standing(cap).best, knowledge.ceiling(cap).max(richest.unwrap_or(NO_FLOOR)))
         };
@@ -216,7 +213,7 @@ impl<'a> Rounds<'a> {
         if is_hopeful {
             self.findings().prove(outlook().1.max(gap.floor), gap.cap);
         }
-        let knowledge = knowledge.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let knowledge = knowledge.into_inner();
         let standing = knowledge.standing(cap);
         Ok(Round {
             best: standing.best.filter(|best| best.reward >= gap.floor || !is_hopeful),

@@ -48,3 +48,11 @@ impl Chance {
         if self.yes < 0.5 { cost_of(self.yes) } else { -self.no.ln() }
     }
 }
+
+/// Risks within this relative distance count as equal.
+pub const RISK_TOLERANCE: f64 = 1e-9;
+
+/// The most cost that a risk bound admits. Certain failure costs infinity and is never admitted.
+pub fn cap_of(risk_bound: f64) -> f64 {
+    cost_of(risk_bound * (1.0 + RISK_TOLERANCE)).min(f64::MAX)
+}

@@ -7,7 +7,7 @@ mod order;
 mod posterior;
 mod unroll;
 
-pub use chance::{Chance, cost_of, risk_of};
+pub use chance::{Chance, RISK_TOLERANCE, cap_of, cost_of, risk_of};
 pub use hazards::{Hazards, Ledger};
 pub use odds::Odds;
 pub use posterior::condition;

@@ -1,12 +1,12 @@
 //! Proves the steps of the risk curve around a bound, nearest first.
 
-use std::sync::{Mutex, PoisonError};
+use parking_lot::Mutex;
 
-use super::context::{Allowance, Counts, Question, Scope};
-use super::goal::cap_of;
 use super::knowledge::Knowledge;
 use super::model::Model;
-use super::strong::search;
+use super::searches::context::{Allowance, Counts, Question, Scope};
+use super::searches::threads::search;
+use crate::risk::cap_of;
 
 /// Each settles the bounds within this factor of the given one.
 const REACHES: [f64; 3] = [1.125, 1.25, 2.0];
@@ -21,7 +21,7 @@ pub fn look_around(
     for reach in REACHES {
         let [low, high] = [risk_bound / reach, (risk_bound * reach).min(1.0)].map(cap_of);
         let is_covered = || {
-            let knowledge = knowledge.lock().unwrap_or_else(PoisonError::into_inner);
+            let knowledge = knowledge.lock();
             knowledge.next_cap(high) < low && knowledge.standing(low).settled
         };
         if allowance.stop.check().is_err() {

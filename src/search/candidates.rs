@@ -1,10 +1,10 @@
 //! Policies of a model, one after another, for a caller that judges each and rules more out.
 
-use super::cdcl::Verdict;
-use super::goal::{Goal, Region};
 use super::knowledge::Knowledge;
 use super::model::Model;
 use super::score::Score;
+use super::solver::cdcl::Verdict;
+use super::solver::goal::{Goal, Region};
 use super::solver::{Policy, SharedClause, Solver};
 use crate::plan::Atom;
 use crate::stop::{Halt, Stop};

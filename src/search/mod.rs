@@ -7,52 +7,38 @@
 mod around;
 mod audit;
 mod candidates;
-mod cda;
-mod cdcl;
-mod context;
-mod descent;
 mod explain;
-mod first;
-mod goal;
 mod knowledge;
-mod lagrangian;
 mod literal;
-mod lns;
-mod migrate;
+mod lp;
 mod model;
-mod partition;
 mod parts;
-mod portfolio;
 mod presolve;
-mod relax;
 mod score;
+mod searches;
 mod solver;
-mod spawn;
 mod steer;
-mod strong;
 #[cfg(test)]
 mod tests;
-mod theories;
 mod tuning;
 mod weak;
 
 pub use around::look_around;
 pub use audit::{Audit, Engine, Reference};
 pub use candidates::{Candidate, Candidates};
-pub use context::{Allowance, Cores, Counts, Hint, Question, Scope};
 pub use explain::{
     Causes, Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total, explain,
     sidesteps,
 };
-pub use goal::{RISK_TOLERANCE, cap_of};
+pub use knowledge::migrate::{SecondGrid, read_first_version, read_second_version};
+pub use knowledge::partition::Partition;
 pub use knowledge::{Knowledge, Standing};
-pub use migrate::{SecondGrid, read_first_version, read_second_version};
 pub use model::{Mode, Model};
-pub use partition::Partition;
 pub use score::{Grid, NO_FLOOR, Score, reward_of, score_of, tie};
+pub use searches::context::{Allowance, Cores, Counts, Hint, Question, Scope};
+pub use searches::threads::search;
 pub use solver::Policy;
 pub use steer::Steering;
-pub use strong::search;
 #[cfg(test)]
 pub use tuning::{Kind, Tuning};
 pub use weak::ScenarioSolver;

@@ -2,15 +2,18 @@
 //!
 //! Searched together, their trees would multiply.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::context::{Context, Question, Scope};
-use super::goal::Region;
+use parking_lot::Mutex;
+
 use super::knowledge::Knowledge;
 use super::model::{Mode, Model};
-use super::portfolio::{Portfolio, Search};
 use super::score::{NO_FLOOR, Score};
+use super::searches::context::Search;
+use super::searches::context::{Context, Question, Scope};
+use super::searches::portfolio::Portfolio;
 use super::solver::Policy;
+use super::solver::goal::Region;
 use super::tuning::LARGEST_PART;
 use crate::plan::{IDLE, Limits, Network, Part, Plan, Unexpandable};
 use crate::stop::Halt;

@@ -2,11 +2,11 @@
 //!
 //! The searches care only for reward and risk, and on their way change much that they need not.
 
-use super::cdcl::Verdict;
-use super::context::Hint;
-use super::goal::{Goal, Region};
 use super::literal::Lit;
 use super::model::Model;
+use super::searches::context::Hint;
+use super::solver::cdcl::Verdict;
+use super::solver::goal::{Goal, Region};
 use super::solver::{Policy, Solver};
 use crate::plan::{IDLE, ORIGIN, Ticks};
 use crate::stop::{Halt, Stop};

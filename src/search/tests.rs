@@ -1,21 +1,23 @@
 //! Each search on its own, against enumeration. Together, the first would settle such small plans
 //! before the others had a turn.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::cdcl::Verdict;
-use super::context::{Context, Hint};
-use super::goal::{Goal, Region, cap_of};
-use super::literal::Lit;
-use super::score::{reward_of, score_of};
-use super::solver::{Policy, SharedClause, Solver};
+use parking_lot::Mutex;
+
 use super::{
     Counts, Engine, Kind, Knowledge, Mode, Model, Partition, Question, ScenarioSolver, Scope,
     Tuning,
 };
 use crate::api::{admit, v1};
 use crate::plan::satisfied;
-use crate::risk::{cost_of, risk_of};
+use crate::risk::{cap_of, cost_of, risk_of};
+use crate::search::literal::Lit;
+use crate::search::score::{reward_of, score_of};
+use crate::search::searches::context::{Context, Hint};
+use crate::search::solver::cdcl::Verdict;
+use crate::search::solver::goal::{Goal, Region};
+use crate::search::solver::{Policy, SharedClause, Solver};
 use crate::stop::Stop;
 use crate::testing::{Enumerator, Point, Shape, near, plans};
 
@@ -27,7 +29,7 @@ pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(C
     let model = &Model::new(&plan, Mode::Strong, &engine, stop, 1 << 28).unwrap();
     let (knowledge, question) =
         (&Mutex::new(Knowledge::default()), Question::new(cap_of(bound), scope));
-    knowledge.lock().unwrap().bind(model, &[]);
+    knowledge.lock().bind(model, &[]);
     if let Some(layout) = &model.layout {
         test(Context {
             model,
@@ -186,7 +188,7 @@ pub fn assume(solver: &mut Solver<'_>, point: &Point<'_>) -> Policy {
         )
     };
     let is_kept = |edge: u32| {
-        let (super::model::Source::Requirement { index, .. }, own) =
+        let (crate::search::model::Source::Requirement { index, .. }, own) =
             (model.switches[edge as usize].source, model.edges[edge as usize])
         else {
             return true;

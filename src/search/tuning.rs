@@ -17,84 +17,96 @@ pub enum Kind {
     Lns(u64),
 }
 
-/// The thresholds that only large plans pass, so that tests can also run with lower ones.
-#[derive(Clone, Copy, Debug)]
-pub struct Tuning {
+/// Declares `Tuning` and `Tuning::SHIPPED` from one table, so that a value stands by its meaning.
+macro_rules! tuning {
+    ($($(#[$doc:meta])* $name:ident: $type:ty = $shipped:expr,)*) => {
+        #[derive(Clone, Copy, Debug)]
+        pub struct Tuning {
+            $($(#[$doc])* pub $name: $type,)*
+        }
+
+        impl Tuning {
+            pub const SHIPPED: Self = Self { $($name: $shipped,)* };
+        }
+    };
+}
+
+tuning! {
     /// A search that takes every turn until it gives up, or the query has taken this much work.
-    pub lead: Option<(Kind, usize)>,
+    lead: Option<(Kind, usize)> = None,
     /// Learned clauses before the first are forgotten.
-    pub first_clause_room: usize,
+    first_clause_room: usize = 2000,
     /// Levels. A longer backjump undoes only one.
-    pub longest_jump: usize,
+    longest_jump: usize = 100,
     /// Literals. Past this, explanations are worked out anew each time.
-    pub most_cached_causes: usize,
+    most_cached_causes: usize = 1 << 20,
     /// Changes for each event after which pinned edges are checked all at once.
-    pub hurry_after: usize,
+    hurry_after: usize = 16,
     /// Work that a debug build spends on checking every explanation, before it checks a sample.
-    pub check_credit: isize,
+    check_credit: isize = 1 << 16,
     /// The least and the most work in one turn of a search.
-    pub turn: [usize; 2],
+    turn: [usize; 2] = [50_000, 1_000_000],
     /// Work after which clause learning shares its thread with presolve and the relaxation.
-    pub alone: usize,
+    alone: usize = 100_000,
     /// Work for each edge and claim within which a greedy dive usually reaches a policy.
-    pub first_dive: usize,
+    first_dive: usize = 200,
     /// Work after which a better policy may count for more than a proof.
-    pub improve_after: usize,
+    improve_after: usize = 3_000_000,
     /// Work by which LNS has an equal share whatever it has found: from nothing, and from a hint.
-    pub patience: [usize; 2],
+    patience: [usize; 2] = [30_000_000, 4_000_000],
     /// Work after which a bound is worth having for its own sake.
-    pub bound_after: usize,
+    bound_after: usize = 40_000_000,
     /// Work after which a curve gets its first helper thread, and any other query its second.
-    pub recruit_after: usize,
+    recruit_after: usize = 1_000_000,
     /// Work after which a search aims at the top reward first. Easy plans are over sooner without.
-    pub aspire_after: usize,
+    aspire_after: usize = 100_000,
     /// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
-    pub first_restart: u64,
+    first_restart: u64 = 200,
     /// The least work that branch and cut spends on ties with the best policy, before it rules out
     /// richer ones.
-    pub among_ties: usize,
+    among_ties: usize = 300_000,
     /// Solves after which a row that was never tight leaves the LP.
-    pub idle_solves: u32,
+    idle_solves: u32 = 40,
     /// Pivots before the basis is factored afresh, and before the search may be interrupted.
-    pub pivots: [usize; 2],
+    pivots: [usize; 2] = [50, 200],
     /// The most parallel edges under one guard that the LP tells apart.
-    pub most_stairs: usize,
-    pub lagrangian_rounds: u32,
+    most_stairs: usize = 256,
+    lagrangian_rounds: u32 = 1000,
     /// Work after which a scenario is left to the portfolio: so much, and so much for each edge.
-    pub scenario_patience: [usize; 2],
-    /// With distributions: work on the first round that seeks a proof, and that seeks a policy.
-    pub first_round: usize,
-    /// Candidates from one set of stairs, before those count as too coarse.
-    pub most_candidates: usize,
+    scenario_patience: [usize; 2] = [300_000, 200],
+
+    // Benders decomposition and ranges.
+    /// Work on the first round that seeks a proof, and on the first that seeks a policy.
+    first_round: usize = 300_000_000,
+    /// Candidates from one master, before it counts as too coarse.
+    most_candidates: usize = 200,
+
+    // Explanations.
+    /// Conflicts that are reported beside an answer.
+    most_conflicts: usize = 3,
+    /// Options that the answer leaves out and that are tried in turn.
+    most_left_out: usize = 12,
+    /// Cycles that are listed in one conflict.
+    most_listed_cycles: usize = 4,
+    /// Ways to decide that an explanation goes through one by one.
+    most_cases: usize = 12,
+    /// Work on explaining an answer, besides a twentieth of what the search took.
+    reason_effort: usize = 100_000,
+    /// Work on explaining why there is no policy, besides half of what the search took.
+    infeasible_effort: usize = 300_000,
+    /// Work on a query that asks for nothing but reasons: a few seconds.
+    requested_effort: usize = 1_000_000_000,
+    /// A plan of at most this size is read whole, so its reasons get `thorough_effort`.
+    small_plan: usize = 100,
+    /// Work that is enough to argue a small plan case by case, or to find its least risk.
+    thorough_effort: usize = 4_000_000,
+    /// Further work that is granted once an unsatisfiable subset has become small.
+    small_subset_effort: usize = 6_000_000,
+    /// The members of a subset that counts as small.
+    small_subset: usize = 64,
 }
 
 impl Tuning {
-    pub const SHIPPED: Self = Self {
-        lead: None,
-        first_clause_room: 2000,
-        longest_jump: 100,
-        most_cached_causes: 1 << 20,
-        hurry_after: 16,
-        check_credit: 1 << 16,
-        turn: [50_000, 1_000_000],
-        alone: 100_000,
-        first_dive: 200,
-        improve_after: 3_000_000,
-        patience: [30_000_000, 4_000_000],
-        bound_after: 40_000_000,
-        recruit_after: 1_000_000,
-        aspire_after: 100_000,
-        first_restart: 200,
-        among_ties: 300_000,
-        idle_solves: 40,
-        pivots: [50, 200],
-        most_stairs: 256,
-        lagrangian_rounds: 1000,
-        scenario_patience: [300_000, 200],
-        first_round: 300_000_000,
-        most_candidates: 200,
-    };
-
     /// Lets plans that are small enough to enumerate reach both sides of each threshold.
     #[cfg(test)]
     pub const EAGER: Self = Self {

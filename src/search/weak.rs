@@ -3,17 +3,17 @@
 //! The likeliest open set is solved for its likeliest scenario. The answer is kept for all of the
 //! set that agrees on the outcomes which it rests on, and the remainder is split and queued.
 
-use std::sync::Mutex;
+use parking_lot::Mutex;
 
-use super::cdcl::Verdict;
-use super::context::{Context, Counts, Question, Scope};
-use super::goal::{Goal, Region};
 use super::knowledge::Knowledge;
+use super::knowledge::partition::{Cell, Partition};
 use super::literal::Lit;
 use super::model::Model;
-use super::partition::{Cell, Partition};
-use super::portfolio::Portfolio;
 use super::score::tie;
+use super::searches::context::{Context, Counts, Question, Scope};
+use super::searches::portfolio::Portfolio;
+use super::solver::cdcl::Verdict;
+use super::solver::goal::{Goal, Region};
 use super::solver::{Policy, Solver};
 use crate::plan::{Atom, satisfied};
 use crate::risk::Odds;

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering;
 
 use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
-use crate::api::problem::lock;
 use crate::api::{Failure, Method, Response, v1};
-use crate::search::{Policy, Question, Scope, Standing, cap_of, reward_of};
+use crate::risk::cap_of;
+use crate::search::{Policy, Question, Scope, Standing, reward_of};
 use crate::stop::Stop;
 
 /// The latest that was checked, and so can be sent.
@@ -32,8 +32,8 @@ impl Answer<'_> {
         }
         if standing().settled {
             let known = match &problem.findings {
-                Some(findings) => lock(findings).nogoods(cap).count() as u64,
-                None => lock(&problem.knowledge).clauses_under(cap),
+                Some(findings) => findings.lock().nogoods(cap).count() as u64,
+                None => problem.knowledge.lock().clauses_under(cap),
             };
             self.counts.conflicts_reused.store(known, Ordering::Relaxed);
         } else {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
 use crate::api::{Failure, Response, v1};
-use crate::search::{Policy, Question, Scope, cap_of};
+use crate::risk::cap_of;
+use crate::search::{Policy, Question, Scope};
 use crate::stop::Stop;
 
 /// Steps are proven richest first, so the last that was checked says which have been.

@@ -7,7 +7,7 @@ use crate::api::names::quoted;
 use crate::api::{Failure, Resources, messages, v1};
 use crate::evaluate::{Evaluator, Tally, Unevaluable, simulate};
 use crate::plan::Network;
-use crate::search::RISK_TOLERANCE;
+use crate::risk::RISK_TOLERANCE;
 use crate::stop::Pace;
 
 impl Answer<'_> {

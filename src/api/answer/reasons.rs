@@ -4,14 +4,12 @@ use std::sync::Arc;
 
 use super::Answer;
 use crate::api::names::quoted;
-use crate::api::problem::lock;
 use crate::api::{Problem, Resources, conflicts, v1};
 use crate::plan::satisfied;
 use crate::ranges;
-use crate::risk::risk_of;
+use crate::risk::{RISK_TOLERANCE, cap_of, risk_of};
 use crate::search::{
-    Conflict, Explanation, Inquiry, Mode, Policy, RISK_TOLERANCE, Subject, cap_of, explain,
-    reward_of, sidesteps,
+    Conflict, Explanation, Inquiry, Mode, Policy, Subject, explain, reward_of, sidesteps,
 };
 use crate::stop::Halt;
 
@@ -56,7 +54,7 @@ impl Problem {
     ) -> Result<Explanation, Halt> {
         let inquiry = Inquiry { cap: cap_of(risk_bound), subject, search_work, relax: None };
         let explanation = if let Some(findings) = &self.findings {
-            let (findings, asked) = (lock(findings).clone(), (risk_bound, inquiry));
+            let (findings, asked) = (findings.lock().clone(), (risk_bound, inquiry));
             ranges::explain(&self.plan, &findings, &self.engine, asked, stop, memory_bytes)?
         } else {
             explain(self.model(Mode::Strong, stop, memory_bytes)?, inquiry, stop, memory_bytes)
@@ -98,7 +96,7 @@ impl Answer<'_> {
         response: &mut v1::CheckStrongResponse,
     ) {
         let (problem, stop, cap) = (self.problem, self.resources.stop, cap_of(risk_bound));
-        let known = lock(&problem.explained).find(best.as_ref(), cap);
+        let known = problem.explained.lock().find(best.as_ref(), cap);
         let explanation = known.unwrap_or_else(|| {
             let work = self.counts.work();
             let subject = best.as_deref().map_or(Subject::Infeasible(&[]), Subject::Best);
@@ -108,7 +106,7 @@ impl Answer<'_> {
                 return Explanation::default();
             };
             if stop.check().is_ok() {
-                lock(&problem.explained).keep(best, cap, &explanation);
+                problem.explained.lock().keep(best, cap, &explanation);
             }
             explanation
         });

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::Answer;
 use crate::api::certify::{Claim, certify};
-use crate::api::problem::lock;
 use crate::api::{Failure, messages, situation, v1};
 use crate::evaluate::{Evaluation, Evaluator, Unevaluable};
 use crate::plan::{IDLE, Ranges, Ticks};
 use crate::ranges::{complete, narrowed, spare_risk};
-use crate::search::{Hint, Mode, Policy, Steering, cap_of};
+use crate::risk::cap_of;
+use crate::search::{Hint, Mode, Policy, Steering};
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::nearest_schedule;
 
@@ -55,7 +55,7 @@ impl Answer<'_> {
         let mut truth =
             certify(&problem.plan, &policy, Claim::Strong { risk_bound }, stop, memory_bytes)?;
         if is_modelled {
-            lock(&problem.knowledge).offer(Arc::new(policy.clone()));
+            problem.knowledge.lock().offer(Arc::new(policy.clone()));
         }
 
         let mut wanted = vec![None; policy.times.len()];

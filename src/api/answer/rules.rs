@@ -2,7 +2,6 @@
 
 use super::{Answer, halted, status_of, verdict};
 use crate::api::certify::Claim;
-use crate::api::problem::lock;
 use crate::api::{Failure, Resources, Response, messages, v1};
 use crate::search::{Mode, Partition, ScenarioSolver};
 
@@ -13,7 +12,7 @@ impl Answer<'_> {
                 .push("the plan's chance constraints play no part in weak consistency".into());
         }
         self.warn_of_endless_durations("weak consistency gives up every scenario that leans on it");
-        let mut partition = lock(&self.problem.partition).clone();
+        let mut partition = self.problem.partition.lock().clone();
         let mut response = v1::CheckWeakResponse::default();
         let outcome = halted(self.solve_scenarios(&mut partition, risk_bound, &mut response));
         response.hopeless = partition.hopeless.min(1.0);

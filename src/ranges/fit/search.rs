@@ -4,8 +4,7 @@ use super::clash::Clash;
 use super::relaxation::Relaxation;
 use super::settle::Step;
 use super::{Branch, Case, Node, Outcome, Premise, Request, TOLERANCE};
-use crate::risk::Odds;
-use crate::search::cap_of;
+use crate::risk::{Odds, cap_of};
 use crate::stop::{Halt, Pace};
 
 /// Keeps the recursion within a thread's stack.

@@ -1,18 +1,20 @@
 //! What an explanation may still spend, in the steps of work that searches count.
 
 use std::cell::Cell;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::Relax;
 use crate::plan::{Limits, Network, Plan, Unexpandable};
 use crate::search::audit::Engine;
-use crate::search::cdcl::Verdict;
-use crate::search::context::{Context, Counts, Question, Scope};
 use crate::search::knowledge::Standing;
 use crate::search::literal::Lit;
 use crate::search::model::{Mode, Model};
-use crate::search::portfolio::Portfolio;
+use crate::search::searches::context::{Context, Counts, Question, Scope};
+use crate::search::searches::portfolio::Portfolio;
 use crate::search::solver::Solver;
+use crate::search::solver::cdcl::Verdict;
 use crate::stop::{Halt, Stop};
 
 pub struct Effort<'a> {

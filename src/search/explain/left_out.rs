@@ -3,11 +3,11 @@
 use super::conflict::{Conflict, Depth};
 use super::examiner::Examiner;
 use crate::plan::{Atom, IDLE, Network};
-use crate::search::cdcl::Verdict;
-use crate::search::goal::{Goal, Region};
 use crate::search::literal::Lit;
 use crate::search::score::{NO_FLOOR, Score, reward_of};
 use crate::search::solver::Policy;
+use crate::search::solver::cdcl::Verdict;
+use crate::search::solver::goal::{Goal, Region};
 use crate::stop::Halt;
 
 const MOST_CONFLICTS: usize = 3;

@@ -9,10 +9,10 @@ use super::effort::{Effort, compiling};
 use super::excerpt::Excerpt;
 use super::members::Member;
 use crate::plan::{Atom, Network};
-use crate::search::cdcl::Verdict;
-use crate::search::goal::Goal;
 use crate::search::literal::Lit;
 use crate::search::solver::Solver;
+use crate::search::solver::cdcl::Verdict;
+use crate::search::solver::goal::Goal;
 use crate::stop::Halt;
 
 /// A set of at most this many is not worth compiling anew as it shrinks.

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Knowledge;
-use crate::risk::risk_of;
-use crate::search::goal::{RISK_TOLERANCE, Region};
+use crate::risk::{RISK_TOLERANCE, risk_of};
 use crate::search::literal::Lit;
 use crate::search::model::Valuation;
 use crate::search::score::{Score, reward_of, tie};
+use crate::search::solver::goal::Region;
 use crate::search::solver::{Policy, SharedClause};
 
 impl Knowledge {

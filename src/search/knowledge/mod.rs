@@ -1,6 +1,8 @@
 //! All that has been proven about one plan, each fact with the bounds under which it holds.
 
 mod audit;
+pub mod migrate;
+pub mod partition;
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -9,13 +11,13 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::audit::Audit;
-use super::goal::{Goal, ParetoPoint, RISK_TOLERANCE, Region};
 use super::literal::Lit;
 use super::model::{Model, Valuation};
 use super::score::{Grid, NO_FLOOR, Score, reward_of, tie};
+use super::solver::goal::{Goal, ParetoPoint, Region};
 use super::solver::{Policy, SharedClause};
 use crate::plan::Plan;
-use crate::risk::risk_of;
+use crate::risk::{RISK_TOLERANCE, risk_of};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Knowledge {

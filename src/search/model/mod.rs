@@ -3,6 +3,7 @@
 mod build;
 mod logic;
 mod machines;
+mod presolved;
 mod quotas;
 mod reward;
 mod valuation;
@@ -12,13 +13,13 @@ use std::sync::{Arc, OnceLock};
 
 pub use logic::Logic;
 pub use machines::{Claim, Machines};
+pub use presolved::{Placement, Presolve};
 pub use quotas::Ceilings;
 pub use reward::{NonlinearReward, Objective};
 pub use valuation::Valuation;
 
 use super::audit::Engine;
 use super::literal::Lit;
-use super::presolve::Presolve;
 use crate::lists::Lists;
 use crate::plan::{Atom, IDLE, Network, Plan, Ticks, satisfied};
 use crate::risk::Hazards;

@@ -8,33 +8,13 @@ mod machines;
 mod orderings;
 mod placements;
 
-pub use placements::Placement;
-
 use super::literal::Lit;
-use super::model::{Machines, Model, Role};
+use super::model::{Model, Placement, Presolve, Role};
 use super::solver::Solver;
 use super::tuning::PROBING;
 use crate::lists::Lists;
 use crate::stop::{Halt, Stop};
 use crate::temporal::Layout;
-
-#[derive(Debug, Default)]
-pub struct Presolve {
-    /// Literals that no policy has, though propagation alone does not say so.
-    pub failed: Vec<Lit>,
-    /// By variable: `TRUE` or `FALSE` if it is fixed, the one open input of a gate, or itself.
-    aliases: Vec<Lit>,
-    /// By option or kept hazard, sorted: those of other choices that it cannot go with.
-    pub excludes: Lists<Lit>,
-    /// Dormant options, each with an outer one that wakes its decision and that it cannot go with.
-    misfits: Vec<[Lit; 2]>,
-    /// By edge: it is missed wherever its decisions hold.
-    pub doomed: Vec<bool>,
-    /// Each has a capacity of 1. The plan's own orderings keep them.
-    pub machines: Machines,
-    /// By machine, then option. The plan's resources are numbered first.
-    pub placements: Vec<Placement>,
-}
 
 impl Model {
     /// Queries that come together each make it, so that none waits on another's stop signal.
@@ -96,11 +76,6 @@ impl Presolve {
             presolve.excludes.push(others);
         }
         Ok(presolve)
-    }
-
-    pub fn alias(&self, lit: Lit) -> Lit {
-        let alias = self.aliases[lit.var()];
-        if lit.is_positive() { alias } else { !alias }
     }
 
     fn fix_failed(&self, prober: &mut Solver<'_>) -> Result<bool, Halt> {
@@ -166,9 +141,5 @@ impl Presolve {
             }
         }
         Ok(())
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.excludes.bytes() + 256 * (self.placements.len() + self.machines.claims.len())
     }
 }

@@ -1,29 +1,11 @@
 //! What each option asks of a machine: how long, and between when.
 
 use super::Presolve;
-use crate::plan::Ticks;
 use crate::search::literal::Lit;
-use crate::search::model::{Claim, Model};
+use crate::search::model::{Claim, Model, Placement};
 use crate::search::solver::Solver;
 use crate::stop::Halt;
 use crate::temporal::Graph;
-
-/// Where `option` and `context` hold, the claim is present for at least `length`, within a window.
-/// Set-up and teardown are included. A policy has at most one placement of each claim.
-#[derive(Clone, Copy, Debug)]
-pub struct Placement {
-    pub claim: Claim,
-    /// Tells the claims of a machine apart.
-    pub number: u32,
-    pub capacity: u32,
-    pub option: Lit,
-    /// `TRUE`, or the option of an outer decision that has woken this one. Then each that can do
-    /// so has a placement of its own.
-    pub context: Lit,
-    pub opens: Ticks,
-    pub closes: Ticks,
-    pub length: Ticks,
-}
 
 impl Placement {
     /// As the graph stands. `None` if the claim is unbounded there.

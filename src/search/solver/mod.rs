@@ -1,20 +1,22 @@
 //! The core and the theories together: finds the policies that a goal wants, or refutes it.
 
+pub mod cdcl;
 mod extract;
-
+pub mod goal;
 mod share;
 mod shrink;
+pub mod theories;
 
 pub use extract::Policy;
 pub use share::SharedClause;
 
+use self::cdcl::{Cdcl, Clauses, Guide, Order, Premise, Theory, Verdict};
+use self::goal::Goal;
 use self::share::Regions;
-use super::cdcl::{Cdcl, Clauses, Guide, Order, Premise, Theory, Verdict};
-use super::goal::Goal;
+use self::theories::{Theories, Trail};
 use super::literal::Lit;
 use super::model::{Model, Role};
 use super::score::Score;
-use super::theories::{Theories, Trail};
 use crate::risk::Odds;
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, Layout};

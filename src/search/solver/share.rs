@@ -6,12 +6,12 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Solver;
-use crate::search::cdcl::{Learned, Premise};
-use crate::search::goal::Region;
+use super::cdcl::{Learned, Premise};
+use super::goal::Region;
+use super::theories::Overload;
 use crate::search::literal::Lit;
 use crate::search::model::Valuation;
 use crate::search::score::Score;
-use crate::search::theories::Overload;
 
 /// The goals under which a learned clause holds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

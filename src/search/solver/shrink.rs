@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::Solver;
-use crate::search::cdcl::Verdict;
+use super::cdcl::Verdict;
 use crate::search::literal::Lit;
 use crate::stop::Halt;
 

@@ -6,7 +6,6 @@ use fastrand::Rng;
 
 use super::ledger::Ledger;
 use crate::api::messages::named;
-use crate::api::problem::lock;
 use crate::api::tests::references::{carried, contingencies, neighbour};
 use crate::api::tests::{expanded, resources};
 use crate::api::{Problem, Query, Resources, Response, v1};
@@ -90,7 +89,7 @@ impl Trial {
         };
         let mut found =
             Vec::from_iter(problem.candidates(1.0, None).iter().take(4).map(|it| reference(it)));
-        for rule in lock(&problem.partition).rules.iter().take(3) {
+        for rule in problem.partition.lock().rules.iter().take(3) {
             let outcome = |at| {
                 rule.outcomes.iter().find(|it| it.choice == at).copied().unwrap_or(Atom::is(at, 0))
             };

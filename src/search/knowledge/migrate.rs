@@ -1,0 +1,47 @@
+//! Reads what earlier releases stored about a plan.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::Knowledge;
+use super::partition::Partition;
+use crate::plan::Plan;
+use crate::search::score::Score;
+use crate::search::solver::goal::Region;
+use crate::search::solver::{Policy, SharedClause};
+
+#[derive(Deserialize)]
+struct FirstKnowledge {
+    /// Every reward was taken to be a multiple of this.
+    step: f64,
+    policies: Vec<Policy>,
+    proofs: Vec<Region>,
+    /// Their literals were numbered otherwise.
+    _clauses: Vec<(u64, SharedClause)>,
+}
+
+/// Its policies always hold. Its proofs could be false where two rewards may all but tie, and are
+/// kept only where none can.
+pub fn read_first_version(bytes: &[u8], plan: &Plan) -> postcard::Result<(Knowledge, Partition)> {
+    let (first, partition): (FirstKnowledge, Partition) = postcard::from_bytes(bytes)?;
+    let sizes = plan.network.decisions().iter().flat_map(|decision| decision.rewards());
+    let is_sound = sizes.map(|reward| reward.abs()).sum::<f64>() <= 1e8 * first.step;
+    let mut knowledge = Knowledge::default();
+    first.policies.into_iter().for_each(|policy| _ = knowledge.offer(Arc::new(policy)));
+    first.proofs.into_iter().filter(|_| is_sound).for_each(|region| knowledge.prove(region));
+    knowledge.assume_step(if is_sound { first.step } else { 0.0 });
+    Ok((knowledge, if is_sound || first.step == 0.0 { partition } else { Partition::default() }))
+}
+
+/// A `Grid` in encoding 2, which is only there to be skipped.
+pub type SecondGrid = (Score, Score, Score, Score, f64, bool);
+
+/// Only the policies, which come first. Any proof, clause or weak rule after them may be false.
+pub fn read_second_version(bytes: &[u8]) -> postcard::Result<Knowledge> {
+    let (_grid, _numbering, policies): (SecondGrid, u64, Vec<Policy>) =
+        postcard::from_bytes(bytes)?;
+    let mut knowledge = Knowledge::default();
+    policies.into_iter().for_each(|policy| _ = knowledge.offer(Arc::new(policy)));
+    Ok(knowledge)
+}

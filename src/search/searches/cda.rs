@@ -1,0 +1,295 @@
+//! Conflict-directed A*: the paper's Algorithm 3, whose line numbers stand beside the code.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use super::context::Context;
+use super::context::Search;
+use crate::plan::Atom;
+use crate::search::literal::Lit;
+use crate::search::score::{NO_FLOOR, Score};
+use crate::search::solver::cdcl::Verdict;
+use crate::search::solver::goal::Region;
+use crate::search::solver::{SharedClause, Solver};
+use crate::stop::Halt;
+
+/// Work on cutting one conflict down.
+const SHRINKING: usize = 20_000;
+
+pub struct Cda<'a> {
+    context: Context<'a>,
+    reward_max: RewardMax<'a>,
+    /// Tells whether constraints are consistent, and if not, which of them conflict.
+    tester: Solver<'a>,
+}
+
+impl<'a> Cda<'a> {
+    /// Line 2. Line 1 is `Plan::new`.
+    pub fn new(context: Context<'a>) -> Result<Self, Halt> {
+        Ok(Self { context, reward_max: RewardMax::new(context)?, tester: context.solver()? })
+    }
+
+    /// One round of lines 3 to 13. False at line 14.
+    fn try_next_candidate(&mut self) -> Result<bool, Halt> {
+        let (context, cap) = (self.context, self.context.question.cap);
+        let next = self.reward_max.next_best()?; // 3
+        let floor = next.as_ref().map_or(NO_FLOOR, |(reward, _)| reward + 1);
+        context.knowledge().prove(Region { floor, cap });
+        let Some((reward, candidate)) = next.filter(|_| !context.is_answered()) else {
+            return Ok(false);
+        };
+        // Past line 10, it goes on to candidates that earn as much, for one with less risk.
+        let cap = context.knowledge().goal(Region { floor: NO_FLOOR, cap }).most_cost(reward);
+        let conflict = match self.test(&candidate)? {
+            Some(conflict) => conflict, // 5
+            None => self.minimize_risk(&candidate, cap)?,
+        };
+        context.knowledge().audit_nogood(&conflict, cap, reward);
+        self.reward_max.learn(conflict); // 13
+        Ok(true)
+    }
+
+    /// Lines 6 to 12: offers the candidate's least risky policy, if that is within the cap. Returns
+    /// the decisions that rule out less risk.
+    fn minimize_risk(&mut self, candidate: &[Lit], cap: f64) -> Result<Vec<Lit>, Halt> {
+        let (model, trail) = (self.context.model, self.tester.trail());
+        let budget = &model.budgets[0];
+        let applies = |&edge: &u32| trail.is_true(model.switches[edge as usize].decided);
+        let potentially_active =
+            budget.by_cost.iter().filter(|&&at| budget.edges[at as usize].iter().any(applies)); // 4
+        let potentially_active: Vec<Lit> =
+            potentially_active.map(|&at| budget.kept[at as usize]).collect();
+        let (mut risk_min, mut decisive) = (RiskMin::new(), Vec::new()); // 6
+        while let Some(dropped) =
+            risk_min.next_best(&mut self.tester, cap, self.context.memory_bytes)?
+        {
+            // 7 and 8
+            let kept = potentially_active.iter().filter(|kept| !dropped.contains(kept));
+            let Some(conflict) =
+                self.test(&Vec::from_iter(candidate.iter().chain(kept).copied()))?
+            else {
+                self.context.offer(self.tester.policy()?); // 9 and 10
+                break;
+            };
+            let (decisions, hazards): (Vec<Lit>, _) =
+                conflict.into_iter().partition(|lit| candidate.contains(lit));
+            decisive.extend(decisions);
+            risk_min.conflicts.push(hazards); // 12
+        }
+        decisive.sort_unstable();
+        decisive.dedup();
+        Ok(decisive)
+    }
+
+    /// Some of the literals that no schedule has together. `None` if one has all of them.
+    fn test(&mut self, lits: &[Lit]) -> Result<Option<Vec<Lit>>, Halt> {
+        let Verdict::Refuted(core) = self.tester.solve(lits, &[], usize::MAX)? else {
+            return Ok(None);
+        };
+        self.tester.core.tally.conflicts += 1;
+        self.tester.shrink(&[], core, SHRINKING).map(Some)
+    }
+}
+
+impl Search for Cda<'_> {
+    fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
+        let limit = self.work() + effort;
+        while self.work() < limit && self.try_next_candidate()? {}
+        self.context.counts.collect(&mut self.tester);
+        self.context.counts.collect(&mut self.reward_max.proposer);
+        Ok(true)
+    }
+
+    fn work(&self) -> usize {
+        self.tester.work() + self.reward_max.proposer.work()
+    }
+}
+
+/// A partial assignment in the queue of A*. Among equals, the longest comes first.
+struct Node<M> {
+    /// No completion of it has more.
+    merit: M,
+    lits: Vec<Lit>,
+}
+
+impl<M: PartialOrd> Ord for Node<M> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (&self.merit, self.lits.len())
+            .partial_cmp(&(&other.merit, other.lits.len()))
+            .unwrap_or(Ordering::Equal)
+    }
+}
+
+impl<M: PartialOrd> PartialOrd for Node<M> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<M: PartialOrd> PartialEq for Node<M> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl<M: PartialOrd> Eq for Node<M> {}
+
+fn check_memory<M>(
+    queue: &BinaryHeap<Node<M>>,
+    depth: usize,
+    memory_bytes: usize,
+) -> Result<(), Halt> {
+    if queue.len() * (64 + 4 * depth) > 3 * memory_bytes { Err(Halt::MemoryLimit) } else { Ok(()) }
+}
+
+/// The outer OpSAT problem: the decisions that earn most and resolve every conflict.
+struct RewardMax<'a> {
+    /// Ignores time, and so knows only guards, quotas and the conflicts.
+    proposer: Solver<'a>,
+    queue: BinaryHeap<Node<Score>>,
+    conflicts: Vec<Vec<Lit>>,
+    memory_bytes: usize,
+}
+
+impl<'a> RewardMax<'a> {
+    fn new(context: Context<'a>) -> Result<Self, Halt> {
+        let mut proposer =
+            Solver::new(context.model, context.layout, context.stop, context.memory_bytes)?;
+        proposer.core.theory.keeps_time = false;
+        let queue = BinaryHeap::from([Node { merit: Score::MAX, lits: Vec::new() }]);
+        Ok(Self { proposer, queue, conflicts: Vec::new(), memory_bytes: context.memory_bytes })
+    }
+
+    fn learn(&mut self, conflict: Vec<Lit>) {
+        self.proposer.import([&SharedClause::against(&conflict)]);
+        self.conflicts.push(conflict);
+    }
+
+    /// A candidate stays in the queue until a conflict rules it out.
+    fn next_best(&mut self) -> Result<Option<(Score, Vec<Lit>)>, Halt> {
+        'queue: while let Some(mut node) = self.queue.pop() {
+            check_memory(&self.queue, node.lits.len(), self.memory_bytes)?;
+            self.proposer.core.tally.nodes += 1;
+            let mut is_consistent = self.proposer.settle()?;
+            for &lit in &node.lits {
+                is_consistent = is_consistent && self.proposer.core.probe(lit)?;
+            }
+            while is_consistent {
+                node.merit = self.proposer.outlook().0;
+                if self.queue.peek().is_some_and(|next| next.merit > node.merit) {
+                    self.queue.push(node);
+                    continue 'queue;
+                }
+                let Some(lit) = self.split_on_conflict()?.or_else(|| self.split_on_decision())
+                else {
+                    let (model, trail) = (self.proposer.model, self.proposer.trail());
+                    let chosen = model.logic.values.iter().zip(model.plan.network.decisions());
+                    let chosen =
+                        chosen.flat_map(|(values, decision)| &values[..decision.values.len()]);
+                    let candidate =
+                        (node.merit, chosen.copied().filter(|&lit| trail.is_true(lit)).collect());
+                    self.queue.push(node);
+                    return Ok(Some(candidate));
+                };
+                self.queue
+                    .push(Node { merit: node.merit, lits: [&node.lits[..], &[!lit]].concat() });
+                node.lits.push(lit);
+                is_consistent = self.proposer.core.probe(lit)?;
+            }
+        }
+        Ok(None)
+    }
+
+    /// A literal that resolves a conflict which is still open.
+    fn split_on_conflict(&mut self) -> Result<Option<Lit>, Halt> {
+        let state = &mut self.proposer.core.state;
+        state.pace.spend(self.conflicts.len())?;
+        let is_unresolved =
+            |conflict: &&Vec<Lit>| !conflict.iter().any(|&lit| state.trail.is_false(lit));
+        let shortest =
+            self.conflicts.iter().filter(is_unresolved).min_by_key(|conflict| conflict.len());
+        Ok(shortest
+            .and_then(|conflict| conflict.iter().find(|&&lit| state.trail.is_open(lit)))
+            .map(|&lit| !lit))
+    }
+
+    /// The richest open option of the first decision that needs one.
+    fn split_on_decision(&self) -> Option<Lit> {
+        let (model, trail) = (self.proposer.model, self.proposer.trail());
+        let is_due = |at: &&u32| {
+            !model.logic.dormant[**at as usize] || trail.is_false(model.logic.idle(**at))
+        };
+        model.plan.decision_order.iter().filter(is_due).find_map(|&at| {
+            let options =
+                model.logic.values[at as usize].iter().zip(model.plan.network.choice(at).rewards());
+            options
+                .filter(|option| trail.is_open(*option.0))
+                .max_by(|a, b| a.1.total_cmp(b.1))
+                .map(|option| *option.0)
+        })
+    }
+}
+
+/// The inner OpSAT problem: the least likely hazards whose dropping resolves every conflict.
+struct RiskMin {
+    /// A node's merit is the negative of a cost. Its literals keep some hazards and drop others.
+    queue: BinaryHeap<Node<f64>>,
+    conflicts: Vec<Vec<Lit>>,
+}
+
+impl RiskMin {
+    fn new() -> Self {
+        Self {
+            queue: BinaryHeap::from([Node { merit: 0.0, lits: Vec::new() }]),
+            conflicts: Vec::new(),
+        }
+    }
+
+    /// The hazards to drop, by the literals that would keep them. `None` once all sets left are
+    /// over the cap.
+    fn next_best(
+        &mut self,
+        solver: &mut Solver<'_>,
+        cap: f64,
+        memory_bytes: usize,
+    ) -> Result<Option<Vec<Lit>>, Halt> {
+        while let Some(node) = self.queue.pop().filter(|node| -node.merit <= cap) {
+            check_memory(&self.queue, node.lits.len(), memory_bytes)?;
+            solver.core.tally.nodes += 1;
+            solver.core.state.pace.spend(self.conflicts.len() * (1 + node.lits.len()))?;
+            let dropped: Vec<Lit> =
+                node.lits.iter().filter(|lit| !lit.is_positive()).map(|&lit| !lit).collect();
+            let unresolved = self
+                .conflicts
+                .iter()
+                .filter(|conflict| !conflict.iter().any(|kept| dropped.contains(kept)));
+            let open = |conflict: &Vec<Lit>| {
+                Vec::from_iter(conflict.iter().copied().filter(|kept| !node.lits.contains(kept)))
+            };
+            let Some(kernels) = unresolved.map(open).min_by_key(Vec::len) else {
+                self.queue.push(node);
+                return Ok(Some(dropped));
+            };
+            // Each child drops one of the conflict's hazards, and keeps those of its elder siblings.
+            for (at, &kept) in kernels.iter().enumerate() {
+                let merit = -cost(solver, dropped.iter().chain([&kept]))?;
+                if -merit <= cap {
+                    self.queue.push(Node {
+                        merit,
+                        lits: [&node.lits[..], &kernels[..at], &[!kept]].concat(),
+                    });
+                }
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Exact, where the paper's Algorithm 2 gives only a verdict.
+fn cost<'l>(solver: &mut Solver<'_>, dropped: impl Iterator<Item = &'l Lit>) -> Result<f64, Halt> {
+    let model = solver.model;
+    let cubes = dropped
+        .filter_map(|kept| model.logic.hazard_of(*kept))
+        .map(|(_, at)| &model.budgets[0].hazards.cube(at)[..]);
+    Ok(solver.core.theory.dominance.odds.any(&cubes.collect::<Vec<&[Atom]>>())?.cost())
+}

@@ -1,0 +1,83 @@
+//! A bound from the hours that bookings compete for, on plans too large for the LP to come to rest.
+//!
+//! Time on each machine is cut into periods, each period and hazard gets a dual value, and the dual
+//! values are moved toward the lowest bound.
+
+mod subproblem;
+
+use self::subproblem::Subproblem;
+use super::context::Context;
+use super::context::Search;
+use crate::search::score::score_of;
+use crate::search::solver::goal::Region;
+use crate::search::tuning::FIRST_STRIDE;
+use crate::stop::{Halt, Pace};
+
+pub struct Lagrangian<'a> {
+    context: Context<'a>,
+    subproblem: Subproblem,
+    /// By row.
+    duals: Vec<f64>,
+    /// By row: running means of its excess, and of the square of that.
+    moments: Vec<(f64, f64)>,
+    first_stride: f64,
+    rounds: u32,
+    pace: Pace<'a>,
+}
+
+impl<'a> Lagrangian<'a> {
+    pub fn new(context: Context<'a>) -> Result<Self, Halt> {
+        let mut pace = Pace::new(context.stop);
+        let subproblem = Subproblem::new(context, &mut pace)?;
+        let (rows, first_stride) =
+            (subproblem.excess.len(), FIRST_STRIDE * context.model.objective.stake());
+        Ok(Self {
+            context,
+            subproblem,
+            duals: vec![0.0; rows],
+            moments: vec![(0.0, 0.0); rows],
+            first_stride,
+            rounds: 0,
+            pace,
+        })
+    }
+
+    /// One step of Adam (Kingma and Ba): rows differ too much in scale for one length of step.
+    fn step(&mut self) -> Result<(), Halt> {
+        let loss = self.subproblem.least_loss(&self.duals, &mut self.pace)?;
+        let floor = self.context.model.objective.best - score_of(loss.clamp(0.0, 1e22)) + 2;
+        let region = Region { floor, cap: self.context.question.cap };
+        self.context.knowledge().audit_bound(region);
+        self.context.knowledge().prove(region);
+        self.rounds += 1;
+        let done = f64::from(self.rounds) / f64::from(self.context.tuning().lagrangian_rounds);
+        let stride = self.first_stride * 0.01f64.powf(done);
+        let recency = (1.0 / f64::from(self.rounds)).max(0.02);
+        let rows = self.duals.iter_mut().zip(&mut self.moments).zip(&self.subproblem.excess);
+        for (row, ((dual, (mean, square)), excess)) in rows.enumerate() {
+            *mean += 0.1 * (excess - *mean);
+            *square += recency * (excess * excess - *square);
+            // A booking pays for many periods, and for few hazards.
+            let scale = if row < self.subproblem.period_rows { 1.0 } else { 2.0 };
+            *dual = (*dual + scale * stride * *mean / (square.sqrt() + 0.1)).max(0.0);
+        }
+        self.pace.spend(self.duals.len())
+    }
+}
+
+impl Search for Lagrangian<'_> {
+    fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
+        let (limit, rounds) = (self.work() + effort, self.context.tuning().lagrangian_rounds);
+        while self.subproblem.period_rows > 0 && self.rounds < rounds {
+            if self.work() > limit {
+                return Ok(true);
+            }
+            self.step()?;
+        }
+        Ok(false)
+    }
+
+    fn work(&self) -> usize {
+        self.pace.spent
+    }
+}

@@ -1,0 +1,12 @@
+//! The searches of one model, and the portfolio that shares a query's threads among them.
+
+mod cda;
+pub mod context;
+mod descent;
+mod first;
+mod lagrangian;
+mod lns;
+pub mod portfolio;
+mod relax;
+mod spawn;
+pub mod threads;

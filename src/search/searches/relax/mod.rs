@@ -1,0 +1,353 @@
+//! A linear relaxation of the plan, as a guide to clause learning: branch and cut.
+//!
+//! At each node it bounds the reward, rules out the options whose reduced gains are too poor, and
+//! picks the branch. Its verdicts come with the literals that they rest on, so that they are
+//! learned like any other conflict. It only ever prunes: the theories decide what is a policy.
+
+mod audit;
+mod bounds;
+mod branching;
+mod cliques;
+mod columns;
+mod cores;
+mod cycles;
+mod energy;
+mod paths;
+mod products;
+mod program;
+mod rounding;
+mod rows;
+mod stairs;
+#[cfg(test)]
+mod tests;
+mod unions;
+
+use self::audit::Auditor;
+use self::bounds::Bounds;
+use self::branching::Branching;
+use self::cores::Cores;
+use self::program::Program;
+use self::rows::Cut;
+use super::context::{Context, Scope};
+use crate::search::literal::Lit;
+use crate::search::lp::{Certificate, Outcome};
+use crate::search::score::Score;
+use crate::search::solver::cdcl::{Advice, Premise};
+use crate::search::solver::goal::{Goal, Region};
+use crate::search::solver::{Core, SharedClause};
+use crate::search::tuning::{Backoff, CUT_ROUNDS, LONGEST_ROW_CLAUSE, LOOK_AHEAD_SHARE};
+use crate::stop::{Halt, Pace};
+
+/// In stakes.
+const CLOSE: f64 = 1e-4;
+
+/// What has been done at the node at hand.
+#[derive(Clone, Copy, Default)]
+struct Node {
+    /// The LP's values are optimal, and no cut is left to look for.
+    is_solved: bool,
+    is_observed: bool,
+    /// Rounds of cuts. At the root, those since the bound last fell.
+    rounds: u32,
+    unfinished_solves: u32,
+    bound: f64,
+    /// How far that is over the cutoff.
+    slack: f64,
+}
+
+pub struct Relaxation<'a> {
+    context: Context<'a>,
+    program: Program<'a>,
+    bounds: Bounds,
+    branching: Branching,
+    certificate: Certificate,
+    values: Vec<f64>,
+    goal: Goal,
+    /// Under a known policy's reward, only safer ones are wanted. Each such cap, with the length of
+    /// the trail from which it holds, and the false literals that it rests on.
+    caps: Vec<(f64, usize, Vec<Lit>)>,
+    node: Node,
+    /// The depth and the conflicts at the last call.
+    last_call: (usize, u64),
+    cores: Cores<'a>,
+    core_backoff: Backoff,
+    first_bound: Option<Score>,
+    setup_work: usize,
+    auditor: Auditor,
+}
+
+impl<'a> Relaxation<'a> {
+    pub fn new(context: Context<'a>) -> Result<Self, Halt> {
+        let mut pace = Pace::new(context.stop);
+        let program = Program::new(context, &mut pace)?;
+        Ok(Self {
+            context,
+            bounds: Bounds::default(),
+            branching: Branching::new(context.model.variables()),
+            certificate: Certificate::default(),
+            values: vec![0.0; program.gains.len()],
+            goal: Goal::capped(-1.0),
+            caps: Vec::new(),
+            node: Node::default(),
+            last_call: (0, 0),
+            cores: Cores::new(context)?,
+            core_backoff: Backoff::default(),
+            first_bound: None,
+            setup_work: pace.spent,
+            auditor: Auditor::default(),
+            program,
+        })
+    }
+
+    /// The bound at the root, once its cuts have first come to rest.
+    pub fn first_bound(&self) -> Option<Score> {
+        self.first_bound
+    }
+
+    /// The same, or as far as it has come.
+    pub fn bound_so_far(&self) -> Option<Score> {
+        let is_known = self.node.bound != 0.0 && !self.program.seeks_safety;
+        self.first_bound.or(is_known.then(|| self.program.score(self.node.bound)))
+    }
+
+    /// Takes in the short clauses that hold under its cap whatever the reward, as lazy rows.
+    pub fn learn<'c>(&mut self, clauses: impl Iterator<Item = &'c SharedClause>) {
+        let (program, region) =
+            (&mut self.program, Region { cap: self.context.question.cap, ..Region::ALL });
+        let region = if self.goal.region.cap < 0.0 {
+            region
+        } else {
+            Region { cap: self.goal.region.cap, ..region }
+        };
+        for clause in clauses.filter(|own| {
+            own.lits.len() <= LONGEST_ROW_CLAUSE && own.validity.holds_in(&region, false)
+        }) {
+            if clause.lits.iter().all(|&lit| program.columns.has(lit)) {
+                program.add_clause(&clause.lits);
+            }
+        }
+    }
+
+    pub fn advise(&mut self, core: &mut Core<'a>) -> Result<Advice, Halt> {
+        let goal = core.theory.dominance.goal();
+        if *goal != self.goal {
+            self.auditor.follow(&mut self.program, self.context, goal.region.cap, core.work())?;
+        }
+        self.catch_up(core);
+        let advice = if self.node.is_solved { None } else { self.solve_node(core)? };
+        let Program { simplex, pool, columns, .. } = &mut self.program;
+        self.branching.credit += (simplex.work as f64 * LOOK_AHEAD_SHARE) as isize;
+        let work = [&mut simplex.work, &mut pool.work, &mut self.setup_work].map(std::mem::take);
+        core.state.pace.spend(work.iter().sum::<usize>() + columns.sums.len() / 2)?;
+        if let Some(advice) = advice {
+            return Ok(advice);
+        }
+        let (state, Node { bound, slack, unfinished_solves, .. }) = (&mut core.state, self.node);
+        if unfinished_solves == 0
+            && let Some(lit) =
+                self.branching.pick(&mut self.program, &self.values, &state.trail, (bound, slack))
+        {
+            return Ok(Advice::Branch(lit));
+        }
+        for sum in self.program.columns.sums.iter().filter(|sum| state.trail.is_open(sum.lit)) {
+            let is_likely = sum.columns.iter().any(|&column| self.values[column as usize] > 0.3);
+            state.order.phases[sum.lit.var()] = if is_likely { sum.lit } else { !sum.lit };
+        }
+        Ok(Advice::Proceed)
+    }
+
+    /// Takes in what has happened to the trail and the goal.
+    fn catch_up(&mut self, core: &mut Core<'a>) {
+        let (trail, goal) = (&mut core.state.trail, core.theory.dominance.goal());
+        while self.caps.pop_if(|cap| cap.1 > trail.unchanged).is_some() {}
+        let (mut is_stale, work) =
+            self.bounds.follow(trail, &self.program.columns, &mut self.program.simplex);
+        self.setup_work += work;
+        if trail.depth() == 0 {
+            self.program.simplex.shelve_fixed_columns();
+        }
+        if *goal != self.goal {
+            self.goal.clone_from(goal);
+            self.caps.clear();
+            is_stale = true;
+            let has_its_reward =
+                self.context.richest().is_some_and(|best| goal.region.cap < best.cost);
+            let has_no_reward = self.program.gains.iter().all(|&gain| gain == 0.0);
+            if !self.program.seeks_safety
+                && self.context.question.scope == Scope::Best
+                && (has_its_reward || has_no_reward)
+            {
+                self.program.seek_safety();
+                self.branching = Branching::new(self.context.model.variables());
+            }
+            if self.program.seeks_safety {
+                self.program.set_floor(goal.region.floor);
+            }
+        }
+        let call = (trail.depth(), core.tally.conflicts);
+        let has_moved = std::mem::replace(&mut self.last_call, call) != call;
+        if is_stale && has_moved {
+            self.node = Node::default();
+        }
+        self.node.is_solved &= !is_stale;
+    }
+
+    /// One round at a node. `None` once it is time to branch.
+    fn solve_node(&mut self, core: &mut Core<'a>) -> Result<Option<Advice>, Halt> {
+        let cap = self.caps.last().map_or(self.goal.region.cap, |cap| cap.0);
+        let program = &mut self.program;
+        let cutoff = if program.seeks_safety {
+            -program.allowance(cap)
+        } else {
+            program.gain(self.goal.least_reward(0.0))
+        };
+        program.set_cap(if program.seeks_safety { f64::MAX } else { cap });
+        let mut outcome = program.simplex.solve(cutoff);
+        program.simplex.certify(outcome, &mut self.certificate);
+        // Rounding, or the breaking of ties, may be all that keeps the node from being cut off.
+        let is_close = (0.0..CLOSE).contains(&(self.certificate.bound - cutoff))
+            && outcome != Outcome::Infeasible;
+        let is_off_grid = !self.context.model.objective.grid.has_step() || program.seeks_safety;
+        if is_close && is_off_grid && program.simplex.unperturb()
+            || outcome == Outcome::CutOff && self.certificate.bound >= cutoff
+        {
+            outcome = program.simplex.solve(f64::NEG_INFINITY);
+            program.simplex.certify(outcome, &mut self.certificate);
+        }
+        let (bound, trail) = (self.certificate.bound, &core.state.trail);
+        let slack = if outcome == Outcome::Infeasible { bound } else { bound - cutoff };
+        if (slack < 0.0 || outcome == Outcome::Optimal)
+            && !std::mem::replace(&mut self.node.is_observed, true)
+        {
+            self.branching.observe(trail, if slack < 0.0 { cutoff } else { bound });
+        }
+        if slack < 0.0 {
+            core.state.conflict = self.explain(core, -slack);
+            if core.state.trail.depth() == 0 {
+                self.first_bound.get_or_insert(self.goal.region.floor);
+            }
+            return Ok(Some(Advice::Conflict(Premise::GOAL)));
+        } else if outcome != Outcome::Optimal {
+            self.node.unfinished_solves += 1;
+            let is_hopeless = outcome == Outcome::Infeasible
+                || self.node.unfinished_solves as usize > 10 + program.simplex.row_count() / 20;
+            self.node.is_solved = is_hopeless;
+            return Ok((!is_hopeless).then_some(Advice::Again));
+        }
+        let is_root = trail.depth() == 0;
+        let has_fallen = bound < self.node.bound - 1e-3 - 1e-4 * bound.abs();
+        self.node = Node {
+            bound,
+            slack,
+            unfinished_solves: 0,
+            rounds: if is_root && has_fallen { 0 } else { self.node.rounds + 1 },
+            ..self.node
+        };
+        self.values
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(value, column)| *value = program.simplex.value(column));
+        program.pool.age(&mut program.simplex, self.context.tuning().idle_solves);
+        if !program.seeks_safety && self.lower_cap(core, cap) {
+            return Ok(Some(Advice::Again));
+        }
+        if self.fix_by_reduced_gains(core, slack) {
+            return Ok(Some(Advice::Again));
+        }
+        self.cut(core)
+    }
+
+    fn explain(&mut self, core: &Core<'a>, spare: f64) -> Vec<Lit> {
+        let mut lits = self.caps.last().map_or(Vec::new(), |cap| cap.2.clone());
+        self.bounds.explain(
+            (&self.certificate, &self.program.simplex),
+            &core.state.trail,
+            spare,
+            &mut lits,
+        );
+        self.setup_work += 50 + core.state.trail.len();
+        lits
+    }
+
+    /// Reports the bound at the root. True if it is under a known policy's reward.
+    fn lower_cap(&mut self, core: &Core<'a>, cap: f64) -> bool {
+        let most = self.program.score(self.certificate.bound);
+        if core.state.trail.depth() == 0 {
+            self.context.prove_from(&self.goal, most + 1);
+        }
+        let Some(point) = self.goal.next_point(most).copied().filter(|point| point.safer < cap)
+        else {
+            return false;
+        };
+        let mut lits = self.explain(core, self.program.gain(point.richer) - self.certificate.bound);
+        lits.sort_unstable();
+        lits.dedup();
+        self.caps.push((point.safer, core.state.trail.len(), lits));
+        true
+    }
+
+    fn fix_by_reduced_gains(&mut self, core: &mut Core<'a>, slack: f64) -> bool {
+        let (Program { columns, simplex, .. }, trail) = (&self.program, &core.state.trail);
+        let (implied, spare) = Bounds::implied(columns, (&self.certificate, simplex), trail, slack);
+        if implied.is_empty() {
+            return false;
+        }
+        let causes = self.explain(core, spare);
+        let reason = core.state.trail.state(&causes, Premise::GOAL);
+        for lit in implied {
+            core.audit(lit, &causes, Premise::GOAL);
+            core.state.trail.assign(lit, reason);
+        }
+        self.node.rounds = self.node.rounds.saturating_sub(1);
+        self.node.is_solved = false;
+        true
+    }
+
+    /// Looks for rows that the values break: by the LP's own means, and then by a test.
+    fn cut(&mut self, core: &mut Core<'a>) -> Result<Option<Advice>, Halt> {
+        let (is_root, pace) = (core.state.trail.depth() == 0, &mut core.state.pace);
+        let choices = self.program.columns.sums.iter().filter(|sum| sum.is_choice);
+        let is_whole = choices
+            .flat_map(|sum| &sum.columns)
+            .all(|&at| !(1e-6..1.0 - 1e-6).contains(&self.values[at as usize]));
+        let thorough = is_root || is_whole;
+        let has_rounds = self.node.rounds <= CUT_ROUNDS[usize::from(!thorough)];
+        if has_rounds && self.program.separate(&self.values, self.goal.region.cap, is_root, pace)? {
+            return Ok(Some(Advice::Again));
+        }
+        let is_affordable = 4 * self.cores.work() < pace.spent;
+        if has_rounds && is_affordable && (is_whole || is_root) && self.core_backoff.is_due() {
+            let (program, before) = (&mut self.program, self.cores.work());
+            let effort = 30_000 + 100 * self.context.model.edges.len();
+            let tested =
+                self.cores.test(&program.columns, &self.values, self.goal.region.cap, effort)?;
+            pace.spend(self.cores.work() - before)?;
+            for clause in &tested.clauses {
+                if let [one, other] = clause[..] {
+                    program.cliques.exclude(&program.columns, [!one, !other]);
+                }
+            }
+            let cuts =
+                tested.clauses.iter().map(|clause| Cut::exact(program.columns.clause(clause)));
+            let has_cut = program.pool.add(cuts.collect(), &self.values, &mut program.simplex);
+            for _ in 0..if has_cut { 1 } else { 8 } {
+                self.core_backoff.note(has_cut || tested.has_new_policy);
+            }
+            if has_cut || tested.has_new_policy {
+                return Ok(Some(if tested.has_new_policy { Advice::Pause } else { Advice::Again }));
+            }
+        }
+        if is_root && self.first_bound.is_none() {
+            let most = if self.program.seeks_safety {
+                self.goal.region.floor
+            } else {
+                self.program.score(self.node.bound)
+            };
+            self.first_bound = Some(most);
+            self.node.is_solved = true;
+            return Ok(Some(Advice::Pause));
+        }
+        self.node.is_solved = true;
+        Ok(None)
+    }
+}

@@ -1,0 +1,341 @@
+//! Keeps the plan's resources by ordering the holds that collide in the earliest schedule.
+//!
+//! An ordering gets its variable only once it is needed, so that size grows with the bookings and
+//! not with their pairs. From then on it is an edge like any other.
+
+mod detect;
+mod pairs;
+
+use self::pairs::Pairs;
+use super::overload::Presence;
+use super::{Facts, State, Time, Trail};
+use crate::plan::Ticks;
+use crate::search::literal::Lit;
+use crate::search::model::{Claim, Machines, Model, Valuation};
+use crate::search::solver::cdcl::{Premise, Propagation};
+use crate::search::tuning::LARGEST_WEIGHED;
+use crate::stop::{Halt, Pace};
+use crate::temporal::{Edge, Graph, Side, precedences};
+
+#[derive(Clone, Copy, Default)]
+pub struct Mark {
+    queued: usize,
+    checked: usize,
+}
+
+pub struct Collisions<'a> {
+    model: &'a Model,
+    machines: &'a Machines,
+    presence: Presence,
+    pairs: Pairs,
+    longest_changeover: Ticks,
+    /// The claims that have appeared or moved, in order. Those before `checked` have been seen to.
+    queue: Vec<u32>,
+    checked: usize,
+    /// By claim: its last place in the queue.
+    places: Vec<u32>,
+    changes_seen: usize,
+    /// An ordering that was just made. One at a time keeps their number low.
+    urgent: Option<Lit>,
+    /// Until all else is decided, a hold that nothing bounds is not ordered.
+    is_final: bool,
+    /// The claims of the latest conflict.
+    overfull: Vec<u32>,
+    /// Times whose order is to be kept where there is a choice.
+    pub hint: Vec<Option<Ticks>>,
+}
+
+impl<'a> Collisions<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        let machines = &model.machines;
+        let changeovers = model.plan.network.resources.iter().flat_map(|own| &own.changeovers);
+        Self {
+            model,
+            machines,
+            presence: Presence::new(machines),
+            pairs: Pairs::new(model.variables()),
+            longest_changeover: changeovers.map(|(_, gap)| *gap).max().unwrap_or(0),
+            queue: Vec::new(),
+            checked: 0,
+            places: vec![0; machines.claims.len()],
+            changes_seen: 0,
+            urgent: None,
+            is_final: false,
+            overfull: Vec::new(),
+            hint: Vec::new(),
+        }
+    }
+
+    fn claim(&self, at: u32) -> &'a Claim {
+        &self.machines.claims[at as usize]
+    }
+
+    fn enqueue(&mut self, claim: u32) {
+        let place = self.places[claim as usize] as usize;
+        if place < self.checked || self.queue.get(place) != Some(&claim) {
+            self.places[claim as usize] = self.queue.len() as u32;
+            self.queue.push(claim);
+        }
+    }
+
+    #[inline]
+    pub fn notice(&mut self, lit: Lit, trail: &Trail) {
+        for &at in self.machines.of_lit.get(lit.index()) {
+            self.presence.add(at, self.claim(at), trail);
+            self.enqueue(at);
+        }
+    }
+
+    /// An order that is refused moves nothing, and so leaves its holds overfull.
+    pub fn notice_ordering(&mut self, lit: Lit) {
+        if let Some(ordering) = self.pairs.ordering(lit).filter(|own| !own.is_exclusive)
+            && !lit.is_positive()
+        {
+            self.enqueue(ordering.claims[0]);
+        }
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark { queued: self.queue.len(), checked: self.checked }
+    }
+
+    pub fn undo(&mut self, mark: Mark, length: usize, changes: usize) {
+        self.presence.undo(length);
+        self.queue.truncate(mark.queued);
+        (self.checked, self.urgent, self.is_final) = (mark.checked, None, false);
+        self.changes_seen = self.changes_seen.min(changes);
+    }
+
+    pub fn urgent(&mut self, trail: &Trail) -> Option<Lit> {
+        self.urgent.take().filter(|&lit| trail.is_open(lit))
+    }
+
+    pub fn propagate(&mut self, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
+        if self.machines.claims.is_empty() {
+            return Ok(None);
+        }
+        let changes = time.graph.change_count();
+        for change in std::mem::replace(&mut self.changes_seen, changes)..changes {
+            let moved = time
+                .graph
+                .current_change(change)
+                .filter(|bound| bound % 2 == Side::Earliest as usize);
+            for &at in moved.map_or(&[][..], |bound| &self.machines.of_event[bound / 2]) {
+                if state.trail.is_true(self.claim(at).present) {
+                    self.enqueue(at);
+                }
+            }
+        }
+        // Pins come from a policy, with its order. Whatever they leave is found in the end.
+        if state.trail.is_pinning() && !self.is_final {
+            self.checked = self.queue.len();
+        }
+        while let Some(&at) = self.queue.get(self.checked) {
+            if state.trail.has_news() || self.urgent.is_some_and(|lit| state.trail.is_open(lit)) {
+                break;
+            }
+            self.checked += 1;
+            let claim = self.claim(at);
+            let is_placed = self.is_final || time.graph.window(claim.hold.start)[0].is_some();
+            if !(is_placed && state.trail.is_true(claim.present)) {
+                continue;
+            }
+            state.pace.spend(4 + self.presence.claims[claim.machine as usize].len())?;
+            if !self.separate_exclusive(at, time, state) {
+                self.enqueue(at);
+            } else if let Some(premise) = self.relieve(at, time, state)? {
+                return Ok(Some(premise));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Puts up for decision the order of a claim and each that it collides with and can never
+    /// overlap. False if it had to stop short, so that what it made can be propagated.
+    fn separate_exclusive(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
+        for other in self.rivals(at, &time.graph) {
+            if let Some(order) = self.pairs.find(at, other) {
+                self.pairs.require(order, self.machines, state);
+                continue;
+            }
+            if !self.join_queue(at, time, state) {
+                let order = self.add_pair([other, at], time, state);
+                self.urgent = self.phase(order, false, &time.graph);
+            }
+            return false;
+        }
+        true
+    }
+
+    /// Puts a claim behind all that are in its way, if that takes a new ordering and there is room.
+    fn join_queue(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
+        let last = self.hint.is_empty().then(|| self.end_of_queue(at, &time.graph)).flatten();
+        let Some(last) = last.filter(|&last| self.pairs.find(last, at).is_none()) else {
+            return false;
+        };
+        self.urgent = Some(self.add_pair([last, at], time, state));
+        true
+    }
+
+    /// If the machine is over its capacity during a claim, puts up for decision an order that would
+    /// relieve it. A conflict if none is left.
+    fn relieve(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
+        let Some(overfull) = self.overfull_during(at, &time.graph) else { return Ok(None) };
+        // Weighing every pair of a very large set would be quadratic each time.
+        if overfull.len() > LARGEST_WEIGHED && self.join_queue(at, time, state) {
+            return Ok(None);
+        }
+        state.pace.spend(overfull.len() * overfull.len())?;
+        let is_refused = |pair: &[u32; 2]| {
+            self.pairs.find(pair[0], pair[1]).is_some_and(|order| state.trail.is_false(order))
+        };
+        let orders = || overfull.iter().flat_map(|&a| overfull.iter().map(move |&b| [a, b]));
+        let slack = |pair: &[u32; 2]| time.graph.slack(&self.precedence(*pair));
+        let open =
+            orders().filter(|pair| pair[0] != pair[1] && slack(pair) >= 0 && !is_refused(pair));
+        let merit = |pair: &[u32; 2]| {
+            let edge = self.precedence(*pair);
+            let delay = time.graph.earliest(edge.to) - edge.limit - time.graph.earliest(edge.from);
+            (self.is_hinted(&edge), slack(pair), -delay)
+        };
+        let Some(best) = open.max_by_key(merit) else {
+            self.explain(&overfull, time, state);
+            self.overfull = overfull;
+            return Ok(Some(Premise::NONE));
+        };
+        match self.pairs.find(best[0], best[1]) {
+            Some(order) => self.pairs.require(order, self.machines, state),
+            None if self.join_queue(at, time, state) => {}
+            None => self.urgent = Some(self.add_pair(best, time, state)),
+        }
+        Ok(None)
+    }
+
+    /// Why no two of these claims can be ordered.
+    fn explain(&self, overfull: &[u32], time: &mut Time<'_>, state: &mut State<'_>) {
+        let (lits, graph) = (&mut state.conflict, &time.graph);
+        let holds = || overfull.iter().map(|&at| &self.claim(at).hold);
+        lits.clear();
+        lits.extend(overfull.iter().map(|&at| !self.claim(at).present));
+        let first_end = holds().map(|hold| graph.earliest(hold.end) + hold.teardown).min();
+        let last_begin = holds().map(|hold| graph.latest(hold.start) - hold.setup).max();
+        if let Some((begun, ending)) =
+            last_begin.zip(first_end).filter(|(begun, ending)| begun < ending)
+        {
+            // Time-tabling: all of them must be running at one instant.
+            let instant = begun + (ending - begun) / 2;
+            for hold in holds() {
+                graph.blame_bound(hold.start, Side::Latest, instant + hold.setup, &mut time.blamed);
+                graph.blame_bound(
+                    hold.end,
+                    Side::Earliest,
+                    instant + 1 - hold.teardown,
+                    &mut time.blamed,
+                );
+            }
+        } else {
+            for (&a, &b) in overfull.iter().flat_map(|a| overfull.iter().map(move |b| (a, b))) {
+                let edge = self.precedence([a, b]);
+                match self.pairs.find(a, b).filter(|&order| state.trail.is_false(order)) {
+                    Some(order) => lits.push(order),
+                    None if a != b => graph.blame(graph.witness(&edge), &mut time.blamed),
+                    None => {}
+                }
+            }
+        }
+        time.switch_off_blamed(lits);
+    }
+
+    /// The first of two claims ends before the second begins, with any changeover between.
+    fn precedence(&self, claims: [u32; 2]) -> Edge {
+        let (first, second) = (self.claim(claims[0]), self.claim(claims[1]));
+        let resource = &self.model.plan.network.resources[first.machine as usize];
+        Edge::between(&first.hold, resource.changeover(&first.hold, &second.hold), &second.hold)
+            .anchored()
+    }
+
+    fn add_pair(&mut self, [a, b]: [u32; 2], time: &mut Time<'_>, state: &mut State<'_>) -> Lit {
+        let edges = [self.precedence([a, b]), self.precedence([b, a])];
+        self.pairs.add([a, b], edges, self.machines, time, state)
+    }
+
+    fn is_hinted(&self, edge: &Edge) -> bool {
+        let time = |event: u32| self.hint.get(event as usize).copied().flatten();
+        time(edge.to).zip(time(edge.from)).is_some_and(|(to, from)| to - from <= edge.limit)
+    }
+
+    /// An ordering is decided while its holds collide, or while conflicts keep naming it.
+    pub fn phase(&self, saved: Lit, is_hot: bool, graph: &Graph<'_>) -> Option<Lit> {
+        let ordering = self.pairs.ordering(saved)?;
+        let ([a, b], ahead) = (ordering.claims, Lit::of(saved.var()));
+        let edges = [self.precedence([a, b]), self.precedence([b, a])];
+        let is_met =
+            |edge: &Edge| graph.earliest(edge.to) - graph.earliest(edge.from) <= edge.limit;
+        if is_hot && ordering.is_exclusive {
+            Some(saved)
+        } else if edges.iter().any(is_met) {
+            None
+        } else if ordering.is_exclusive {
+            let merit =
+                |edge: &Edge| (self.is_hinted(edge), graph.slack(edge), graph.earliest(edge.from));
+            Some(if merit(&edges[0]) >= merit(&edges[1]) { ahead } else { !ahead })
+        } else {
+            Some(if is_hot { saved } else { ahead })
+        }
+    }
+
+    /// Looks at every machine afresh, and queues the claims that collide.
+    pub fn is_complete(&mut self, graph: &Graph<'_>, pace: &mut Pace<'_>) -> Result<bool, Halt> {
+        let mut is_complete = true;
+        for machine in 0..self.presence.claims.len() {
+            pace.spend(8 * self.presence.claims[machine].len())?;
+            for claim in self.colliding(machine, graph) {
+                self.enqueue(claim);
+                (is_complete, self.is_final) = (false, true);
+            }
+        }
+        Ok(is_complete)
+    }
+
+    /// Edges that keep the present claims in the order that they have in `times`.
+    pub fn order(&self, times: &[Ticks], pace: &mut Pace<'_>) -> Result<Vec<Edge>, Halt> {
+        let mut edges = Vec::new();
+        for (resource, claims) in
+            self.model.plan.network.resources.iter().zip(&self.presence.claims)
+        {
+            let holds: Vec<_> = claims.iter().map(|&at| self.claim(at).hold).collect();
+            precedences(resource, &holds, times, &mut edges, pace)?;
+        }
+        Ok(edges)
+    }
+
+    pub fn bytes(&self) -> usize {
+        4 * self.queue.capacity() + self.pairs.bytes()
+    }
+
+    /// Whether a policy has a literal that the solver has added to the model's.
+    pub fn holds(&self, lit: Lit, policy: &Valuation) -> bool {
+        let are_present =
+            |claims: [u32; 2]| claims.iter().all(|&at| policy.holds(self.claim(at).present));
+        let value = match self.pairs.ordering(lit) {
+            Some(ordering) => self.precedence(ordering.claims).is_met(&policy.times),
+            None => self.pairs.present_by(lit).is_some_and(are_present),
+        };
+        value == lit.is_positive()
+    }
+
+    /// Whether the claims of the latest conflict are present, too much, and cannot be ordered.
+    pub fn refutes(&self, time: &Time<'_>, holds: Facts<'_>) -> bool {
+        let claims = || self.overfull.iter().map(|&at| self.claim(at));
+        let load: u64 = claims().map(|claim| u64::from(claim.hold.amount)).sum();
+        let is_refused = |a: u32, b: u32| {
+            self.pairs.find(a, b).is_some_and(|order| holds(!order))
+                || time.refutes(holds, Some(self.precedence([a, b])))
+        };
+        claims().all(|claim| holds(claim.present) && load > self.machines.capacity(claim))
+            && self
+                .overfull
+                .iter()
+                .all(|&a| self.overfull.iter().all(|&b| a == b || is_refused(a, b)))
+    }
+}
