@@ -21,7 +21,9 @@ struct Search<'a> {
 impl Problem {
     pub(super) fn why_not(
         &self,
-        (query, risk_bound, options): (&Query, f64, &v1::Term),
+        query: &Query,
+        risk_bound: f64,
+        options: &v1::Term,
         resources: Resources<'_>,
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
@@ -33,7 +35,7 @@ impl Problem {
         let mut response = search.run(situation.clone(), previous, SHARES[0], emit)?;
         let reasons = |situation: &Situation, subject| {
             let task = |it: &Problem, _: Setting<'_>| {
-                let found = it.reasons((risk_bound, subject), None, resources).unwrap_or_default();
+                let found = it.reasons(risk_bound, subject, None, resources).unwrap_or_default();
                 Ok(worded(it, &found))
             };
             self.edited(situation.clone(), None, resources, task).unwrap_or_default()
@@ -73,8 +75,11 @@ impl Problem {
                 };
                 let decisions = Vec::from_iter(answer.decisions.iter().enumerate().map(is_valued));
                 let task = |it: &Problem, _: Setting<'_>| {
-                    let subject = (risk_bound, Subject::Beside(&decisions, &wanted));
-                    Ok(worded(it, &it.reasons(subject, None, resources).unwrap_or_default()))
+                    let subject = Subject::Beside(&decisions, &wanted);
+                    Ok(worded(
+                        it,
+                        &it.reasons(risk_bound, subject, None, resources).unwrap_or_default(),
+                    ))
                 };
                 self.edited(situation, None, resources, task).unwrap_or_default()
             }

@@ -1,7 +1,7 @@
 //! What can be asked of a plan, and what comes back.
 
 use super::v1;
-use crate::search::Cores;
+use crate::search::{Allowance, Cores};
 use crate::stop::{Halt, Stop};
 
 /// One thing that is wrong with a request.
@@ -177,6 +177,13 @@ pub struct Resources<'a> {
     pub cores: Option<&'a dyn Cores>,
     /// Whether anybody reads intermediate messages. They cost time to build.
     pub progress: bool,
+}
+
+impl<'a> Resources<'a> {
+    pub(super) fn allowance(self) -> Allowance<'a> {
+        let Self { stop, memory_bytes, threads, cores, .. } = self;
+        Allowance { stop, memory_bytes, threads, cores }
+    }
 }
 
 /// The gap, or what is wrong with it.

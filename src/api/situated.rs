@@ -4,34 +4,10 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::answer::{answer, status_of};
-use super::{Failure, Problem, Query, Resources, Response, situation, v1};
-use crate::ranges::Findings;
-use crate::search::{Hint, Model, Policy};
+use super::{Failure, Problem, Resources, situation};
+use crate::search::{Allowance, Hint, Policy};
 use crate::situation::{Previous, Situation, is_obeyed};
-
-/// The latest situations of a plan, oldest first.
-#[derive(Default)]
-pub struct Recent(Mutex<Vec<Arc<(Situation, Problem)>>>);
-
-impl Recent {
-    const MOST: usize = 6;
-
-    /// Makes one the latest, and returns the memory that those which are kept hold.
-    fn keep(&self, latest: Arc<(Situation, Problem)>, most_bytes: usize) -> usize {
-        let mut kept = self.0.lock();
-        kept.retain(|it| it.0 != latest.0);
-        kept.push(latest);
-        let bytes =
-            |kept: &[Arc<(Situation, Problem)>]| kept.iter().map(|it| it.1.memory_bytes()).sum();
-        while kept.len() > Self::MOST || bytes(&kept) > most_bytes {
-            kept.remove(0);
-        }
-        bytes(&kept)
-    }
-}
+use crate::stop::Halt;
 
 /// What a query has to go by, besides its plan.
 #[derive(Default)]
@@ -44,23 +20,6 @@ pub struct Setting<'a> {
 }
 
 impl Problem {
-    pub(super) fn run_in(
-        &self,
-        message: &v1::Situation,
-        query: &Query,
-        resources: Resources<'_>,
-        emit: &mut (dyn FnMut(Response) + Send),
-    ) -> Result<Response, Failure> {
-        let (situation, previous) = situation::read(&self.plan.network, message)?;
-        let task = |problem: &Self, setting: Setting<'_>| {
-            answer(problem, &setting, query, resources, emit)
-        };
-        match self.edited(situation, previous, resources, task) {
-            Err(Failure::Halted(halt)) => Ok(Response::empty(query, status_of(halt))),
-            other => other,
-        }
-    }
-
     /// Runs a task on the plan as it is in a situation.
     pub(super) fn edited<T>(
         &self,
@@ -69,7 +28,7 @@ impl Problem {
         resources: Resources<'_>,
         task: impl FnOnce(&Self, Setting<'_>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let (unchanged, recent) = (Situation::default(), self.recent.0.lock().clone());
+        let (unchanged, recent) = (Situation::default(), self.recent.all());
         if situation == unchanged {
             return task(self, Setting { previous, ..Setting::default() });
         }
@@ -78,7 +37,7 @@ impl Problem {
             Some(&known) => Arc::clone(known),
             None => match situation.apply(&self.plan, resources.stop, resources.memory_bytes) {
                 Ok(Some(plan)) => {
-                    let engine = self.engine.for_plan(&plan);
+                    let engine = self.instance.engine.for_plan(&plan);
                     Arc::new((situation.clone(), Self::of(plan, engine)))
                 }
                 Ok(None) => {
@@ -102,36 +61,16 @@ impl Setting<'_> {
         Self { omits_reasons: true, ..self }
     }
 
-    /// The relatives that have every policy of `problem`, each with the test of whether one of its
-    /// own is the same there.
-    fn wider(
-        &self,
-        problem: &Problem,
-    ) -> impl Iterator<Item = (&Problem, impl Fn(&Policy) -> bool)> {
-        let wider = self.relatives.iter().filter(|(other, _)| self.situation.narrows(other));
-        wider.map(move |&(other, wider)| {
+    /// Gives `problem` what holds of all that was learned in the situations that this one narrows.
+    pub fn inherit(&self, problem: &Problem, allowance: Allowance<'_>) -> Result<(), Halt> {
+        for (other, wider) in self.relatives.iter().filter(|(it, _)| self.situation.narrows(it)) {
             let earns_the_same = other.change_cost == self.situation.change_cost;
-            let stands = move |policy: &Policy| {
+            let stands = |policy: &Policy| {
                 earns_the_same && is_obeyed(&problem.plan, &policy.decisions, &policy.times)
             };
-            (wider, stands)
-        })
-    }
-
-    /// Gives `problem` what holds of all that its relatives have learned.
-    pub fn inherit(&self, problem: &Problem, model: &Model) {
-        for (wider, stands) in self.wider(problem) {
-            let learned = wider.knowledge.lock().clone();
-            problem.knowledge.lock().inherit(&learned, model, stands);
+            problem.instance.inherit(&wider.instance, stands, allowance)?;
         }
-    }
-
-    /// The same for a plan with distributions.
-    pub fn inherit_findings(&self, problem: &Problem, own: &Mutex<Findings>) {
-        for (wider, stands) in self.wider(problem) {
-            let learned = wider.findings.as_ref().map(|findings| findings.lock().clone());
-            own.lock().inherit(learned.unwrap_or_default(), stands);
-        }
+        Ok(())
     }
 
     /// Where a search may start: the previous policy, or else a relative's answer.
@@ -144,10 +83,7 @@ impl Setting<'_> {
             .iter()
             .rev()
             .find_map(|(_, problem)| problem.standing(risk_bound).best)?;
-        Some(Hint {
-            decisions: best.decisions.clone(),
-            times: best.times.iter().copied().map(Some).collect(),
-        })
+        Some(Hint::from(&*best))
     }
 }
 

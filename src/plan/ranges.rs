@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Choice, Item, Network, Plan, Requirement, Tail, Ticks};
+use super::{Atom, Choice, Cube, Item, Network, ORIGIN, Plan, Requirement, Tail, Ticks};
 
 /// The low or the high side of an episode that has a distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -32,7 +32,7 @@ pub struct Leaning {
     pub sides: SmallVec<[Side; 2]>,
 }
 
-/// What a requirement stands for, in a plan whose ranges have been made into stairs of lengths.
+/// What a requirement stands for, in a master whose tails have been discretized into steps.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Step {
     /// False if it only gives a range its length.
@@ -64,6 +64,27 @@ impl Plan {
         self.rank.push(index);
         self.dependent.push(false);
         index
+    }
+
+    /// Adds to a master that a policy fails wherever all the atoms of one of these sets hold.
+    pub fn forbid<'a>(&mut self, sets: impl Iterator<Item = &'a [Atom]>) {
+        let (before, [start, end]) = (self.requirements.len(), [ORIGIN; 2]);
+        let never = sets.map(Cube::from_slice).map(|when| Requirement {
+            item: 0,
+            when,
+            start,
+            end,
+            min: Some(1),
+            max: None,
+            durations: [].into(),
+        });
+        self.requirements.splice(..0, never);
+        self.steps.splice(..0, vec![Step::default(); self.requirements.len() - before]);
+    }
+
+    /// Whether its requirements stand in for those of its network.
+    pub fn is_master(&self) -> bool {
+        !self.steps.is_empty()
     }
 
     pub fn is_step(&self, choice: u32) -> bool {

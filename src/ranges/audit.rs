@@ -1,26 +1,21 @@
-//! Carries the audit's references over to stairs, which must admit them at no more cost.
+//! Carries the audit's references over to a relaxed master, which must admit them at no more cost.
 
 use crate::plan::{Plan, Requirement, Ticks, satisfied};
-use crate::search::{Audit, Reference};
+use crate::search::Reference;
 use crate::temporal::Edge;
 
 /// Later than any bound reaches.
 const FAR: Ticks = 1 << 80;
 
-/// The references of the `real` plan that cost `cap` or less, with a time for the end of each range.
-pub fn on_stairs(stairs: &Plan, real: &Plan, audit: &Audit, cap: f64) -> Vec<Reference> {
-    let within = audit.strong_references().filter(|it| it.cost <= cap);
-    within.map(|it| Reference { times: times_on(stairs, real, it), ..it.clone() }).collect()
-}
-
-fn times_on(stairs: &Plan, real: &Plan, policy: &Reference) -> Vec<Ticks> {
+/// The times of a policy of the `real` plan, with one more for the end of each range.
+pub fn times_in(master: &Plan, real: &Plan, policy: &Reference) -> Vec<Ticks> {
     let (mut times, added) = (
         policy.times.clone(),
-        real.network.events.len() as u32..stairs.network.events.len() as u32,
+        real.network.events.len() as u32..master.network.events.len() as u32,
     );
     // Each added event comes a side's reach after an earlier one.
     for event in added.clone() {
-        let mut steps = stairs.requirements.iter().zip(&stairs.steps);
+        let mut steps = master.requirements.iter().zip(&master.steps);
         let time = steps.find_map(|(it, step)| {
             let (side, _) = step.reach.filter(|_| !step.is_bound && it.end == event)?;
             Some(times[it.start as usize] + real.network.reach(&policy.ranges, side).unwrap_or(FAR))
@@ -29,8 +24,8 @@ fn times_on(stairs: &Plan, real: &Plan, policy: &Reference) -> Vec<Ticks> {
     }
     // Where no active bound leans on its side, it can be later still, and then risks nothing.
     let is_active =
-        |it: &&Requirement| satisfied(stairs.network.split(&it.when).0, &policy.decisions);
-    let active = stairs.requirements.iter().filter(is_active);
+        |it: &&Requirement| satisfied(master.network.split(&it.when).0, &policy.decisions);
+    let active = master.requirements.iter().filter(is_active);
     let edges: Vec<Edge> =
         active.flat_map(|it| Edge::sides(it.start, it.end, it.min, it.max)).flatten().collect();
     for event in added.rev() {

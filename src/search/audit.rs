@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::tuning::Tuning;
 use crate::evaluate::Evaluator;
-use crate::plan::{Cube, Part, Plan, Ranges, Ticks};
+use crate::plan::{Cube, Part, Plan, Ranges, Side, Ticks};
 use crate::situation::is_obeyed;
 use crate::stop::{Halt, Stop};
 
@@ -31,15 +31,21 @@ impl Engine {
         self.with_references(references.filter_map(|it| it.clone().admitted_by(plan)).collect())
     }
 
-    pub fn for_part(&self, part: &Part) -> Self {
+    /// For the `plan` of one part: with what each reference does there.
+    pub fn for_part(&self, part: &Part, plan: &Plan) -> Self {
+        let range = |(&side, &reach): (&Side, &Ticks)| {
+            let episode = part.items.binary_search(&side.episode).ok()? as u32;
+            Some((Side { episode, ..side }, reach))
+        };
         let own = |whole: &Reference| Reference {
             decisions: (part.choices.iter())
                 .filter_map(|&at| whole.decisions.get(at as usize).copied())
                 .collect(),
             times: part.events.iter().map(|&at| whole.times[at as usize]).collect(),
-            ..whole.clone()
+            ranges: whole.ranges.iter().filter_map(range).collect(),
+            ..Reference::default()
         };
-        self.with_references(self.audit.strong_references().map(own).collect())
+        self.with_references(self.audit.strong_references().map(own).collect()).for_plan(plan)
     }
 }
 

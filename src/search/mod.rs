@@ -1,44 +1,45 @@
 //! Conflict-directed search: strong consistency, the risk curve, weak consistency, explanations.
 //!
-//! From the bottom up: `model` compiles a plan, `cdcl` and `theories` make a `solver` of it,
-//! `presolve` and `relax` strengthen that, and a `portfolio` of searches fills the `knowledge`.
-//! The `audit` holds all that they rule out against policies that are known to exist.
+//! From the bottom up: `model` compiles a plan, the `solver` finds and refutes its policies, and the
+//! `searches` drive solvers to fill the `knowledge`. `benders` runs them on the masters of a
+//! `subproblem`, and `parts` on the parts of a plan. An `Instance` is the way in to all of that.
+//! The `audit` holds whatever they rule out against policies that are known to exist.
 
-mod around;
 mod audit;
-mod candidates;
+mod benders;
 mod explain;
+mod instance;
 mod knowledge;
 mod literal;
-mod lp;
+pub mod lp;
 mod model;
 mod parts;
+mod policy;
 mod presolve;
+mod reasons;
 mod score;
 mod searches;
 mod solver;
 mod steer;
-#[cfg(test)]
-mod tests;
+mod strong;
+mod subproblem;
 mod tuning;
 mod weak;
 
-pub use around::look_around;
-pub use audit::{Audit, Engine, Reference};
-pub use candidates::{Candidate, Candidates};
-pub use explain::{
-    Causes, Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total, explain,
-    sidesteps,
-};
-pub use knowledge::migrate::{SecondGrid, read_first_version, read_second_version};
+pub use audit::{Engine, Reference};
+pub use explain::{Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total};
+pub use instance::Instance;
+pub use knowledge::Standing;
+pub use knowledge::migrate::{read_first_version, read_second_version};
 pub use knowledge::partition::Partition;
-pub use knowledge::{Knowledge, Standing};
-pub use model::{Mode, Model};
-pub use score::{Grid, NO_FLOOR, Score, reward_of, score_of, tie};
-pub use searches::context::{Allowance, Cores, Counts, Hint, Question, Scope};
-pub use searches::threads::search;
-pub use solver::Policy;
+pub use model::Mode;
+pub use policy::Policy;
+pub use score::{NO_FLOOR, reward_of};
+pub use searches::context::{Allowance, Cores, Counts, Hint, Job, Question, Scope};
+pub use solver::goal::Region;
 pub use steer::Steering;
+pub use subproblem::{Finding, Gap, Master, Nogood, Subproblem, Tolerance};
 #[cfg(test)]
-pub use tuning::{Kind, Tuning};
+pub use tuning::Kind;
+pub use tuning::Tuning;
 pub use weak::ScenarioSolver;

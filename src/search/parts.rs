@@ -4,183 +4,170 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::knowledge::Knowledge;
-use super::model::{Mode, Model};
+use super::benders;
+use super::instance::{Instance, renumbered};
+use super::policy::Policy;
 use super::score::{NO_FLOOR, Score};
-use super::searches::context::Search;
-use super::searches::context::{Context, Question, Scope};
-use super::searches::portfolio::Portfolio;
-use super::solver::Policy;
+use super::searches::context::{Allowance, Job, Question, Scope};
 use super::solver::goal::Region;
+use super::subproblem::{Gap, Tolerance};
 use super::tuning::LARGEST_PART;
-use crate::plan::{IDLE, Limits, Network, Part, Plan, Unexpandable};
+use crate::plan::{IDLE, Limits, Part, Plan, Side, Unexpandable};
+use crate::risk::risk_of;
 use crate::stop::Halt;
 
-/// A part's policies, and for each point of the front up to that part, the point before it and
-/// the policy taken in it.
-type Solved = (Vec<Arc<Policy>>, Vec<(u32, u32)>);
+/// One policy for each part so far, such that no other choice of them is as rich and as safe.
+#[derive(Clone, Copy, Default)]
+struct Point {
+    reward: Score,
+    cost: f64,
+    /// The policy of the last part, and the point for the parts before it.
+    policy: u32,
+    rest: u32,
+}
+
+/// A part whose curve is known.
+struct Solved {
+    policies: Vec<Arc<Policy>>,
+    /// The `policy` and `rest` of each point on the front up to this part.
+    links: Vec<[u32; 2]>,
+}
 
 pub struct Parts<'a> {
-    context: Context<'a>,
-    /// The smallest first. Empty if the plan is better searched whole.
+    whole: &'a Instance,
+    job: Job<'a>,
+    /// The smallest first.
     parts: Vec<Part>,
-    /// The first that has no curve yet, and the effort that it will be given.
-    at_hand: Option<(Model, Mutex<Knowledge>, usize)>,
+    /// The first that has no curve yet, and the effort that it will be given next.
+    at_hand: Option<(Instance, usize)>,
     solved: Vec<Solved>,
-    /// Rewards and costs that no choice of policies dominates, both rising.
-    front: Vec<(Score, f64)>,
+    /// Rising in both reward and cost.
+    front: Vec<Point>,
     bytes: usize,
-    work: usize,
 }
 
 impl<'a> Parts<'a> {
-    pub fn new(context: Context<'a>) -> Result<Self, Halt> {
-        let mut parts = context.model.network_as_written().map_or(Vec::new(), Network::parts);
+    /// `None` if the plan is better searched whole.
+    pub fn new(whole: &'a Instance, job: Job<'a>) -> Option<Self> {
+        let mut parts = whole.plan.network.parts();
         parts.sort_by_key(Part::size);
         let size: usize = parts.iter().map(Part::size).sum();
-        if parts.last().is_some_and(|largest| largest.size() as f64 >= LARGEST_PART * size as f64) {
-            parts.clear();
-        }
-        context.stop.check()?;
-        Ok(Self {
-            context,
-            parts,
-            at_hand: None,
-            solved: Vec::new(),
-            front: vec![(0, 0.0)],
-            bytes: 0,
-            work: 10 * size,
-        })
+        job.counts.add_work(10 * size);
+        let is_divided = (parts.last()?.size() as f64) < LARGEST_PART * size as f64;
+        let (solved, front) = (Vec::new(), vec![Point::default()]);
+        is_divided.then_some(Self { whole, job, parts, at_hand: None, solved, front, bytes: 0 })
     }
 
-    fn compile(&mut self, part: usize) -> Result<Model, Halt> {
-        let Context { model, stop, memory_bytes, .. } = self.context;
-        self.work += 2000 + 200 * self.parts[part].size();
-        let plan = match Plan::new(model.plan.network.only(&self.parts[part]), &Limits::NONE, stop)
-        {
+    /// Works on the next part's curve, or once all are known, on the gap.
+    pub fn advance(&mut self, gap: Gap, progress: &mut dyn FnMut()) -> Result<(), Halt> {
+        if self.solved.len() == self.parts.len() || self.front.is_empty() {
+            return self.close(gap);
+        }
+        let (part, effort) = match self.at_hand.take() {
+            Some(at_hand) => at_hand,
+            None => (self.next_part(gap.tolerance)?, 4 * self.whole.engine.tuning.turn[0]),
+        };
+        // The searches start anew at each turn, with twice the effort and what they have learned.
+        let Job { question: asked, allowance, counts } = self.job;
+        let question = Question { effort, ..Question::new(asked.cap, Scope::Curve) };
+        let stop = &allowance.stop.child();
+        let job =
+            Job { question, allowance: Allowance::alone(stop, allowance.memory_bytes / 2), counts };
+        benders::search(&part, job, &mut || {
+            progress();
+            // Another thread may have answered the query in the meantime.
+            if asked.is_answered_by(&self.whole.knowledge()) {
+                stop.cancel();
+            }
+        })?;
+        if !question.is_answered_by(&part.knowledge()) {
+            self.at_hand = Some((part, 2 * effort));
+            return Ok(());
+        }
+        self.merge(part.knowledge().within(asked.cap).to_vec())
+    }
+
+    fn next_part(&self, whole: Tolerance) -> Result<Instance, Halt> {
+        let (part, Job { question, allowance, counts }) =
+            (&self.parts[self.solved.len()], self.job);
+        counts.add_work(2000 + 200 * part.size());
+        let network = self.whole.plan.network.only(part);
+        let plan = match Plan::new(network, &Limits::NONE, allowance.stop) {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
             other => other.map_err(|_| Halt::MemoryLimit)?,
         };
-        let engine = model.engine.for_part(&self.parts[part]);
-        let mut own = Model::new(&Arc::new(plan), Mode::Strong, &engine, stop, memory_bytes)?;
-        own.objective.grid = own.objective.grid.for_part_of(model.objective.grid);
+        let engine = self.whole.engine.for_part(part, &plan);
+        let mut own = Instance::new(Arc::new(plan), engine, self.whole.decompose);
+        own.is_part = true;
+        // What all of the curves may miss must together stay within what the whole may.
+        let absolute = whole.absolute.min(whole.relative * risk_of(question.cap));
+        let tolerance = &mut own.knowledge.get_mut().tolerance;
+        tolerance.relative /= 2.0;
+        tolerance.absolute = tolerance.absolute.min(absolute / (4 * self.parts.len()) as f64);
         Ok(own)
     }
 
-    /// Its searches borrow the part's model, so they start anew at each turn, with twice the effort
-    /// and what they have learned.
-    fn solve_next(&mut self, effort: usize) -> Result<(), Halt> {
-        let (model, knowledge, effort) = match self.at_hand.take() {
-            Some(at_hand) => at_hand,
-            None => (self.compile(self.solved.len())?, Mutex::default(), 4 * effort),
-        };
-        let (question, mut policies) =
-            (Question::new(self.context.question.cap, Scope::Curve), Some(Vec::new()));
-        if let Some(layout) = &model.layout {
-            let context = Context {
-                model: &model,
-                layout,
-                knowledge: &knowledge,
-                question,
-                memory_bytes: self.context.memory_bytes / 2,
-                ..self.context
-            };
-            context.knowledge().bind(&model, &[]);
-            let portfolio = Portfolio::new(context, 1);
-            policies =
-                portfolio.run(effort)?.then(|| context.knowledge().within(question.cap).to_vec());
-            self.work += portfolio.work();
-        }
-        match policies {
-            Some(policies) => self.merge(policies)?,
-            None => self.at_hand = Some((model, knowledge, 2 * effort)),
-        }
-        Ok(())
-    }
-
     fn merge(&mut self, policies: Vec<Arc<Policy>>) -> Result<(), Halt> {
-        let mut sums: Vec<(f64, Score, u32, u32)> = Vec::new();
-        for (policy, taken) in policies.iter().zip(0..) {
-            let extended = self
-                .front
-                .iter()
-                .zip(0..)
-                .map(|(point, at)| (point.1 + policy.cost, point.0 + policy.reward, at, taken));
-            sums.extend(extended.take_while(|sum| sum.0 <= self.context.question.cap));
-            self.work += 8 * sums.len();
-            sums.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
-            sums.dedup_by(|later, kept| later.1 <= kept.1);
-            self.context.stop.check()?;
-            if self.bytes + 256 * sums.len() > self.context.memory_bytes {
+        let (Job { question, allowance, counts }, mut sums) = (self.job, Vec::new());
+        for (own, policy) in policies.iter().zip(0..) {
+            let extended = self.front.iter().zip(0..).map(|(point, rest)| Point {
+                reward: point.reward + own.reward,
+                cost: point.cost + own.cost,
+                policy,
+                rest,
+            });
+            sums.extend(extended.take_while(|sum| sum.cost <= question.cap));
+            counts.add_work(8 * sums.len());
+            sums.sort_by(|a, b| a.cost.total_cmp(&b.cost).then(b.reward.cmp(&a.reward)));
+            sums.dedup_by(|later, kept| later.reward <= kept.reward);
+            allowance.stop.check()?;
+            if self.bytes + 256 * sums.len() > allowance.memory_bytes / 6 {
                 return Err(Halt::MemoryLimit);
             }
         }
         self.bytes += 8 * sums.len() + policies.iter().map(|policy| policy.bytes()).sum::<usize>();
-        self.front = sums.iter().map(|sum| (sum.1, sum.0)).collect();
-        self.solved.push((policies, sums.iter().map(|sum| (sum.2, sum.3)).collect()));
-        if self.solved.len() == self.parts.len() || self.front.is_empty() {
-            self.context.knowledge().audit_bound(self.above_front());
-        }
+        let links = sums.iter().map(|sum| [sum.policy, sum.rest]).collect();
+        self.solved.push(Solved { policies, links });
+        self.front = sums;
         Ok(())
     }
 
-    /// Offers the richest point that is left, and proves the front down to the next.
-    fn offer_next(&mut self) {
-        let (model, network) = (self.context.model, &self.context.model.plan.network);
-        if let Some((reward, cost)) = self.front.pop() {
-            let (mut decisions, mut times) =
-                (vec![IDLE; network.decision_count], vec![0; network.events.len()]);
-            let mut point = self.front.len() as u32;
-            for (part, (policies, trail)) in self.parts.iter().zip(&self.solved).rev() {
-                let policy = &policies[trail[point as usize].1 as usize];
-                part.choices
-                    .iter()
-                    .zip(&policy.decisions)
-                    .for_each(|(&at, &value)| decisions[at as usize] = value);
-                part.events
-                    .iter()
-                    .zip(&policy.times)
-                    .for_each(|(&at, &time)| times[at as usize] = time);
-                point = trail[point as usize].0;
+    /// Offers the richest point that the gap accepts, and rules out anything richer. The curves
+    /// leave out only the policies that rounding alone makes richer than one on them.
+    fn close(&mut self, gap: Gap) -> Result<(), Halt> {
+        let (plan, model) = (&self.whole.plan, self.whole.exact_model(self.job.allowance)?);
+        self.job.counts.add_work(4 * (plan.requirements.len() + plan.network.decision_count) + 100);
+        let richest = self.front.partition_point(|point| point.cost <= gap.accepted).checked_sub(1);
+        let policy = richest.map(|point| renumbered(self.assemble(point), model));
+        let mut knowledge = self.whole.knowledge();
+        let floor = policy.as_ref().map_or(NO_FLOOR, |it| knowledge.grid.richer(it.reward));
+        policy.into_iter().for_each(|policy| _ = knowledge.offer(Arc::new(policy)));
+        knowledge.rule_out(Region { floor, cap: gap.region.cap });
+        Ok(())
+    }
+
+    /// The policy of the whole plan that a point of the front stands for.
+    fn assemble(&self, mut point: usize) -> Policy {
+        let (network, Point { reward, cost, .. }) = (&self.whole.plan.network, self.front[point]);
+        let (decisions, times) =
+            (vec![IDLE; network.decision_count], vec![0; network.events.len()]);
+        let mut whole = Policy { decisions, times, reward, cost, ..Policy::default() };
+        for (part, Solved { policies, links }) in self.parts.iter().zip(&self.solved).rev() {
+            let [policy, rest] = links[point];
+            let own = &policies[policy as usize];
+            for (&at, &value) in part.choices.iter().zip(&own.decisions) {
+                whole.decisions[at as usize] = value;
             }
-            let dropped = model.missed(&decisions, &times).collect();
-            self.work += 4 * (model.edges.len() + decisions.len());
-            self.context.offer(Policy {
-                decisions,
-                times,
-                ranges: Default::default(),
-                dropped,
-                reward,
-                cost,
-            });
-        }
-        self.context.knowledge().prove(self.above_front());
-    }
-
-    /// A part's curve leaves out policies that only rounding makes richer than one on it.
-    fn above_front(&self) -> Region {
-        let grid = self.context.model.objective.grid;
-        let floor = self.front.last().map_or(NO_FLOOR, |richest| grid.richer(richest.0));
-        Region { floor, cap: self.context.question.cap }
-    }
-}
-
-impl Search for Parts<'_> {
-    fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
-        let limit = self.work + effort;
-        while !self.parts.is_empty() && self.work < limit && !self.context.is_answered() {
-            if self.solved.len() < self.parts.len() && !self.front.is_empty() {
-                self.solve_next(effort)?;
-            } else {
-                self.offer_next();
+            for (&at, &time) in part.events.iter().zip(&own.times) {
+                whole.times[at as usize] = time;
             }
+            for (&side, &reach) in &own.ranges {
+                whole
+                    .ranges
+                    .insert(Side { episode: part.items[side.episode as usize], ..side }, reach);
+            }
+            point = rest as usize;
         }
-        Ok(!self.parts.is_empty())
-    }
-
-    fn work(&self) -> usize {
-        self.work
+        whole
     }
 }

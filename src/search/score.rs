@@ -39,7 +39,7 @@ pub struct Grid {
     /// A policy is safer if its cost is less by this share, or by more than rounding can explain.
     pub risk_tolerance: f64,
     /// Its rewards are added to others that may cancel them, so their own size excuses no error.
-    is_of_part: bool,
+    pub is_of_part: bool,
 }
 
 impl Grid {
@@ -80,10 +80,6 @@ impl Grid {
     /// Whether rewards that differ do so by far more than an LP can be off.
     pub fn has_step(self) -> bool {
         self.step > 0 && self.step / self.parts > 1 << 40
-    }
-
-    pub fn for_part_of(self, whole: Self) -> Self {
-        Self { is_of_part: true, risk_tolerance: whole.risk_tolerance, ..self }
     }
 
     /// The least reward that a policy can have and count as more than this one.

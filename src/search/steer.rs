@@ -2,61 +2,92 @@
 //!
 //! The searches care only for reward and risk, and on their way change much that they need not.
 
+use std::sync::Arc;
+
+use super::instance::{Instance, renumbered};
 use super::literal::Lit;
-use super::model::Model;
-use super::searches::context::Hint;
+use super::model::{Mode, Model};
+use super::policy::Policy;
+use super::searches::context::{Allowance, Hint};
+use super::solver::Solver;
 use super::solver::cdcl::Verdict;
 use super::solver::goal::{Goal, Region};
-use super::solver::{Policy, Solver};
+use super::subproblem::{Gap, Master, Subproblem};
 use crate::plan::{IDLE, ORIGIN, Ticks};
-use crate::stop::{Halt, Stop};
+use crate::stop::Halt;
 use crate::temporal::Edge;
 
-/// Work for each edge, claim and variable: on one decision or event, and on all of them.
-const EFFORT: [usize; 2] = [100, 10_000];
-const LEAST_SIZE: usize = 1000;
-
-pub struct Steering<'a> {
-    solver: Solver<'a>,
-    previous: &'a Hint,
-    size: usize,
+impl Instance {
+    /// Runs a task on a solver that has this policy. Returns the work that it took. A halt within
+    /// the task only ends it early, since each of its steps leaves a policy.
+    pub fn steer(
+        &self,
+        policy: &Policy,
+        may: Allowance<'_>,
+        task: impl FnOnce(&mut Steering<'_>) -> Result<(), Halt>,
+    ) -> Result<usize, Halt> {
+        may.stop.check()?;
+        let mut subproblem = self.subproblem(may);
+        let model = &match &mut subproblem {
+            None => Arc::clone(self.model(Mode::Strong, may)?),
+            Some(subproblem) => {
+                let master = Arc::new(subproblem.master(Master::Around(policy))?);
+                let engine = self.engine.with_references(Vec::new());
+                Arc::new(self.compile(&master, Mode::Strong, &engine, may)?)
+            }
+        };
+        let Some(layout) = &model.layout else { return Ok(0) };
+        let solver = Solver::new(model, layout, may.stop, may.memory_bytes / 4)?;
+        let size = (model.variables() + model.edges.len() + model.machines.claims.len()).max(1000);
+        let tuning = &self.engine.tuning;
+        let (effort, limit) = (tuning.steering_each * size, tuning.steering_all * size);
+        let mut steering = Steering { model, solver, subproblem, effort, limit, judging: 0 };
+        _ = task(&mut steering);
+        Ok(steering.work())
+    }
 }
 
-impl<'a> Steering<'a> {
-    /// `None` if the model has no policy.
-    pub fn new(
-        model: &'a Model,
-        previous: &'a Hint,
-        stop: &'a Stop,
-        memory_bytes: usize,
-    ) -> Result<Option<Self>, Halt> {
-        stop.check()?;
-        let Some(layout) = &model.layout else { return Ok(None) };
-        let size =
-            (model.variables() + model.edges.len() + model.machines.claims.len()).max(LEAST_SIZE);
-        Ok(Some(Self { solver: Solver::new(model, layout, stop, memory_bytes)?, previous, size }))
+pub struct Steering<'a> {
+    model: &'a Arc<Model>,
+    solver: Solver<'a>,
+    subproblem: Option<Box<dyn Subproblem + 'a>>,
+    /// The work on one decision or event, and on all of them.
+    effort: usize,
+    limit: usize,
+    /// The subproblem's work.
+    judging: usize,
+}
+
+impl Steering<'_> {
+    fn work(&self) -> usize {
+        self.solver.work() + self.judging
     }
 
-    pub fn work(&self) -> usize {
-        self.solver.work()
-    }
-
-    fn want_no_worse_than(&mut self, policy: &Policy, cap: f64) {
-        // The same drops can sum to a rounding error more.
-        let cap = (policy.cost * (1.0 + 1e-12)).min(cap);
-        self.solver.set_goal(&Goal::new(Region { floor: policy.reward, cap }));
-        self.solver.core.theory.collisions.hint = policy.times.iter().copied().map(Some).collect();
+    /// The candidate as a real policy, if it costs no more than `cap`.
+    fn realize(&mut self, candidate: Policy, cap: f64) -> Result<Option<Policy>, Halt> {
+        let Some(subproblem) = &mut self.subproblem else { return Ok(Some(candidate)) };
+        let (region, tolerance) = (Region { floor: candidate.reward, cap }, subproblem.tolerance());
+        let gap = Gap { region, accepted: cap, wanted: cap, tolerance };
+        let finding = subproblem.realize(&candidate, gap)?;
+        self.judging += finding.work;
+        let real = finding.policy.filter(|it| it.cost <= cap && it.reward >= candidate.reward);
+        Ok(real.map(|real| Policy { dropped: candidate.dropped, ..real }))
     }
 
     /// Gives one decision after another its previous value, where the other changes can make up for
-    /// that. However it ends, `policy` is no poorer and no riskier than it was.
-    pub fn restore_decisions(&mut self, policy: &mut Policy, cap: f64) -> Result<(), Halt> {
-        let (model, before) = (self.solver.model, &self.previous.decisions);
-        let limit = self.solver.work() + EFFORT[1] * self.size;
+    /// that. However it ends, `policy` is no poorer than it was, and costs no more than `cap`.
+    pub fn restore_decisions(
+        &mut self,
+        policy: &mut Policy,
+        previous: &Hint,
+        cap: f64,
+    ) -> Result<(), Halt> {
+        let (model, before) = (self.model, &previous.decisions);
+        *policy = renumbered(std::mem::take(policy), Some(model));
         let lit = |at: u32, value: u32| model.logic.values[at as usize][value as usize];
         for &decision in &model.plan.decision_order {
             let (now, then) = (policy.decisions[decision as usize], before[decision as usize]);
-            if now == then || now == IDLE || then == IDLE || self.solver.work() > limit {
+            if now == then || now == IDLE || then == IDLE || self.work() > self.limit {
                 continue;
             }
             let (mut kept, mut changed) = (Vec::new(), Vec::new());
@@ -78,36 +109,32 @@ impl<'a> Steering<'a> {
             };
             changed.retain(is_live);
             changed.extend(model.hazard_literals(&policy.dropped));
-            self.want_no_worse_than(policy, cap);
+            self.solver.set_goal(&Goal::new(Region { floor: policy.reward, cap }));
+            self.solver.core.theory.collisions.hint = Hint::from(&*policy).times;
             if self.solver.pin(kept, &[])?
-                && self.solver.solve(&[lit(decision, then)], &changed, EFFORT[0] * self.size)?
+                && self.solver.solve(&[lit(decision, then)], &changed, self.effort)?
                     == Verdict::Found
+                && let candidate = self.solver.policy()?
+                && previous.distance(&candidate) < previous.distance(policy)
+                && let Some(real) = self.realize(candidate, cap)?
             {
-                let found = self.solver.policy()?;
-                if self.distance(&found) < self.distance(policy) {
-                    *policy = found;
-                }
+                *policy = real;
             }
         }
         Ok(())
     }
 
-    fn distance(&self, policy: &Policy) -> usize {
-        let pairs = policy.decisions.iter().zip(&self.previous.decisions);
-        pairs.filter(|&(&now, &then)| now != then && now != IDLE && then != IDLE).count()
-    }
-
     /// Gives one event after another its `wanted` time, where another order of the bookings allows
-    /// that and moves none that has its own. However it ends, `times` keep all that `policy` does.
+    /// that and moves none that has its own. However it ends, `times` keep all that they did.
     pub fn restore_times(
         &mut self,
         policy: &Policy,
         wanted: &[Option<Ticks>],
         times: &mut Vec<Ticks>,
     ) -> Result<(), Halt> {
-        let (model, limit) = (self.solver.model, self.solver.work() + EFFORT[1] * self.size);
-        let kept =
-            model.hazard_literals(&policy.dropped).into_iter().filter(|lit| lit.is_positive());
+        let model = self.model;
+        let dropped = Vec::from_iter(model.missed(&policy.decisions, times));
+        let kept = model.hazard_literals(&dropped).into_iter().filter(|lit| lit.is_positive());
         let pins: Vec<Lit> = model
             .literals_of(&policy.decisions, &[])
             .take_while(|lit| model.logic.hazard_of(*lit).is_none())
@@ -115,7 +142,7 @@ impl<'a> Steering<'a> {
             .collect();
         self.solver.set_goal(&Goal::capped(f64::MAX));
         for late in 1..times.len() {
-            if wanted[late].is_none_or(|time| time == times[late]) || self.solver.work() > limit {
+            if wanted[late].is_none_or(|time| time == times[late]) || self.work() > self.limit {
                 continue;
             }
             let mut edges = Vec::new();
@@ -134,11 +161,19 @@ impl<'a> Steering<'a> {
             }
             self.solver.core.theory.collisions.hint = times.iter().copied().map(Some).collect();
             if self.solver.pin(pins.iter().copied(), &edges)?
-                && self.solver.solve(&[], &[], EFFORT[0] * self.size)? == Verdict::Found
+                && self.solver.solve(&[], &[], self.effort)? == Verdict::Found
             {
                 *times = self.solver.core.theory.time.graph.schedule();
             }
         }
         Ok(())
+    }
+}
+
+impl Hint {
+    /// How many of its decisions a policy makes otherwise.
+    pub fn distance(&self, policy: &Policy) -> usize {
+        let pairs = policy.decisions.iter().zip(&self.decisions);
+        pairs.filter(|&(&now, &then)| now != then && now != IDLE && then != IDLE).count()
     }
 }

@@ -11,7 +11,6 @@ pub enum Kind {
     /// A second, for a thread that the relaxation has no use for. It works the bound down.
     SecondCdcl,
     BranchAndCut,
-    Parts,
     Lagrangian,
     /// With its seed.
     Lns(u64),
@@ -78,8 +77,36 @@ tuning! {
     // Benders decomposition and ranges.
     /// Work on the first round that seeks a proof, and on the first that seeks a policy.
     first_round: usize = 300_000_000,
+    /// Work on a round that seeks a first policy: so much, and so much more for each requirement.
+    first_policy: usize = 10_000_000,
+    first_policy_each: usize = 5_000,
+    /// With more requirements than this, a proof is too far off to be tried first.
+    large_plan: usize = 1500,
+    /// Work after which a round that seeks a proof also makes real policies of its candidates.
+    realize_after: usize = 2_500_000,
     /// Candidates from one master, before it counts as too coarse.
     most_candidates: usize = 200,
+    /// Work on the branches of the first fit of ranges. It doubles with each fit that runs out.
+    first_fit: usize = 1 << 22,
+    /// The first steps of a tail in a relaxed master. Each one slows a proof, which gets more only
+    /// where they turn out to matter.
+    relaxed_steps: u32 = 8,
+    /// The steps of a tail in any other master.
+    restricted_steps: u32 = 14,
+    /// By what share of a tail the first steps that are added may be off.
+    first_precision: f64 = 0.4,
+    /// The share of the risk bound that a fixed master keeps for tails, if it has hazards too.
+    tail_share: f64 = 0.2,
+
+    // Parts, and steering toward a previous policy.
+    /// Work on the whole plan after which its parts are also solved apart.
+    parts_after: usize = 200_000,
+    /// The work that the parts get for each step on the whole plan.
+    parts_share: f64 = 1.5,
+    /// Work for each edge, task and variable on restoring one previous decision or time.
+    steering_each: usize = 100,
+    /// The same, on restoring all of them.
+    steering_all: usize = 10_000,
 
     // Explanations.
     /// Conflicts that are reported beside an answer.
@@ -131,6 +158,9 @@ impl Tuning {
         lagrangian_rounds: 100,
         first_round: 100_000,
         most_candidates: 3,
+        large_plan: 12,
+        realize_after: 10_000,
+        parts_after: 2,
         ..Self::SHIPPED
     };
 }

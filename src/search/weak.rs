@@ -9,12 +9,13 @@ use super::knowledge::Knowledge;
 use super::knowledge::partition::{Cell, Partition};
 use super::literal::Lit;
 use super::model::Model;
+use super::policy::Policy;
 use super::score::tie;
-use super::searches::context::{Context, Counts, Question, Scope};
-use super::searches::portfolio::Portfolio;
+use super::searches::context::{Allowance, Counts, Job, Question, Scope};
+use super::searches::threads;
+use super::solver::Solver;
 use super::solver::cdcl::Verdict;
 use super::solver::goal::{Goal, Region};
-use super::solver::{Policy, Solver};
 use crate::plan::{Atom, satisfied};
 use crate::risk::Odds;
 use crate::stop::{Halt, Stop};
@@ -137,7 +138,8 @@ impl<'a> ScenarioSolver<'a> {
             Some(core) => solver.shrink(&fixed, core, effort)?,
             None => {
                 let given: Vec<Lit> = adverse(model, scenario).into_iter().map(lit).collect();
-                let hard = solve_hard(model, &given, counts, self.stop, self.memory_bytes / 8)?;
+                let allowance = Allowance::alone(self.stop, self.memory_bytes / 4 * 3);
+                let hard = solve_hard(model, &given, counts, allowance)?;
                 let [before, after] = [&best, &hard].map(|it| it.as_ref().map(|it| it.reward));
                 model.engine.audit.ensure(before.map(tie) <= after, || {
                     "the best policy for a scenario earns less than an earlier one".into()
@@ -242,16 +244,10 @@ fn solve_hard(
     model: &Model,
     given: &[Lit],
     counts: &Counts,
-    stop: &Stop,
-    memory_bytes: usize,
+    allowance: Allowance<'_>,
 ) -> Result<Option<Policy>, Halt> {
-    let Some(layout) = &model.layout else { return Ok(None) };
-    let (knowledge, question) =
-        (&Mutex::new(Knowledge::default()), Question::new(f64::MAX, Scope::Best));
-    let context = Context { model, layout, knowledge, counts, given, question, stop, memory_bytes };
-    context.knowledge().bind(model, given);
-    let portfolio = Portfolio::new(context, 1);
-    portfolio.run(usize::MAX)?;
-    counts.add_work(portfolio.work());
-    Ok(context.richest().map(|policy| Policy::clone(&policy)))
+    let knowledge = Mutex::new(Knowledge::default());
+    let question = Question { given, ..Question::new(f64::MAX, Scope::Best) };
+    threads::search(model, &knowledge, Job { question, allowance, counts }, &mut || ())?;
+    Ok(knowledge.into_inner().within(f64::MAX).last().map(|policy| Policy::clone(policy)))
 }

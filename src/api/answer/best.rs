@@ -30,11 +30,8 @@ impl Answer<'_> {
         if risk_bound == 0.0 {
             self.warn_of_endless_durations("no policy that leans on it is free of risk");
         }
-        if standing().settled {
-            let known = match &problem.findings {
-                Some(findings) => findings.lock().nogoods(cap).count() as u64,
-                None => problem.knowledge.lock().clauses_under(cap),
-            };
+        if standing().is_proven {
+            let known = problem.instance.knowledge().conflicts_under(cap);
             self.counts.conflicts_reused.store(known, Ordering::Relaxed);
         } else {
             let (gap, cda_only) = (method.gap, method.search == v1::Search::Cda);
@@ -42,7 +39,7 @@ impl Answer<'_> {
             searched = halted(self.search(risk_bound, question, |answer| {
                 let (standing, stop) = (standing(), answer.resources.stop);
                 let news = answer.catch_up(&mut latest, &standing, risk_bound, stop)?;
-                if news && answer.resources.progress && !standing.settled {
+                if news && answer.resources.progress && !standing.is_proven {
                     let (job, policy) = (answer.job(v1::Status::Searching), latest.policy.clone());
                     let reward_bound = latest.reward_bound;
                     (answer.emit)(Response::Strong(v1::CheckStrongResponse {
@@ -62,8 +59,8 @@ impl Answer<'_> {
             v1::CheckStrongResponse { reward_bound: latest.reward_bound, ..Default::default() };
         let status = match searched.and(checked) {
             Err(halt) => status_of(halt),
-            Ok(_) if !standing.settled && method.gap.is_some() => v1::Status::GapReached,
-            Ok(_) if !standing.settled => {
+            Ok(_) if !standing.is_proven && method.gap.is_some() => v1::Status::GapReached,
+            Ok(_) if !standing.is_proven => {
                 return Err(Failure::Internal("the search ended without a proof".into()));
             }
             Ok(_) => {

@@ -56,7 +56,8 @@ impl Answer<'_> {
 
     /// As many as can be checked in a moment, taken so that they spread over the range of risk.
     fn candidates(&mut self, risk_bound: f64, steps: &Steps) -> Result<Vec<v1::Policy>, Failure> {
-        let known = self.problem.candidates(risk_bound, steps.safest.as_deref());
+        let safest = steps.safest.as_deref();
+        let known = self.problem.instance.knowledge().candidates(cap_of(risk_bound), safest);
         let (stop, mut checked) = (self.last_chance(), Vec::new());
         let mut order: Vec<usize> = (0..known.len()).collect();
         order.sort_by_key(|&at| if at + 1 == known.len() { 1 } else { at.reverse_bits() });

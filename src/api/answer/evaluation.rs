@@ -7,42 +7,46 @@ use crate::api::names::quoted;
 use crate::api::{Failure, Resources, messages, v1};
 use crate::evaluate::{Evaluator, Tally, Unevaluable, simulate};
 use crate::plan::Network;
+use crate::ranges::{Unranged, complete};
 use crate::risk::RISK_TOLERANCE;
 use crate::stop::Pace;
 
 impl Answer<'_> {
-    /// `draws` is the number of runs to simulate, and their seed.
+    /// With so many runs to simulate.
     pub(super) fn evaluation(
         &mut self,
         policy: &v1::Policy,
-        draws: (u64, u64),
+        runs: u64,
+        seed: u64,
     ) -> Result<v1::EvaluatePolicyResponse, Failure> {
         let (plan, Resources { stop, memory_bytes, .. }) = (&self.problem.plan, self.resources);
         let (chosen, mut times, mut faults) = messages::read_policy(&plan.network, policy);
         for (&event, &time) in &self.setting.situation.times {
             times[event as usize].get_or_insert(time);
         }
-        let (mut ranges, settled) = messages::read_ranges(&plan.network, policy, &mut faults);
+        let (mut ranges, given) = messages::read_ranges(&plan.network, policy, &mut faults);
         let mut evaluator = Evaluator::new(plan, &[], stop, memory_bytes);
         let (mut halt, mut tally) = (None, Tally::default());
         let evaluated = evaluator.evaluate(&chosen, &times, &ranges).and_then(|mut truth| {
-            let is_open = truth.ranges.iter().any(|it| settled.binary_search(&it.episode).is_err());
-            if !faults.is_empty() || !is_open && draws.0 == 0 {
+            let is_open = truth.ranges.iter().any(|it| given.binary_search(&it.episode).is_err());
+            if !faults.is_empty() || !is_open && runs == 0 {
                 return Ok(truth);
             }
             let policy = (&evaluator.values(&chosen)?[..], &times[..]);
             if is_open {
-                let given = (&mut ranges, &settled[..]);
-                halt = crate::ranges::complete(plan, policy, given, stop, memory_bytes).err();
+                let open = Unranged { decisions: policy.0, times: &times, given: &given };
+                let tuning = &self.problem.instance.engine.tuning;
+                halt = complete(plan, open, &mut ranges, tuning, self.resources.allowance()).err();
                 let grace = self.last_chance();
                 truth = Evaluator::new(plan, &[], &grace, memory_bytes)
                     .evaluate(&chosen, &times, &ranges)?;
             }
             if !truth.breaches.is_empty() {
-                tally = Tally { runs: draws.0, misses: draws.0 };
-            } else if draws.0 > 0 {
-                halt =
-                    simulate(plan, policy, draws, &mut tally, &mut Pace::new(stop)).err().or(halt);
+                tally = Tally { runs, misses: runs };
+            } else if runs > 0 {
+                halt = simulate(plan, policy, (runs, seed), &mut tally, &mut Pace::new(stop))
+                    .err()
+                    .or(halt);
             }
             Ok(truth)
         });

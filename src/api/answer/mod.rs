@@ -11,14 +11,13 @@ mod rules;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-pub use reasons::Explained;
-
 use self::cadence::Cadence;
 use super::certify::{Claim, certify};
 use super::situated::Setting;
 use super::{Failure, Problem, Query, Resources, Response, v1};
 use crate::plan::{nearest_tick, to_time};
-use crate::search::{Allowance, Counts, Mode, Policy, Question, search};
+use crate::ranges::leaned_on;
+use crate::search::{Counts, Job, Policy, Question};
 use crate::stop::{Halt, Stop};
 
 /// How long a stopped query may take to check what it found last.
@@ -68,7 +67,7 @@ pub fn answer(
         Query::Sweep { max_risk, .. } => answer.curve(*max_risk).map(Response::Sweep),
         Query::Weak { risk_bound } => answer.rules(*risk_bound).map(Response::Weak),
         Query::Evaluate { policy, runs, seed, .. } => {
-            answer.evaluation(policy, (*runs, *seed)).map(Response::Evaluate)
+            answer.evaluation(policy, *runs, *seed).map(Response::Evaluate)
         }
     };
     problem.note_learning(answer.learning);
@@ -130,11 +129,8 @@ impl Answer<'_> {
 
     /// For a query that allows no tail: names an episode whose distribution has one to the end.
     fn warn_of_endless_durations(&mut self, consequence: &str) {
-        let (plan, network) = (&self.problem.plan, &self.problem.plan.network);
-        let ranged = plan.requirements.iter().filter(|requirement| network.is_ranged(requirement));
-        let mut sides =
-            ranged.flat_map(|it| network.leanings(it)).flat_map(|leaning| leaning.sides);
-        if let Some(side) = sides.find(|&side| network.tail(side).widest().is_none()) {
+        let (network, sides) = (&self.problem.plan.network, leaned_on(&self.problem.plan));
+        if let Some(side) = sides.into_iter().find(|&side| network.tail(side).widest().is_none()) {
             let id = super::names::quoted(network.item_id(side.episode));
             self.warnings.push(format!("{id} has a distribution and no max, so {consequence}"));
         }
@@ -162,7 +158,7 @@ impl Answer<'_> {
         Ok(())
     }
 
-    /// Searches until what is known settles the query, reporting on the way.
+    /// Searches until what is known answers the query, reporting on the way.
     fn search(
         &mut self,
         risk_bound: f64,
@@ -170,7 +166,7 @@ impl Answer<'_> {
         mut report: impl FnMut(&mut Self) -> Result<bool, Failure>,
     ) -> Result<(), Failure> {
         let (problem, counts) = (self.problem, self.counts);
-        let Resources { stop, memory_bytes, threads, cores, .. } = self.resources;
+        let (resources, stop) = (self.resources, self.resources.stop);
         stop.check().map_err(Failure::Halted)?;
         let hint = self.setting.hint(risk_bound);
         let question = Question { hint: hint.as_ref(), ..question };
@@ -182,25 +178,10 @@ impl Answer<'_> {
                 stop.cancel();
             }
         };
-        let allowance = Allowance { stop, memory_bytes, threads, cores };
-        let outcome = if let Some(findings) = &problem.findings {
-            setting.inherit_findings(problem, findings);
-            let asked = (risk_bound, question);
-            crate::ranges::search(
-                &problem.plan,
-                findings,
-                &problem.engine,
-                asked,
-                allowance,
-                counts,
-                &mut progress,
-            )
-        } else {
-            problem.model(Mode::Strong, stop, memory_bytes).and_then(|model| {
-                setting.inherit(problem, model);
-                search(model, &problem.knowledge, question, allowance, counts, &mut progress)
-            })
-        };
+        let allowance = Resources { stop, ..resources }.allowance();
+        let outcome = setting.inherit(problem, allowance).and_then(|()| {
+            problem.instance.search(Job { question, allowance, counts }, &mut progress)
+        });
         failure.map_or(outcome.map_err(Failure::Halted), Err)
     }
 }

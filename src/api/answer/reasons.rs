@@ -5,86 +5,21 @@ use std::sync::Arc;
 use super::Answer;
 use crate::api::names::quoted;
 use crate::api::{Problem, Resources, conflicts, v1};
-use crate::plan::satisfied;
-use crate::ranges;
-use crate::risk::{RISK_TOLERANCE, cap_of, risk_of};
-use crate::search::{
-    Conflict, Explanation, Inquiry, Mode, Policy, Subject, explain, reward_of, sidesteps,
-};
+use crate::risk::{cap_of, risk_of};
+use crate::search::{Allowance, Explanation, Inquiry, Policy, Subject};
 use crate::stop::Halt;
-
-/// Recent explanations, each with the answer and the cap that it was made for.
-#[derive(Default)]
-pub struct Explained(Vec<(Option<Arc<Policy>>, f64, Explanation)>);
-
-impl Explained {
-    const MOST: usize = 32;
-
-    /// What rules something out under one cap does so under any lower one, and up to its own risk.
-    fn find(&self, best: Option<&Arc<Policy>>, cap: f64) -> Option<Explanation> {
-        let applies =
-            |(answer, made_for, explanation): &&(Option<Arc<Policy>>, f64, Explanation)| {
-                let still_too_risky =
-                    explanation.conflicts.iter().all(|c| c.min_risk() > risk_of(cap));
-                let is_richer = |c: &Conflict| {
-                    best.is_some_and(|best| c.forgone_reward > Some(reward_of(best.reward)))
-                };
-                let still_tells = answer.as_ref().map(Arc::as_ptr) == best.map(Arc::as_ptr)
-                    || explanation.is_cut_short && explanation.conflicts.iter().all(is_richer);
-                still_tells && (cap <= *made_for || still_too_risky)
-            };
-        self.0.iter().rfind(applies).map(|(_, _, explanation)| explanation.clone())
-    }
-
-    fn keep(&mut self, best: Option<Arc<Policy>>, cap: f64, explanation: &Explanation) {
-        if self.0.len() == Self::MOST {
-            self.0.remove(0);
-        }
-        self.0.push((best, cap, explanation.clone()));
-    }
-}
 
 impl Problem {
     /// `search_work` is what the answer took, or `None` if reasons are what was asked for.
     pub(in crate::api) fn reasons(
         &self,
-        (risk_bound, subject): (f64, Subject<'_>),
+        risk_bound: f64,
+        subject: Subject<'_>,
         search_work: Option<usize>,
-        Resources { stop, memory_bytes, .. }: Resources<'_>,
+        resources: Resources<'_>,
     ) -> Result<Explanation, Halt> {
         let inquiry = Inquiry { cap: cap_of(risk_bound), subject, search_work, relax: None };
-        let explanation = if let Some(findings) = &self.findings {
-            let (findings, asked) = (findings.lock().clone(), (risk_bound, inquiry));
-            ranges::explain(&self.plan, &findings, &self.engine, asked, stop, memory_bytes)?
-        } else {
-            explain(self.model(Mode::Strong, stop, memory_bytes)?, inquiry, stop, memory_bytes)
-        };
-        self.audit(&explanation.conflicts);
-        Ok(explanation)
-    }
-
-    /// A reason is a proof too: no policy with its decisions may have less risk than it says.
-    fn audit(&self, conflicts: &[Conflict]) {
-        let (network, audit) = (&self.plan.network, &self.engine.audit);
-        let allowance =
-            if network.has_distributions() { ranges::EPSILON } else { 2.0 * RISK_TOLERANCE };
-        let mut known = self.candidates(1.0, None);
-        // With distributions, a known policy may keep a chance constraint only within the allowance.
-        known.retain(|_| !network.has_distributions() || network.chance_constraints.is_empty());
-        let known = known.iter().map(|it| (&it.decisions, it.cost));
-        let references = audit.strong_references().map(|it| (&it.decisions, it.cost));
-        for (decisions, cost) in known.chain(references) {
-            for conflict in conflicts {
-                let is_safer =
-                    risk_of(cost) < conflict.min_risk() * (1.0 - allowance) - 1e-6 * allowance;
-                audit.ensure(!(is_safer && satisfied(&conflict.decisions, decisions)), || {
-                    let (risk, least) = (risk_of(cost), conflict.min_risk());
-                    format!(
-                        "a reason says that a risk of {least} is the least, and a policy has {risk}"
-                    )
-                });
-            }
-        }
+        self.instance.explain(inquiry, resources.allowance())
     }
 }
 
@@ -100,8 +35,7 @@ impl Answer<'_> {
         let explanation = known.unwrap_or_else(|| {
             let work = self.counts.work();
             let subject = best.as_deref().map_or(Subject::Infeasible(&[]), Subject::Best);
-            let Ok(explanation) =
-                problem.reasons((risk_bound, subject), Some(work), self.resources)
+            let Ok(explanation) = problem.reasons(risk_bound, subject, Some(work), self.resources)
             else {
                 return Explanation::default();
             };
@@ -118,15 +52,11 @@ impl Answer<'_> {
 
     pub(super) fn warn_of_sidesteps(&mut self, policy: &Policy) {
         let (network, memory_bytes) = (&self.problem.plan.network, self.resources.memory_bytes);
-        if network.chance_constraints.is_empty()
-            || policy.cost == 0.0
-            || network.has_distributions()
-        {
+        if network.chance_constraints.is_empty() || policy.cost == 0.0 {
             return;
         }
         let stop = &self.last_chance();
-        let model = self.problem.model(Mode::Strong, stop, memory_bytes);
-        let found = model.and_then(|model| sidesteps(model, policy, stop, memory_bytes));
+        let found = self.problem.instance.sidesteps(policy, Allowance::alone(stop, memory_bytes));
         for it in found.into_iter().flatten() {
             let chance = quoted(&network.chance_constraints[it.chance_constraint as usize].id);
             let [missed, spared] = [it.missed, it.spared].map(|item| quoted(network.item_id(item)));

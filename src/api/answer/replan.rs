@@ -7,11 +7,22 @@ use crate::api::certify::{Claim, certify};
 use crate::api::{Failure, messages, situation, v1};
 use crate::evaluate::{Evaluation, Evaluator, Unevaluable};
 use crate::plan::{IDLE, Ranges, Ticks};
-use crate::ranges::{complete, narrowed, spare_risk};
-use crate::risk::cap_of;
-use crate::search::{Hint, Mode, Policy, Steering};
+use crate::ranges::{Unranged, complete, narrowed};
+use crate::risk::{cap_of, cost_of, risk_of};
+use crate::search::{Allowance, Hint, Policy, Steering};
 use crate::stop::{Halt, Pace, Stop};
-use crate::temporal::nearest_schedule;
+use crate::temporal::{Edge, nearest_schedule};
+
+/// A policy whose times are being brought toward previous ones.
+struct Retiming<'a> {
+    policy: Policy,
+    truth: Evaluation,
+    /// The previous time of each event that the policy schedules.
+    wanted: Vec<Option<Ticks>>,
+    /// The risk that it may have with other ranges, and still be the least within the tolerance.
+    most_risk: f64,
+    stop: &'a Stop,
+}
 
 impl Answer<'_> {
     pub(super) fn message(&self, truth: &Evaluation) -> v1::Policy {
@@ -38,133 +49,122 @@ impl Answer<'_> {
         risk_bound: f64,
         stop: &Stop,
     ) -> Result<Evaluation, Failure> {
-        let (problem, own_stop, memory_bytes) =
-            (self.problem, self.resources.stop, self.resources.memory_bytes);
-        // A model knows nothing of ranges, so with distributions only the times are steered.
-        let is_modelled = problem.findings.is_none();
-        let model = is_modelled.then(|| problem.model(Mode::Strong, own_stop, memory_bytes).ok());
-        let steering = |model| Steering::new(model, previous, own_stop, memory_bytes / 4).ok()?;
-        let mut steering = model.flatten().and_then(steering);
-        let mut policy = policy.clone();
-        if steering
-            .as_mut()
-            .is_some_and(|it| it.restore_decisions(&mut policy, cap_of(risk_bound)).is_err())
-        {
-            steering = None;
+        let (instance, allowance) = (&self.problem.instance, self.resources.allowance());
+        let (tolerance, risk) = (instance.knowledge().tolerance, risk_of(policy.cost));
+        let spare = tolerance.spare(risk);
+        let most_risk = self.steering_risk.clamp(risk, risk + spare);
+        let mut steered = policy.clone();
+        if previous.distance(policy) > 0 {
+            // The same drops can sum to a rounding error more.
+            let cap =
+                if most_risk > risk { cost_of(most_risk) } else { policy.cost * (1.0 + 1e-12) };
+            let cap = cap.min(cap_of(risk_bound));
+            let work = instance
+                .steer(policy, allowance, |it| it.restore_decisions(&mut steered, previous, cap));
+            self.cadence.charge(work.unwrap_or(0));
         }
-        let mut truth =
-            certify(&problem.plan, &policy, Claim::Strong { risk_bound }, stop, memory_bytes)?;
-        if is_modelled {
-            problem.knowledge.lock().offer(Arc::new(policy.clone()));
-        }
-
+        let (policy, claim) = (steered, Claim::Strong { risk_bound });
+        let truth = certify(&self.problem.plan, &policy, claim, stop, allowance.memory_bytes)?;
+        instance.knowledge().offer(Arc::new(policy.clone()));
         let mut wanted = vec![None; policy.times.len()];
-        truth
-            .schedule
-            .iter()
-            .for_each(|&(event, ..)| wanted[event as usize] = previous.times[event as usize]);
-        let mut times = policy.times.clone();
-        let mut retime = || {
-            self.keep_times(&policy, &wanted, (&mut times, &mut truth), stop)?;
-            if !is_modelled {
-                return self.narrow_ranges(&policy, &wanted, (&times, &mut truth), stop);
-            }
-            let Some(steering) =
-                steering.as_mut().filter(|_| !problem.plan.network.bookings.is_empty())
-            else {
-                return Ok(());
-            };
-            let mut reordered = times.clone();
-            // Cut short, it still leaves times that hold.
-            let _ = steering.restore_times(&policy, &wanted, &mut reordered);
-            if self.adopt(&policy, reordered, (&mut times, &mut truth), stop)? {
-                self.keep_times(&policy, &wanted, (&mut times, &mut truth), stop)?;
-            }
-            Ok::<(), Halt>(())
-        };
+        for &(event, ..) in &truth.schedule {
+            wanted[event as usize] = previous.times[event as usize];
+        }
+        let mut retiming = Retiming { policy, truth, wanted, most_risk, stop };
         // A policy at other times is better than none.
-        let _ = retime();
-        self.cadence.charge(steering.map_or(0, |it| it.work()));
-        Ok(truth)
+        _ = self.retime(&mut retiming, spare);
+        Ok(retiming.truth)
     }
 
-    /// Without changing the order of any bookings.
-    fn keep_times(
-        &self,
-        policy: &Policy,
-        wanted: &[Option<Ticks>],
-        (times, truth): (&mut Vec<Ticks>, &mut Evaluation),
-        stop: &Stop,
-    ) -> Result<bool, Halt> {
-        let nearest = nearest_schedule(&truth.met, times, wanted, &mut Pace::new(stop))?;
-        self.adopt(policy, nearest, (times, truth), stop)
-    }
-
-    /// A range that is a little wider than before would move events for no gain to speak of. So the
-    /// ranges give way, much or a little, where the risk then stays within ε.
-    fn narrow_ranges(
-        &self,
-        policy: &Policy,
-        wanted: &[Option<Ticks>],
-        (times, truth): (&[Ticks], &mut Evaluation),
-        stop: &Stop,
-    ) -> Result<(), Halt> {
-        let (plan, memory_bytes) = (&self.problem.plan, self.resources.memory_bytes);
-        let given = |times: &[Ticks]| Vec::from_iter(times.iter().copied().map(Some));
-        let (risk, spare) = (truth.failure.yes, spare_risk(truth.failure.yes));
-        let mut evaluator = Evaluator::new(plan, &[], stop, memory_bytes);
-        let values = evaluator.values(&policy.decisions)?;
-        for more in [0.25, spare / (2 * policy.ranges.len() + 1) as f64] {
-            let narrow = narrowed(plan, &policy.ranges, more);
-            let Ok(loose) = evaluator.evaluate(&policy.decisions, &given(times), &narrow) else {
-                break;
-            };
-            let other = nearest_schedule(&loose.met, times, wanted, &mut Pace::new(stop))?;
-            if other == times {
-                break;
+    /// First within the policy's own order of bookings, and then by changing that.
+    fn retime(&self, own: &mut Retiming<'_>, spare: f64) -> Result<(), Halt> {
+        self.move_nearer(own, spare)?;
+        let mut times = own.policy.times.clone();
+        let is_moved =
+            times.iter().zip(&own.wanted).any(|(&time, it)| it.is_some_and(|it| it != time));
+        if is_moved && !self.problem.plan.network.bookings.is_empty() {
+            let (policy, allowance) = (&own.policy, self.resources.allowance());
+            let reorder = |it: &mut Steering<'_>| it.restore_times(policy, &own.wanted, &mut times);
+            self.cadence.charge(self.problem.instance.steer(policy, allowance, reorder)?);
+            if self.adopt(own, times)? {
+                self.move_nearer(own, spare)?;
             }
-            let (other, mut ranges) = (given(&other), Ranges::new());
-            complete(plan, (&values, &other), (&mut ranges, &[]), stop, memory_bytes)?;
-            let Ok(found) = evaluator.evaluate(&policy.decisions, &other, &ranges) else { break };
-            let mut scopes = plan.network.chance_constraints.iter().zip(&found.scoped_risks);
-            if found.failure.no > 0.0
-                && found.failure.yes <= self.steering_risk.clamp(risk, risk + spare)
-                && scopes.all(|(chance, &risk)| risk <= chance.risk_bound)
-            {
-                *truth = found;
+        }
+        Ok(())
+    }
+
+    /// Without changing the order of any bookings. A range that is a little wider than before would
+    /// move events for no gain to speak of, so the ranges then give way too, much or a little.
+    fn move_nearer(&self, own: &mut Retiming<'_>, spare: f64) -> Result<(), Halt> {
+        let nearest = |own: &Retiming<'_>, met: &[Edge]| {
+            nearest_schedule(met, &own.policy.times, &own.wanted, &mut Pace::new(own.stop))
+        };
+        let times = nearest(own, &own.truth.met)?;
+        self.adopt(own, times)?;
+        let sides = own.policy.ranges.len();
+        for more in [0.25, spare / (2 * sides + 1) as f64].into_iter().filter(|_| sides > 0) {
+            let narrow = narrowed(&self.problem.plan, &own.policy.ranges, more);
+            let Some(loose) = self.evaluate(own, &own.policy.times, &narrow)? else { break };
+            let times = nearest(own, &loose.met)?;
+            if times == own.policy.times || self.adopt(own, times)? {
                 break;
             }
         }
         Ok(())
     }
 
-    /// Takes other times for the policy if the evaluator finds them no worse.
-    fn adopt(
-        &self,
-        policy: &Policy,
-        other: Vec<Ticks>,
-        (times, truth): (&mut Vec<Ticks>, &mut Evaluation),
-        stop: &Stop,
-    ) -> Result<bool, Halt> {
-        if other == *times {
+    /// Takes other times for the policy if the evaluator finds them no worse, or with ranges of
+    /// their own, within the tolerance.
+    fn adopt(&self, own: &mut Retiming<'_>, times: Vec<Ticks>) -> Result<bool, Halt> {
+        if times == own.policy.times {
             return Ok(false);
         }
-        let given: Vec<_> = other.iter().copied().map(Some).collect();
-        let mut evaluator =
-            Evaluator::new(&self.problem.plan, &[], stop, self.resources.memory_bytes);
-        let found = match evaluator.evaluate(&policy.decisions, &given, &policy.ranges) {
-            Ok(found) => found,
-            Err(Unevaluable::Halted(halt)) => return Err(halt),
-            Err(Unevaluable::Missing { .. }) => return Ok(false),
-        };
         let risks = |it: &Evaluation| {
             Vec::from_iter(it.scoped_risks.iter().copied().chain([it.failure.yes]))
         };
-        let is_as_safe = found.failure.no > 0.0
-            && risks(&found).iter().zip(risks(truth)).all(|(new, old)| *new <= old * (1.0 + 1e-12));
-        if is_as_safe {
-            (*times, *truth) = (other, found);
+        let is_within = |found: &Evaluation, bounds: &[f64]| {
+            found.failure.no > 0.0
+                && risks(found).iter().zip(bounds).all(|(risk, bound)| risk <= bound)
+        };
+        let as_before = Vec::from_iter(risks(&own.truth).iter().map(|risk| risk * (1.0 + 1e-12)));
+        let mut ranges = own.policy.ranges.clone();
+        let mut found = self.evaluate(own, &times, &ranges)?.filter(|it| is_within(it, &as_before));
+        if found.is_none() && !ranges.is_empty() {
+            ranges = self.best_ranges(own, &times)?;
+            let chances = self.problem.plan.network.chance_constraints.iter();
+            let bounds = Vec::from_iter(chances.map(|it| it.risk_bound).chain([own.most_risk]));
+            found = self.evaluate(own, &times, &ranges)?.filter(|it| is_within(it, &bounds));
         }
-        Ok(is_as_safe)
+        let Some(truth) = found else { return Ok(false) };
+        (own.policy.times, own.policy.ranges, own.truth) = (times, ranges, truth);
+        Ok(true)
+    }
+
+    fn best_ranges(&self, own: &Retiming<'_>, times: &[Ticks]) -> Result<Ranges, Halt> {
+        let (plan, memory_bytes) = (&self.problem.plan, self.resources.memory_bytes);
+        let values =
+            Evaluator::new(plan, &[], own.stop, memory_bytes).values(&own.policy.decisions)?;
+        let (times, mut ranges) = (Vec::from_iter(times.iter().copied().map(Some)), Ranges::new());
+        let open = Unranged { decisions: &values, times: &times, given: &[] };
+        let tuning = &self.problem.instance.engine.tuning;
+        complete(plan, open, &mut ranges, tuning, Allowance::alone(own.stop, memory_bytes))?;
+        Ok(ranges)
+    }
+
+    /// The policy's decisions with these times and ranges.
+    fn evaluate(
+        &self,
+        own: &Retiming<'_>,
+        times: &[Ticks],
+        ranges: &Ranges,
+    ) -> Result<Option<Evaluation>, Halt> {
+        let times = Vec::from_iter(times.iter().copied().map(Some));
+        let mut evaluator =
+            Evaluator::new(&self.problem.plan, &[], own.stop, self.resources.memory_bytes);
+        match evaluator.evaluate(&own.policy.decisions, &times, ranges) {
+            Ok(found) => Ok(Some(found)),
+            Err(Unevaluable::Halted(halt)) => Err(halt),
+            Err(Unevaluable::Missing { .. }) => Ok(None),
+        }
     }
 }

@@ -71,7 +71,7 @@ impl Answer<'_> {
             let solver = match &mut solver {
                 Some(solver) => solver,
                 None => {
-                    let model = problem.model(Mode::Weak, stop, memory_bytes);
+                    let model = problem.instance.model(Mode::Weak, self.resources.allowance());
                     solver.insert(
                         model
                             .and_then(|m| ScenarioSolver::new(m, stop, memory_bytes))

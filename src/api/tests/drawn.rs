@@ -4,7 +4,6 @@ use super::references::enumerated;
 use super::strong::best;
 use super::*;
 use crate::plan::{Ranges, Side, nearest_tick};
-use crate::ranges::EPSILON;
 use crate::testing::{Drawn, Enumerator, Values, drawn_plans, front, near};
 
 /// The curve over the ranges that the oracle lists, and the policies that it was made from.

@@ -21,6 +21,13 @@ use crate::plan::Limits;
 use crate::search::{Engine, Reference, Tuning};
 use crate::stop::Stop;
 
+/// The share of a risk that proofs with distributions are allowed to miss.
+const EPSILON: f64 = 1e-3;
+
+/// The shipped tuning, with all work on the parts for as long as they can use it.
+const PARTS_FIRST: Tuning =
+    Tuning { parts_after: 0, first_dive: 0, parts_share: f64::INFINITY, ..Tuning::SHIPPED };
+
 fn problem(plan: &v1::Plan) -> Problem {
     audited(plan, Tuning::EAGER, Vec::new())
 }

@@ -21,8 +21,13 @@ fn nothing_that_prunes_rules_out_a_policy_of_the_enumerator() {
         }
         held += references.len();
         let base = if seed % 2 == 0 { Tuning::SHIPPED } else { Tuning::EAGER };
-        for kind in [Kind::Cdcl, Kind::BranchAndCut, Kind::Parts, Kind::Lagrangian] {
-            let tuning = Tuning { lead: Some((kind, 100_000)), scenario_patience: [0, 0], ..base };
+        let led_by = |kind| Tuning { lead: Some((kind, 100_000)), ..base };
+        for tuning in [Kind::Cdcl, Kind::BranchAndCut, Kind::Lagrangian]
+            .map(led_by)
+            .into_iter()
+            .chain([PARTS_FIRST])
+        {
+            let (kind, tuning) = (tuning.lead, Tuning { scenario_patience: [0, 0], ..tuning });
             let problem = audited(&plan, tuning, references.clone());
             for query in [Query::strong(0.05), Query::sweep(0.45), Query::Weak { risk_bound: 0.3 }]
             {

@@ -7,8 +7,6 @@ use super::*;
 use crate::api::Failure;
 use crate::testing::{Builder, OPEN, near, normal, samples};
 
-const EPSILON: f64 = 1e-3;
-
 fn evaluate(problem: &Problem, policy: &v1::Policy, runs: u64) -> v1::EvaluatePolicyResponse {
     let query = Query::simulate(policy.clone(), runs, 1);
     let Response::Evaluate(response) = ask(problem, &query) else { panic!() };

@@ -1,8 +1,8 @@
-//! What tails and dropped hazards cost, in parts that are independent and so add up.
+//! What tails and dropped hazards cost, in groups that are independent and so add up.
 
 use std::collections::BTreeMap;
 
-use super::case::{End, Hazard};
+use super::timing::{End, Hazard};
 use crate::plan::{Atom, Cube, Network, Ticks};
 use crate::risk::{Chance, Odds};
 use crate::stop::Halt;
@@ -10,14 +10,14 @@ use crate::stop::Halt;
 /// The query's bound on risk, or that of a chance constraint.
 #[derive(Clone, Debug)]
 pub struct Budget {
-    pub parts: Vec<Part>,
+    pub groups: Vec<Group>,
     /// Each end that it counts, with the chance that a bound leans on it.
     pub exposed: Vec<(usize, f64)>,
 }
 
-/// Tails and hazards that share no duration and no contingency with any other part.
+/// Tails and hazards that share no duration and no contingency with any other group.
 #[derive(Clone, Debug, Default)]
-pub struct Part {
+pub struct Group {
     /// Those of one duration are next to each other.
     pub ends: Vec<usize>,
     /// The draws in which an end's tail misses a bound. Empty for one duration whose tails always do.
@@ -30,8 +30,8 @@ pub struct Part {
 /// The scenarios in which bounds lean on the same ends.
 #[derive(Clone, Debug)]
 pub struct Class {
-    /// Those ends, as a plain part for each duration.
-    pub parts: Vec<Part>,
+    /// Those ends, as a plain group for each duration.
+    pub groups: Vec<Group>,
     /// The probability of each set of hazards that can hold in it.
     scenarios: BTreeMap<Vec<usize>, f64>,
 }
@@ -54,10 +54,10 @@ impl Class {
         self.scenarios.values().sum()
     }
 
-    /// `contingencies` are all that the part depends on, parents first. None if there are too many.
+    /// `contingencies` are all that the group depends on, parents first. None if there are too many.
     fn all(
         network: &Network,
-        part: &Part,
+        group: &Group,
         contingencies: &[u32],
         ends: &[End<'_>],
     ) -> Option<Vec<Self>> {
@@ -74,7 +74,7 @@ impl Class {
                     choice.probabilities(case).iter().zip(0..).filter(|(p, _)| **p > 0.0);
                 longer
                     .extend(outcomes.map(|(p, value)| ([&drawn[..], &[value]].concat(), mass * p)));
-                let size = longer.len() * (part.cubes.len() + part.hazards.len());
+                let size = longer.len() * (group.cubes.len() + group.hazards.len());
                 (longer.len() <= Self::MOST_SCENARIOS && size <= 64 * Self::MOST_SCENARIOS)
                     .then_some(())?;
             }
@@ -82,16 +82,16 @@ impl Class {
         }
         let mut classes: BTreeMap<Vec<usize>, BTreeMap<Vec<usize>, f64>> = BTreeMap::new();
         for (drawn, mass) in &scenarios {
-            let [mut leaned_on, hazards] = [&part.cubes, &part.hazards].map(|cubes| {
+            let [mut leaned_on, hazards] = [&group.cubes, &group.hazards].map(|cubes| {
                 Vec::from_iter(cubes.iter().filter(|it| holds(&it.1, drawn)).map(|it| it.0))
             });
             leaned_on.dedup();
             *classes.entry(leaned_on).or_default().entry(hazards).or_default() += mass;
         }
         let class = |(leaned_on, scenarios): (Vec<usize>, _)| {
-            let all = Part { ends: leaned_on, ..Part::default() };
-            let plain = |own: &[usize]| Part { ends: own.to_vec(), ..Part::default() };
-            Self { parts: all.durations(ends).map(plain).collect(), scenarios }
+            let all = Group { ends: leaned_on, ..Group::default() };
+            let plain = |own: &[usize]| Group { ends: own.to_vec(), ..Group::default() };
+            Self { groups: all.durations(ends).map(plain).collect(), scenarios }
         };
         (classes.len() <= Self::MOST).then(|| classes.into_iter().map(class).collect())
     }
@@ -127,7 +127,7 @@ impl Budget {
             let cubes: Vec<&[Atom]> = counted.map(|(hazard, _)| hazard.outcomes).collect();
             if cubes.iter().any(|cube| cube.is_empty()) { vec![&[]] } else { cubes }
         };
-        let mut budget = Self { parts: Vec::new(), exposed: Vec::new() };
+        let mut budget = Self { groups: Vec::new(), exposed: Vec::new() };
         // The cubes that have to be grouped, each with its end or else its hazard.
         let mut cubes: Vec<(Cube, Result<usize, usize>)> = Vec::new();
         for (at, end) in
@@ -147,37 +147,37 @@ impl Budget {
             }
             if is_certain && !labels.is_empty() {
                 let ends = labels.iter().map(|(end, _)| *end).collect();
-                budget.parts.push(Part { ends, ..Part::default() });
+                budget.groups.push(Group { ends, ..Group::default() });
             }
         }
         let counted = hazards.iter().enumerate().filter(|(_, hazard)| counts(hazard));
         cubes.extend(counted.map(|(at, hazard)| (Cube::from_slice(hazard.outcomes), Err(at))));
-        for mut group in
+        for mut joined in
             odds.groups(&cubes.iter().map(|(cube, _)| &cube[..]).collect::<Vec<_>>())?
         {
-            let mut part = Part::default();
-            for (cube, owner) in group.cubes.iter().map(|&at| cubes[at as usize].clone()) {
+            let mut group = Group::default();
+            for (cube, owner) in joined.cubes.iter().map(|&at| cubes[at as usize].clone()) {
                 match owner {
                     Ok(end) => {
-                        part.ends.push(end);
-                        part.cubes.push((end, cube));
+                        group.ends.push(end);
+                        group.cubes.push((end, cube));
                     }
-                    Err(hazard) => part.hazards.push((hazard, cube)),
+                    Err(hazard) => group.hazards.push((hazard, cube)),
                 }
             }
-            part.ends.dedup();
-            if part.durations(ends).count() > 1 {
-                group.contingencies.retain(|&at| (at as usize) < network.choices.len());
-                part.classes =
-                    Class::all(network, &part, &group.contingencies, ends).unwrap_or_default();
+            group.ends.dedup();
+            if group.durations(ends).count() > 1 {
+                joined.contingencies.retain(|&at| (at as usize) < network.choices.len());
+                group.classes =
+                    Class::all(network, &group, &joined.contingencies, ends).unwrap_or_default();
             }
-            budget.parts.push(part);
+            budget.groups.push(group);
         }
         Ok(budget)
     }
 
     pub fn cost(&self, point: Point<'_>, odds: &mut Odds<'_>) -> Result<f64, Halt> {
-        self.parts.iter().map(|part| Ok(part.chance(point, odds)?.cost())).sum()
+        self.groups.iter().map(|group| Ok(group.chance(point, odds)?.cost())).sum()
     }
 }
 
@@ -200,7 +200,7 @@ impl Point<'_> {
     }
 }
 
-impl Part {
+impl Group {
     /// The ends of each duration.
     pub fn durations<'a>(&'a self, ends: &'a [End<'_>]) -> impl Iterator<Item = &'a [usize]> {
         self.ends.chunk_by(|&a, &b| ends[a].opposite == Some(b))

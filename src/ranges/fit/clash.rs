@@ -1,14 +1,14 @@
 //! What a schedule leaves unsettled: hazards that it misses, and holds that collide.
 
-use super::case::{Case, Lane};
-use super::{Branch, Node, Premise};
+use super::timing::{Lane, Timing};
+use super::{Assumption, Branch, Node};
 use crate::plan::{Hold, Resource, Ticks};
 use crate::temporal::{Edge, Window};
 
-/// Every policy takes one of the branches wherever the premises hold.
+/// Every policy takes one of the branches wherever the assumptions hold.
 pub struct Clash {
     pub branches: Vec<Branch>,
-    pub premises: Vec<Premise>,
+    pub assumptions: Vec<Assumption>,
 }
 
 /// The most by which any schedule within the windows meets the edge.
@@ -54,14 +54,15 @@ fn collisions(lane: &Lane, resource: &Resource, times: &[Ticks]) -> Vec<Vec<usiz
     found
 }
 
-impl Case<'_> {
+impl Timing<'_> {
     /// Every clash in the times, with its branches in no order yet.
     pub fn clashes(&self, node: &Node, times: &[Ticks], reaches: &[Ticks]) -> Vec<Clash> {
         let missed = self.missed(times, reaches).into_iter().enumerate();
         let open = missed.filter(|&(hazard, missed)| missed && !node.dropped[hazard]);
         let either = |(hazard, _)| vec![Branch::Keep(hazard), Branch::Drop(hazard)];
-        let mut clashes: Vec<Clash> =
-            open.map(|hazard| Clash { branches: either(hazard), premises: Vec::new() }).collect();
+        let mut clashes: Vec<Clash> = open
+            .map(|hazard| Clash { branches: either(hazard), assumptions: Vec::new() })
+            .collect();
         for lane in &self.lanes {
             let resource = &self.plan.network.resources[lane.resource as usize];
             for set in collisions(lane, resource, times) {
@@ -72,10 +73,10 @@ impl Case<'_> {
                 };
                 clashes.push(Clash {
                     branches: pairs.filter(|(a, b)| a != b).map(order).collect(),
-                    premises: set
+                    assumptions: set
                         .iter()
                         .filter_map(|&at| lane.holds[at].1)
-                        .map(Premise::Booking)
+                        .map(Assumption::Booking)
                         .collect(),
                 });
             }

@@ -1,10 +1,10 @@
-//! Depth-first search over the branches of one piece of a case.
+//! Depth-first search over the branches of one piece of a timing problem.
 
 use super::clash::Clash;
+use super::node::Step;
 use super::relaxation::Relaxation;
-use super::settle::Step;
-use super::{Branch, Case, Node, Outcome, Premise, Request, TOLERANCE};
-use crate::risk::{Odds, cap_of};
+use super::{Assumption, Branch, Node, Outcome, Request, Timing};
+use crate::risk::Odds;
 use crate::stop::{Halt, Pace};
 
 /// Keeps the recursion within a thread's stack.
@@ -24,29 +24,25 @@ impl From<Halt> for Exit {
     }
 }
 
-impl Case<'_> {
-    /// A piece of a case goes on until it is within `slack` and a share of the tolerance.
+impl Timing<'_> {
+    /// A piece of a timing problem goes on until it is within `slack` and a share of the tolerance.
     pub(super) fn search(
         &self,
         request: Request<'_>,
-        hopeful: bool,
+        is_heuristic: bool,
         slack: Option<f64>,
     ) -> Outcome {
-        let chances = self.plan.network.chance_constraints.iter().take(self.budgets.len() - 1);
-        let bounds = chances.map(|chance| chance.risk_bound);
-        let spare = if self.is_finite() { 0.0 } else { TOLERANCE };
-        let proven = bounds.clone().map(|bound| cap_of(bound * (1.0 - spare)));
-        let mut caps: Vec<f64> = [request.cutoff].into_iter().chain(proven).collect();
-        let accepted: Vec<f64> = [request.accept].into_iter().chain(bounds.map(cap_of)).collect();
+        let spare = if self.is_finite() { 0.0 } else { request.tolerance.relative };
+        let mut caps = Vec::from_iter([request.cutoff].into_iter().chain(self.scoped_caps(spare)));
         let mut odds = Odds::new(self.plan, request.stop, request.memory_bytes);
         let (mut outcome, mut pace) = (Outcome::default(), Pace::new(request.stop));
         let result = loop {
             if caps[0] < 0.0 {
                 break Ok(Vec::new());
             }
-            let relaxation = match Relaxation::new(self, &caps, hopeful, request.memory_bytes) {
+            let relaxation = match Relaxation::new(self, &caps, is_heuristic, request.tuning) {
                 Ok(relaxation) => relaxation,
-                Err(premises) => break premises.ok_or(Exit::Halted(Halt::MemoryLimit)),
+                Err(assumptions) => break Ok(assumptions),
             };
             let node = Node {
                 path: Vec::new(),
@@ -57,9 +53,8 @@ impl Case<'_> {
                 kept: vec![None; self.hazards.len()],
             };
             let mut search = Search {
-                case: self,
+                timing: self,
                 request,
-                accepted: &accepted,
                 slack,
                 cutoff: &mut caps[0],
                 relaxation,
@@ -69,13 +64,13 @@ impl Case<'_> {
                 outcome: &mut outcome,
                 root_work: None,
             };
-            match search.start(hopeful) {
+            match search.start(is_heuristic) {
                 Err(Exit::Rescale) => {}
                 result => break result,
             }
         };
         match result {
-            Ok(premises) => outcome.floor = Some((caps[0], premises)),
+            Ok(assumptions) => outcome.floor = Some((caps[0], assumptions)),
             Err(Exit::Halted(halt)) => outcome.halt = Some(halt),
             Err(_) => {}
         }
@@ -84,10 +79,8 @@ impl Case<'_> {
 }
 
 pub(super) struct Search<'a, 'b> {
-    pub case: &'b Case<'b>,
+    pub timing: &'b Timing<'b>,
     pub request: Request<'a>,
-    /// By budget, the most that a policy may cost.
-    pub accepted: &'b [f64],
     pub slack: Option<f64>,
     pub cutoff: &'b mut f64,
     pub relaxation: Relaxation<'b>,
@@ -100,10 +93,10 @@ pub(super) struct Search<'a, 'b> {
 
 impl Search<'_, '_> {
     /// A polish takes each hazard that no range bears on as its hint does.
-    fn start(&mut self, follows_hint: bool) -> Result<Vec<Premise>, Exit> {
+    fn start(&mut self, follows_hint: bool) -> Result<Vec<Assumption>, Exit> {
         if let Some(times) = self.request.hint.filter(|_| follows_hint) {
-            let mut open = vec![false; self.case.hazards.len()];
-            for (bound, hazard) in self.case.bounds.iter().filter_map(|b| Some((b, b.hazard?))) {
+            let mut open = vec![false; self.timing.hazards.len()];
+            for (bound, hazard) in self.timing.bounds.iter().filter_map(|b| Some((b, b.hazard?))) {
                 open[hazard] |= !bound.ends.is_empty();
                 self.node.dropped[hazard] |= bound.ends.is_empty() && !bound.edge.is_met(times);
             }
@@ -115,20 +108,20 @@ impl Search<'_, '_> {
     }
 
     /// Searches the node, and returns what rules out all of it that is within the cutoff by then.
-    fn explore(&mut self) -> Result<Vec<Premise>, Exit> {
+    fn explore(&mut self) -> Result<Vec<Assumption>, Exit> {
         self.outcome.nodes += 1;
-        let Clash { branches, mut premises } = match self.settle()? {
-            Step::Refuted(premises) => return Ok(premises),
+        let Clash { branches, mut assumptions } = match self.solve_node()? {
+            Step::Refuted(assumptions) => return Ok(assumptions),
             Step::Branch(clash) => clash,
         };
-        let (depth, mark) = (self.node.path.len(), self.relaxation.mark());
-        // The effort is for the branches, as the first of them is where large cases find a policy.
+        let (depth, mark) = (self.node.path.len(), self.relaxation.program.mark());
+        // The effort is for the branches, as the first of them is where large plans find a policy.
         let spent = self.pace.spent - *self.root_work.get_or_insert(self.pace.spent);
         if depth >= DEEPEST || spent > self.request.effort {
             return Err(Exit::Unfinished);
         }
         for branch in branches {
-            self.relaxation.undo(&mark, self.pace)?;
+            self.relaxation.program.undo(&mark);
             let before = self.node.clone();
             self.take(branch);
             let mut own = self.explore()?;
@@ -136,15 +129,15 @@ impl Search<'_, '_> {
             if !matches!(branch, Branch::Keep(_) | Branch::Order(_)) {
                 self.relaxation.forget_weights();
             }
-            if !own.contains(&Premise::Branch(depth)) {
+            if !own.contains(&Assumption::Branch(depth)) {
                 return Ok(own);
             }
-            own.retain(|premise| *premise != Premise::Branch(depth));
-            premises.append(&mut own);
+            own.retain(|assumption| *assumption != Assumption::Branch(depth));
+            assumptions.append(&mut own);
         }
-        premises.sort_unstable();
-        premises.dedup();
-        Ok(premises)
+        assumptions.sort_unstable();
+        assumptions.dedup();
+        Ok(assumptions)
     }
 
     fn take(&mut self, branch: Branch) {
@@ -163,11 +156,11 @@ impl Search<'_, '_> {
                 self.node.tops[end] = self.node.boxes[end][1];
                 self.relaxation.forget_weights();
                 let (sign, limit) = if over { (-1, -last - 1) } else { (1, last) };
-                self.relaxation.limit(&[end], sign, limit, true, vec![Premise::Branch(depth)]);
+                self.relaxation.limit(&[end], sign, limit, true, vec![Assumption::Branch(depth)]);
             }
-            Branch::Band { stake, middle, over } => {
-                self.node.bands[stake][usize::from(!over)] = middle;
-                self.relaxation.confine(stake, self.node.bands[stake], depth + 1);
+            Branch::Band { class, middle, over } => {
+                self.node.bands[class][usize::from(!over)] = middle;
+                self.relaxation.confine(class, self.node.bands[class], depth + 1);
             }
         }
     }

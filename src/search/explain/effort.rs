@@ -3,16 +3,14 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::Relax;
 use crate::plan::{Limits, Network, Plan, Unexpandable};
 use crate::search::audit::Engine;
+use crate::search::instance::Instance;
 use crate::search::knowledge::Standing;
 use crate::search::literal::Lit;
 use crate::search::model::{Mode, Model};
-use crate::search::searches::context::{Context, Counts, Question, Scope};
-use crate::search::searches::portfolio::Portfolio;
+use crate::search::searches::context::{Allowance, Counts, Job, Question, Scope};
 use crate::search::solver::Solver;
 use crate::search::solver::cdcl::Verdict;
 use crate::stop::{Halt, Stop};
@@ -90,34 +88,21 @@ impl<'a> Effort<'a> {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
             other => other.map_err(|_| Halt::MemoryLimit)?,
         };
-        let plan = match self.relax.filter(|_| plan.network.has_distributions()) {
-            Some(relax) => relax(&plan)?,
-            None => plan,
-        };
+        let master = self.relax.map_or(Ok(None), |relax| relax(&plan))?;
+        let plan = master.unwrap_or(plan);
         self.spend(100 * plan.steps.len());
         Model::new(&Arc::new(plan), Mode::Strong, &self.engine, self.stop, self.memory_bytes)
     }
 
     /// Runs all the searches, as some proofs are beyond clause learning. It ends once the most
     /// reward is known, whatever its risk.
-    pub fn search(&self, model: &Model, cap: f64, steps: usize) -> Result<Standing, Halt> {
-        let Some(layout) = &model.layout else {
-            return Ok(Standing { best: None, reward_bound: None, settled: true });
-        };
-        let (knowledge, counts) = (&Mutex::default(), &Counts::default());
-        let question = Question { gap: Some(0.0), ..Question::new(cap, Scope::Best) };
-        let Self { stop, memory_bytes, .. } = *self;
-        let context =
-            Context { model, layout, knowledge, counts, given: &[], question, stop, memory_bytes };
-        context.knowledge().bind(model, &[]);
-        let portfolio = Portfolio::new(context, 1);
-        let any_will_do = model.objective.terms.len() == 0;
-        let is_over = || context.is_answered() || any_will_do && context.richest().is_some();
-        while !is_over() && portfolio.work() <= steps {
-            stop.check()?;
-            portfolio.take_turn(false)?;
-        }
-        self.spend(portfolio.work());
-        Ok(context.knowledge().standing(cap))
+    pub fn search(&self, model: Model, cap: f64, steps: usize) -> Result<Standing, Halt> {
+        let (instance, counts) = (Instance::of_model(Arc::new(model)), &Counts::default());
+        let question =
+            Question { gap: Some(0.0), effort: steps, ..Question::new(cap, Scope::Best) };
+        let allowance = Allowance::alone(self.stop, 6 * self.memory_bytes);
+        instance.search(Job { question, allowance, counts }, &mut || ())?;
+        self.spend(counts.work());
+        Ok(instance.knowledge().standing(cap))
     }
 }

@@ -23,14 +23,14 @@ pub use conflict::Conflict;
 pub use cycles::Cycle;
 pub use members::Member;
 pub use overloads::Overload;
-pub use scopes::sidesteps;
+pub use scopes::{Sidestep, sidesteps};
 pub use totals::Total;
 
 use self::conflict::Depth;
 use self::effort::{Effort, compiling, size_of};
 use self::examiner::Examiner;
 use super::model::Model;
-use super::solver::Policy;
+use super::policy::Policy;
 use crate::plan::{Atom, Plan};
 use crate::stop::{Halt, Stop};
 
@@ -66,8 +66,8 @@ pub enum Subject<'a> {
     Beside(&'a [u32], &'a [Atom]),
 }
 
-/// Makes a plan that a model can take of one with distributions. It has all of that one's policies.
-pub type Relax<'a> = &'a dyn Fn(&Plan) -> Result<Plan, Halt>;
+/// Makes a relaxed master of a plan, if that has a subproblem.
+pub type Relax<'a> = &'a dyn Fn(&Plan) -> Result<Option<Plan>, Halt>;
 
 #[derive(Clone, Copy)]
 pub struct Inquiry<'a> {

@@ -7,7 +7,7 @@ use super::cycles::{Cycle, edges_on_cycle, number_of};
 use crate::plan::{Atom, satisfied};
 use crate::risk::{Odds, RISK_TOLERANCE};
 use crate::search::model::Model;
-use crate::search::solver::Policy;
+use crate::search::policy::Policy;
 use crate::stop::{Halt, Pace, Stop};
 
 /// Each takes a pass over the whole plan.

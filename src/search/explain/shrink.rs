@@ -154,8 +154,8 @@ impl<'a> Shrinker<'a> {
         }
         let model = self.effort.compile(Excerpt::new(self.network, members, self.given).1)?;
         let steps = (self.effort.left() / 4).min(200 * compiling(members.len()));
-        let standing = self.effort.search(&model, self.cap, steps)?;
-        Ok(match (standing.best, standing.settled) {
+        let standing = self.effort.search(model, self.cap, steps)?;
+        Ok(match (standing.best, standing.is_proven) {
             (Some(_), _) => Finding::Feasible,
             (None, true) => Finding::Infeasible(members.iter().copied().collect()),
             (None, false) => Finding::Unknown,

@@ -59,7 +59,7 @@ pub fn nearest(
             let shares = std::mem::take(&mut freed.shares).into_iter();
             let bonuses = shares.map(|(guard, amount)| (guard, vec![to_time(sign * amount)]));
             add_decisions(&mut part, bonuses.collect());
-            let standing = effort.search(&effort.compile(part)?, cap, effort.left() / 3)?;
+            let standing = effort.search(effort.compile(part)?, cap, effort.left() / 3)?;
             if let Some(most) = standing.reward_bound.map(nearest_tick)
                 && standing.best.is_some()
                 && most < sign * bound

@@ -3,12 +3,23 @@
 use std::sync::Arc;
 
 use super::Knowledge;
+use crate::plan::{Atom, satisfied};
 use crate::risk::{RISK_TOLERANCE, risk_of};
 use crate::search::literal::Lit;
 use crate::search::model::Valuation;
-use crate::search::score::{Score, reward_of, tie};
+use crate::search::policy::Policy;
+use crate::search::score::{Score, reward_of, score_of, tie};
+use crate::search::solver::SharedClause;
 use crate::search::solver::goal::Region;
-use crate::search::solver::{Policy, SharedClause};
+use crate::search::subproblem::Tolerance;
+
+/// An admissible policy. Its reward is rounded down, so that rounding raises no alarm.
+#[derive(Clone, Copy)]
+struct Witness<'a> {
+    decisions: &'a [u32],
+    reward: Score,
+    cost: f64,
+}
 
 impl Knowledge {
     pub(in crate::search) fn references(&self) -> &[Arc<Valuation>] {
@@ -32,7 +43,43 @@ impl Knowledge {
     }
 
     pub(super) fn audit_policy(&self, policy: &Policy) {
-        self.audit_figures(policy.reward, policy.cost);
+        if !self.is_lenient {
+            self.audit_figures(policy.reward, policy.cost);
+            for nogood in &self.nogoods {
+                self.audit_outside(self.witness(policy), &nogood.decisions, nogood.region);
+            }
+        }
+    }
+
+    fn witness<'a>(&self, policy: &'a Policy) -> Witness<'a> {
+        let reward = self.grid.least_alike(policy.reward);
+        Witness { decisions: &policy.decisions, reward, cost: policy.cost }
+    }
+
+    fn audit_outside(
+        &self,
+        policy: Witness<'_>,
+        decisions: &[Atom],
+        Region { floor, cap }: Region,
+    ) {
+        let relative = self.tolerance.relative.max(2.0 * RISK_TOLERANCE);
+        let clearly_within = Tolerance { relative, absolute: 1e-6 * relative }.safer(cap);
+        let is_inside = policy.reward >= floor && policy.cost <= clearly_within.max(cap.min(0.0));
+        self.audit.ensure(!(is_inside && satisfied(decisions, policy.decisions)), || {
+            let (reward, risk) = (reward_of(policy.reward), risk_of(policy.cost));
+            format!("a proof rules out a policy that earns {reward} at a risk of {risk}")
+        });
+    }
+
+    /// For a proof that the region holds no policy of the plan with these decisions.
+    pub(in crate::search) fn audit_empty(&self, decisions: &[Atom], region: Region) {
+        let known = self.policies.iter().filter(|_| !self.is_lenient).map(|it| self.witness(it));
+        let references = self.audit.strong_references().map(|it| {
+            let reward = score_of(it.reward);
+            let reward = if it.reward.fract() == 0.0 { reward } else { tie(reward) };
+            Witness { decisions: &it.decisions, reward, cost: it.cost }
+        });
+        known.chain(references).for_each(|it| self.audit_outside(it, decisions, region));
     }
 
     pub(super) fn audit_proofs(&self) {

@@ -1,4 +1,5 @@
-//! All that has been proven about one plan, each fact with the bounds under which it holds.
+//! The one store of proofs: all that is known of a plan, each fact with the bounds under which it
+//! holds.
 
 mod audit;
 pub mod migrate;
@@ -8,26 +9,38 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::audit::Audit;
 use super::literal::Lit;
 use super::model::{Model, Valuation};
+use super::policy::Policy;
 use super::score::{Grid, NO_FLOOR, Score, reward_of, tie};
+use super::solver::SharedClause;
 use super::solver::goal::{Goal, ParetoPoint, Region};
-use super::solver::{Policy, SharedClause};
-use crate::plan::Plan;
+use super::subproblem::{Gap, Nogood, Tolerance};
+use crate::plan::{Atom, Plan, Ranges};
 use crate::risk::{RISK_TOLERANCE, risk_of};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Knowledge {
-    grid: Grid,
+    pub(super) grid: Grid,
     /// `Model::numbering` of the clauses, and of the hazards that the policies drop. 0: none yet.
     numbering: u64,
     /// None dominates another, by any amount. Rising in both reward and cost.
+    #[serde(serialize_with = "write_policies", deserialize_with = "read_policies")]
     policies: Vec<Arc<Policy>>,
     /// Regions in which one of `policies` dominates every policy there is. Rising in floor and cap.
+    /// Under a tolerance they hold no policy at all, so that its errors cannot add up.
     proofs: Vec<Region>,
+    /// Those of the plan's subproblem, oldest first.
+    nogoods: Vec<Nogood>,
+    #[serde(skip)]
+    pub tolerance: Tolerance,
+    /// Whether a known policy may keep a chance constraint by less than the tolerance, and so lie
+    /// where a proof says that there is none.
+    #[serde(skip)]
+    is_lenient: bool,
     /// Each with its number, in order.
     clauses: Vec<(u64, Arc<SharedClause>)>,
     #[serde(skip)]
@@ -52,6 +65,15 @@ pub struct Knowledge {
     references: Vec<Arc<Valuation>>,
 }
 
+fn write_policies<S: Serializer>(policies: &[Arc<Policy>], out: S) -> Result<S::Ok, S::Error> {
+    out.collect_seq(policies.iter().map(|policy| (policy, &policy.ranges)))
+}
+
+fn read_policies<'a, D: Deserializer<'a>>(input: D) -> Result<Vec<Arc<Policy>>, D::Error> {
+    let stored: Vec<(Policy, Ranges)> = Vec::deserialize(input)?;
+    Ok(stored.into_iter().map(|(policy, ranges)| Arc::new(Policy { ranges, ..policy })).collect())
+}
+
 /// What is known under one risk bound.
 #[derive(Clone, Debug)]
 pub struct Standing {
@@ -59,7 +81,7 @@ pub struct Standing {
     /// No policy earns more.
     pub reward_bound: Option<f64>,
     /// `best` is the answer, or with none, there is no policy.
-    pub settled: bool,
+    pub is_proven: bool,
 }
 
 /// Where an undominated policy may still hide: below this reward, and at most at this cost.
@@ -67,13 +89,17 @@ pub struct Standing {
 struct Unproven {
     below: Score,
     cap: f64,
+    /// See `Gap::accepted`. Without a tolerance, it is `cap`.
+    accepted: f64,
 }
 
 impl Knowledge {
     const MOST_CLAUSE_BYTES: usize = 2 << 20;
+    const MOST_NOGOODS: usize = 20_000;
 
-    pub fn new(audit: &Audit) -> Self {
-        Self { audit: audit.clone(), ..Self::default() }
+    pub fn new(plan: &Plan, tolerance: Tolerance, audit: &Audit) -> Self {
+        let is_lenient = !tolerance.is_exact() && !plan.network.chance_constraints.is_empty();
+        Self { tolerance, is_lenient, audit: audit.clone(), ..Self::default() }
     }
 
     /// For a search that wants nothing under `floor`.
@@ -100,13 +126,13 @@ impl Knowledge {
         self.clauses.iter().for_each(|(_, clause)| self.audit_clause(clause));
     }
 
-    /// Lets proofs be chained before there is a model to `bind`.
-    pub(super) fn assume_step(&mut self, step: f64) {
-        self.grid = Grid::of_step(step);
-    }
-
+    /// What it takes not to be dominated by a known policy.
     fn step(&self, policy: &Policy) -> ParetoPoint {
-        ParetoPoint::past(policy.reward, policy.cost, self.grid)
+        let exact = ParetoPoint::past(policy.reward, policy.cost, self.grid);
+        match self.tolerance.is_exact() {
+            true => exact,
+            false => ParetoPoint { safer: self.tolerance.safer(policy.cost), ..exact },
+        }
     }
 
     /// The known policies within a cap, poorest first.
@@ -135,29 +161,73 @@ impl Knowledge {
             self.proofs.insert(self.proofs.partition_point(|known| known.cap < region.cap), region);
             self.revision += 1;
             self.audit_proofs();
+            if !self.tolerance.is_exact() {
+                self.audit_empty(&[], region);
+            }
         }
+    }
+
+    /// Records that the region holds no policy at all.
+    pub(super) fn rule_out(&mut self, region: Region) {
+        self.audit_empty(&[], region);
+        self.prove(region);
+    }
+
+    pub(super) fn learn(&mut self, nogood: Nogood) {
+        let covers = |a: &Nogood, b: &Nogood| {
+            a.region.contains(&b.region) && a.decisions.iter().all(|it| b.decisions.contains(it))
+        };
+        if nogood.region.cap < 0.0 || self.nogoods.iter().any(|known| covers(known, &nogood)) {
+            return;
+        }
+        self.audit_empty(&nogood.decisions, nogood.region);
+        if nogood.decisions.is_empty() {
+            self.prove(nogood.region);
+        }
+        self.nogoods.retain(|known| !covers(&nogood, known));
+        self.nogoods.drain(..self.nogoods.len().saturating_sub(Self::MOST_NOGOODS));
+        self.nogoods.push(nogood);
+        self.revision += 1;
+    }
+
+    /// Those that rule out their decisions throughout a region.
+    pub(super) fn nogoods(&self, region: Region) -> impl Iterator<Item = &Nogood> {
+        self.nogoods.iter().filter(move |nogood| nogood.region.contains(&region))
     }
 
     /// Chains proofs: below a proven reward, only what is safer than the policies there is open.
     fn unproven(&self, cap: f64) -> Unproven {
-        let mut open = Unproven { below: Score::MAX, cap };
+        let tolerance = self.tolerance;
+        let mut open = Unproven { below: Score::MAX, cap: tolerance.proven(cap), accepted: cap };
         loop {
             let widest = self.proofs.get(self.proofs.partition_point(|proof| proof.cap < open.cap));
             open.below = widest.map_or(open.below, |proof| proof.floor.min(open.below));
             if self.floor.is_some_and(|floor| open.below <= floor) {
                 return Unproven { below: NO_FLOOR, ..open };
             }
-            let within = self.within(open.cap);
+            let within = self.within(open.accepted);
             let lowest =
                 within.partition_point(|policy| self.grid.richer(policy.reward) < open.below);
-            match within.get(lowest).map(|policy| self.step(policy)) {
-                Some(step) if step.safer < 0.0 => {
-                    return Unproven { below: NO_FLOOR, cap: step.safer };
-                }
-                Some(step) => open.cap = step.safer,
-                None => return open,
+            let Some(policy) = within.get(lowest) else { return open };
+            open.cap = self.step(policy).safer;
+            if open.cap < 0.0 {
+                return Unproven { below: NO_FLOOR, ..open };
             }
+            // Between the two, a subproblem may give either a policy or a proof.
+            let nearly = policy.cost * (1.0 - tolerance.relative / 8.0);
+            open.accepted = if tolerance.is_exact() { open.cap } else { nearly };
         }
+    }
+
+    /// The richest policies that are still open within a cap, down to those that earn `least`.
+    pub(super) fn gap(&self, cap: f64, least: Score) -> Gap {
+        let (Unproven { accepted, cap: proven, .. }, tolerance) =
+            (self.unproven(cap), self.tolerance);
+        let richest = self.within(accepted).last();
+        let floor = richest.map_or(NO_FLOOR, |it| self.grid.richer(it.reward)).max(least);
+        // The query's own bound is met exactly if it can be, unless it is as good as 1.
+        let wanted = if accepted == cap { cap.min(proven + 1.0) } else { proven };
+        Gap { region: Region { floor, cap: proven }, accepted, wanted, tolerance }
     }
 
     /// Of the policies that all but tie with the richest, the least risky; of those, the richest.
@@ -170,16 +240,16 @@ impl Knowledge {
     pub fn standing(&self, cap: f64) -> Standing {
         let (within, open) = (self.within(cap), self.unproven(cap));
         let most = within.last().map(|richest| richest.reward);
-        let settled = open.below <= most.map_or(NO_FLOOR, tie);
+        let is_proven = open.below <= most.map_or(NO_FLOOR, tie);
         let reward_bound = match most {
             Some(most) if open.below <= self.grid.richer(most) => Some(most),
-            _ if settled || open.below == Score::MAX => None,
+            _ if is_proven || open.below == Score::MAX => None,
             _ => Some(self.grid.below(open.below)).max(most),
         };
         Standing {
             best: Self::answer(within).cloned(),
             reward_bound: reward_bound.map(reward_of),
-            settled,
+            is_proven,
         }
     }
 
@@ -234,11 +304,12 @@ impl Knowledge {
         new.iter().map(|(_, clause)| Arc::clone(clause)).collect()
     }
 
-    /// How many clauses hold for every policy within the cap that is as rich as the best.
-    pub fn clauses_under(&self, cap: f64) -> u64 {
+    /// How many clauses and nogoods hold for every policy within the cap that is as rich as the best.
+    pub fn conflicts_under(&self, cap: f64) -> u64 {
         let floor = self.within(cap).last().map_or(NO_FLOOR, |best| tie(best.reward));
-        let holds = |clause: &SharedClause| clause.validity.holds_in(&Region { floor, cap }, true);
-        self.clauses.iter().filter(|(_, clause)| holds(clause)).count() as u64
+        let region = Region { floor, cap };
+        let clauses = self.clauses.iter().filter(|(_, it)| it.validity.holds_in(&region, true));
+        (clauses.count() + self.nogoods(region).count()) as u64
     }
 
     /// Returns the next number.
@@ -276,8 +347,17 @@ impl Knowledge {
     /// Adds what was learned elsewhere about the same plan. False, and nothing added, if it cannot
     /// be about this plan.
     pub fn merge(&mut self, mut other: Self, plan: &Plan) -> bool {
-        let fits = |policy: &Arc<Policy>| policy.fits(plan);
-        if !other.policies.iter().all(fits) {
+        let network = &plan.network;
+        let is_option = |atom: &Atom| {
+            let decision = network.decisions().get(atom.choice as usize);
+            decision.is_some_and(|decision| (atom.value as usize) < decision.values.len())
+        };
+        let is_chance = |&at: &u32| (at as usize) < network.chance_constraints.len();
+        let fits = |nogood: &Nogood| {
+            nogood.decisions.iter().all(is_option)
+                && nogood.chance_constraints.iter().all(is_chance)
+        };
+        if !(other.policies.iter().all(|it| it.fits(plan)) && other.nogoods.iter().all(fits)) {
             return false;
         }
         if !self.grid.is_known() && other.grid != Grid::default() {
@@ -287,7 +367,8 @@ impl Knowledge {
             self.numbering = other.numbering;
         }
         let is_legible = self.numbering == other.numbering;
-        other.audit = self.audit.clone();
+        (other.audit, other.tolerance) = (self.audit.clone(), self.tolerance);
+        other.is_lenient = self.is_lenient;
         self.policies.iter().for_each(|policy| other.audit_policy(policy));
         for mut policy in other.policies {
             if !is_legible {
@@ -296,19 +377,17 @@ impl Knowledge {
             self.offer(policy);
         }
         other.proofs.into_iter().for_each(|region| self.prove(region));
+        other.nogoods.into_iter().for_each(|nogood| self.learn(nogood));
         self.remember(other.clauses.into_iter().filter(|_| is_legible).map(|(_, clause)| clause));
         true
     }
 
-    /// Takes in what holds of the knowledge of a `wider` plan: one that has every policy of the
-    /// model's, at the same cost and with no less reward. A policy `stands` if it is the same in both.
-    pub fn inherit(&mut self, wider: &Self, model: &Model, stands: impl Fn(&Policy) -> bool) {
-        self.bind(model, &[]);
-        for policy in wider.policies.iter().filter(|policy| stands(policy)) {
-            let dropped = model.missed(&policy.decisions, &policy.times).collect();
-            self.offer(Arc::new(Policy { dropped, ..Policy::clone(policy) }));
-        }
+    /// Takes in what holds of the knowledge of a `wider` plan: one that has every policy of this one,
+    /// at the same cost and with no less reward. `carried` are its policies that are the same in both.
+    pub(super) fn inherit(&mut self, wider: &Self, carried: impl Iterator<Item = Policy>) {
+        carried.for_each(|policy| _ = self.offer(Arc::new(policy)));
         wider.empty_regions().for_each(|region| self.prove(region));
+        wider.nogoods.iter().for_each(|nogood| self.learn(nogood.clone()));
         if wider.numbering == self.numbering {
             let anywhere = Region { floor: Score::MAX, cap: 0.0 };
             let clauses = wider.clauses.iter().map(|(_, clause)| clause);
@@ -341,7 +420,9 @@ impl Knowledge {
     }
 
     pub fn bytes(&self) -> usize {
-        self.clause_bytes + self.policies.first().map_or(0, |p| p.bytes()) * self.policies.len()
+        let nogoods = self.nogoods.iter().map(|nogood| 96 + size_of_val(&nogood.decisions[..]));
+        let policies = self.policies.first().map_or(0, |it| it.bytes()) * self.policies.len();
+        self.clause_bytes + policies + nogoods.sum::<usize>()
     }
 }
 

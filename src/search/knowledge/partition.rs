@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::plan::{Atom, Cube, Plan};
 use crate::risk::RISK_TOLERANCE;
-use crate::search::solver::Policy;
+use crate::search::policy::Policy;
 
 /// The scenarios that have these outcomes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,4 +1,4 @@
-//! A bounded dual simplex with steepest-edge pricing and a long-step ratio test.
+//! The one LP solver: a bounded dual simplex with steepest-edge pricing and a long-step ratio test.
 //!
 //! It is ours because the search needs what LP libraries do not give: a warm start after any change
 //! of bounds, rows or gains, counted work, and a bound that rounding cannot make false. Every
@@ -38,6 +38,10 @@ pub enum Outcome {
 pub struct Certificate {
     pub bound: f64,
     pub reduced: Vec<f64>,
+    /// The rows that it rests on.
+    pub rows: Vec<usize>,
+    /// The size of the terms of `bound`, which an error in the rows would be in proportion to.
+    pub size: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +61,9 @@ impl Variable {
         Self { bounds, value: bounds[0], cost: 0.0, reduced: 0.0, place, weight: 1.0 }
     }
 }
+
+/// The rows and the basis at some moment.
+pub struct Mark(Vec<Variable>);
 
 struct Row {
     entries: Entries,
@@ -195,6 +202,20 @@ impl Simplex {
         self.is_factored = false;
     }
 
+    pub fn mark(&self) -> Mark {
+        Mark(self.variables.clone())
+    }
+
+    /// Forgets the rows that were added since, and returns to the basis of that time.
+    pub fn undo(&mut self, Mark(variables): &Mark) {
+        let kept = variables.len() - self.columns.len();
+        for (column, _) in self.rows.drain(kept..).flat_map(|row| row.entries) {
+            self.columns[column as usize].pop();
+        }
+        self.variables.clone_from(variables);
+        self.is_factored = false;
+    }
+
     /// Adds a multiple of a variable's column to a vector by row.
     fn scatter(columns: &[Entries], variable: usize, times: f64, vector: &mut [f64]) {
         match columns.get(variable) {
@@ -294,7 +315,7 @@ impl Simplex {
         let mut objective = f64::NAN;
         for _ in 0..self.pivots[1] {
             if self.stalls > if self.is_perturbed { 200 + 2 * self.rows.len() } else { 25 } {
-                self.perturb();
+                self.perturb(PERTURBATION);
             }
             if !self.is_factored || self.factors.updates >= self.pivots[0] {
                 self.refactor();
@@ -347,11 +368,12 @@ impl Simplex {
         fall
     }
 
-    /// Breaks the ties that it may be going round in. The certificate keeps to the true gains.
-    fn perturb(&mut self) {
+    /// Breaks ties in favour of the bound that each column is at, by about `size`. That ends going
+    /// round in circles. The certificate keeps to the true gains.
+    pub fn perturb(&mut self, size: f64) {
         let mut rng = fastrand::Rng::with_seed(self.work as u64);
         for (own, gain) in self.variables.iter_mut().zip(&self.gains) {
-            let away = if own.value > own.bounds[0] { PERTURBATION } else { -PERTURBATION };
+            let away = if own.value > own.bounds[0] { size } else { -size };
             own.cost = gain + away * (1.0 + rng.f64());
         }
         (self.stalls, self.is_factored, self.is_perturbed) = (0, false, true);
@@ -384,16 +406,23 @@ impl Simplex {
 
     /// Works out from the rows themselves what the last solve has shown.
     pub fn certify(&mut self, outcome: Outcome, certificate: &mut Certificate) {
+        self.certify_by(outcome, ZERO, certificate);
+    }
+
+    /// The same from the rows whose dual values are over `least_dual` in size.
+    pub fn certify_by(&mut self, outcome: Outcome, least_dual: f64, certificate: &mut Certificate) {
         let (count, is_ray) = (self.columns.len(), outcome == Outcome::Infeasible);
         let reduced = &mut certificate.reduced;
         reduced.clear();
+        certificate.rows.clear();
         reduced.extend(self.gains.iter().map(|&gain| if is_ray { 0.0 } else { gain }));
         let (mut bound, mut size) = (0.0, 0.0);
         for (row, (Row { entries, norm, .. }, slack)) in
             self.rows.iter().zip(&self.variables[count..]).enumerate()
         {
             let dual = if is_ray { -self.vectors[0][row] } else { -slack.reduced };
-            if dual.abs() > ZERO {
+            if dual.abs() > least_dual {
+                certificate.rows.push(row);
                 let limit = -slack.bounds[usize::from(dual < 0.0)];
                 entries.iter().for_each(|&(at, a)| reduced[at as usize] -= dual * a);
                 (bound, size) = (bound + dual * limit, size + dual.abs() * (norm + limit.abs()));
@@ -407,6 +436,7 @@ impl Simplex {
         self.work += self.variables.len() / 2;
         // More than the rounding of these sums, and of the coefficients themselves.
         let bound = bound + size * (1e-14 + 1e-17 * self.variables.len() as f64);
+        certificate.size = size;
         certificate.bound = if bound.is_nan() { f64::INFINITY } else { bound };
     }
 }

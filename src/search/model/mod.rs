@@ -21,7 +21,7 @@ pub use valuation::Valuation;
 use super::audit::Engine;
 use super::literal::Lit;
 use crate::lists::Lists;
-use crate::plan::{Atom, IDLE, Network, Plan, Ticks, satisfied};
+use crate::plan::{Atom, IDLE, Plan, Ticks, satisfied};
 use crate::risk::Hazards;
 use crate::temporal::{Edge, Layout};
 
@@ -120,13 +120,6 @@ pub struct Model {
 impl Model {
     pub fn variables(&self) -> usize {
         self.logic.roles.len()
-    }
-
-    /// The network, if a strong model of it would be this one. It has neither the outcomes that a
-    /// weak model is given, nor the steps of ranges.
-    pub fn network_as_written(&self) -> Option<&Network> {
-        let network = &self.plan.network;
-        (self.mode == Mode::Strong && !network.has_distributions()).then_some(network)
     }
 
     /// The atoms of an edge's label.

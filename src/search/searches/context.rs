@@ -9,9 +9,11 @@ use crate::plan::Ticks;
 use crate::search::knowledge::Knowledge;
 use crate::search::literal::Lit;
 use crate::search::model::Model;
-use crate::search::score::{Score, reward_of, tie};
+use crate::search::policy::Policy;
+use crate::search::score::{NO_FLOOR, Score, reward_of, tie};
 use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{Policy, SharedClause, Solver};
+use crate::search::solver::{SharedClause, Solver};
+use crate::search::subproblem::Gap;
 use crate::search::tuning::Tuning;
 use crate::stop::{Halt, Stop};
 use crate::temporal::Layout;
@@ -46,6 +48,13 @@ pub struct Allowance<'a> {
     pub cores: Option<&'a dyn Cores>,
 }
 
+impl<'a> Allowance<'a> {
+    /// For work on the caller's thread alone.
+    pub fn alone(stop: &'a Stop, memory_bytes: usize) -> Self {
+        Self { stop, memory_bytes, threads: 1, cores: None }
+    }
+}
+
 /// How much of the risk curve is asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
@@ -61,6 +70,13 @@ pub struct Hint {
     pub times: Vec<Option<Ticks>>,
 }
 
+impl From<&Policy> for Hint {
+    fn from(policy: &Policy) -> Self {
+        let times = policy.times.iter().copied().map(Some).collect();
+        Self { decisions: policy.decisions.clone(), times }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Question<'a> {
     pub cap: f64,
@@ -70,27 +86,44 @@ pub struct Question<'a> {
     /// The paper's search alone, in place of the portfolio.
     pub cda_only: bool,
     pub hint: Option<&'a Hint>,
+    /// Outcomes that are known. Then the knowledge must be this question's alone.
+    pub given: &'a [Lit],
     /// Steps of work after which the search returns, answered or not.
     pub effort: usize,
 }
 
 impl Question<'_> {
     pub fn new(cap: f64, scope: Scope) -> Self {
-        Self { cap, scope, gap: None, cda_only: false, hint: None, effort: usize::MAX }
+        Self { cap, scope, gap: None, cda_only: false, hint: None, given: &[], effort: usize::MAX }
+    }
+
+    /// What is left to find or rule out, unless the question is answered.
+    pub fn gap_in(&self, knowledge: &Knowledge) -> Option<Gap> {
+        let best = knowledge.within(self.cap).last().filter(|_| self.scope == Scope::Best);
+        let least = best.map_or(NO_FLOOR, |best| tie(best.reward));
+        (!self.is_answered_by(knowledge)).then(|| knowledge.gap(self.cap, least))
     }
 
     /// Whether what is known lets the search end.
     pub fn is_answered_by(&self, knowledge: &Knowledge) -> bool {
         if self.scope == Scope::Curve {
-            return knowledge.ceiling(self.cap) == crate::search::score::NO_FLOOR;
+            return knowledge.ceiling(self.cap) == NO_FLOOR;
         }
         let standing = knowledge.standing(self.cap);
         let figures = standing.best.zip(standing.reward_bound).zip(self.gap);
-        standing.settled
+        standing.is_proven
             || figures.is_some_and(|((best, bound), gap)| {
                 bound - reward_of(best.reward) <= gap * bound.abs()
             })
     }
+}
+
+/// A question, what it may use, and where its effort is counted.
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub question: Question<'a>,
+    pub allowance: Allowance<'a>,
+    pub counts: &'a Counts,
 }
 
 /// A query's effort, summed over its threads.
@@ -126,8 +159,6 @@ pub struct Context<'a> {
     pub layout: &'a Layout,
     pub knowledge: &'a Mutex<Knowledge>,
     pub counts: &'a Counts,
-    /// Outcomes that are known. Then `knowledge` must be this context's alone.
-    pub given: &'a [Lit],
     pub question: Question<'a>,
     pub stop: &'a Stop,
     /// For each search.
@@ -146,8 +177,8 @@ impl<'a> Context<'a> {
     pub fn solver(&self) -> Result<Solver<'a>, Halt> {
         let mut solver = Solver::new(self.model, self.layout, self.stop, self.memory_bytes)?;
         solver.adopt_presolve();
-        solver
-            .import(&Vec::from_iter(self.given.iter().map(|&lit| SharedClause::against(&[!lit]))));
+        let given = self.question.given.iter().map(|&lit| SharedClause::against(&[!lit]));
+        solver.import(&Vec::from_iter(given));
         Ok(solver)
     }
 

@@ -6,7 +6,9 @@ mod descent;
 mod first;
 mod lagrangian;
 mod lns;
-pub mod portfolio;
+mod portfolio;
 mod relax;
 mod spawn;
+#[cfg(test)]
+pub mod tests;
 pub mod threads;

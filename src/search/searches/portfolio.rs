@@ -8,7 +8,6 @@ use super::descent::Descent;
 use super::first::First;
 use super::lagrangian::Lagrangian;
 use super::lns::Lns;
-use crate::search::parts::Parts;
 use crate::search::score::Score;
 use crate::search::tuning::{Kind, RELAXATION_PACE};
 use crate::stop::Halt;
@@ -21,7 +20,6 @@ impl Kind {
             Self::Cdcl => Box::new(Descent::cdcl(context, false)?),
             Self::SecondCdcl => Box::new(Descent::cdcl(context, true)?),
             Self::BranchAndCut => Box::new(Descent::branch_and_cut(context)?),
-            Self::Parts => Box::new(Parts::new(context)?),
             Self::Lagrangian => Box::new(Lagrangian::new(context)?),
             Self::Lns(seed) => Box::new(Lns::new(context, seed)?),
         })
@@ -71,7 +69,6 @@ impl<'a> Portfolio<'a> {
         let mut kinds = vec![Kind::Cda];
         if !context.question.cda_only {
             kinds = vec![Kind::First, Kind::Cdcl, Kind::BranchAndCut, Kind::Lagrangian];
-            kinds.extend(context.model.network_as_written().map(|_| Kind::Parts));
             kinds.extend((threads > 1).then_some(Kind::SecondCdcl));
             kinds.extend((0..threads as u64).map(Kind::Lns));
         }
@@ -152,7 +149,6 @@ impl<'a> Portfolio<'a> {
             Kind::BranchAndCut if !is_diving(tuning.alone) && has_dived || is_helper => proving,
             Kind::SecondCdcl if proving < 1.0 => 1.0,
             Kind::Lns(1..) if work < tuning.bound_after || !is_gaining && urge < 5.0 => 0.0,
-            Kind::Parts if work >= 2 * tuning.alone && has_dived => 4.0,
             Kind::Lns(_) if best.is_some() && wants_candidates => 2.0 * proving.max(1.0),
             Kind::Lns(_) if self.context.question.scope == Scope::Curve => 0.0,
             Kind::Lns(_)
@@ -236,18 +232,6 @@ impl<'a> Portfolio<'a> {
             // A search that outgrows its memory frees it, and leaves the query to the others.
             None if matches!(goes_on, Ok(_) | Err(Halt::MemoryLimit)) => {}
             None => return goes_on,
-        }
-        Ok(true)
-    }
-
-    /// On this thread alone. False if it has not answered the query within `effort`.
-    pub fn run(&self, effort: usize) -> Result<bool, Halt> {
-        while !self.context.is_answered() {
-            self.context.stop.check()?;
-            if self.work() > effort {
-                return Ok(false);
-            }
-            self.take_turn(false)?;
         }
         Ok(true)
     }

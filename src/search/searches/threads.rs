@@ -1,4 +1,4 @@
-//! Strong consistency: searches, on as many threads as it may, until the query is answered.
+//! Runs the portfolio on one model, with as many threads as it may use.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::context::{Allowance, Context, Cores, Counts, Question, Scope};
+use super::context::{Context, Cores, Job, Scope};
 use super::portfolio::Portfolio;
 use super::spawn::spawn_helper;
 use crate::search::knowledge::Knowledge;
@@ -19,9 +19,7 @@ use crate::stop::{Halt, Stop};
 pub fn search(
     model: &Model,
     knowledge: &Mutex<Knowledge>,
-    question: Question<'_>,
-    allowance: Allowance<'_>,
-    counts: &Counts,
+    Job { question, allowance, counts }: Job<'_>,
     progress: &mut dyn FnMut(),
 ) -> Result<(), Halt> {
     let Some(layout) = &model.layout else {
@@ -32,13 +30,12 @@ pub fn search(
     // There are three solvers and an LP besides one for each thread, and each may overrun its share.
     let (stop, memory_bytes) =
         (&allowance.stop.child(), allowance.memory_bytes / (4 + 2 * threads));
-    let context =
-        Context { model, layout, knowledge, counts, given: &[], question, stop, memory_bytes };
-    context.knowledge().bind(model, &[]);
+    let context = Context { model, layout, knowledge, counts, question, stop, memory_bytes };
+    context.knowledge().bind(model, question.given);
     let busy: Vec<AtomicBool> = (1..threads).map(|_| AtomicBool::new(false)).collect();
     let portfolio =
         &Portfolio::new(context, if question.scope == Scope::Best { threads } else { 1 });
-    let mut counted = 0;
+    let (limit, mut counted) = (counts.work().saturating_add(question.effort), 0);
     let mut count_work = || {
         let work = portfolio.work();
         counts.add_work(work - std::mem::replace(&mut counted, work));
@@ -46,7 +43,8 @@ pub fn search(
     let outcome = thread::scope(|threads| {
         let mut crew =
             Crew { context, threads, cores: allowance.cores, busy: &busy, handed_out: 0.0 };
-        while !context.is_answered() && portfolio.work() <= question.effort {
+        progress();
+        while !context.is_answered() && counts.work() <= limit {
             stop.check()?;
             if !portfolio.take_turn(false)? {
                 thread::sleep(Duration::from_micros(200));

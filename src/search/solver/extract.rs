@@ -1,41 +1,13 @@
 //! Reads a policy off a full assignment.
 
-use serde::{Deserialize, Serialize};
-
 use super::Solver;
-use crate::plan::{IDLE, Plan, Ranges, Ticks, satisfied};
+use crate::plan::{IDLE, Ranges, Ticks, satisfied};
 use crate::risk::Ledger;
 use crate::search::model::Mode;
+use crate::search::policy::Policy;
 use crate::search::score::{Score, score_of};
 use crate::stop::Halt;
 use crate::temporal::earliest_schedule;
-
-/// Decisions and times, with what the search holds them to earn and to cost.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Policy {
-    /// The value of each decision, or `IDLE`.
-    pub decisions: Vec<u32>,
-    pub times: Vec<Ticks>,
-    /// Only `crate::ranges` makes policies that have some, and stores them by itself.
-    #[serde(skip)]
-    pub ranges: Ranges,
-    /// The hazards that the times give up on.
-    pub dropped: Vec<u32>,
-    pub reward: Score,
-    pub cost: f64,
-}
-
-impl Policy {
-    /// Whether it can be a policy of this plan.
-    pub fn fits(&self, plan: &Plan) -> bool {
-        (self.decisions.len(), self.times.len())
-            == (plan.network.decision_count, plan.network.events.len())
-    }
-
-    pub fn bytes(&self) -> usize {
-        128 + size_of_val(&self.decisions[..]) + size_of_val(&self.times[..])
-    }
-}
 
 impl Solver<'_> {
     /// After `Verdict::Found`. It is no worse than the assignment, and may be better: it keeps

@@ -7,7 +7,6 @@ mod share;
 mod shrink;
 pub mod theories;
 
-pub use extract::Policy;
 pub use share::SharedClause;
 
 use self::cdcl::{Cdcl, Clauses, Guide, Order, Premise, Theory, Verdict};

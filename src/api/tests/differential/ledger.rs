@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
+use crate::api::tests::EPSILON;
 use crate::api::v1::{self, Status};
 use crate::api::{Query, Response};
-use crate::ranges::EPSILON;
 
 type Values = BTreeMap<String, String>;
 

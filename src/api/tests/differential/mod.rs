@@ -77,7 +77,7 @@ fn led_by(kind: Kind) -> Tuning {
 const EAGER: Tuning = Tuning { check_credit: 0, ..Tuning::EAGER };
 
 fn any_tuning(trial: &mut Trial) -> Tuning {
-    let tunings = [Tuning::SHIPPED, led_by(Kind::BranchAndCut), led_by(Kind::Parts), EAGER];
+    let tunings = [Tuning::SHIPPED, led_by(Kind::BranchAndCut), PARTS_FIRST, EAGER];
     trial.rng.choice(tunings).unwrap()
 }
 
@@ -92,10 +92,10 @@ fn requiring(term: v1::Term) -> Option<v1::Situation> {
 fn each_search_alone(trial: &mut Trial, bound: f64) {
     let rarer =
         trial.rng.choice([Kind::Lagrangian, Kind::Lagrangian, Kind::Lns(0), Kind::First]).unwrap();
-    for kind in [Kind::BranchAndCut, Kind::Parts, rarer, Kind::Cdcl] {
-        let is_sweep = kind != rarer && trial.rng.u8(..4) == 0;
+    for tuning in [led_by(Kind::BranchAndCut), PARTS_FIRST, led_by(rarer), led_by(Kind::Cdcl)] {
+        let is_sweep = tuning.lead != led_by(rarer).lead && trial.rng.u8(..4) == 0;
         let query = if is_sweep { Query::sweep(bound) } else { Query::strong(bound) };
-        trial.ask_cold(led_by(kind), &query, 1);
+        trial.ask_cold(tuning, &query, 1);
     }
     if trial.rng.u8(..3) == 0 {
         trial.ask_cold(
@@ -168,9 +168,9 @@ fn rewritten(trial: &mut Trial, bound: f64) {
 fn weakly(trial: &mut Trial) {
     let query = Query::Weak { risk_bound: trial.rng.choice([0.02, 0.1, 0.3]).unwrap() };
     trial.ask_cold(Tuning::SHIPPED, &query, 1);
-    for kind in [Kind::Parts, Kind::BranchAndCut] {
-        let tuning = Tuning { scenario_patience: [0, 0], ..led_by(kind) };
-        let rewrites = trial.rng.choose_multiple(Rewrite::ALL, usize::from(kind != Kind::Parts));
+    for (tuning, rewrites) in [(PARTS_FIRST, 0), (led_by(Kind::BranchAndCut), 1)] {
+        let tuning = Tuning { scenario_patience: [0, 0], ..tuning };
+        let rewrites = trial.rng.choose_multiple(Rewrite::ALL, rewrites);
         let other = trial.rewritten(&rewrites, tuning);
         trial.ask(&other, &query, 1);
     }

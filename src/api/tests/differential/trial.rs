@@ -87,8 +87,15 @@ impl Trial {
             let Policy { decisions, times, ranges, .. } = it.clone();
             Reference { decisions, times, ranges, ..Reference::default() }
         };
-        let mut found =
-            Vec::from_iter(problem.candidates(1.0, None).iter().take(4).map(|it| reference(it)));
+        let mut found = Vec::from_iter(
+            problem
+                .instance
+                .knowledge()
+                .candidates(f64::MAX, None)
+                .iter()
+                .take(4)
+                .map(|it| reference(it)),
+        );
         for rule in problem.partition.lock().rules.iter().take(3) {
             let outcome = |at| {
                 rule.outcomes.iter().find(|it| it.choice == at).copied().unwrap_or(Atom::is(at, 0))
@@ -172,7 +179,7 @@ impl Trial {
     /// Every message goes into the ledger. Returns them merged.
     pub fn ask(&mut self, problem: &Problem, query: &Query, threads: usize) -> Response {
         self.tally.queries += 1;
-        let lead = problem.engine.tuning.lead;
+        let lead = problem.instance.engine.tuning.lead;
         let by = format!(
             "query {} of {} ({lead:?}, {threads} threads)",
             self.tally.queries, self.plan.name

@@ -1,7 +1,7 @@
 //! Holds a cut against what some ranges of its node really cost, in debug builds.
 
 use super::super::budget::Point;
-use super::super::simplex::Terms;
+use super::program::Terms;
 use super::{Account, Node, Relaxation};
 use crate::plan::Ticks;
 use crate::risk::Odds;
@@ -23,7 +23,7 @@ impl Relaxation<'_> {
         };
         let points = [reaches.to_vec(), node.tops.clone(), toward(|_| 0), toward(|end| end % 2)];
         let size = terms.iter().map(|term| term.1.abs()).fold(least.abs(), f64::max);
-        self.hopeful
+        self.is_heuristic
             || points.iter().filter_map(|it| self.values_at(account, node, it, odds)).all(
                 |values| {
                     let sum: f64 = terms.iter().map(|&(at, factor)| factor * values[at]).sum();
@@ -40,9 +40,9 @@ impl Relaxation<'_> {
         reaches: &[Ticks],
         odds: &mut Odds<'_>,
     ) -> Option<Vec<f64>> {
-        let (ends, mut values) = (&self.case.ends, vec![0.0; self.simplex.values.len()]);
-        let Account { owner, part, .. } = self.accounts[account];
-        for &end in &part.ends {
+        let (ends, mut values) = (&self.timing.ends, vec![0.0; self.program.values.len()]);
+        let Account { owner, group, .. } = self.accounts[account];
+        for &end in &group.ends {
             ends[end]
                 .opposite
                 .is_none_or(|other| reaches[end] + reaches[other] >= 0)
@@ -54,14 +54,14 @@ impl Relaxation<'_> {
         }
         let point = Point { ends, reaches, dropped: &node.dropped };
         for own in self.accounts.iter().filter(|it| it.owner == owner) {
-            values[own.variable] = own.part.chance(point, odds).ok()?.cost() / own.unit;
-            if let Some(stake) = own.stake {
-                values[self.stakes[stake].variable] += values[own.variable];
+            values[own.variable] = own.group.chance(point, odds).ok()?.cost() / own.unit;
+            if let Some(class) = own.class {
+                values[self.classes[class].variable] += values[own.variable];
             }
         }
-        let mut stakes = self.stakes.iter().zip(&node.bands).filter(|(it, _)| it.owner == owner);
-        let is_in_bands =
-            stakes.all(|(it, band)| (band[0]..=band[1]).contains(&(values[it.variable] * it.unit)));
+        let mut classes = self.classes.iter().zip(&node.bands).filter(|(it, _)| it.owner == owner);
+        let is_in_bands = classes
+            .all(|(it, band)| (band[0]..=band[1]).contains(&(values[it.variable] * it.unit)));
         (is_in_bands && values.iter().all(|&value| value <= 1.0)).then_some(values)
     }
 }

@@ -35,7 +35,7 @@ fn lose(
     (row, least, cost + slope * (taken - at))
 }
 
-/// How fast the chord of 1 - exp(-stake) rises over a band.
+/// How fast the chord of 1 - exp(-class) rises over a band.
 pub fn chord([least, most]: [f64; 2]) -> f64 {
     if most > least { (-least).exp() * risk_of(most - least) / (most - least) } else { 0.0 }
 }
@@ -45,7 +45,7 @@ impl Relaxation<'_> {
         match self.lines[end] {
             Some((made_for, line)) if made_for == [low, high, reach] => line,
             _ => {
-                let line = self.case.ends[end].tail.line_under([low, high], reach);
+                let line = self.timing.ends[end].tail.line_under([low, high], reach);
                 self.lines[end].insert(([low, high, reach], line)).1
             }
         }
@@ -58,16 +58,16 @@ impl Relaxation<'_> {
         reaches: &[Ticks],
         odds: &mut Odds<'_>,
     ) -> Result<Vec<Cut>, Halt> {
-        let (case, mut cuts) = (self.case, Vec::new());
+        let (timing, mut cuts) = (self.timing, Vec::new());
         for account in 0..self.accounts.len() {
-            let Account { part, variable, unit, worth, stake, .. } = self.accounts[account];
-            let (mut terms, least, value) = match stake {
-                Some(stake) if node.bands[stake][1].is_infinite() => continue,
-                _ if part.is_convex(&case.ends) => self.tangent(account, reaches),
-                _ if !part.classes.is_empty() && !self.hopeful => self.chords(account, node),
+            let Account { group, variable, unit, worth, class, .. } = self.accounts[account];
+            let (mut terms, least, value) = match class {
+                Some(class) if node.bands[class][1].is_infinite() => continue,
+                _ if group.is_convex(&timing.ends) => self.tangent(account, reaches),
+                _ if !group.classes.is_empty() && !self.is_heuristic => self.chords(account, node),
                 _ => self.envelope(account, node, reaches, odds)?,
             };
-            let depth = (value / unit - self.simplex.values[variable]) * worth;
+            let depth = (value / unit - self.program.values[variable]) * worth;
             terms.push((variable, unit));
             if depth > 1e-8 {
                 debug_assert!(self.is_sound(account, (&terms, least), node, reaches, odds));
@@ -79,8 +79,8 @@ impl Relaxation<'_> {
 
     /// For one duration whose cost is convex.
     fn tangent(&self, account: usize, reaches: &[Ticks]) -> Support {
-        let Account { part, unit, .. } = self.accounts[account];
-        let (ends, own) = (&self.case.ends, &part.ends);
+        let Account { group, unit, .. } = self.accounts[account];
+        let (ends, own) = (&self.timing.ends, &group.ends);
         let between = |share: f64| {
             let mut at = [0; 2];
             for (reach, &end) in at.iter_mut().zip(own) {
@@ -106,29 +106,29 @@ impl Relaxation<'_> {
             let slope = ends[end].tail.slope(reach) / chance.no;
             terms.push((end, -slope * self.width(end)));
             least -= slope * (self.spans[end][1] - reach) as f64;
-            value += slope * self.width(end) * self.simplex.values[end];
+            value += slope * self.width(end) * self.program.values[end];
         }
         (terms, least, least + value)
     }
 
-    /// For a part with classes, in terms of their stakes.
+    /// For a group with classes, in terms of their classes.
     fn chords(&self, account: usize, node: &Node) -> Support {
         let Account { owner, unit, .. } = self.accounts[account];
-        let own = self.stakes.iter().zip(&node.bands).filter(|(stake, _)| stake.owner == owner);
+        let own = self.classes.iter().zip(&node.bands).filter(|(class, _)| class.owner == owner);
         let (mut base, mut terms, mut taken) = (Chance { yes: 0.0, no: 0.0 }, Vec::new(), 0.0);
-        for (stake, &band) in own {
-            let mass = stake.class.mass(&node.dropped);
+        for (class, &band) in own {
+            let mass = class.scenarios.mass(&node.dropped);
             base.yes += mass.yes + mass.no * risk_of(band[0]);
             base.no += mass.no * (-band[0]).exp();
             let slope = mass.no * chord(band);
-            terms.push((stake.variable, slope * stake.unit, slope * band[0]));
-            taken += slope * (self.simplex.values[stake.variable] * stake.unit - band[0]);
+            terms.push((class.variable, slope * class.unit, slope * band[0]));
+            taken += slope * (self.program.values[class.variable] * class.unit - band[0]);
         }
         let left = base.no.max(f64::MIN_POSITIVE);
         lose(base, terms.into_iter().map(|(at, a, b)| (at, a / left, b / left)), taken / left, unit)
     }
 
-    /// For any part, in terms of its tails.
+    /// For any group, in terms of its tails.
     ///
     /// From the top of the boxes, each duration takes a share of the successes that is linear in its
     /// tails, out of what the durations before it have left. That is exact for one duration, and
@@ -148,29 +148,29 @@ impl Relaxation<'_> {
             left: f64,
             along: f64,
         }
-        let (case, Account { part, unit, .. }) = (self.case, &self.accounts[account]);
-        let (part, unit) = (*part, *unit);
-        let top = Point { ends: &case.ends, reaches: &node.tops, dropped: &node.dropped };
+        let (timing, Account { group, unit, .. }) = (self.timing, &self.accounts[account]);
+        let (group, unit) = (*group, *unit);
+        let top = Point { ends: &timing.ends, reaches: &node.tops, dropped: &node.dropped };
         let (base, weights) = match self.accounts[account].weights.take() {
             Some(known) => known,
-            None => part.weights(top, odds)?,
+            None => group.weights(top, odds)?,
         };
         let (mut shares, mut weight_of) = (Vec::new(), weights.iter());
-        for own in part.durations(&case.ends) {
+        for own in group.durations(&timing.ends) {
             let mut share = Share { terms: [(0, 0.0, 0.0); 2], taken: 0.0, left: 1.0, along: 0.0 };
             let mut room = 0.0;
             for (place, (&end, weight)) in own.iter().zip(&mut weight_of).enumerate() {
                 let Some((variable, scale)) = self.tails[end] else { continue };
-                let [most, least] = node.boxes[end].map(|reach| case.ends[end].tail.at(reach));
+                let [most, least] = node.boxes[end].map(|reach| timing.ends[end].tail.at(reach));
                 let line = self.line(end, node.boxes[end], reaches[end]);
-                let short = self.simplex.values[end] * self.width(end);
+                let short = self.program.values[end] * self.width(end);
                 let lined = line.at(self.spans[end][1]) + line.slope * short;
-                let more = lined.max(self.simplex.values[variable] * scale) - least;
+                let more = lined.max(self.program.values[variable] * scale) - least;
                 share.terms[place] = (variable, weight * scale, weight * least);
                 (share.taken, share.along) = (share.taken + weight * more, share.along + more);
                 room += most - least;
             }
-            if room > 0.0 && !self.hopeful {
+            if room > 0.0 && !self.is_heuristic {
                 (share.left, share.along) = (1.0 - room / top.shares(own)[0], share.along / room);
             }
             shares.push(share);
@@ -195,24 +195,25 @@ impl Relaxation<'_> {
     /// Adds the deeper of the cuts, as shallow ones would only widen the proof. False if none cuts.
     pub fn add_cuts(&mut self, cuts: Vec<Cut>, node: &Node) -> bool {
         let deepest = cuts.iter().map(|cut| cut.depth).fold(0.0, f64::max);
-        let (case, depth, mut added) = (self.case, node.path.len(), false);
+        let (timing, depth, mut added) = (self.timing, node.path.len(), false);
         for cut in cuts.into_iter().filter(|cut| cut.depth >= deepest / 64.0) {
-            let Account { owner: (budget, part), part: own, stake, .. } =
+            let Account { owner: (budget, group), group: own, class, .. } =
                 self.accounts[cut.account];
             let mut lined = false;
-            let has_lines = !own.is_convex(&case.ends) && (self.hopeful || own.classes.is_empty());
+            let has_lines =
+                !own.is_convex(&timing.ends) && (self.is_heuristic || own.classes.is_empty());
             for &end in own.ends.iter().filter(|_| has_lines) {
                 if let (Some((variable, scale)), Some((_, line))) =
                     (self.tails[end], self.lines[end])
                 {
                     let terms = [(variable, scale), (end, -line.slope * self.width(end))];
                     let (terms, least) = (Terms::from_slice(&terms), line.at(self.spans[end][1]));
-                    lined |= self.add(terms, least, false, Source::End { end, depth });
+                    lined |= self.program.add(terms, least, false, Source::End { end, depth });
                 }
             }
-            let depth = if own.is_convex(&case.ends) && stake.is_none() { 0 } else { depth };
-            let source = Source::Part { budget, part, depth };
-            added |= lined | self.add(cut.terms, cut.least, lined, source);
+            let depth = if own.is_convex(&timing.ends) && class.is_none() { 0 } else { depth };
+            let source = Source::Group { budget, group, depth };
+            added |= lined | self.program.add(cut.terms, cut.least, lined, source);
         }
         added
     }

@@ -13,10 +13,11 @@ use self::neighbours::Neighbours;
 use super::context::Search;
 use super::context::{Context, Scope};
 use crate::search::literal::Lit;
+use crate::search::policy::Policy;
 use crate::search::score::{reward_of, tie};
+use crate::search::solver::Solver;
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::{Goal, ParetoPoint, Region, Slope};
-use crate::search::solver::{Policy, Solver};
 use crate::search::tuning::{CURVE_WALKS, NEIGHBOURHOOD, POLISHING, TEMPERATURE};
 use crate::stop::Halt;
 

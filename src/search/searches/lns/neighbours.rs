@@ -7,7 +7,7 @@ use crate::plan::{Atom, Hold, IDLE, ORIGIN, Ticks, guard_holds, satisfied};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::model::{Placement, Presolve};
-use crate::search::solver::Policy;
+use crate::search::policy::Policy;
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, precedences};
 

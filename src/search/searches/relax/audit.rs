@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::columns::Meaning;
 use super::program::Program;
 use crate::search::model::{Mode, Valuation};
+use crate::search::policy::Policy;
 use crate::search::searches::context::Context;
-use crate::search::solver::Policy;
 use crate::stop::Halt;
 
 /// The search does this many times the work of an audit before the next, so that they cost little.

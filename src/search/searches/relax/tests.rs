@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::*;
-use crate::search::tests::{assume, on_context};
+use crate::search::searches::tests::{assume, on_context};
 use crate::testing::{Enumerator, plans};
 
 fn solve(program: &mut Program<'_>, certificate: &mut Certificate) -> Outcome {

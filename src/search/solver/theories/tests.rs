@@ -5,10 +5,10 @@ use crate::risk::cap_of;
 use crate::search::Scope;
 use crate::search::literal::Lit;
 use crate::search::score::score_of;
+use crate::search::searches::tests::on_context;
 use crate::search::solver::Solver;
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::{Goal, Region};
-use crate::search::tests::on_context;
 use crate::testing::{Builder, OPEN};
 
 /// Decisions `d0`, `d1` and so on, each of which earns this for `yes`.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Premise;
+use super::Assumption;
 use super::budget::Budget;
 use crate::lists::Lists;
 use crate::plan::{Atom, Hold, ORIGIN, Plan, Ranges, Side, Tail, Ticks, guard_holds, satisfied};
@@ -18,12 +18,12 @@ pub struct Bound {
     pub ends: SmallVec<[usize; 2]>,
     /// Absent where it cannot be dropped.
     pub hazard: Option<usize>,
-    pub premise: Option<Premise>,
+    pub assumption: Option<Assumption>,
 }
 
 impl Bound {
-    pub fn fixed(edge: Edge, premise: Option<Premise>) -> Self {
-        Self { edge, ends: SmallVec::new(), hazard: None, premise }
+    pub fn fixed(edge: Edge, assumption: Option<Assumption>) -> Self {
+        Self { edge, ends: SmallVec::new(), hazard: None, assumption }
     }
 
     pub fn within(&self, reaches: &[Ticks]) -> Edge {
@@ -60,7 +60,7 @@ pub struct Lane {
 }
 
 #[derive(Clone, Debug)]
-pub struct Case<'a> {
+pub struct Timing<'a> {
     pub plan: &'a Plan,
     pub decisions: &'a [u32],
     pub events: usize,
@@ -79,7 +79,7 @@ pub fn scopes(plan: &Plan) -> Lists<u32> {
     Lists::grouped(plan.network.items.len(), scoped)
 }
 
-impl<'a> Case<'a> {
+impl<'a> Timing<'a> {
     pub fn new(plan: &'a Plan, decisions: &'a [u32], odds: &mut Odds<'_>) -> Result<Self, Halt> {
         let (network, scopes) = (&plan.network, scopes(plan));
         let (mut bounds, mut hazards, mut ends) = (Vec::new(), Vec::new(), Vec::<End<'a>>::new());
@@ -111,18 +111,18 @@ impl<'a> Case<'a> {
                     })
                 });
                 let edge = Edge { from: leaning.from, to: leaning.to, limit: leaning.limit };
-                let premise = Some(Premise::Requirement(index));
-                bounds.push(Bound { edge, ends: leaned_on, hazard, premise });
+                let assumption = Some(Assumption::Requirement(index));
+                bounds.push(Bound { edge, ends: leaned_on, hazard, assumption });
             }
         }
         ends.iter_mut().for_each(|end| end.opposite = end_of.get(&end.side.opposite()).copied());
         let budgets =
             Budget::all(network, network.chance_constraints.len(), &hazards, &ends, odds)?;
         let events = network.events.len();
-        let mut case =
+        let mut timing =
             Self { plan, decisions, events, bounds, hazards, ends, lanes: Vec::new(), budgets };
-        case.book();
-        Ok(case)
+        timing.book();
+        Ok(timing)
     }
 
     fn book(&mut self) {
@@ -132,7 +132,7 @@ impl<'a> Case<'a> {
             if guard_holds(&booking.guard, self.decisions) {
                 let hold = booking.hold;
                 let forward = Edge { from: hold.end, to: hold.start, limit: 0 };
-                self.bounds.push(Bound::fixed(forward, Some(Premise::Booking(index))));
+                self.bounds.push(Bound::fixed(forward, Some(Assumption::Booking(index))));
                 booking.resources.iter().for_each(|&r| holds[r as usize].push((hold, Some(index))));
             }
         }
@@ -143,12 +143,12 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Leaves only the ranges open, but for those of the `settled` episodes, which are `given`.
-    pub fn pin(&mut self, times: &[Option<Ticks>], given: &Ranges, settled: &[u32]) {
+    /// Leaves only the ranges open, but for those of the `given_episodes` episodes, which are `given`.
+    pub fn pin(&mut self, times: &[Option<Ticks>], given: &Ranges, given_episodes: &[u32]) {
         const ENDLESS: Ticks = 1 << 100;
         let network = &self.plan.network;
         for end in &mut self.ends {
-            let is_settled = settled.binary_search(&end.side.episode).is_ok();
+            let is_settled = given_episodes.binary_search(&end.side.episode).is_ok();
             end.given = is_settled.then(|| network.reach(given, end.side).unwrap_or(ENDLESS));
         }
         let time = |event: u32| times[event as usize].unwrap_or(0);
@@ -195,23 +195,23 @@ impl<'a> Case<'a> {
         self.ends.iter().zip(reaches).filter(cut).map(|(end, &reach)| (end.side, reach)).collect()
     }
 
-    /// The decisions under which all of the premises hold.
-    pub fn atoms(&self, premises: &[Premise]) -> Vec<Atom> {
+    /// The decisions under which all of the assumptions hold.
+    pub fn atoms(&self, assumptions: &[Assumption]) -> Vec<Atom> {
         let network = &self.plan.network;
         let decided = |at: u32| network.split(&self.plan.requirements[at as usize].when).0;
         let mut atoms = Vec::new();
-        for &premise in premises {
-            match premise {
-                Premise::Requirement(at) => atoms.extend(decided(at)),
-                Premise::End(at) => {
+        for &assumption in assumptions {
+            match assumption {
+                Assumption::Requirement(at) => atoms.extend(decided(at)),
+                Assumption::End(at) => {
                     atoms.extend(self.ends[at].leaners.iter().flat_map(|(_, by)| decided(*by)));
                 }
-                Premise::Booking(at) => {
+                Assumption::Booking(at) => {
                     let mut terms = network.bookings[at as usize].guard.iter();
                     atoms
                         .extend(terms.find(|t| satisfied(t, self.decisions)).into_iter().flatten());
                 }
-                Premise::Branch(_) | Premise::Scope(_) => {}
+                Assumption::Branch(_) | Assumption::Scope(_) => {}
             }
         }
         atoms.sort_unstable();

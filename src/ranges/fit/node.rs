@@ -1,10 +1,10 @@
 //! One node of a search: cuts and cycles until it is refuted, has a policy, or needs a branch.
 
 use super::budget::Point;
-use super::case::{Bound, End};
 use super::clash::Clash;
 use super::search::{Exit, Search};
-use super::{Branch, Fit, Premise, TOLERANCE, safer};
+use super::timing::Bound;
+use super::{Assumption, Branch, Fit, Request};
 use crate::plan::Ticks;
 use crate::stop::Halt;
 use crate::temporal::{Edge, earliest_schedule, negative_cycle_or_schedule, windows};
@@ -14,37 +14,36 @@ const CONVERGED: f64 = 4e-6;
 
 /// What a node comes to once no cut or cycle is left to add.
 pub(super) enum Step {
-    Refuted(Vec<Premise>),
+    Refuted(Vec<Assumption>),
     Branch(Clash),
 }
 
-enum Timing {
+enum Scheduled {
     /// The relaxation has a new row.
     Cut,
-    Refuted(Vec<Premise>),
+    Refuted(Vec<Assumption>),
     /// The edges at the reaches, and times that meet them.
     Met(Vec<Edge>, Vec<Ticks>),
 }
 
 impl Search<'_, '_> {
-    pub(super) fn settle(&mut self) -> Result<Step, Exit> {
-        let (case, bounds) = (self.case, self.active_bounds());
-        let (mut refreshed, mut tried) = (false, false);
+    pub(super) fn solve_node(&mut self) -> Result<Step, Exit> {
+        let (timing, bounds) = (self.timing, self.active_bounds());
+        let mut tried = false;
         for _ in 0..1000 + 20 * bounds.len() {
-            let solved = self.relaxation.simplex.solve(self.pace)?;
-            if let Some(premises) = self.relaxation.refutation(*self.cutoff, &self.node.path) {
-                return Ok(Step::Refuted(premises));
+            let value = self.relaxation.program.solve(self.pace)?;
+            if self.relaxation.program.memory_bytes() > self.request.memory_bytes {
+                return Err(Halt::MemoryLimit.into());
             }
-            let value = self.relaxation.simplex.objective();
-            if (!solved || value.is_infinite()) && !std::mem::replace(&mut refreshed, true) {
-                self.relaxation.simplex.refresh(self.pace)?;
-                continue;
+            if let Some(assumptions) = self.relaxation.refutation(*self.cutoff, &self.node.path) {
+                return Ok(Step::Refuted(assumptions));
             }
             let mut reaches = self.relaxation.reaches(&self.node);
             self.pace.spend(30 * reaches.len())?;
             let mut cuts = self.relaxation.cuts(&self.node, &reaches, self.odds)?;
-            if !solved || value.is_infinite() {
-                // Rounding has the better of the relaxation. Only exact steps are left.
+            if value.is_infinite() {
+                // Rounding errors have left the LP with neither a solution nor a proof, so cuts would
+                // mean nothing. Only the steps that are exact are left.
                 cuts.clear();
             }
             let hidden: f64 = cuts.iter().map(|cut| cut.depth).sum();
@@ -54,17 +53,16 @@ impl Search<'_, '_> {
             {
                 continue;
             }
-            let (edges, any) =
-                match self.schedule(&bounds, &mut reaches, solved && value.is_finite())? {
-                    Timing::Cut => continue,
-                    Timing::Refuted(premises) => return Ok(Step::Refuted(premises)),
-                    Timing::Met(edges, times) => (edges, times),
-                };
+            let (edges, any) = match self.schedule(&bounds, &mut reaches, value.is_finite())? {
+                Scheduled::Cut => continue,
+                Scheduled::Refuted(assumptions) => return Ok(Step::Refuted(assumptions)),
+                Scheduled::Met(edges, times) => (edges, times),
+            };
             let times = earliest_schedule(&edges, &any, self.pace)?;
-            let clashes = case.clashes(&self.node, &times, &reaches);
+            let clashes = timing.clashes(&self.node, &times, &reaches);
             if !clashes.is_empty() {
                 let windows = windows(&edges, &times, self.pace)?;
-                let clash = case.tightest(clashes, &reaches, &windows, self.request.hint);
+                let clash = timing.tightest(clashes, &reaches, &windows, self.request.hint);
                 return clash.map(Step::Branch).ok_or(Exit::Unfinished);
             }
             if hidden > CONVERGED && self.relaxation.add_cuts(cuts, &self.node) {
@@ -81,7 +79,7 @@ impl Search<'_, '_> {
 
     /// The bounds that apply at the node, each with the branch that makes it so.
     fn active_bounds(&self) -> Vec<(Bound, Option<usize>)> {
-        let own = self.case.bounds.iter().filter_map(|bound| match bound.hazard {
+        let own = self.timing.bounds.iter().filter_map(|bound| match bound.hazard {
             Some(hazard) => self.node.kept[hazard].map(|depth| (bound.clone(), Some(depth))),
             None => Some((bound.clone(), None)),
         });
@@ -98,21 +96,21 @@ impl Search<'_, '_> {
         bounds: &[(Bound, Option<usize>)],
         reaches: &mut [Ticks],
         may_cut: bool,
-    ) -> Result<Timing, Halt> {
-        let (ends, boxes) = (&self.case.ends, &self.node.boxes);
+    ) -> Result<Scheduled, Halt> {
+        let (ends, boxes) = (&self.timing.ends, &self.node.boxes);
         for (at, end) in ends.iter().enumerate() {
             let least = end.opposite.map_or(Ticks::MIN, |other| -reaches[other]);
             reaches[at] = reaches[at].max(least).min(boxes[at][1]);
         }
         loop {
             let edges: Vec<Edge> = bounds.iter().map(|(bound, _)| bound.within(reaches)).collect();
-            let events = self.case.events;
+            let events = self.timing.events;
             self.pace.spend(4 * edges.len())?;
             let lone = edges.iter().enumerate().filter(|(_, e)| e.from == e.to && e.limit < 0);
             let mut cycles: Vec<Vec<u32>> = lone.map(|(at, _)| vec![at as u32]).collect();
             if cycles.is_empty() {
                 match negative_cycle_or_schedule(events, &edges, self.pace)? {
-                    Ok(times) => return Ok(Timing::Met(edges, times)),
+                    Ok(times) => return Ok(Scheduled::Met(edges, times)),
                     Err(cycle) => cycles.push(cycle),
                 }
             }
@@ -121,14 +119,16 @@ impl Search<'_, '_> {
                 let members = || cycle.iter().map(|&at| &bounds[at as usize]);
                 let own: Vec<usize> = members().flat_map(|(bound, _)| bound.ends.clone()).collect();
                 let limit: Ticks = members().map(|(bound, _)| bound.edge.limit).sum();
-                let premises = members().flat_map(|(b, by)| [b.premise, by.map(Premise::Branch)]);
-                let mut premises: Vec<Premise> = premises.flatten().collect();
+                let assumptions =
+                    members().flat_map(|(b, by)| [b.assumption, by.map(Assumption::Branch)]);
+                let mut assumptions: Vec<Assumption> = assumptions.flatten().collect();
                 if own.iter().map(|&end| boxes[end][0]).sum::<Ticks>() > limit {
                     let path = &self.node.path;
-                    premises.extend(own.iter().flat_map(|&e| self.relaxation.premises_of(e, path)));
-                    return Ok(Timing::Refuted(premises));
+                    assumptions
+                        .extend(own.iter().flat_map(|&e| self.relaxation.assumptions_of(e, path)));
+                    return Ok(Scheduled::Refuted(assumptions));
                 }
-                has_cut |= may_cut && self.relaxation.limit(&own, 1, limit, false, premises);
+                has_cut |= may_cut && self.relaxation.limit(&own, 1, limit, false, assumptions);
                 let excess = own.iter().map(|&end| reaches[end]).sum::<Ticks>() - limit;
                 let less = |end: usize| (reaches[end] - excess).max(boxes[end][0]);
                 let loss =
@@ -139,36 +139,24 @@ impl Search<'_, '_> {
                 }
             }
             if has_cut {
-                return Ok(Timing::Cut);
+                return Ok(Scheduled::Cut);
             }
         }
     }
 
     /// Keeps the policy if it is the best so far. Says so, and in which budgets it costs too much.
-    fn offer(
-        &mut self,
-        times: Vec<Ticks>,
-        mut reaches: Vec<Ticks>,
-    ) -> Result<(bool, Vec<bool>), Exit> {
-        let case = self.case;
-        case.widen(&times, &mut reaches);
-        let dropped = case.missed(&times, &reaches);
-        let point = Point { ends: &case.ends, reaches: &reaches, dropped: &dropped };
-        let costs = case.budgets.iter().map(|budget| budget.cost(point, self.odds));
-        let costs: Vec<f64> = costs.collect::<Result<_, _>>()?;
-        let mut over: Vec<bool> =
-            costs.iter().zip(self.accepted).map(|(c, most)| c > most).collect();
-        let is_range = |(end, reach): (&End<'_>, &Ticks)| {
-            end.opposite.is_none_or(|other| reach + reaches[other] >= 0)
-        };
-        let improves = !over.contains(&true)
-            && case.ends.iter().zip(&reaches).all(is_range)
-            && self.outcome.best.as_ref().is_none_or(|best| costs[0] < best.cost);
-        if improves {
+    fn offer(&mut self, times: Vec<Ticks>, reaches: Vec<Ticks>) -> Result<(bool, Vec<bool>), Exit> {
+        let Request { accepted, tolerance, .. } = self.request;
+        let (fit, mut over) = self.timing.price(times, reaches, accepted, self.odds)?;
+        let is_better =
+            |fit: &Fit| self.outcome.best.as_ref().is_none_or(|best| fit.cost < best.cost);
+        let fit = fit.filter(|fit| !over.contains(&true) && is_better(fit));
+        let improves = fit.is_some();
+        if let Some(Fit { cost, .. }) = fit {
             let nearly =
-                |slack: f64| costs[0] * (1.0 - 0.4 * TOLERANCE) - slack.max(f64::MIN_POSITIVE);
-            *self.cutoff = self.slack.map_or(safer(costs[0]), nearly).min(*self.cutoff);
-            self.outcome.best = Some(Fit { times, reaches, cost: costs[0] });
+                |slack: f64| cost * (1.0 - 0.4 * tolerance.relative) - slack.max(f64::MIN_POSITIVE);
+            *self.cutoff = self.slack.map_or(tolerance.safer(cost), nearly).min(*self.cutoff);
+            self.outcome.best = fit;
             if *self.cutoff < self.relaxation.units[0] / 8.0 {
                 return Err(Exit::Rescale);
             }
@@ -179,26 +167,26 @@ impl Search<'_, '_> {
 
     /// Halves a box, unless the tops of the boxes already cost too much.
     fn split(&mut self, reaches: &[Ticks], budgets: &[bool]) -> Result<Step, Exit> {
-        let (case, node) = (self.case, &self.node);
-        let top = Point { ends: &case.ends, reaches: &node.tops, dropped: &node.dropped };
-        for (at, budget) in case.budgets.iter().enumerate() {
+        let (timing, node) = (self.timing, &self.node);
+        let top = Point { ends: &timing.ends, reaches: &node.tops, dropped: &node.dropped };
+        for (at, budget) in timing.budgets.iter().enumerate() {
             let units = &self.relaxation.units;
             let most = if at == 0 { *self.cutoff + self.relaxation.margin } else { units[at] };
             if budget.cost(top, self.odds)? > most {
-                let mut premises = Vec::new();
-                for part in 0..budget.parts.len() {
-                    self.relaxation.premises_at(at, part, &node.path, &mut premises);
+                let mut assumptions = Vec::new();
+                for group in 0..budget.groups.len() {
+                    self.relaxation.assumptions_at(at, group, &node.path, &mut assumptions);
                 }
-                return Ok(Step::Refuted(premises));
+                return Ok(Step::Refuted(assumptions));
             }
         }
         let mut split = self.relaxation.split(node, reaches, budgets, self.odds)?;
-        for (at, end) in case.ends.iter().enumerate() {
+        for (at, end) in timing.ends.iter().enumerate() {
             let Some(other) = end.opposite.filter(|&other| reaches[at] + reaches[other] < 0) else {
                 continue;
             };
             if node.tops[at] + node.tops[other] < 0 {
-                let of = |end: usize| self.relaxation.premises_of(end, &node.path);
+                let of = |end: usize| self.relaxation.assumptions_of(end, &node.path);
                 return Ok(Step::Refuted(of(at).chain(of(other)).collect()));
             } else if reaches[at] < node.tops[at] {
                 split = Some(Branch::Split { end: at, last: reaches[at], over: true });
@@ -208,6 +196,6 @@ impl Search<'_, '_> {
         if let Branch::Split { over, .. } | Branch::Band { over, .. } = &mut branches[1] {
             *over = !*over;
         }
-        Ok(Step::Branch(Clash { branches, premises: Vec::new() }))
+        Ok(Step::Branch(Clash { branches, assumptions: Vec::new() }))
     }
 }

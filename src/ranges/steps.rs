@@ -1,43 +1,32 @@
-//! A plan with distributions as one without: each side of a range becomes a stair of lengths.
+//! Masters in which each tail is discretized: a side of a range gets a few lengths, its steps.
 //!
 //! Every step is an edge under a contingency of its own, whose odds are such that giving up all the
-//! steps past some reach costs what the tail there does. Sides are taken as independent, which
-//! understates the risk of two sides of one duration and so keeps a relaxation one.
+//! steps past some reach costs what the tail there does. Sides are taken as independent. That
+//! understates the risk of two sides of one duration, so a relaxed master stays relaxed.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::fit::scopes;
+use super::fit::{Request, scopes};
 use crate::plan::{
     Atom, Choice, ChoiceKind, Cube, Distribution, Leaning, ORIGIN, Plan, Requirement, Side, Step,
     Tail, Ticks,
 };
 use crate::risk::{Odds, risk_of};
-use crate::stop::{Halt, Pace, Stop};
+use crate::search::{Master, Tuning};
+use crate::stop::{Halt, Pace};
+use crate::temporal::Edge;
 
-/// The first steps of a hopeful stair, and of any other. Each one slows a proof, which gets more
-/// only where they turn out to matter.
-const STEPS: [u32; 2] = [8, 14];
-/// A stair is also put under the guards of this many other kinds of bound that lean on its side.
+/// A side's steps are also put under the guards of this many other kinds of bound that lean on it.
 const MOST_OTHERS: usize = 4;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Rounding {
-    /// No policy within the cap costs less than it does here.
-    Hopeful,
-    /// The same for policies over the cap too.
-    HopefulThroughout,
-    /// Policies cost about as much here as they really do, or more.
-    Cautious,
-}
-
-/// The reaches that have turned out to matter, beyond those that every stair has.
+/// The reaches that have turned out to matter, beyond those that every side has.
 #[derive(Default)]
 pub struct Marks(BTreeMap<Side, Vec<Ticks>>);
 
 impl Marks {
-    /// Adds steps around a reach, so close that there a stair is off by no more than `precision` of
+    /// Adds steps around a reach, so close that there a master is off by no more than `precision` of
     /// the tail. They lie further apart as the cost curves away from its tangent.
     pub fn refine(&mut self, side: Side, tail: Tail<'_>, reach: Ticks, precision: f64) {
         let (marks, centre) = (self.0.entry(side).or_default(), tail.at(reach));
@@ -54,7 +43,7 @@ impl Marks {
     }
 }
 
-/// What a requirement of a stepped plan stands for.
+/// What a requirement of a master stands for.
 #[derive(Clone, Copy, Default)]
 struct Origin<'a> {
     /// That of the real plan, unless it only gives a range its length.
@@ -64,7 +53,7 @@ struct Origin<'a> {
 }
 
 /// The least reach, and each further one with the outcome under which it is required.
-type Stair = Vec<(Ticks, Option<Atom>)>;
+type Steps = Vec<(Ticks, Option<Atom>)>;
 
 /// The outcomes in which a requirement applies, and the chance constraints that count it.
 type Kind<'a> = (&'a [Atom], &'a [u32]);
@@ -74,19 +63,16 @@ struct Builder<'a> {
     requirements: Vec<(Requirement, Step)>,
     /// For each side, the kinds of bound that lean on it, each with its requirements.
     leaners: BTreeMap<Side, Vec<(Kind<'a>, Vec<&'a Requirement>)>>,
-    stairs: FxHashMap<Side, Stair>,
+    steps: FxHashMap<Side, Steps>,
     /// The events that stand for the end of a range, by the event that it is counted from.
     ends: FxHashMap<(u32, Side, Kind<'a>), u32>,
 }
 
-/// `forbidden` are sets of decisions that no policy may have.
-pub fn stepped(
+pub fn discretized(
     plan: &Plan,
-    (cap, rounding): (f64, Rounding),
+    master: Master<'_>,
     marks: &Marks,
-    forbidden: &[Vec<Atom>],
-    stop: &Stop,
-    memory_bytes: usize,
+    Request { tuning, stop, memory_bytes, .. }: Request<'_>,
 ) -> Result<Plan, Halt> {
     let (network, scopes) = (&plan.network, scopes(plan));
     let (mut pace, mut odds) = (Pace::new(stop), Odds::new(plan, stop, memory_bytes));
@@ -94,7 +80,7 @@ pub fn stepped(
         plan: plan.without_requirements(),
         requirements: Vec::with_capacity(plan.requirements.len()),
         leaners: BTreeMap::new(),
-        stairs: FxHashMap::default(),
+        steps: FxHashMap::default(),
         ends: FxHashMap::default(),
     };
     for requirement in plan.requirements.iter().filter(|r| network.is_ranged(r)) {
@@ -115,11 +101,11 @@ pub fn stepped(
             let chance = odds.at_least(outcomes)?.yes;
             rarest = if odds.possible(outcomes)? { rarest.min(chance) } else { rarest };
         }
-        let most = (risk_of(cap) / rarest.max(f64::MIN_POSITIVE) * (1.0 + 1e-9)).min(1.0);
+        let most = (risk_of(master.cap()) / rarest.max(f64::MIN_POSITIVE) * (1.0 + 1e-9)).min(1.0);
         let marks = marks.0.get(&side).map_or(&[][..], Vec::as_slice);
-        let reaches = reaches(network.tail(side), most, rounding, marks);
-        let stair = stair(&mut builder.plan, network.tail(side), &reaches, rounding);
-        builder.stairs.insert(side, stair);
+        let reaches = reaches(network.tail(side), most, master, marks, tuning);
+        let steps = steps(&mut builder.plan, network.tail(side), &reaches, master);
+        builder.steps.insert(side, steps);
     }
     for requirement in &plan.requirements {
         pace.spend(4)?;
@@ -137,20 +123,24 @@ pub fn stepped(
             return Err(Halt::MemoryLimit);
         }
     }
-    for atoms in forbidden {
-        builder.require(0, Cube::from_slice(atoms), [ORIGIN; 2], -1, Origin::default());
-    }
     builder.requirements.sort_by_key(|(requirement, _)| requirement.item);
     let (requirements, steps) = builder.requirements.into_iter().unzip();
     Ok(Plan { requirements, steps, ..builder.plan })
 }
 
-/// The reaches of a stair, in order. None at all if every reach leaves more tail than `most`.
-fn reaches(tail: Tail<'_>, most: f64, rounding: Rounding, marks: &[Ticks]) -> Vec<Ticks> {
-    let steps = STEPS[usize::from(rounding != Rounding::Hopeful)];
+/// The reaches of a side's steps, in order. None at all if every reach leaves more tail than `most`.
+fn reaches(
+    tail: Tail<'_>,
+    most: f64,
+    master: Master<'_>,
+    marks: &[Ticks],
+    tuning: &Tuning,
+) -> Vec<Ticks> {
+    let is_relaxed = matches!(master, Master::Relaxed(_));
+    let steps = if is_relaxed { tuning.relaxed_steps } else { tuning.restricted_steps };
     let shares = (1..=steps).map(|step| (f64::from(step) / f64::from(steps)).powi(3));
     let mut tails: Vec<f64> = shares.chain([5e-5]).map(|share| most * share).collect();
-    let least = if rounding == Rounding::HopefulThroughout {
+    let least = if let Master::RelaxedThroughout(_) = master {
         let over = std::iter::successors(Some(most.max(1e-4) * 1.25), |tail| Some(tail * 1.25));
         tails.extend(over.take_while(|&tail| tail < 1.0).chain([1e-6, 1e-5]));
         Some(tail.narrowest())
@@ -168,33 +158,33 @@ fn reaches(tail: Tail<'_>, most: f64, rounding: Rounding, marks: &[Ticks]) -> Ve
 }
 
 /// Adds a contingency to the plan for each step.
-fn stair(plan: &mut Plan, tail: Tail<'_>, reaches: &[Ticks], rounding: Rounding) -> Stair {
-    let (mut stair, mut beyond) = (Stair::new(), 0.0);
+fn steps(plan: &mut Plan, tail: Tail<'_>, reaches: &[Ticks], master: Master<'_>) -> Steps {
+    let (mut steps, mut beyond) = (Steps::new(), 0.0);
     for pair in reaches.windows(2).rev() {
-        let lost = tail.at(if rounding == Rounding::Cautious { pair[0] } else { pair[1] - 1 });
+        let lost = tail.at(if let Master::Restricted(_) = master { pair[0] } else { pair[1] - 1 });
         if lost > beyond {
-            let otherwise = [1.0 - lost, lost - beyond].map(|mass| mass / (1.0 - beyond)).to_vec();
-            let kind = ChoiceKind::Contingency(Distribution { cases: Vec::new(), otherwise });
-            let (id, guard, values) = (String::new(), Vec::new(), vec![String::new(); 2]);
-            stair.push((
-                pair[1],
-                Some(Atom::is(plan.add_step(Choice { id, guard, values, kind }), 1)),
-            ));
+            let odds = [1.0 - lost, lost - beyond].map(|mass| mass / (1.0 - beyond));
+            steps.push((pair[1], Some(add_chance(plan, odds))));
             beyond = lost;
         }
     }
-    stair.extend(reaches.first().map(|&least| (least, None)));
-    stair
+    steps.extend(reaches.first().map(|&least| (least, None)));
+    steps
+}
+
+/// Adds a contingency with two outcomes of these odds, and gives the second.
+pub fn add_chance(plan: &mut Plan, odds: [f64; 2]) -> Atom {
+    let kind = ChoiceKind::Contingency(Distribution { cases: Vec::new(), otherwise: odds.into() });
+    let (id, guard, values) = (String::new(), Vec::new(), vec![String::new(); 2]);
+    Atom::is(plan.add_step(Choice { id, guard, values, kind }), 1)
 }
 
 impl<'a> Builder<'a> {
-    /// `t[to] - t[from] <= limit`.
     fn require(
         &mut self,
         item: u32,
         when: Cube,
-        [from, to]: [u32; 2],
-        limit: Ticks,
+        Edge { from, to, limit }: Edge,
         origin: Origin<'_>,
     ) {
         // A `min` stays one, so that a cycle can be told in its order.
@@ -208,36 +198,39 @@ impl<'a> Builder<'a> {
         self.requirements.push((Requirement { item, when, start, end, min, max, durations }, step));
     }
 
-    /// The same with the side's reach taken off the limit.
-    fn climb(
+    /// The same once for each step of the side, with its reach taken off the limit.
+    fn require_steps(
         &mut self,
-        (item, when): (u32, &[Atom]),
-        edge: ([u32; 2], Ticks),
+        item: u32,
+        when: &[Atom],
+        edge: Edge,
         side: Side,
         origin: Origin<'_>,
     ) {
-        for step in 0..self.stairs[&side].len() {
-            let (reach, outcome) = self.stairs[&side][step];
+        for step in 0..self.steps[&side].len() {
+            let (reach, outcome) = self.steps[&side][step];
             let when = when.iter().copied().chain(outcome).collect();
             let origin = Origin { reach: Some((side, reach)), ..origin };
-            self.require(item, when, edge.0, edge.1 - reach, origin);
+            self.require(item, when, Edge { limit: edge.limit - reach, ..edge }, origin);
         }
     }
 
     fn lean(&mut self, by: &Requirement, is_max: bool, leaning: &Leaning, kind: Kind<'a>) {
         let origin = Origin { requirement: Some(by), is_max, reach: None };
         let Leaning { from, mut to, limit, ref sides } = *leaning;
-        if sides.iter().any(|side| self.stairs[side].is_empty()) {
-            return self.require(by.item, by.when.clone(), [ORIGIN; 2], -1, origin);
+        if sides.iter().any(|side| self.steps[side].is_empty()) {
+            let never = Edge { from: ORIGIN, to: ORIGIN, limit: -1 };
+            return self.require(by.item, by.when.clone(), never, origin);
         }
-        // Between the bound's own events, a stair lines up with the other lengths that they need.
+        // Between the bound's own events, the steps line up with the other lengths that those need.
         let direct = sides.last().filter(|side| self.leaners[side].len() == 1);
         for &side in &sides[..sides.len() - usize::from(direct.is_some())] {
             to = self.end_of(to, side, by, kind);
         }
+        let edge = Edge { from, to, limit };
         match direct {
-            Some(&side) => self.climb((by.item, &by.when), ([from, to], limit), side, origin),
-            None => self.require(by.item, by.when.clone(), [from, to], limit, origin),
+            Some(&side) => self.require_steps(by.item, &by.when, edge, side, origin),
+            None => self.require(by.item, by.when.clone(), edge, origin),
         }
     }
 
@@ -247,8 +240,8 @@ impl<'a> Builder<'a> {
         let event = *self.ends.entry((before, side, kind)).or_insert(fresh);
         if event == fresh {
             self.plan.network.events.push(String::new());
-            let edge = ([event, before], 0);
-            self.climb((by.item, kind.0), edge, side, Origin::default());
+            let edge = Edge { from: event, to: before, limit: 0 };
+            self.require_steps(by.item, kind.0, edge, side, Origin::default());
             // A range is the same for all, so what one bound cuts off puts the others at risk too.
             let adds = |other: &Kind<'_>| {
                 !(kind.0.iter().all(|atom| other.0.contains(atom))
@@ -258,7 +251,7 @@ impl<'a> Builder<'a> {
             let mut others: Vec<&Requirement> = others.flat_map(|(_, by)| by).copied().collect();
             others.sort_by_key(|other| other.when.len());
             for other in others.into_iter().take(MOST_OTHERS) {
-                self.climb((other.item, &other.when), edge, side, Origin::default());
+                self.require_steps(other.item, &other.when, edge, side, Origin::default());
             }
         }
         event

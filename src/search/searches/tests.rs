@@ -5,19 +5,19 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::{
-    Counts, Engine, Kind, Knowledge, Mode, Model, Partition, Question, ScenarioSolver, Scope,
-    Tuning,
-};
 use crate::api::{admit, v1};
 use crate::plan::satisfied;
 use crate::risk::{cap_of, cost_of, risk_of};
+use crate::search::knowledge::Knowledge;
 use crate::search::literal::Lit;
+use crate::search::model::{Mode, Model};
+use crate::search::policy::Policy;
 use crate::search::score::{reward_of, score_of};
 use crate::search::searches::context::{Context, Hint};
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{Policy, SharedClause, Solver};
+use crate::search::solver::{SharedClause, Solver};
+use crate::search::{Counts, Engine, Kind, Partition, Question, ScenarioSolver, Scope, Tuning};
 use crate::stop::Stop;
 use crate::testing::{Enumerator, Point, Shape, near, plans};
 
@@ -31,16 +31,7 @@ pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(C
         (&Mutex::new(Knowledge::default()), Question::new(cap_of(bound), scope));
     knowledge.lock().bind(model, &[]);
     if let Some(layout) = &model.layout {
-        test(Context {
-            model,
-            layout,
-            knowledge,
-            counts,
-            given: &[],
-            question,
-            stop,
-            memory_bytes: 1 << 28,
-        });
+        test(Context { model, layout, knowledge, counts, question, stop, memory_bytes: 1 << 28 });
     }
     assert_eq!(engine.audit.contradiction(), None);
 }
@@ -84,13 +75,12 @@ fn run_alone(kind: Kind, context: Context<'_>, expected: &[(f64, f64)], case: &s
 
 #[test]
 fn each_proving_search_finds_the_answer_and_the_curve() {
-    let mut by_parts = 0;
     for plan in plans(16) {
         let curve = Enumerator::new(&plan).curve();
         for (bound, scope) in
             [(0.0, Scope::Best), (0.05, Scope::Best), (0.2, Scope::Best), (0.45, Scope::Curve)]
         {
-            for kind in [Kind::Cdcl, Kind::BranchAndCut, Kind::Cda, Kind::Parts] {
+            for kind in [Kind::Cdcl, Kind::BranchAndCut, Kind::Cda] {
                 on_context(&plan, bound, scope, |context| {
                     run_alone(
                         kind,
@@ -98,13 +88,11 @@ fn each_proving_search_finds_the_answer_and_the_curve() {
                         within(&curve, bound),
                         &format!("{} at {bound} by {kind:?}", plan.name),
                     );
-                    assert!(context.is_answered() || kind == Kind::Parts);
-                    by_parts += usize::from(context.is_answered() && kind == Kind::Parts);
+                    assert!(context.is_answered());
                 });
             }
         }
     }
-    assert!(by_parts >= 8, "{by_parts}");
 }
 
 #[test]
