@@ -12,7 +12,7 @@ use crate::plan::{IDLE, ORIGIN, Ticks};
 use crate::stop::{Halt, Stop};
 use crate::temporal::Edge;
 
-/// Work for each edge, claim and variable: on one decision or event, and on all of them.
+/// Work for each edge, task and variable: on one decision or event, and on all of them.
 const EFFORT: [usize; 2] = [100, 10_000];
 const LEAST_SIZE: usize = 1000;
 
@@ -33,7 +33,7 @@ impl<'a> Steering<'a> {
         stop.check()?;
         let Some(layout) = &model.layout else { return Ok(None) };
         let size =
-            (model.variables() + model.edges.len() + model.machines.claims.len()).max(LEAST_SIZE);
+            (model.variables() + model.edges.len() + model.resources.tasks.len()).max(LEAST_SIZE);
         Ok(Some(Self { solver: Solver::new(model, layout, stop, memory_bytes)?, previous, size }))
     }
 
@@ -45,7 +45,7 @@ impl<'a> Steering<'a> {
         // The same drops can sum to a rounding error more.
         let cap = (policy.cost * (1.0 + 1e-12)).min(cap);
         self.solver.set_goal(&Goal::new(Region { floor: policy.reward, cap }));
-        self.solver.core.theory.collisions.hint = policy.times.iter().copied().map(Some).collect();
+        self.solver.cdcl.theory.collisions.hint = policy.times.iter().copied().map(Some).collect();
     }
 
     /// Gives one decision after another its previous value, where the other changes can make up for
@@ -132,11 +132,11 @@ impl<'a> Steering<'a> {
                     }),
                 }
             }
-            self.solver.core.theory.collisions.hint = times.iter().copied().map(Some).collect();
+            self.solver.cdcl.theory.collisions.hint = times.iter().copied().map(Some).collect();
             if self.solver.pin(pins.iter().copied(), &edges)?
                 && self.solver.solve(&[], &[], EFFORT[0] * self.size)? == Verdict::Found
             {
-                *times = self.solver.core.theory.time.graph.schedule();
+                *times = self.solver.cdcl.theory.time.graph.schedule();
             }
         }
         Ok(())

@@ -48,7 +48,7 @@ tuning! {
     turn: [usize; 2] = [50_000, 1_000_000],
     /// Work after which clause learning shares its thread with presolve and the relaxation.
     alone: usize = 100_000,
-    /// Work for each edge and claim within which a greedy dive usually reaches a policy.
+    /// Work for each edge and task within which a greedy dive usually reaches a policy.
     first_dive: usize = 200,
     /// Work after which a better policy may count for more than a proof.
     improve_after: usize = 3_000_000,
@@ -162,7 +162,7 @@ pub const FIRST_REACH: [f64; 2] = [0.15, 0.4];
 /// What that grows by with each aim that fails.
 pub const REACH_GROWTH: f64 = 1.3;
 
-/// Work that presolve may spend on probing: at least, and for each edge and claim.
+/// Work that presolve may spend on probing: at least, and for each edge and task.
 pub const PROBING: [usize; 2] = [1_000_000, 300];
 /// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
 pub const CUT_ROUNDS: [u32; 2] = [8, 2];

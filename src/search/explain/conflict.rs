@@ -165,7 +165,7 @@ impl Conflict {
             let implied = examiner.implied(&[])?;
             causes = examiner.certain_cause(&implied)?;
             if causes.is_empty() && model.plan.network.decision_count > 2 && effort.left() > 0 {
-                // That finds the machines behind pairwise orderings.
+                // That finds the resources behind pairwise orderings.
                 model.presolved(layout, effort.stop, effort.memory_bytes)?;
                 causes = examiner.certain_cause(&implied)?;
             }

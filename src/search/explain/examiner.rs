@@ -52,8 +52,8 @@ impl<'a> Examiner<'a> {
         let mut tester = Solver::new(model, layout, effort.stop, effort.memory_bytes)?;
         tester.adopt_presolve();
         let mut proposer = Solver::new(model, layout, effort.stop, effort.memory_bytes)?;
-        proposer.core.theory.keeps_time = false;
-        proposer.core.theory.keeps_quotas = proposes_within_quotas;
+        proposer.cdcl.theory.keeps_time = false;
+        proposer.cdcl.theory.keeps_quotas = proposes_within_quotas;
         Ok(Self { model, layout, cap, effort, tester, proposer, graph: Graph::new(layout) })
     }
 
@@ -69,9 +69,9 @@ impl<'a> Examiner<'a> {
     pub fn implied(&mut self, assumed: &[Lit]) -> Result<Facts, Halt> {
         self.proposer.set_goal(&Goal::new(Region::ALL));
         self.effort.using(&mut self.proposer, |proposer| {
-            let mut is_consistent = proposer.settle()?;
+            let mut is_consistent = proposer.propagate_root()?;
             for &lit in assumed {
-                is_consistent = is_consistent && proposer.core.probe(lit)?;
+                is_consistent = is_consistent && proposer.cdcl.probe(lit)?;
             }
             Ok(Facts::of(proposer))
         })
@@ -185,7 +185,7 @@ impl<'a> Examiner<'a> {
             let rest: Vec<u32> = needed.iter().copied().filter(|&at| at != waived).collect();
             let mut solver =
                 Solver::new(self.model, self.layout, effort.stop, effort.memory_bytes)?;
-            for (cap, at) in solver.core.theory.dominance.caps[1..].iter_mut().zip(0..) {
+            for (cap, at) in solver.cdcl.theory.dominance.caps[1..].iter_mut().zip(0..) {
                 *cap = if rest.contains(&at) { *cap } else { f64::INFINITY };
             }
             solver.set_goal(&goal);

@@ -52,12 +52,12 @@ impl<'a> Scene<'a, '_> {
             }
         }
         let booked = held.into_iter().zip(0..).map(|(tasks, resource)| (Some(resource), tasks));
-        let found = model.presolve.get().map(|presolve| &presolve.machines);
+        let found = model.presolve.get().map(|presolve| &presolve.resources);
         let implicit = found.iter().flat_map(|found| {
-            found.machines.iter().map(|machine| {
-                let claims = found.claims[machine.claims.clone()].iter();
-                let present = claims.filter(|claim| self.facts.has(claim.present));
-                (None, present.filter_map(|claim| self.task(None, claim.hold, &[])).collect())
+            found.resources.iter().map(|resource| {
+                let tasks = found.tasks[resource.tasks.clone()].iter();
+                let present = tasks.filter(|task| self.facts.has(task.present));
+                (None, present.filter_map(|task| self.task(None, task.hold, &[])).collect())
             })
         });
         let overloads = booked.chain(implicit).filter_map(|(on, tasks)| self.on(on, tasks, effort));

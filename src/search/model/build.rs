@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Budget, Ceilings, Logic, Machines, Mode, Model, Objective, Role, Source, Switch};
+use super::{
+    Budget, Logic, Mode, Model, Objective, PseudoBooleans, Resources, Role, Source, Switch,
+};
 use crate::lists::Lists;
 use crate::plan::{Atom, Cube, Plan};
 use crate::risk::{Hazards, Odds, cap_of};
@@ -103,8 +105,8 @@ impl Model {
             }
         }
         add_forward_edges(plan, &mut logic, &mut edges, &mut switches, &mut pace)?;
-        let mut machines = Machines::booked(plan, &mut logic, &mut pace)?;
-        let mut ceilings = Ceilings::new(plan, &mut logic, &mut pace)?;
+        let mut resources = Resources::booked(plan, &mut logic, &mut pace)?;
+        let mut pseudo_booleans = PseudoBooleans::new(plan, &mut logic, &mut pace)?;
         if mode == Mode::Weak {
             for (cube, &kept) in drafts[0].cubes.iter().zip(&drafts[0].kept) {
                 let unmet: Vec<Lit> = cube.iter().map(|atom| !logic.lit(*atom)).collect();
@@ -119,12 +121,12 @@ impl Model {
         let mut objective = Objective::new(plan, mode, &mut logic, &mut odds)?;
         logic.finish();
         objective.index(logic.roles.len());
-        ceilings.index(logic.roles.len());
+        pseudo_booleans.index(logic.roles.len());
         stop.check()?;
         let (edges_of, permanent) = index(&edges, &switches, &logic);
         let edges: Arc<[Edge]> = edges.into();
         let layout = Layout::new(network.events.len(), &edges, &permanent, &mut pace)?;
-        layout.iter().for_each(|layout| machines.index(logic.roles.len(), layout));
+        layout.iter().for_each(|layout| resources.index(logic.roles.len(), layout));
         let plan = Arc::clone(shared);
         let model = Self {
             plan,
@@ -140,8 +142,8 @@ impl Model {
             edges_of,
             budgets,
             objective,
-            machines,
-            ceilings,
+            resources,
+            pseudo_booleans,
             numbering: 0,
             presolve: Default::default(),
         };

@@ -2,9 +2,9 @@
 
 mod build;
 mod logic;
-mod machines;
 mod presolved;
 mod quotas;
+mod resources;
 mod reward;
 mod valuation;
 
@@ -12,9 +12,9 @@ use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 pub use logic::Logic;
-pub use machines::{Claim, Machines};
 pub use presolved::{Placement, Presolve};
-pub use quotas::Ceilings;
+pub use quotas::PseudoBooleans;
+pub use resources::{Resources, Task};
 pub use reward::{NonlinearReward, Objective};
 pub use valuation::Valuation;
 
@@ -109,8 +109,8 @@ pub struct Model {
     /// The query's own comes first, then one for each chance constraint.
     pub budgets: Vec<Budget>,
     pub objective: Objective,
-    pub machines: Machines,
-    pub ceilings: Ceilings,
+    pub resources: Resources,
+    pub pseudo_booleans: PseudoBooleans,
     /// A hash of what each variable stands for. Clauses mean nothing under any other.
     pub numbering: u64,
     /// Made by the first query that needs more than a moment.
@@ -210,7 +210,7 @@ impl Model {
 
     pub fn bytes(&self) -> usize {
         let budgets: usize = self.budgets.iter().map(|budget| budget.hazards.bytes()).sum();
-        let booked = 256 * self.machines.claims.len() + 2 * self.ceilings.terms.bytes();
+        let booked = 256 * self.resources.tasks.len() + 2 * self.pseudo_booleans.terms.bytes();
         120 * self.switches.len()
             + 96 * self.variables()
             + self.logic.clauses.bytes()

@@ -1,6 +1,6 @@
 //! What presolve has found out about a model. All of it holds under any goal.
 
-use super::machines::{Claim, Machines};
+use super::resources::{Resources, Task};
 use crate::lists::Lists;
 use crate::plan::Ticks;
 use crate::search::literal::Lit;
@@ -18,17 +18,17 @@ pub struct Presolve {
     /// By edge: it is missed wherever its decisions hold.
     pub doomed: Vec<bool>,
     /// Each has a capacity of 1. The plan's own orderings keep them.
-    pub machines: Machines,
-    /// By machine, then option. The plan's resources are numbered first.
+    pub resources: Resources,
+    /// By resource, then option. The plan's resources are numbered first.
     pub placements: Vec<Placement>,
 }
 
-/// Where `option` and `context` hold, the claim is present for at least `length`, within a window.
-/// Set-up and teardown are included. A policy has at most one placement of each claim.
+/// Where `option` and `context` hold, the task is present for at least `length`, within a window.
+/// Set-up and teardown are included. A policy has at most one placement of each task.
 #[derive(Clone, Copy, Debug)]
 pub struct Placement {
-    pub claim: Claim,
-    /// Tells the claims of a machine apart.
+    pub task: Task,
+    /// Tells the tasks of a resource apart.
     pub number: u32,
     pub capacity: u32,
     pub option: Lit,
@@ -47,6 +47,6 @@ impl Presolve {
     }
 
     pub fn bytes(&self) -> usize {
-        self.excludes.bytes() + 256 * (self.placements.len() + self.machines.claims.len())
+        self.excludes.bytes() + 256 * (self.placements.len() + self.resources.tasks.len())
     }
 }

@@ -10,17 +10,17 @@ use crate::stop::{Halt, Pace};
 /// In each, the weights of the true literals add up to at most its room. A quota gives one for
 /// its `max`, and one over what is left out for its `min`.
 #[derive(Debug, Default)]
-pub struct Ceilings {
+pub struct PseudoBooleans {
     /// Positive weights, heaviest first, with no variable twice.
     pub terms: Lists<(Lit, i128)>,
-    pub rooms: Vec<i128>,
+    pub bounds: Vec<i128>,
     /// By literal: each ceiling that it counts in, with its weight.
     pub of_lit: Lists<(u32, i128)>,
 }
 
-impl Ceilings {
+impl PseudoBooleans {
     pub fn new(plan: &Plan, logic: &mut Logic, pace: &mut Pace<'_>) -> Result<Self, Halt> {
-        let mut ceilings = Self::default();
+        let mut pseudo_booleans = Self::default();
         for quota in &plan.network.quotas {
             let (mut shares, mut constant) = (Vec::with_capacity(quota.shares.len()), 0);
             for (guard, amount) in &quota.shares {
@@ -38,12 +38,12 @@ impl Ceilings {
             let merged: Vec<(Lit, i128)> = merged.collect();
             for (bound, sign) in [(quota.max, 1), (quota.min, -1)] {
                 if let Some(bound) = bound {
-                    ceilings
+                    pseudo_booleans
                         .push(merged.iter().map(|s| (s.0, sign * s.1)), sign * (bound - constant));
                 }
             }
         }
-        Ok(ceilings)
+        Ok(pseudo_booleans)
     }
 
     fn push(&mut self, shares: impl Iterator<Item = (Lit, i128)>, mut room: i128) {
@@ -62,13 +62,13 @@ impl Ceilings {
             room -= room.rem_euclid(step);
             terms.sort_by_key(|term| -term.1);
             self.terms.push(terms);
-            self.rooms.push(room);
+            self.bounds.push(room);
         }
     }
 
     pub fn index(&mut self, variables: usize) {
         let terms = self.terms.iter().zip(0u32..);
         let keyed = terms.flat_map(|(own, at)| own.iter().map(move |t| (t.0.index(), (at, t.1))));
-        self.of_lit = Lists::grouped(if self.rooms.is_empty() { 0 } else { 2 * variables }, keyed);
+        self.of_lit = Lists::grouped(if self.bounds.is_empty() { 0 } else { 2 * variables }, keyed);
     }
 }

@@ -128,7 +128,7 @@ impl Objective {
     }
 
     /// What a decision typically has to lose. A few huge penalties do not sway it.
-    pub fn stake(&self) -> f64 {
+    pub fn typical_reward(&self) -> f64 {
         let linear = self.terms.iter().map(|payoffs| reward_of(payoffs[payoffs.len() - 1].loss));
         let mut stakes: Vec<f64> =
             linear.chain(self.nonlinear.iter().map(|reward| reward.options[0].1.abs())).collect();

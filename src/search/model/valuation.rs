@@ -121,13 +121,14 @@ impl Model {
     fn admits(&self, own: &Valuation) -> bool {
         let mut active = (self.edges.iter().zip(&self.switches))
             .filter(|(_, switch)| own.holds(switch.decided) && own.holds(switch.kept));
-        let mut ceilings = self.ceilings.terms.iter().zip(&self.ceilings.rooms);
+        let mut pseudo_booleans =
+            self.pseudo_booleans.terms.iter().zip(&self.pseudo_booleans.bounds);
         let used = |terms: &[(Lit, i128)]| -> i128 {
             terms.iter().filter(|term| own.holds(term.0)).map(|term| term.1).sum()
         };
         self.layout.is_some()
             && self.logic.clauses.iter().all(|clause| clause.iter().any(|&lit| own.holds(lit)))
             && active.all(|(edge, _)| edge.is_met(&own.times))
-            && ceilings.all(|(terms, &room)| used(terms) <= room)
+            && pseudo_booleans.all(|(terms, &room)| used(terms) <= room)
     }
 }

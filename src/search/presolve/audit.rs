@@ -2,7 +2,7 @@
 
 use super::{Placement, Presolve};
 use crate::search::literal::Lit;
-use crate::search::model::{Claim, Model, Valuation};
+use crate::search::model::{Model, Task, Valuation};
 
 impl Presolve {
     pub fn audit(&self, model: &Model, policy: &Valuation) {
@@ -21,31 +21,31 @@ impl Presolve {
         };
         ensure(doomed.all(is_missed), "bound that cannot be met");
 
-        let mut machines =
-            self.machines.machines.iter().map(|it| &self.machines.claims[it.claims.clone()]);
-        ensure(machines.all(|claims| are_apart(claims, policy)), "machine");
+        let mut resources =
+            self.resources.resources.iter().map(|it| &self.resources.tasks[it.tasks.clone()]);
+        ensure(resources.all(|tasks| are_apart(tasks, policy)), "resource");
 
         let mut taken: Vec<&Placement> =
             self.placements.iter().filter(|it| holds(&it.option) && holds(&it.context)).collect();
         ensure(taken.iter().all(|placement| is_kept(placement, policy)), "placement");
-        let claim = |placement: &&Placement| (placement.claim.machine, placement.number);
-        taken.sort_unstable_by_key(claim);
-        ensure(taken.windows(2).all(|two| claim(&two[0]) != claim(&two[1])), "second placement");
+        let task = |placement: &&Placement| (placement.task.resource, placement.number);
+        taken.sort_unstable_by_key(task);
+        ensure(taken.windows(2).all(|two| task(&two[0]) != task(&two[1])), "second placement");
     }
 }
 
-/// Whether no two of the claims that take any time overlap.
-fn are_apart(claims: &[Claim], policy: &Valuation) -> bool {
-    let present = claims.iter().filter(|claim| policy.holds(claim.present));
-    let mut spans: Vec<_> = present.map(|claim| claim.hold.span(&policy.times)).collect();
+/// Whether no two of the tasks that take any time overlap.
+fn are_apart(tasks: &[Task], policy: &Valuation) -> bool {
+    let present = tasks.iter().filter(|task| policy.holds(task.present));
+    let mut spans: Vec<_> = present.map(|task| task.hold.span(&policy.times)).collect();
     spans.retain(|[begin, end]| begin < end);
     spans.sort_unstable();
     spans.windows(2).all(|two| two[0][1] <= two[1][0])
 }
 
 fn is_kept(placement: &Placement, policy: &Valuation) -> bool {
-    let [begin, end] = placement.claim.hold.span(&policy.times);
-    policy.holds(placement.claim.present)
+    let [begin, end] = placement.task.hold.span(&policy.times);
+    policy.holds(placement.task.present)
         && placement.opens <= begin
         && end <= placement.closes
         && end - begin >= placement.length

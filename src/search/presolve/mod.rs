@@ -1,12 +1,12 @@
 //! Structure that every search can use, found once for each plan: fixed literals, options that
-//! exclude each other, machines behind pairwise orderings, and where each option puts its holds.
+//! exclude each other, resources behind pairwise orderings, and where each option puts its holds.
 //!
 //! All of it follows from the plan and its chance constraints alone, under any goal.
 
 mod audit;
-mod machines;
 mod orderings;
 mod placements;
+mod resources;
 
 use super::literal::Lit;
 use super::model::{Model, Placement, Presolve, Role};
@@ -48,16 +48,16 @@ impl Presolve {
         let model = prober.model;
         let mut presolve = Self { doomed: vec![false; model.edges.len()], ..Self::default() };
         let mut pairs = Vec::new();
-        let size = model.edges.len() + model.machines.claims.len();
+        let size = model.edges.len() + model.resources.tasks.len();
         let (limit, room) = (PROBING[0] + PROBING[1] * size, memory_bytes / 64);
-        if prober.settle()? {
+        if prober.propagate_root()? {
             presolve.probe_options(prober, limit, room, &mut pairs)?;
         }
         if presolve.fix_failed(prober)? {
             let rivals = orderings::rivals(prober, room / 8)?;
-            machines::cover(&mut presolve, prober, (&rivals, layout), prober.work() + limit)?;
-            presolve.machines.index(model.variables(), layout);
-            presolve.placements.sort_by_key(|own| (own.claim.machine, own.option, own.number));
+            resources::cover(&mut presolve, prober, (&rivals, layout), prober.work() + limit)?;
+            presolve.resources.index(model.variables(), layout);
+            presolve.placements.sort_by_key(|own| (own.task.resource, own.option, own.number));
             presolve.exclude_misfits(prober, prober.work() + limit, room, &mut pairs)?;
         } else {
             // No policy is left to place, and the rest of the engine expects them in order.
@@ -81,7 +81,7 @@ impl Presolve {
     fn fix_failed(&self, prober: &mut Solver<'_>) -> Result<bool, Halt> {
         let units = self.failed.iter().map(|&lit| super::solver::SharedClause::against(&[lit]));
         prober.import(&Vec::from_iter(units));
-        prober.settle()
+        prober.propagate_root()
     }
 
     /// A gate's inputs come before it.
@@ -120,7 +120,7 @@ impl Presolve {
                     continue;
                 }
                 let before = placements::mark(prober);
-                if prober.core.probe(option)? {
+                if prober.cdcl.probe(option)? {
                     let refused = prober.trail().lits[before.0..].iter().map(|&lit| !lit);
                     let refused = refused.filter(|lit| lit.var() < model.variables());
                     let is_other = |&lit: &Lit| {
@@ -128,7 +128,7 @@ impl Presolve {
                     };
                     pairs.extend(refused.filter(is_other).map(|other| [option, other]));
                     for &edge in &model.edges_of[option.index()] {
-                        let graph = &prober.core.theory.time.graph;
+                        let graph = &prober.cdcl.theory.time.graph;
                         self.doomed[edge as usize] |= model.switches[edge as usize].decided
                             == option
                             && graph.rules_out(&model.edges[edge as usize]);
@@ -137,7 +137,7 @@ impl Presolve {
                 } else {
                     self.failed.push(option);
                 }
-                prober.core.backtrack(0);
+                prober.cdcl.backtrack(0);
             }
         }
         Ok(())

@@ -34,7 +34,7 @@ pub fn rivals(prober: &mut Solver<'_>, room: usize) -> Result<Rivals, Halt> {
     let owner = |lit: Lit| logic.choice_of(lit).or(logic.choice_of(!lit));
     let mut votes: FxHashMap<(u32, Task), usize> = FxHashMap::default();
     for Ordering { tasks, when, .. } in &orderings {
-        prober.core.state.pace.spend(16)?;
+        prober.cdcl.state.pace.spend(16)?;
         for choice in when.iter().filter_map(|&lit| owner(lit)) {
             tasks.iter().for_each(|&task| *votes.entry((choice, task)).or_default() += 1);
         }
@@ -49,7 +49,7 @@ pub fn rivals(prober: &mut Solver<'_>, room: usize) -> Result<Rivals, Halt> {
     let (mut rivals, mut numbers, mut pairs) =
         (Rivals::default(), FxHashMap::default(), Vec::new());
     for &Ordering { tasks, gaps, mut when } in &orderings {
-        prober.core.state.pace.spend(32)?;
+        prober.cdcl.state.pace.spend(32)?;
         if merit(when[0], tasks[0]) + merit(when[1], tasks[1])
             < merit(when[1], tasks[0]) + merit(when[0], tasks[1])
         {
@@ -72,7 +72,7 @@ pub fn rivals(prober: &mut Solver<'_>, room: usize) -> Result<Rivals, Halt> {
         );
     }
     for others in Lists::grouped(rivals.holds.len(), pairs.into_iter()).iter() {
-        prober.core.state.pace.spend(4 * others.len())?;
+        prober.cdcl.state.pace.spend(4 * others.len())?;
         let mut others = others.to_vec();
         others.sort_unstable();
         others.dedup();
@@ -87,7 +87,7 @@ fn orderings(prober: &mut Solver<'_>, room: usize) -> Result<Vec<Ordering>, Halt
         if decision.values.len() != 2 || plan.left_to_chance[at] {
             continue;
         }
-        prober.core.state.pace.spend(8 + 8 * plan.reached[at].len())?;
+        prober.cdcl.state.pace.spend(8 + 8 * plan.reached[at].len())?;
         let [firsts, seconds] = [0, 1].map(|value| {
             let option = model.logic.values[at][value];
             let is_certain = move |edge: &&u32| {

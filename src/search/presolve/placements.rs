@@ -1,43 +1,43 @@
-//! What each option asks of a machine: how long, and between when.
+//! What each option asks of a resource: how long, and between when.
 
 use super::Presolve;
 use crate::search::literal::Lit;
-use crate::search::model::{Claim, Model, Placement};
+use crate::search::model::{Model, Placement, Task};
 use crate::search::solver::Solver;
 use crate::stop::Halt;
 use crate::temporal::Graph;
 
 impl Placement {
-    /// As the graph stands. `None` if the claim is unbounded there.
+    /// As the graph stands. `None` if the task is unbounded there.
     pub(super) fn new(
-        claim: Claim,
+        task: Task,
         (number, capacity): (u32, u32),
         [option, context]: [Lit; 2],
         graph: &Graph<'_>,
     ) -> Option<Self> {
-        let hold = &claim.hold;
-        let duration = claim.bundle.and_then(|bundle| graph.tightest(bundle));
+        let hold = &task.hold;
+        let duration = task.bundle.and_then(|bundle| graph.tightest(bundle));
         let least =
             duration.map(|edge| -graph.edge(edge).limit).or((hold.start == hold.end).then_some(0));
         let opens = graph.window(hold.start)[0]? - hold.setup;
         let closes = graph.window(hold.end)[1]? + hold.teardown;
         let length = least? + hold.setup + hold.teardown;
-        Some(Self { claim, number, capacity, option, context, opens, closes, length })
+        Some(Self { task, number, capacity, option, context, opens, closes, length })
     }
 }
 
-/// By claim: the decision whose options place it, once one has.
+/// By task: the decision whose options place it, once one has.
 pub struct Owners(Vec<Option<u32>>);
 
 impl Owners {
     pub fn new(model: &Model) -> Self {
-        Self(vec![None; model.machines.claims.len()])
+        Self(vec![None; model.resources.tasks.len()])
     }
 }
 
 /// The length of the trail, and the changes of the graph.
 pub fn mark(prober: &Solver<'_>) -> (usize, usize) {
-    (prober.trail().len(), prober.core.theory.time.graph.change_count())
+    (prober.trail().len(), prober.cdcl.theory.time.graph.change_count())
 }
 
 impl Presolve {
@@ -50,7 +50,7 @@ impl Presolve {
         owners: &mut Owners,
     ) -> Result<(), Halt> {
         let (model, logic) = (prober.model, &prober.model.logic);
-        if model.machines.claims.is_empty() {
+        if model.resources.tasks.is_empty() {
             return Ok(());
         }
         let parent = logic.parents[decision as usize];
@@ -67,15 +67,15 @@ impl Presolve {
         let (moved, first, mut contexts) =
             (Self::touched(prober, before), self.placements.len(), 0);
         for &context in logic.values[outer as usize].iter().filter(wakes) {
-            if prober.core.probe(context)? {
+            if prober.cdcl.probe(context)? {
                 self.record(prober, &moved, [option, context], owners);
                 contexts += 1;
             } else {
                 self.misfits.push([option, context]);
             }
-            prober.core.backtrack(1);
+            prober.cdcl.backtrack(1);
         }
-        // A claim that some context leaves out says nothing about the option as such.
+        // A task that some context leaves out says nothing about the option as such.
         let mut own = self.placements.split_off(first);
         own.sort_by_key(|placement| placement.number);
         let whole = own.chunk_by(|a, b| a.number == b.number).filter(|same| same.len() == contexts);
@@ -93,29 +93,29 @@ impl Presolve {
         self.record(prober, &Self::touched(prober, since), lits, owners);
     }
 
-    /// The claims that have appeared or moved since a mark.
+    /// The tasks that have appeared or moved since a mark.
     fn touched(prober: &Solver<'_>, (length, changes): (usize, usize)) -> Vec<u32> {
-        let (machines, graph) = (&prober.model.machines, &prober.core.theory.time.graph);
+        let (resources, graph) = (&prober.model.resources, &prober.cdcl.theory.time.graph);
         let appeared =
-            prober.trail().lits[length..].iter().flat_map(|lit| machines.of_lit.get(lit.index()));
+            prober.trail().lits[length..].iter().flat_map(|lit| resources.of_lit.get(lit.index()));
         let bounds =
             (changes..graph.change_count()).filter_map(|change| graph.current_change(change));
-        let mut claims: Vec<u32> =
-            appeared.chain(bounds.flat_map(|at| machines.of_event.get(at / 2))).copied().collect();
-        claims.sort_unstable();
-        claims.dedup();
-        claims
+        let mut tasks: Vec<u32> =
+            appeared.chain(bounds.flat_map(|at| resources.of_event.get(at / 2))).copied().collect();
+        tasks.sort_unstable();
+        tasks.dedup();
+        tasks
     }
 
-    fn record(&mut self, prober: &Solver<'_>, claims: &[u32], lits: [Lit; 2], owners: &mut Owners) {
-        let (model, graph) = (prober.model, &prober.core.theory.time.graph);
+    fn record(&mut self, prober: &Solver<'_>, tasks: &[u32], lits: [Lit; 2], owners: &mut Owners) {
+        let (model, graph) = (prober.model, &prober.cdcl.theory.time.graph);
         let decision = model.logic.choice_of(lits[0]).unwrap_or(u32::MAX);
-        for &at in claims {
-            let (claim, owner) = (model.machines.claims[at as usize], &mut owners.0[at as usize]);
-            let capacity = model.machines.machines[claim.machine as usize].capacity;
-            if prober.trail().is_true(claim.present)
+        for &at in tasks {
+            let (task, owner) = (model.resources.tasks[at as usize], &mut owners.0[at as usize]);
+            let capacity = model.resources.resources[task.resource as usize].capacity;
+            if prober.trail().is_true(task.present)
                 && owner.is_none_or(|owner| owner == decision)
-                && let Some(placement) = Placement::new(claim, (at, capacity), lits, graph)
+                && let Some(placement) = Placement::new(task, (at, capacity), lits, graph)
             {
                 *owner = Some(decision);
                 self.placements.push(placement);
@@ -123,8 +123,8 @@ impl Presolve {
         }
     }
 
-    /// The placements of each machine, in order of opening, with each option's contexts made one.
-    pub fn by_machine(&self) -> Vec<Vec<Placement>> {
+    /// The placements of each resource, in order of opening, with each option's contexts made one.
+    pub fn by_resource(&self) -> Vec<Vec<Placement>> {
         let merged = |own: &[Placement]| {
             let contexts = own.chunk_by(|a, b| (a.option, a.number) == (b.option, b.number));
             let widest = |same: &[Placement]| {
@@ -141,7 +141,7 @@ impl Presolve {
             placements.sort_by_key(|placement| (placement.opens, placement.closes));
             placements
         };
-        self.placements.chunk_by(|a, b| a.claim.machine == b.claim.machine).map(merged).collect()
+        self.placements.chunk_by(|a, b| a.task.resource == b.task.resource).map(merged).collect()
     }
 
     /// Options whose holds cannot overlap, and fit in neither order, exclude each other.
@@ -153,17 +153,17 @@ impl Presolve {
         pairs: &mut Vec<[Lit; 2]>,
     ) -> Result<(), Halt> {
         let model = prober.model;
-        for own in self.by_machine() {
+        for own in self.by_resource() {
             let Some(first) = own.first() else { continue };
-            let resource = model.plan.network.resources.get(first.claim.machine as usize);
+            let resource = model.plan.network.resources.get(first.task.resource as usize);
             let fits = |a: &Placement, b: &Placement| {
-                let gap = resource
-                    .map_or(0, |resource| resource.changeover(&a.claim.hold, &b.claim.hold));
+                let gap =
+                    resource.map_or(0, |resource| resource.changeover(&a.task.hold, &b.task.hold));
                 a.opens + a.length + gap + b.length <= b.closes
             };
             for (at, a) in own.iter().enumerate().filter(|(_, a)| model.is_vertex(a.option)) {
                 let near = own[at + 1..].iter().take_while(|b| b.opens < a.closes);
-                prober.core.state.pace.spend(2 * near.clone().count())?;
+                prober.cdcl.state.pace.spend(2 * near.clone().count())?;
                 if prober.work() > limit || pairs.len() > room {
                     return Ok(());
                 }
@@ -171,7 +171,7 @@ impl Presolve {
                     !(fits(a, b) || fits(b, a))
                         && model.is_vertex(b.option)
                         && model.logic.choice_of(a.option) != model.logic.choice_of(b.option)
-                        && (resource.is_none() || model.machines.are_exclusive(&a.claim, &b.claim))
+                        && (resource.is_none() || model.resources.are_exclusive(&a.task, &b.task))
                 });
                 pairs.extend(misfits.map(|b| [a.option, b.option]));
             }

@@ -86,7 +86,7 @@ impl<'a> Cda<'a> {
         let Verdict::Refuted(core) = self.tester.solve(lits, &[], usize::MAX)? else {
             return Ok(None);
         };
-        self.tester.core.tally.conflicts += 1;
+        self.tester.cdcl.tally.conflicts += 1;
         self.tester.shrink(&[], core, SHRINKING).map(Some)
     }
 }
@@ -155,7 +155,7 @@ impl<'a> RewardMax<'a> {
     fn new(context: Context<'a>) -> Result<Self, Halt> {
         let mut proposer =
             Solver::new(context.model, context.layout, context.stop, context.memory_bytes)?;
-        proposer.core.theory.keeps_time = false;
+        proposer.cdcl.theory.keeps_time = false;
         let queue = BinaryHeap::from([Node { merit: Score::MAX, lits: Vec::new() }]);
         Ok(Self { proposer, queue, conflicts: Vec::new(), memory_bytes: context.memory_bytes })
     }
@@ -169,10 +169,10 @@ impl<'a> RewardMax<'a> {
     fn next_best(&mut self) -> Result<Option<(Score, Vec<Lit>)>, Halt> {
         'queue: while let Some(mut node) = self.queue.pop() {
             check_memory(&self.queue, node.lits.len(), self.memory_bytes)?;
-            self.proposer.core.tally.nodes += 1;
-            let mut is_consistent = self.proposer.settle()?;
+            self.proposer.cdcl.tally.nodes += 1;
+            let mut is_consistent = self.proposer.propagate_root()?;
             for &lit in &node.lits {
-                is_consistent = is_consistent && self.proposer.core.probe(lit)?;
+                is_consistent = is_consistent && self.proposer.cdcl.probe(lit)?;
             }
             while is_consistent {
                 node.merit = self.proposer.outlook().0;
@@ -194,7 +194,7 @@ impl<'a> RewardMax<'a> {
                 self.queue
                     .push(Node { merit: node.merit, lits: [&node.lits[..], &[!lit]].concat() });
                 node.lits.push(lit);
-                is_consistent = self.proposer.core.probe(lit)?;
+                is_consistent = self.proposer.cdcl.probe(lit)?;
             }
         }
         Ok(None)
@@ -202,7 +202,7 @@ impl<'a> RewardMax<'a> {
 
     /// A literal that resolves a conflict which is still open.
     fn split_on_conflict(&mut self) -> Result<Option<Lit>, Halt> {
-        let state = &mut self.proposer.core.state;
+        let state = &mut self.proposer.cdcl.state;
         state.pace.spend(self.conflicts.len())?;
         let is_unresolved =
             |conflict: &&Vec<Lit>| !conflict.iter().any(|&lit| state.trail.is_false(lit));
@@ -255,8 +255,8 @@ impl RiskMin {
     ) -> Result<Option<Vec<Lit>>, Halt> {
         while let Some(node) = self.queue.pop().filter(|node| -node.merit <= cap) {
             check_memory(&self.queue, node.lits.len(), memory_bytes)?;
-            solver.core.tally.nodes += 1;
-            solver.core.state.pace.spend(self.conflicts.len() * (1 + node.lits.len()))?;
+            solver.cdcl.tally.nodes += 1;
+            solver.cdcl.state.pace.spend(self.conflicts.len() * (1 + node.lits.len()))?;
             let dropped: Vec<Lit> =
                 node.lits.iter().filter(|lit| !lit.is_positive()).map(|&lit| !lit).collect();
             let unresolved = self
@@ -291,5 +291,5 @@ fn cost<'l>(solver: &mut Solver<'_>, dropped: impl Iterator<Item = &'l Lit>) -> 
     let cubes = dropped
         .filter_map(|kept| model.logic.hazard_of(*kept))
         .map(|(_, at)| &model.budgets[0].hazards.cube(at)[..]);
-    Ok(solver.core.theory.dominance.odds.any(&cubes.collect::<Vec<&[Atom]>>())?.cost())
+    Ok(solver.cdcl.theory.dominance.odds.any(&cubes.collect::<Vec<&[Atom]>>())?.cost())
 }

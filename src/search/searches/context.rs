@@ -114,7 +114,7 @@ impl Counts {
 
     /// Moves a solver's counts here.
     pub fn collect(&self, solver: &mut Solver<'_>) {
-        let tally = std::mem::take(&mut solver.core.tally);
+        let tally = std::mem::take(&mut solver.cdcl.tally);
         self.nodes.fetch_add(tally.nodes, Ordering::Relaxed);
         self.conflicts_learned.fetch_add(tally.conflicts, Ordering::Relaxed);
     }

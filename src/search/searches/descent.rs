@@ -10,7 +10,7 @@ use crate::search::knowledge::Knowledge;
 use crate::search::score::{Score, score_of};
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::Goal;
-use crate::search::solver::{Core, Solver};
+use crate::search::solver::{CdclT, Solver};
 use crate::search::tuning::{FIRST_REACH, MOST_SHARED_GLUE, REACH_GROWTH};
 use crate::stop::Halt;
 
@@ -38,7 +38,7 @@ pub struct Descent<'a> {
 
 impl<'a> Descent<'a> {
     pub fn cdcl(context: Context<'a>, aims_to_the_end: bool) -> Result<Self, Halt> {
-        let (mut solver, stake) = (context.solver()?, context.model.objective.stake());
+        let (mut solver, stake) = (context.solver()?, context.model.objective.typical_reward());
         solver.adopt_activities(&context.knowledge().activities);
         Ok(Self {
             context,
@@ -151,7 +151,7 @@ impl<'a> Descent<'a> {
             let reused = self.solver.import(theirs.iter().map(|clause| &**clause));
             if self.relaxation.is_some() {
                 self.restart = (self.restart.1, self.restart.1 + self.restart.1.div_ceil(4));
-                self.solver.settle()?;
+                self.solver.propagate_root()?;
             } else if is_first_turn {
                 context.counts.conflicts_reused.fetch_add(reused, Ordering::Relaxed);
             }
@@ -160,7 +160,7 @@ impl<'a> Descent<'a> {
             if let Some(hint) = hint {
                 self.solver.hint_phases(context.model.literals_of(&hint.decisions, &hint.dropped));
             }
-            if self.solver.settle()? {
+            if self.solver.propagate_root()? {
                 context.prove_from(&goal, self.solver.outlook().0 + 1);
             }
         }
@@ -177,7 +177,7 @@ impl<'a> Search for Descent<'a> {
             let verdict = match &mut self.relaxation {
                 None => self.solver.resume(left, None)?,
                 Some(own) => {
-                    self.solver.resume(left, Some(&mut |core: &mut Core<'a>| own.advise(core)))?
+                    self.solver.resume(left, Some(&mut |cdcl: &mut CdclT<'a>| own.advise(cdcl)))?
                 }
             };
             match verdict {
@@ -190,7 +190,7 @@ impl<'a> Search for Descent<'a> {
             self.adopt(&goal);
             goes_on = self.work() < limit;
         }
-        self.restart.0 = self.restart.0.saturating_sub(self.solver.core.tally.conflicts);
+        self.restart.0 = self.restart.0.saturating_sub(self.solver.cdcl.tally.conflicts);
         context.counts.collect(&mut self.solver);
         Ok(true)
     }

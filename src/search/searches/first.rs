@@ -41,9 +41,9 @@ impl<'a> First<'a> {
         let chosen =
             chosen.map(|&at| model.logic.values[at as usize][hint.decisions[at as usize] as usize]);
         let preferred: Vec<Lit> = chosen.chain(kept).collect();
-        self.solver.core.theory.collisions.hint.clone_from(&hint.times);
+        self.solver.cdcl.theory.collisions.hint.clone_from(&hint.times);
         let verdict = self.solver.solve(&[], &preferred, effort);
-        self.solver.core.theory.collisions.hint.clear();
+        self.solver.cdcl.theory.collisions.hint.clear();
         verdict
     }
 

@@ -126,7 +126,7 @@ impl<'a> Portfolio<'a> {
     fn share(&self, kind: Kind, board: &Board<'_>, is_helper: bool) -> f64 {
         let (model, work, (best, gained_at)) = (self.context.model, board.work, board.record);
         let (tuning, size) =
-            (self.context.tuning(), model.edges.len() + model.machines.claims.len());
+            (self.context.tuning(), model.edges.len() + model.resources.tasks.len());
         if let Some(lead) = self.lead(board) {
             return f64::from(u8::from(kind == lead));
         }

@@ -53,7 +53,7 @@ impl Solver<'_> {
         dropped.retain(|hazard| model.mode == Mode::Strong && edges_of(hazard).any(is_missed));
         let mut ledger = Ledger::new(&budget.hazards);
         for &hazard in &dropped {
-            ledger.push(hazard, &mut self.core.theory.dominance.odds)?;
+            ledger.push(hazard, &mut self.cdcl.theory.dominance.odds)?;
         }
         // Summed in another order, the same drops can come out a rounding error higher.
         let cost = ledger.total().min(self.outlook().1);
@@ -83,7 +83,7 @@ impl Solver<'_> {
     /// The earliest times that keep the bookings in their order, and meet the active edges and as
     /// many of `wished` as fit, in turn.
     fn schedule(&mut self, wished: &[u32]) -> Result<Vec<Ticks>, Halt> {
-        let (pace, theories) = (&mut self.core.state.pace, &mut self.core.theory);
+        let (pace, theories) = (&mut self.cdcl.state.pace, &mut self.cdcl.theory);
         let (before, time) = (theories.time.graph.mark(), &mut theories.time);
         let order = theories.collisions.order(&time.graph.schedule(), pace)?;
         let kept = if wished.is_empty() { Vec::new() } else { time.spare_edges(&order) };

@@ -21,11 +21,11 @@ use crate::risk::Odds;
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, Layout};
 
-pub type Core<'a> = Cdcl<'a, Theories<'a>>;
+pub type CdclT<'a> = Cdcl<'a, Theories<'a>>;
 
 pub struct Solver<'a> {
     pub model: &'a Model,
-    pub core: Core<'a>,
+    pub cdcl: CdclT<'a>,
     /// The goal to go back to when the pins come out.
     unpinned_goal: Goal,
     regions: Regions,
@@ -51,29 +51,29 @@ impl<'a> Solver<'a> {
         )?;
         let theories = Theories::new(model, layout, Odds::new(&model.plan, stop, memory_bytes));
         let unpinned_goal = theories.dominance.goal().clone();
-        let mut core =
+        let mut cdcl =
             Cdcl::new(clauses, richest_first(model), theories, tuning, pace, memory_bytes);
-        let pinned = core.state.add_variable(Lit::FALSE);
+        let pinned = cdcl.state.add_variable(Lit::FALSE);
         let mut regions = Regions::default();
-        core.epoch = regions.number(unpinned_goal.region);
-        Ok(Self { model, core, unpinned_goal, regions, pinned, has_presolve: false })
+        cdcl.epoch = regions.number(unpinned_goal.region);
+        Ok(Self { model, cdcl, unpinned_goal, regions, pinned, has_presolve: false })
     }
 
     pub fn work(&self) -> usize {
-        self.core.work()
+        self.cdcl.work()
     }
 
     pub fn trail(&self) -> &Trail {
-        &self.core.state.trail
+        &self.cdcl.state.trail
     }
 
     pub fn goal(&self) -> &Goal {
-        self.core.theory.dominance.goal()
+        self.cdcl.theory.dominance.goal()
     }
 
     /// The most reward and the least cost of any policy that extends the trail.
     pub fn outlook(&self) -> (Score, f64) {
-        self.core.theory.dominance.outlook()
+        self.cdcl.theory.dominance.outlook()
     }
 
     /// Whether the goal wants nothing that the current one does not.
@@ -86,7 +86,7 @@ impl<'a> Solver<'a> {
         self.unpin();
         if !self.is_tightened_by(goal) {
             let (front_is_kept, regions) = (goal.keeps_front_of(self.goal()), &self.regions);
-            self.core.rebuild(|clauses, _| {
+            self.cdcl.rebuild(|clauses, _| {
                 clauses.retain(|clause| {
                     regions.validity(clause).holds_in(&goal.region, front_is_kept)
                 });
@@ -99,19 +99,19 @@ impl<'a> Solver<'a> {
     /// Takes a goal that wants nothing which the current one does not, without backtracking. Under
     /// pins, it lasts only as long as they do.
     pub fn tighten(&mut self, goal: &Goal) {
-        self.core.theory.dominance.set_goal(goal);
+        self.cdcl.theory.dominance.set_goal(goal);
         if self.trail().root == 0 {
-            self.core.epoch = self.regions.number(goal.region);
+            self.cdcl.epoch = self.regions.number(goal.region);
         }
     }
 
     fn focus(&mut self) {
-        self.core.theory.dominance.focus(&self.core.state.trail);
+        self.cdcl.theory.dominance.focus(&self.cdcl.state.trail);
     }
 
     /// Propagates at the root. False if the goal wants nothing there.
-    pub fn settle(&mut self) -> Result<bool, Halt> {
-        let is_open = self.core.settle()?;
+    pub fn propagate_root(&mut self) -> Result<bool, Halt> {
+        let is_open = self.cdcl.propagate_root()?;
         if !is_open {
             self.audit_refutation(&[]);
         }
@@ -119,9 +119,9 @@ impl<'a> Solver<'a> {
     }
 
     fn audit_refutation(&self, assumed: &[Lit]) {
-        if self.core.theory.is_audited() {
+        if self.cdcl.theory.is_audited() {
             let clause: Vec<Lit> = assumed.iter().map(|&lit| !lit).collect();
-            self.core.audit(Lit::FALSE, &clause, Premise::GOAL);
+            self.cdcl.audit(Lit::FALSE, &clause, Premise::GOAL);
         }
     }
 
@@ -139,19 +139,19 @@ impl<'a> Solver<'a> {
         edges: &[Edge],
     ) -> Result<bool, Halt> {
         self.unpin();
-        if !self.settle()? {
+        if !self.propagate_root()? {
             return Ok(false);
         }
-        self.unpinned_goal.clone_from(self.core.theory.dominance.goal());
-        self.core.theory.time.pin_edges(self.pinned, edges);
-        let consistent = self.core.pin(lits.into_iter().chain([self.pinned]))?;
+        self.unpinned_goal.clone_from(self.cdcl.theory.dominance.goal());
+        self.cdcl.theory.time.pin_edges(self.pinned, edges);
+        let consistent = self.cdcl.pin(lits.into_iter().chain([self.pinned]))?;
         self.focus();
         Ok(consistent)
     }
 
     fn unpin(&mut self) {
-        if self.core.unpin() {
-            self.core.theory.dominance.set_goal(&self.unpinned_goal);
+        if self.cdcl.unpin() {
+            self.cdcl.theory.dominance.set_goal(&self.unpinned_goal);
             self.focus();
         }
     }
@@ -163,23 +163,23 @@ impl<'a> Solver<'a> {
         preferred: &[Lit],
         effort: usize,
     ) -> Result<Verdict, Halt> {
-        self.settle()?;
-        self.core.search(assumed, preferred, effort, None).map(|verdict| self.audited(verdict))
+        self.propagate_root()?;
+        self.cdcl.search(assumed, preferred, effort, None).map(|verdict| self.audited(verdict))
     }
 
     /// Goes on from where a search with no assumptions left off.
     pub fn resume(
         &mut self,
         effort: usize,
-        guide: Option<Guide<'_, Core<'a>>>,
+        guide: Option<Guide<'_, CdclT<'a>>>,
     ) -> Result<Verdict, Halt> {
-        self.core.search(&[], &[], effort, guide).map(|verdict| self.audited(verdict))
+        self.cdcl.search(&[], &[], effort, guide).map(|verdict| self.audited(verdict))
     }
 
     /// Makes the search try these literals first when it gets to their variables.
     pub fn hint_phases(&mut self, lits: impl IntoIterator<Item = Lit>) {
-        self.core.backtrack(self.trail().root);
-        lits.into_iter().for_each(|lit| self.core.state.order.phases[lit.var()] = lit);
+        self.cdcl.backtrack(self.trail().root);
+        lits.into_iter().for_each(|lit| self.cdcl.state.order.phases[lit.var()] = lit);
     }
 }
 

@@ -93,12 +93,12 @@ impl Solver<'_> {
                 clauses.push(Arc::new(SharedClause { lits: lits.to_vec(), glue, validity }));
             }
         };
-        self.core.state.clauses.export(|lits, clause| {
+        self.cdcl.state.clauses.export(|lits, clause| {
             if clause.glue <= most_glue || clause.premise == Premise::NONE {
                 add(lits, clause.glue, self.regions.validity(clause));
             }
         });
-        for mut cycle in self.core.theory.time.cycles.drain(..) {
+        for mut cycle in self.cdcl.theory.time.cycles.drain(..) {
             cycle.sort_unstable();
             cycle.dedup();
             add(&cycle, cycle.len() as u32 / 2 + 1, Validity::ALWAYS);
@@ -120,9 +120,9 @@ impl Solver<'_> {
             self.unpin();
             // What the caller forbids is no inference, and the audit must not take it for one.
             for forbidden in clauses.iter().filter(|clause| clause.glue == 0) {
-                self.core.theory.references.retain(|it| forbidden.is_met_by(it));
+                self.cdcl.theory.references.retain(|it| forbidden.is_met_by(it));
             }
-            self.core.rebuild(|own, _| {
+            self.cdcl.rebuild(|own, _| {
                 for SharedClause { lits, glue, validity } in &clauses {
                     let epoch = self.regions.number(validity.region);
                     own.learn(lits, Learned::new(validity.premise, epoch, *glue).imported());
@@ -140,11 +140,11 @@ impl Solver<'_> {
         };
         self.has_presolve = true;
         self.unpin();
-        self.core.rebuild(|clauses, theories| {
+        self.cdcl.rebuild(|clauses, theories| {
             for &lit in &presolve.failed {
                 clauses.learn(&[!lit], Learned::new(Premise::NONE, 0, 0).imported());
             }
-            let found = Some(&presolve.machines).filter(|found| !found.claims.is_empty());
+            let found = Some(&presolve.resources).filter(|found| !found.tasks.is_empty());
             theories.overloads.extend(found.map(Overload::new));
         });
         self.focus();
@@ -152,12 +152,12 @@ impl Solver<'_> {
 
     /// How much each variable of the model has taken part in recent conflicts.
     pub fn activities(&self) -> Vec<f32> {
-        self.core.state.order.activities().take(self.model.variables()).collect()
+        self.cdcl.state.order.activities().take(self.model.variables()).collect()
     }
 
     /// Starts with the variables that troubled another search.
     pub fn adopt_activities(&mut self, activities: &[f32]) {
-        let state = &mut self.core.state;
+        let state = &mut self.cdcl.state;
         for (own, other) in state.order.activity.iter_mut().zip(activities) {
             *own += 10.0 * f64::from(*other);
         }

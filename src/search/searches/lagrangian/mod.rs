@@ -1,6 +1,6 @@
 //! A bound from the hours that bookings compete for, on plans too large for the LP to come to rest.
 //!
-//! Time on each machine is cut into periods, each period and hazard gets a dual value, and the dual
+//! Time on each resource is cut into periods, each period and hazard gets a dual value, and the dual
 //! values are moved toward the lowest bound.
 
 mod subproblem;
@@ -30,7 +30,7 @@ impl<'a> Lagrangian<'a> {
         let mut pace = Pace::new(context.stop);
         let subproblem = Subproblem::new(context, &mut pace)?;
         let (rows, first_stride) =
-            (subproblem.excess.len(), FIRST_STRIDE * context.model.objective.stake());
+            (subproblem.excess.len(), FIRST_STRIDE * context.model.objective.typical_reward());
         Ok(Self {
             context,
             subproblem,

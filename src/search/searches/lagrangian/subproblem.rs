@@ -23,7 +23,7 @@ const MOST_HAZARDS: usize = 8;
 /// A hold of one length. Times are in periods, and the period of a row begins at its number.
 #[derive(Clone, Copy)]
 struct Stay {
-    /// Its share of the machine.
+    /// Its share of the resource.
     share: f64,
     length: f64,
     earliest: f64,
@@ -59,7 +59,7 @@ struct Builder<'b> {
     /// By option and context.
     placements: BTreeMap<(Lit, Lit), Vec<&'b Placement>>,
     width: Ticks,
-    /// By machine: the time at which row 0 would begin.
+    /// By resource: the time at which row 0 would begin.
     zeros: FxHashMap<u32, Ticks>,
     rows: usize,
     /// By hazard, bundle and decision, so that no policy takes a row twice.
@@ -167,7 +167,7 @@ impl<'b> Builder<'b> {
             .iter()
             .filter(|own| own.length > 0 && own.opens < own.closes)
             .collect();
-        let machines = || all.chunk_by(|a, b| a.claim.machine == b.claim.machine);
+        let resources = || all.chunk_by(|a, b| a.task.resource == b.task.resource);
         let extent = |own: &[&Placement]| {
             own.iter().fold([Ticks::MAX, Ticks::MIN], |all, one| {
                 [all[0].min(one.opens), all[1].max(one.closes)]
@@ -176,15 +176,15 @@ impl<'b> Builder<'b> {
         let mut lengths: Vec<Ticks> = all.iter().map(|own| own.length).collect();
         lengths.sort_unstable();
         let windows: Ticks = all.iter().map(|own| own.closes - own.opens).sum();
-        let extents: Ticks = machines().map(extent).map(|[from, to]| to - from).sum();
+        let extents: Ticks = resources().map(extent).map(|[from, to]| to - from).sum();
         let width = (lengths.get(all.len() / 2).unwrap_or(&0) / PERIODS_PER_LENGTH).max(
             1 + windows.max(extents) / (MOST_PERIODS_PER_PLACEMENT * all.len().max(1) as Ticks),
         );
         let (placements, zeros, waivers) = Default::default();
         let mut builder = Self { context, presolve, placements, width, zeros, rows: 0, waivers };
-        for own in machines() {
+        for own in resources() {
             let [from, to] = extent(own);
-            builder.zeros.insert(own[0].claim.machine, from - builder.rows as Ticks * width);
+            builder.zeros.insert(own[0].task.resource, from - builder.rows as Ticks * width);
             builder.rows += ((to - from) / width + 1) as usize;
         }
         all.into_iter().for_each(|own| {
@@ -209,12 +209,12 @@ impl<'b> Builder<'b> {
         Some(options.iter().filter(fits).map(|&option| self.offer(option, outer)).collect())
     }
 
-    /// A choice of length for each pair of events that the option holds machines between.
+    /// A choice of length for each pair of events that the option holds resources between.
     fn offer(&mut self, option: Lit, outer: Lit) -> Offer {
         let mut own = self.placements.get(&(option, outer)).cloned().unwrap_or_default();
-        own.sort_by_key(|placement| placement.claim.bundle);
+        own.sort_by_key(|placement| placement.task.bundle);
         let durations =
-            own.chunk_by(|a, b| a.claim.bundle.is_some() && a.claim.bundle == b.claim.bundle);
+            own.chunk_by(|a, b| a.task.bundle.is_some() && a.task.bundle == b.task.bundle);
         Offer {
             choices: durations.map(|holds| self.lengths(option, holds)).collect(),
             ..Offer::default()
@@ -226,7 +226,7 @@ impl<'b> Builder<'b> {
         let Context { model, layout, question, .. } = self.context;
         let is_own = |edge: &&u32| {
             model.switches[**edge as usize].decided == option
-                && Some(layout.bundle_of[**edge as usize]) == holds[0].claim.bundle
+                && Some(layout.bundle_of[**edge as usize]) == holds[0].task.bundle
         };
         let edges =
             model.edges_of[option.index()].iter().filter(|_| option != Lit::TRUE).filter(is_own);
@@ -236,7 +236,7 @@ impl<'b> Builder<'b> {
         let (mut offers, mut waivers) = (Vec::new(), Vec::<u32>::new());
         for (duration, hazard) in uncertain.take(MOST_HAZARDS).chain([(Ticks::MIN / 2, None)]) {
             let stay = |own: &&Placement| {
-                let (hold, zero) = (&own.claim.hold, self.zeros[&own.claim.machine]);
+                let (hold, zero) = (&own.task.hold, self.zeros[&own.task.resource]);
                 let length = own.length.max(duration + hold.setup + hold.teardown);
                 let periods = |ticks: Ticks| ticks as f64 / self.width as f64;
                 let (earliest, latest) =
@@ -266,7 +266,7 @@ impl<'b> Builder<'b> {
                 .map_or(model.logic.values.len() + option.index(), |at| at as usize);
             let row = *self
                 .waivers
-                .entry((hazard, holds[0].claim.bundle, owner))
+                .entry((hazard, holds[0].task.bundle, owner))
                 .or_insert(self.rows as u32);
             self.rows = self.rows.max(row as usize + 1);
             waivers.extend((!waivers.contains(&row)).then_some(row));

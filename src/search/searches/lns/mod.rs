@@ -56,7 +56,7 @@ impl<'a> Lns<'a> {
             rng: Rng::with_seed(seed),
             walks: caps.map(|cap| Walk { cap, current: None, price: 0.0, steps: 0 }).collect(),
             size: 6.0,
-            stake: model.objective.stake(),
+            stake: model.objective.typical_reward(),
         })
     }
 
@@ -112,7 +112,7 @@ impl<'a> Lns<'a> {
         let disturbed = self.disturbed(start);
         self.neighbours.choose((clusters, disturbed), self.size, start, &mut self.rng);
         let (pins, phases) = self.pins_and_phases(start, kick);
-        let order = self.neighbours.held_order(start, &mut self.solver.core.state.pace)?;
+        let order = self.neighbours.held_order(start, &mut self.solver.cdcl.state.pace)?;
         let mut finished = !self.solver.pin(pins, &order)?;
         // Where pinning is dear, a step must do more to be worth it.
         let limit = self.solver.work()
@@ -184,7 +184,7 @@ impl Search for Lns<'_> {
             let mut walk = self.walks[at].clone();
             self.step(&mut walk)?;
             self.walks[at] = walk;
-            self.solver.core.state.pace.spend(1000)?;
+            self.solver.cdcl.state.pace.spend(1000)?;
         }
         self.context.counts.collect(&mut self.solver);
         Ok(true)

@@ -11,7 +11,7 @@ use crate::search::solver::Policy;
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, precedences};
 
-/// What ties decisions together: a guard that reads them, an event, a hazard, a machine at about
+/// What ties decisions together: a guard that reads them, an event, a hazard, a resource at about
 /// the same time, a quota, or options that exclude each other.
 pub struct Neighbours<'a> {
     model: &'a Model,
@@ -23,7 +23,7 @@ pub struct Neighbours<'a> {
     /// For each decision, the edges whose labels read it.
     edges: Lists<u32>,
     edges_at: Lists<u32>,
-    /// By machine, in order of opening, with the widest of their windows.
+    /// By resource, in order of opening, with the widest of their windows.
     placements: Vec<(Vec<Placement>, Ticks)>,
     /// For each decision: its placements and those of the decisions that it wakes.
     placements_of: Lists<(u32, u32)>,
@@ -68,14 +68,14 @@ impl<'a> Neighbours<'a> {
         let widest =
             |own: &[Placement]| own.iter().map(|own| own.closes - own.opens).max().unwrap_or(0);
         let placements: Vec<_> = presolve
-            .by_machine()
+            .by_resource()
             .into_iter()
             .map(|own| (widest(&own), own))
             .map(|(a, b)| (b, a))
             .collect();
-        let numbered = placements.iter().zip(0u32..).flat_map(|((own, _), machine)| {
+        let numbered = placements.iter().zip(0u32..).flat_map(|((own, _), resource)| {
             own.iter().zip(0u32..).filter_map(move |(own, at)| {
-                Some((owner(model, own.option)? as usize, (machine, at)))
+                Some((owner(model, own.option)? as usize, (resource, at)))
             })
         });
         Ok(Self {
@@ -145,7 +145,7 @@ impl<'a> Neighbours<'a> {
                 .unwrap_or(seed);
             let next = match rng.u8(..20) {
                 0..2 if let Some(next) = self.through_quota(from, rng) => Some(next),
-                2..19 if let Some(next) = self.through_machine(from, policy, rng) => Some(next),
+                2..19 if let Some(next) = self.through_resource(from, policy, rng) => Some(next),
                 0..18 if let Some(next) = self.through_conflict(from, current, rng) => Some(next),
                 0..18 if !self.readers[from as usize].is_empty() => {
                     self.through_guard(from, current, rng)
@@ -169,42 +169,42 @@ impl<'a> Neighbours<'a> {
     }
 
     /// A decision whose booking is in the way of one of this one's, or that could take its place.
-    fn through_machine(&mut self, from: u32, policy: &Policy, rng: &mut Rng) -> Option<u32> {
-        let own = self.placements_of[from as usize].iter().map(|&(machine, at)| {
-            (machine as usize, &self.placements[machine as usize].0[at as usize])
+    fn through_resource(&mut self, from: u32, policy: &Policy, rng: &mut Rng) -> Option<u32> {
+        let own = self.placements_of[from as usize].iter().map(|&(resource, at)| {
+            (resource as usize, &self.placements[resource as usize].0[at as usize])
         });
         let booked: smallvec::SmallVec<[_; 4]> =
             own.clone().filter(|own| self.is_chosen(own.1.option, &policy.decisions)).collect();
         let stays = rng.f64() < 0.4 && !booked.is_empty();
-        let (machine, own) = if stays { rng.choice(booked)? } else { rng.choice(own)? };
-        let (all, widest) = &self.placements[machine];
+        let (resource, own) = if stays { rng.choice(booked)? } else { rng.choice(own)? };
+        let (all, widest) = &self.placements[resource];
         let near = &all[..all.partition_point(|other| other.opens < own.closes)];
         let near = &near[near.partition_point(|other| other.opens + widest <= own.opens)..];
         let (first, takes_any) = (rng.choice(0..near.len())?, stays && rng.bool());
         let other = near[first..].iter().chain(&near[..first]).take(200).find(|other| {
             let is_booked = self.is_chosen(other.option, &policy.decisions);
             let [begin, end] = if is_booked {
-                other.claim.hold.span(&policy.times)
+                other.task.hold.span(&policy.times)
             } else {
                 [other.opens, other.closes]
             };
             let is_new = owner(self.model, other.option)
-                .map_or(!self.is_loose[other.claim.hold.start as usize], |at| {
+                .map_or(!self.is_loose[other.task.hold.start as usize], |at| {
                     !self.is_free[at as usize]
                 });
             (is_booked || takes_any) && is_new && begin < own.closes && own.opens < end
         })?;
-        self.is_loose[other.claim.hold.start as usize] = other.claim.hold.start != ORIGIN;
+        self.is_loose[other.task.hold.start as usize] = other.task.hold.start != ORIGIN;
         owner(self.model, other.option)
     }
 
     fn through_quota(&self, from: u32, rng: &mut Rng) -> Option<u32> {
-        let (ceilings, value) =
-            (&self.model.ceilings, *rng.choice(&self.model.logic.values[from as usize])?);
+        let (pseudo_booleans, value) =
+            (&self.model.pseudo_booleans, *rng.choice(&self.model.logic.values[from as usize])?);
         let (ceiling, _) = rng
-            .choice(ceilings.of_lit.get(value.index()))
-            .or(rng.choice(ceilings.of_lit.get((!value).index())))?;
-        owner(self.model, rng.choice(&ceilings.terms[*ceiling as usize])?.0)
+            .choice(pseudo_booleans.of_lit.get(value.index()))
+            .or(rng.choice(pseudo_booleans.of_lit.get((!value).index())))?;
+        owner(self.model, rng.choice(&pseudo_booleans.terms[*ceiling as usize])?.0)
     }
 
     /// A decision whose chosen option excludes one of this one's.

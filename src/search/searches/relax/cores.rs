@@ -72,7 +72,7 @@ impl<'a> Cores<'a> {
             Self::assumptions(columns, values).into_iter().map(|own| own.1).collect();
         let (tester, mut tested) = (&mut self.tester, Tested::default());
         tester.set_goal(&Goal::capped(cap));
-        tester.settle()?;
+        tester.propagate_root()?;
         assumed.retain(|&lit| !tester.trail().is_true(lit));
         let is_option = |var: usize| matches!(columns.model.logic.roles[var], Role::Value { .. });
         let leanings = columns.sums.iter().filter(|sum| sum.is_choice).map(|sum| {

@@ -1,4 +1,4 @@
-//! Rows from a machine's time: what its holds must spend within a window is at most what it has.
+//! Rows from a resource's time: what its holds must spend within a window is at most what it has.
 
 use super::columns::Columns;
 use super::rows::{Cut, ONE};
@@ -10,8 +10,8 @@ use crate::search::model::Placement;
 const NEAREST_CLOSINGS: usize = 8;
 
 pub struct Energy {
-    /// By machine, in order of opening.
-    machines: Vec<Vec<Placement>>,
+    /// By resource, in order of opening.
+    resources: Vec<Vec<Placement>>,
 }
 
 /// A placement at one length, with its share.
@@ -36,16 +36,16 @@ where
 
 impl Energy {
     pub fn new(columns: &mut Columns<'_>) -> Self {
-        let mut machines = columns.presolve.by_machine();
-        machines
+        let mut resources = columns.presolve.by_resource();
+        resources
             .iter_mut()
             .for_each(|own| own.retain(|placement| columns.provide(placement.option)));
-        machines.retain(|own| own.len() > 2);
-        Self { machines }
+        resources.retain(|own| own.len() > 2);
+        Self { resources }
     }
 
     fn stair<'c>(columns: &'c Columns<'_>, placement: &Placement) -> Option<&'c Stair> {
-        columns.stairs.find(placement.claim.bundle?, columns.presolve.alias(placement.option))
+        columns.stairs.find(placement.task.bundle?, columns.presolve.alias(placement.option))
     }
 
     /// Its length on the first step of its stair, and on each of the others.
@@ -53,7 +53,7 @@ impl Energy {
         columns: &Columns<'_>,
         placement: &Placement,
     ) -> (Ticks, impl Iterator<Item = (u32, Ticks)>) {
-        let (stair, hold) = (Self::stair(columns, placement), &placement.claim.hold);
+        let (stair, hold) = (Self::stair(columns, placement), &placement.task.hold);
         let length = move |limit: Ticks| placement.length.max(hold.setup + hold.teardown - limit);
         let upper = stair
             .into_iter()
@@ -64,12 +64,12 @@ impl Energy {
 
     pub fn separate(&self, columns: &Columns<'_>, values: &[f64], work: &mut usize) -> Vec<Cut> {
         let (mut cuts, mut loads) = (Vec::new(), Vec::new());
-        for placements in &self.machines {
+        for placements in &self.resources {
             loads.clear();
             let base = placements[0].opens;
             for own in placements {
                 let (mut left, amount) =
-                    (columns.value(own.option, values), f64::from(own.claim.hold.amount));
+                    (columns.value(own.option, values), f64::from(own.task.hold.amount));
                 if left > 1e-6 {
                     let (first, upper) = Self::lengths(columns, own);
                     let [opens, closes] = [own.opens, own.closes].map(|time| (time - base) as f64);
@@ -103,8 +103,7 @@ impl Energy {
             .filter(|own| own.closes > window[0])
         {
             let energy = |length| {
-                Ticks::from(own.claim.hold.amount)
-                    * overlap([own.opens, own.closes], length, window)
+                Ticks::from(own.task.hold.amount) * overlap([own.opens, own.closes], length, window)
             };
             let (first, upper) = Self::lengths(columns, own);
             columns.add(&mut row, own.option, energy(first));

@@ -34,7 +34,7 @@ use crate::search::lp::{Certificate, Outcome};
 use crate::search::score::Score;
 use crate::search::solver::cdcl::{Advice, Premise};
 use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{Core, SharedClause};
+use crate::search::solver::{CdclT, SharedClause};
 use crate::search::tuning::{Backoff, CUT_ROUNDS, LONGEST_ROW_CLAUSE, LOOK_AHEAD_SHARE};
 use crate::stop::{Halt, Pace};
 
@@ -128,21 +128,21 @@ impl<'a> Relaxation<'a> {
         }
     }
 
-    pub fn advise(&mut self, core: &mut Core<'a>) -> Result<Advice, Halt> {
-        let goal = core.theory.dominance.goal();
+    pub fn advise(&mut self, cdcl: &mut CdclT<'a>) -> Result<Advice, Halt> {
+        let goal = cdcl.theory.dominance.goal();
         if *goal != self.goal {
-            self.auditor.follow(&mut self.program, self.context, goal.region.cap, core.work())?;
+            self.auditor.follow(&mut self.program, self.context, goal.region.cap, cdcl.work())?;
         }
-        self.catch_up(core);
-        let advice = if self.node.is_solved { None } else { self.solve_node(core)? };
+        self.catch_up(cdcl);
+        let advice = if self.node.is_solved { None } else { self.solve_node(cdcl)? };
         let Program { simplex, pool, columns, .. } = &mut self.program;
         self.branching.credit += (simplex.work as f64 * LOOK_AHEAD_SHARE) as isize;
         let work = [&mut simplex.work, &mut pool.work, &mut self.setup_work].map(std::mem::take);
-        core.state.pace.spend(work.iter().sum::<usize>() + columns.sums.len() / 2)?;
+        cdcl.state.pace.spend(work.iter().sum::<usize>() + columns.sums.len() / 2)?;
         if let Some(advice) = advice {
             return Ok(advice);
         }
-        let (state, Node { bound, slack, unfinished_solves, .. }) = (&mut core.state, self.node);
+        let (state, Node { bound, slack, unfinished_solves, .. }) = (&mut cdcl.state, self.node);
         if unfinished_solves == 0
             && let Some(lit) =
                 self.branching.pick(&mut self.program, &self.values, &state.trail, (bound, slack))
@@ -157,8 +157,8 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Takes in what has happened to the trail and the goal.
-    fn catch_up(&mut self, core: &mut Core<'a>) {
-        let (trail, goal) = (&mut core.state.trail, core.theory.dominance.goal());
+    fn catch_up(&mut self, cdcl: &mut CdclT<'a>) {
+        let (trail, goal) = (&mut cdcl.state.trail, cdcl.theory.dominance.goal());
         while self.caps.pop_if(|cap| cap.1 > trail.unchanged).is_some() {}
         let (mut is_stale, work) =
             self.bounds.follow(trail, &self.program.columns, &mut self.program.simplex);
@@ -184,7 +184,7 @@ impl<'a> Relaxation<'a> {
                 self.program.set_floor(goal.region.floor);
             }
         }
-        let call = (trail.depth(), core.tally.conflicts);
+        let call = (trail.depth(), cdcl.tally.conflicts);
         let has_moved = std::mem::replace(&mut self.last_call, call) != call;
         if is_stale && has_moved {
             self.node = Node::default();
@@ -193,7 +193,7 @@ impl<'a> Relaxation<'a> {
     }
 
     /// One round at a node. `None` once it is time to branch.
-    fn solve_node(&mut self, core: &mut Core<'a>) -> Result<Option<Advice>, Halt> {
+    fn solve_node(&mut self, cdcl: &mut CdclT<'a>) -> Result<Option<Advice>, Halt> {
         let cap = self.caps.last().map_or(self.goal.region.cap, |cap| cap.0);
         let program = &mut self.program;
         let cutoff = if program.seeks_safety {
@@ -214,7 +214,7 @@ impl<'a> Relaxation<'a> {
             outcome = program.simplex.solve(f64::NEG_INFINITY);
             program.simplex.certify(outcome, &mut self.certificate);
         }
-        let (bound, trail) = (self.certificate.bound, &core.state.trail);
+        let (bound, trail) = (self.certificate.bound, &cdcl.state.trail);
         let slack = if outcome == Outcome::Infeasible { bound } else { bound - cutoff };
         if (slack < 0.0 || outcome == Outcome::Optimal)
             && !std::mem::replace(&mut self.node.is_observed, true)
@@ -222,8 +222,8 @@ impl<'a> Relaxation<'a> {
             self.branching.observe(trail, if slack < 0.0 { cutoff } else { bound });
         }
         if slack < 0.0 {
-            core.state.conflict = self.explain(core, -slack);
-            if core.state.trail.depth() == 0 {
+            cdcl.state.conflict = self.explain(cdcl, -slack);
+            if cdcl.state.trail.depth() == 0 {
                 self.first_bound.get_or_insert(self.goal.region.floor);
             }
             return Ok(Some(Advice::Conflict(Premise::GOAL)));
@@ -248,55 +248,55 @@ impl<'a> Relaxation<'a> {
             .zip(0..)
             .for_each(|(value, column)| *value = program.simplex.value(column));
         program.pool.age(&mut program.simplex, self.context.tuning().idle_solves);
-        if !program.seeks_safety && self.lower_cap(core, cap) {
+        if !program.seeks_safety && self.lower_cap(cdcl, cap) {
             return Ok(Some(Advice::Again));
         }
-        if self.fix_by_reduced_gains(core, slack) {
+        if self.fix_by_reduced_gains(cdcl, slack) {
             return Ok(Some(Advice::Again));
         }
-        self.cut(core)
+        self.cut(cdcl)
     }
 
-    fn explain(&mut self, core: &Core<'a>, spare: f64) -> Vec<Lit> {
+    fn explain(&mut self, cdcl: &CdclT<'a>, spare: f64) -> Vec<Lit> {
         let mut lits = self.caps.last().map_or(Vec::new(), |cap| cap.2.clone());
         self.bounds.explain(
             (&self.certificate, &self.program.simplex),
-            &core.state.trail,
+            &cdcl.state.trail,
             spare,
             &mut lits,
         );
-        self.setup_work += 50 + core.state.trail.len();
+        self.setup_work += 50 + cdcl.state.trail.len();
         lits
     }
 
     /// Reports the bound at the root. True if it is under a known policy's reward.
-    fn lower_cap(&mut self, core: &Core<'a>, cap: f64) -> bool {
+    fn lower_cap(&mut self, cdcl: &CdclT<'a>, cap: f64) -> bool {
         let most = self.program.score(self.certificate.bound);
-        if core.state.trail.depth() == 0 {
+        if cdcl.state.trail.depth() == 0 {
             self.context.prove_from(&self.goal, most + 1);
         }
         let Some(point) = self.goal.next_point(most).copied().filter(|point| point.safer < cap)
         else {
             return false;
         };
-        let mut lits = self.explain(core, self.program.gain(point.richer) - self.certificate.bound);
+        let mut lits = self.explain(cdcl, self.program.gain(point.richer) - self.certificate.bound);
         lits.sort_unstable();
         lits.dedup();
-        self.caps.push((point.safer, core.state.trail.len(), lits));
+        self.caps.push((point.safer, cdcl.state.trail.len(), lits));
         true
     }
 
-    fn fix_by_reduced_gains(&mut self, core: &mut Core<'a>, slack: f64) -> bool {
-        let (Program { columns, simplex, .. }, trail) = (&self.program, &core.state.trail);
+    fn fix_by_reduced_gains(&mut self, cdcl: &mut CdclT<'a>, slack: f64) -> bool {
+        let (Program { columns, simplex, .. }, trail) = (&self.program, &cdcl.state.trail);
         let (implied, spare) = Bounds::implied(columns, (&self.certificate, simplex), trail, slack);
         if implied.is_empty() {
             return false;
         }
-        let causes = self.explain(core, spare);
-        let reason = core.state.trail.state(&causes, Premise::GOAL);
+        let causes = self.explain(cdcl, spare);
+        let reason = cdcl.state.trail.state(&causes, Premise::GOAL);
         for lit in implied {
-            core.audit(lit, &causes, Premise::GOAL);
-            core.state.trail.assign(lit, reason);
+            cdcl.audit(lit, &causes, Premise::GOAL);
+            cdcl.state.trail.assign(lit, reason);
         }
         self.node.rounds = self.node.rounds.saturating_sub(1);
         self.node.is_solved = false;
@@ -304,8 +304,8 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Looks for rows that the values break: by the LP's own means, and then by a test.
-    fn cut(&mut self, core: &mut Core<'a>) -> Result<Option<Advice>, Halt> {
-        let (is_root, pace) = (core.state.trail.depth() == 0, &mut core.state.pace);
+    fn cut(&mut self, cdcl: &mut CdclT<'a>) -> Result<Option<Advice>, Halt> {
+        let (is_root, pace) = (cdcl.state.trail.depth() == 0, &mut cdcl.state.pace);
         let choices = self.program.columns.sums.iter().filter(|sum| sum.is_choice);
         let is_whole = choices
             .flat_map(|sum| &sum.columns)

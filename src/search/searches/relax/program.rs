@@ -65,7 +65,8 @@ impl<'a> Program<'a> {
                 payoffs.iter().any(|payoff| model.logic.inputs(payoff.lit.var()).is_some());
             columns.equations.extend(has_gates.then_some(whole));
         }
-        for (terms, &room) in model.ceilings.terms.iter().zip(&model.ceilings.rooms) {
+        for (terms, &room) in model.pseudo_booleans.terms.iter().zip(&model.pseudo_booleans.bounds)
+        {
             pace.spend(10 * terms.len())?;
             let mut row = vec![(ONE, -room)];
             for &(lit, weight) in terms {
@@ -76,7 +77,7 @@ impl<'a> Program<'a> {
             columns.lazy.push(row);
         }
         merge(&mut losses);
-        let (count, reward_unit) = (columns.meanings.len(), model.objective.stake());
+        let (count, reward_unit) = (columns.meanings.len(), model.objective.typical_reward());
         let (mut gains, mut costs) = (vec![0.0; count], vec![0.0; count]);
         losses
             .iter()

@@ -49,7 +49,7 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
                 .filter(|own| own.risk <= 0.2 && truth.keeps_chance_constraints(own))
             {
                 let policy = assume(&mut solver, point);
-                bounds.follow(&mut solver.core.state.trail, &program.columns, &mut program.simplex);
+                bounds.follow(&mut solver.cdcl.state.trail, &program.columns, &mut program.simplex);
                 assert_eq!(
                     solve(&mut program, &mut certificate),
                     Outcome::Optimal,
@@ -99,17 +99,17 @@ fn no_node_on_any_way_to_a_policy_is_cut_off_or_fixed_against_it() {
                 for _ in 0..4 {
                     rng.shuffle(&mut way);
                     solver.set_goal(&Goal::new(Region { floor, cap: context.question.cap }));
-                    assert!(solver.settle().unwrap(), "{}: {point:?}", plan.name);
+                    assert!(solver.propagate_root().unwrap(), "{}: {point:?}", plan.name);
                     for &lit in &way {
-                        assert!(solver.core.probe(lit).unwrap(), "{}: {point:?}", plan.name);
+                        assert!(solver.cdcl.probe(lit).unwrap(), "{}: {point:?}", plan.name);
                         loop {
-                            match relaxation.advise(&mut solver.core).unwrap() {
+                            match relaxation.advise(&mut solver.cdcl).unwrap() {
                                 Advice::Conflict(_) => panic!("{}: {point:?}", plan.name),
                                 Advice::Again | Advice::Pause => {}
                                 Advice::Branch(_) | Advice::Proceed => break,
                             }
                             assert!(
-                                solver.core.probe(Lit::TRUE).unwrap(),
+                                solver.cdcl.probe(Lit::TRUE).unwrap(),
                                 "{}: {point:?}",
                                 plan.name
                             );

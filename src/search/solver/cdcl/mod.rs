@@ -178,7 +178,7 @@ impl<'a, T: Theory> Cdcl<'a, T> {
     }
 
     /// Propagates at the root. False if nothing satisfies it.
-    pub fn settle(&mut self) -> Result<bool, Halt> {
+    pub fn propagate_root(&mut self) -> Result<bool, Halt> {
         self.backtrack(self.state.trail.root);
         if !self.exhausted && self.propagate()?.is_some() {
             self.exhausted = true;
@@ -203,7 +203,7 @@ impl<'a, T: Theory> Cdcl<'a, T> {
                 trail.assign(lit, Reason::Decided);
             }
         }
-        let consistent = self.settle()?;
+        let consistent = self.propagate_root()?;
         self.state.order.refill(&self.state.trail);
         Ok(consistent)
     }
@@ -244,7 +244,7 @@ impl<'a, T: Theory> Cdcl<'a, T> {
             } else if self.is_crowded() {
                 self.reduce()?;
             } else if guide.is_none() && self.state.order.take_restart(depth) {
-                self.settle()?;
+                self.propagate_root()?;
                 preferred_left = preferred.iter();
             } else if let Some(&lit) = assumed.get(depth) {
                 if self.state.trail.is_false(lit) {

@@ -61,7 +61,7 @@ fn verdicts_and_cores_match_enumeration() {
         let mut core = Cdcl::new(clauses, order, NoTheory, &Tuning::EAGER, pace, 1 << 20);
         for count in [3, 2, 1, 2, 0] {
             let assumed = lits(count);
-            core.settle().unwrap();
+            core.propagate_root().unwrap();
             if let Verdict::Refuted(core) = core.search(&assumed, &[], usize::MAX, None).unwrap() {
                 assert!(core.iter().all(|lit| assumed.contains(lit)) && !has_model(&core));
                 refuted += 1;

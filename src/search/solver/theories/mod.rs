@@ -89,11 +89,11 @@ pub struct Theories<'a> {
 
 impl<'a> Theories<'a> {
     pub fn new(model: &'a Model, layout: &'a Layout, odds: Odds<'a>) -> Self {
-        let booked = Some(&model.machines).filter(|machines| !machines.claims.is_empty());
+        let booked = Some(&model.resources).filter(|resources| !resources.tasks.is_empty());
         Self {
             model,
             told: 0,
-            quotas: Quotas::new(&model.ceilings),
+            quotas: Quotas::new(&model.pseudo_booleans),
             dominance: Dominance::new(model, odds),
             time: Time::new(model, layout),
             collisions: Collisions::new(model),

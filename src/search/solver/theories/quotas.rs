@@ -2,39 +2,39 @@
 
 use super::{Facts, Inference, State, Trail};
 use crate::search::literal::Lit;
-use crate::search::model::Ceilings;
+use crate::search::model::PseudoBooleans;
 use crate::search::solver::cdcl::{Premise, Propagation, Reason};
 
 pub struct Quotas<'a> {
-    ceilings: &'a Ceilings,
-    rooms: Vec<i128>,
+    ceilings: &'a PseudoBooleans,
+    bounds: Vec<i128>,
     /// The literals that have taken room, each with its place on the trail.
     counted: Vec<(Lit, usize)>,
 }
 
 impl<'a> Quotas<'a> {
-    pub fn new(ceilings: &'a Ceilings) -> Self {
-        Self { ceilings, rooms: ceilings.rooms.clone(), counted: Vec::new() }
+    pub fn new(ceilings: &'a PseudoBooleans) -> Self {
+        Self { ceilings, bounds: ceilings.bounds.clone(), counted: Vec::new() }
     }
 
     #[inline]
     pub fn propagate(&mut self, lit: Lit, state: &mut State<'_>) -> Propagation {
         if lit == Lit::TRUE {
-            return self.enforce(0..self.rooms.len() as u32, state);
+            return self.enforce(0..self.bounds.len() as u32, state);
         }
         let own = self.ceilings.of_lit.get(lit.index());
         if own.is_empty() {
             return Ok(None);
         }
         self.counted.push((lit, state.trail.position(lit)));
-        own.iter().for_each(|&(ceiling, weight)| self.rooms[ceiling as usize] -= weight);
+        own.iter().for_each(|&(ceiling, weight)| self.bounds[ceiling as usize] -= weight);
         self.enforce(own.iter().map(|(ceiling, _)| *ceiling), state)
     }
 
     fn enforce(&self, ceilings: impl Iterator<Item = u32>, state: &mut State<'_>) -> Propagation {
         let mut work = 0;
         for ceiling in ceilings {
-            let (room, trail) = (self.rooms[ceiling as usize], &mut state.trail);
+            let (room, trail) = (self.bounds[ceiling as usize], &mut state.trail);
             if room < 0 {
                 state.conflict.clear();
                 self.blame(ceiling, 0, (trail, trail.len()), &mut state.conflict);
@@ -61,7 +61,7 @@ impl<'a> Quotas<'a> {
     /// too much.
     fn blame(&self, ceiling: u32, mut weight: i128, at: (&Trail, usize), causes: &mut Vec<Lit>) {
         for &(lit, own) in &self.ceilings.terms[ceiling as usize] {
-            if weight > self.ceilings.rooms[ceiling as usize] {
+            if weight > self.ceilings.bounds[ceiling as usize] {
                 break;
             } else if at.0.was_true(lit, at.1) {
                 causes.push(!lit);
@@ -73,13 +73,13 @@ impl<'a> Quotas<'a> {
     pub fn undo(&mut self, length: usize) {
         while let Some((lit, _)) = self.counted.pop_if(|(_, position)| *position >= length) {
             for &(ceiling, weight) in &self.ceilings.of_lit[lit.index()] {
-                self.rooms[ceiling as usize] += weight;
+                self.bounds[ceiling as usize] += weight;
             }
         }
     }
 
     pub fn refutes(&self, holds: Facts<'_>) -> bool {
-        self.ceilings.terms.iter().zip(&self.ceilings.rooms).any(|(terms, room)| {
+        self.ceilings.terms.iter().zip(&self.ceilings.bounds).any(|(terms, room)| {
             terms.iter().filter(|term| holds(term.0)).map(|term| term.1).sum::<i128>() > *room
         })
     }

@@ -32,7 +32,8 @@ fn on_solver(b: &Builder, test: impl FnOnce(&mut Solver<'_>)) {
 /// conflict.
 fn follows(solver: &mut Solver<'_>, chosen: &[usize]) -> String {
     let firsts: Vec<Lit> = solver.model.logic.values.iter().map(|values| values[0]).collect();
-    if !solver.settle().unwrap() || !chosen.iter().all(|&at| solver.core.probe(firsts[at]).unwrap())
+    if !solver.propagate_root().unwrap()
+        || !chosen.iter().all(|&at| solver.cdcl.probe(firsts[at]).unwrap())
     {
         return "!".into();
     }

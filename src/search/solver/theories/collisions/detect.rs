@@ -1,4 +1,4 @@
-//! Finds the claims that collide when everything happens as early as it can.
+//! Finds the tasks that collide when everything happens as early as it can.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,28 +9,28 @@ use super::Collisions;
 use crate::plan::Ticks;
 use crate::temporal::Graph;
 
-/// A claim's beginning, its end, and its number.
+/// A task's beginning, its end, and its number.
 type Span = (Ticks, Ticks, u32);
 
 impl Collisions<'_> {
     #[inline(always)]
     fn span(&self, at: u32, graph: &Graph<'_>) -> Span {
-        let hold = &self.claim(at).hold;
+        let hold = &self.task(at).hold;
         (graph.earliest(hold.start) - hold.setup, graph.earliest(hold.end) + hold.teardown, at)
     }
 
     fn others(&self, at: u32, graph: &Graph<'_>) -> impl Iterator<Item = Span> {
-        let present = self.presence.claims[self.claim(at).machine as usize].iter();
+        let present = self.presence.tasks[self.task(at).resource as usize].iter();
         present.filter(move |&&other| other != at).map(|&other| self.span(other, graph))
     }
 
     fn changeover(&self, first: u32, second: u32) -> Ticks {
-        let (first, second) = (self.claim(first), self.claim(second));
-        self.model.plan.network.resources[first.machine as usize]
+        let (first, second) = (self.task(first), self.task(second));
+        self.model.plan.network.resources[first.resource as usize]
             .changeover(&first.hold, &second.hold)
     }
 
-    /// Whether two claims that can never overlap are too close.
+    /// Whether two tasks that can never overlap are too close.
     #[inline(always)]
     fn clash(&self, one: Span, other: Span) -> bool {
         let reach = self.longest_changeover;
@@ -38,13 +38,13 @@ impl Collisions<'_> {
             && other.1 + reach > one.0
             && one.1 + self.changeover(one.2, other.2) > other.0
             && other.1 + self.changeover(other.2, one.2) > one.0
-            && self.machines.are_exclusive(self.claim(one.2), self.claim(other.2))
+            && self.resources.are_exclusive(self.task(one.2), self.task(other.2))
     }
 
-    /// The present claims that this one clashes with.
+    /// The present tasks that this one clashes with.
     pub(super) fn rivals(&self, at: u32, graph: &Graph<'_>) -> SmallVec<[u32; 8]> {
         let (own, mut rivals) = (self.span(at, graph), SmallVec::new());
-        for &other in &self.presence.claims[self.claim(at).machine as usize] {
+        for &other in &self.presence.tasks[self.task(at).resource as usize] {
             if self.clash(own, self.span(other, graph)) && other != at {
                 rivals.push(other);
             }
@@ -52,21 +52,21 @@ impl Collisions<'_> {
         rivals
     }
 
-    /// The claim behind which this one finds its first gap, if it can wait that long. Passing
+    /// The task behind which this one finds its first gap, if it can wait that long. Passing
     /// those before it one by one would take an ordering for each.
     pub(super) fn end_of_queue(&self, at: u32, graph: &Graph<'_>) -> Option<u32> {
-        let ((mut begin, end, _), claim) = (self.span(at, graph), self.claim(at));
-        let (length, capacity) = (end - begin, self.machines.capacity(claim) as i64);
+        let ((mut begin, end, _), task) = (self.span(at, graph), self.task(at));
+        let (length, capacity) = (end - begin, self.resources.capacity(task) as i64);
         let mut steps: Vec<(Ticks, i64, u32)> = Vec::new();
         for (from, to, other) in self.others(at, graph).filter(|other| other.1 > begin.max(other.0))
         {
-            let is_exclusive = self.machines.are_exclusive(claim, self.claim(other));
-            let amount = if is_exclusive { capacity } else { self.claim(other).hold.amount.into() };
+            let is_exclusive = self.resources.are_exclusive(task, self.task(other));
+            let amount = if is_exclusive { capacity } else { self.task(other).hold.amount.into() };
             steps.push((from - self.changeover(at, other), amount, other));
             steps.push((to + self.changeover(other, at), -amount, other));
         }
         steps.sort_unstable();
-        let (mut load, mut last, mut passed) = (i64::from(claim.hold.amount), None, 0);
+        let (mut load, mut last, mut passed) = (i64::from(task.hold.amount), None, 0);
         for (time, change, other) in steps {
             if load > capacity {
                 (begin, last, passed) = (time, Some(other), passed + i32::from(change < 0));
@@ -75,20 +75,20 @@ impl Collisions<'_> {
             }
             load += change;
         }
-        last.filter(|_| passed > 1 && begin + claim.hold.setup <= graph.latest(claim.hold.start))
+        last.filter(|_| passed > 1 && begin + task.hold.setup <= graph.latest(task.hold.start))
     }
 
-    /// A least set of claims that are over the capacity at some time during this one, and of which
+    /// A least set of tasks that are over the capacity at some time during this one, and of which
     /// any two could overlap.
     pub(super) fn overfull_during(&self, at: u32, graph: &Graph<'_>) -> Option<Vec<u32>> {
-        let (own, claim) = (self.span(at, graph), self.claim(at));
-        let capacity = self.machines.capacity(claim);
-        if u64::from(claim.hold.amount) == capacity {
+        let (own, task) = (self.span(at, graph), self.task(at));
+        let capacity = self.resources.capacity(task);
+        if u64::from(task.hold.amount) == capacity {
             return None;
         }
         let overlapping = self.others(at, graph).filter(|other| own.0 < other.1 && other.0 < own.1);
         let mut spans: SmallVec<[Span; 16]> = overlapping.chain([own]).collect();
-        let amount = |span: &Span| u64::from(self.claim(span.2).hold.amount);
+        let amount = |span: &Span| u64::from(self.task(span.2).hold.amount);
         if spans.iter().map(amount).sum::<u64>() <= capacity {
             return None;
         }
@@ -99,7 +99,7 @@ impl Collisions<'_> {
         let mut running: Vec<Span> = running.copied().collect();
         // Those that cannot start later come first, as they lead to a conflict soonest.
         running.sort_by_key(|span| {
-            let hold = &self.claim(span.2).hold;
+            let hold = &self.task(span.2).hold;
             (graph.latest(hold.start) - hold.setup > instant, Reverse(hold.amount))
         });
         let mut load = 0;
@@ -113,7 +113,7 @@ impl Collisions<'_> {
             load -= amount(&spare);
         }
         // Two that can never overlap have an ordering of their own, which is still to be decided.
-        let states = || running.iter().filter_map(|span| self.claim(span.2).hold.state);
+        let states = || running.iter().filter_map(|span| self.task(span.2).hold.state);
         (running.len() > 2 && states().min() == states().max())
             .then(|| running.iter().map(|span| span.2).collect())
     }
@@ -126,18 +126,18 @@ impl Collisions<'_> {
             while running.peek().is_some_and(|first| first.0.0 <= begin) {
                 load -= running.pop().map_or(0, |first| first.0.1);
             }
-            let amount = u64::from(self.claim(at).hold.amount);
+            let amount = u64::from(self.task(at).hold.amount);
             running.push(Reverse((end, amount)));
             load += amount;
             load > capacity
         })
     }
 
-    /// At least one claim of a machine that is not kept.
-    pub(super) fn colliding(&self, machine: usize, graph: &Graph<'_>) -> Vec<u32> {
-        let resource = &self.model.plan.network.resources[machine];
+    /// At least one task of a resource that is not kept.
+    pub(super) fn colliding(&self, index: usize, graph: &Graph<'_>) -> Vec<u32> {
+        let resource = &self.model.plan.network.resources[index];
         let mut spans: Vec<Span> =
-            self.presence.claims[machine].iter().map(|&at| self.span(at, graph)).collect();
+            self.presence.tasks[index].iter().map(|&at| self.span(at, graph)).collect();
         spans.sort_unstable();
         let over = self.over_capacity(&spans, resource.capacity.into());
         let mut colliding: Vec<u32> = over.map(|place| spans[place].2).collect();
@@ -146,7 +146,7 @@ impl Collisions<'_> {
             !self.rivals(at, graph).is_empty() || self.overfull_during(at, graph).is_some()
         });
         let longest = self.longest_changeover;
-        spans.retain(|span| self.claim(span.2).hold.state.is_some());
+        spans.retain(|span| self.task(span.2).hold.state.is_some());
         for (place, &one) in spans.iter().enumerate() {
             let mut near = spans[place + 1..].iter().take_while(|other| other.0 < one.1 + longest);
             colliding.extend(near.any(|&other| self.clash(one, other)).then_some(one.2));

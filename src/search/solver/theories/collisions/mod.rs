@@ -11,7 +11,7 @@ use super::overload::Presence;
 use super::{Facts, State, Time, Trail};
 use crate::plan::Ticks;
 use crate::search::literal::Lit;
-use crate::search::model::{Claim, Machines, Model, Valuation};
+use crate::search::model::{Model, Resources, Task, Valuation};
 use crate::search::solver::cdcl::{Premise, Propagation};
 use crate::search::tuning::LARGEST_WEIGHED;
 use crate::stop::{Halt, Pace};
@@ -25,21 +25,21 @@ pub struct Mark {
 
 pub struct Collisions<'a> {
     model: &'a Model,
-    machines: &'a Machines,
+    resources: &'a Resources,
     presence: Presence,
     pairs: Pairs,
     longest_changeover: Ticks,
-    /// The claims that have appeared or moved, in order. Those before `checked` have been seen to.
+    /// The tasks that have appeared or moved, in order. Those before `checked` have been seen to.
     queue: Vec<u32>,
     checked: usize,
-    /// By claim: its last place in the queue.
+    /// By task: its last place in the queue.
     places: Vec<u32>,
     changes_seen: usize,
     /// An ordering that was just made. One at a time keeps their number low.
     urgent: Option<Lit>,
     /// Until all else is decided, a hold that nothing bounds is not ordered.
     is_final: bool,
-    /// The claims of the latest conflict.
+    /// The tasks of the latest conflict.
     overfull: Vec<u32>,
     /// Times whose order is to be kept where there is a choice.
     pub hint: Vec<Option<Ticks>>,
@@ -47,17 +47,17 @@ pub struct Collisions<'a> {
 
 impl<'a> Collisions<'a> {
     pub fn new(model: &'a Model) -> Self {
-        let machines = &model.machines;
+        let resources = &model.resources;
         let changeovers = model.plan.network.resources.iter().flat_map(|own| &own.changeovers);
         Self {
             model,
-            machines,
-            presence: Presence::new(machines),
+            resources,
+            presence: Presence::new(resources),
             pairs: Pairs::new(model.variables()),
             longest_changeover: changeovers.map(|(_, gap)| *gap).max().unwrap_or(0),
             queue: Vec::new(),
             checked: 0,
-            places: vec![0; machines.claims.len()],
+            places: vec![0; resources.tasks.len()],
             changes_seen: 0,
             urgent: None,
             is_final: false,
@@ -66,22 +66,22 @@ impl<'a> Collisions<'a> {
         }
     }
 
-    fn claim(&self, at: u32) -> &'a Claim {
-        &self.machines.claims[at as usize]
+    fn task(&self, at: u32) -> &'a Task {
+        &self.resources.tasks[at as usize]
     }
 
-    fn enqueue(&mut self, claim: u32) {
-        let place = self.places[claim as usize] as usize;
-        if place < self.checked || self.queue.get(place) != Some(&claim) {
-            self.places[claim as usize] = self.queue.len() as u32;
-            self.queue.push(claim);
+    fn enqueue(&mut self, task: u32) {
+        let place = self.places[task as usize] as usize;
+        if place < self.checked || self.queue.get(place) != Some(&task) {
+            self.places[task as usize] = self.queue.len() as u32;
+            self.queue.push(task);
         }
     }
 
     #[inline]
     pub fn notice(&mut self, lit: Lit, trail: &Trail) {
-        for &at in self.machines.of_lit.get(lit.index()) {
-            self.presence.add(at, self.claim(at), trail);
+        for &at in self.resources.of_lit.get(lit.index()) {
+            self.presence.add(at, self.task(at), trail);
             self.enqueue(at);
         }
     }
@@ -91,7 +91,7 @@ impl<'a> Collisions<'a> {
         if let Some(ordering) = self.pairs.ordering(lit).filter(|own| !own.is_exclusive)
             && !lit.is_positive()
         {
-            self.enqueue(ordering.claims[0]);
+            self.enqueue(ordering.tasks[0]);
         }
     }
 
@@ -111,7 +111,7 @@ impl<'a> Collisions<'a> {
     }
 
     pub fn propagate(&mut self, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
-        if self.machines.claims.is_empty() {
+        if self.resources.tasks.is_empty() {
             return Ok(None);
         }
         let changes = time.graph.change_count();
@@ -120,8 +120,8 @@ impl<'a> Collisions<'a> {
                 .graph
                 .current_change(change)
                 .filter(|bound| bound % 2 == Side::Earliest as usize);
-            for &at in moved.map_or(&[][..], |bound| &self.machines.of_event[bound / 2]) {
-                if state.trail.is_true(self.claim(at).present) {
+            for &at in moved.map_or(&[][..], |bound| &self.resources.of_event[bound / 2]) {
+                if state.trail.is_true(self.task(at).present) {
                     self.enqueue(at);
                 }
             }
@@ -135,12 +135,12 @@ impl<'a> Collisions<'a> {
                 break;
             }
             self.checked += 1;
-            let claim = self.claim(at);
-            let is_placed = self.is_final || time.graph.window(claim.hold.start)[0].is_some();
-            if !(is_placed && state.trail.is_true(claim.present)) {
+            let task = self.task(at);
+            let is_placed = self.is_final || time.graph.window(task.hold.start)[0].is_some();
+            if !(is_placed && state.trail.is_true(task.present)) {
                 continue;
             }
-            state.pace.spend(4 + self.presence.claims[claim.machine as usize].len())?;
+            state.pace.spend(4 + self.presence.tasks[task.resource as usize].len())?;
             if !self.separate_exclusive(at, time, state) {
                 self.enqueue(at);
             } else if let Some(premise) = self.relieve(at, time, state)? {
@@ -150,12 +150,12 @@ impl<'a> Collisions<'a> {
         Ok(None)
     }
 
-    /// Puts up for decision the order of a claim and each that it collides with and can never
+    /// Puts up for decision the order of a task and each that it collides with and can never
     /// overlap. False if it had to stop short, so that what it made can be propagated.
     fn separate_exclusive(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
         for other in self.rivals(at, &time.graph) {
             if let Some(order) = self.pairs.find(at, other) {
-                self.pairs.require(order, self.machines, state);
+                self.pairs.require(order, self.resources, state);
                 continue;
             }
             if !self.join_queue(at, time, state) {
@@ -167,7 +167,7 @@ impl<'a> Collisions<'a> {
         true
     }
 
-    /// Puts a claim behind all that are in its way, if that takes a new ordering and there is room.
+    /// Puts a task behind all that are in its way, if that takes a new ordering and there is room.
     fn join_queue(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
         let last = self.hint.is_empty().then(|| self.end_of_queue(at, &time.graph)).flatten();
         let Some(last) = last.filter(|&last| self.pairs.find(last, at).is_none()) else {
@@ -177,7 +177,7 @@ impl<'a> Collisions<'a> {
         true
     }
 
-    /// If the machine is over its capacity during a claim, puts up for decision an order that would
+    /// If the resource is over its capacity during a task, puts up for decision an order that would
     /// relieve it. A conflict if none is left.
     fn relieve(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
         let Some(overfull) = self.overfull_during(at, &time.graph) else { return Ok(None) };
@@ -204,19 +204,19 @@ impl<'a> Collisions<'a> {
             return Ok(Some(Premise::NONE));
         };
         match self.pairs.find(best[0], best[1]) {
-            Some(order) => self.pairs.require(order, self.machines, state),
+            Some(order) => self.pairs.require(order, self.resources, state),
             None if self.join_queue(at, time, state) => {}
             None => self.urgent = Some(self.add_pair(best, time, state)),
         }
         Ok(None)
     }
 
-    /// Why no two of these claims can be ordered.
+    /// Why no two of these tasks can be ordered.
     fn explain(&self, overfull: &[u32], time: &mut Time<'_>, state: &mut State<'_>) {
         let (lits, graph) = (&mut state.conflict, &time.graph);
-        let holds = || overfull.iter().map(|&at| &self.claim(at).hold);
+        let holds = || overfull.iter().map(|&at| &self.task(at).hold);
         lits.clear();
-        lits.extend(overfull.iter().map(|&at| !self.claim(at).present));
+        lits.extend(overfull.iter().map(|&at| !self.task(at).present));
         let first_end = holds().map(|hold| graph.earliest(hold.end) + hold.teardown).min();
         let last_begin = holds().map(|hold| graph.latest(hold.start) - hold.setup).max();
         if let Some((begun, ending)) =
@@ -246,17 +246,17 @@ impl<'a> Collisions<'a> {
         time.switch_off_blamed(lits);
     }
 
-    /// The first of two claims ends before the second begins, with any changeover between.
-    fn precedence(&self, claims: [u32; 2]) -> Edge {
-        let (first, second) = (self.claim(claims[0]), self.claim(claims[1]));
-        let resource = &self.model.plan.network.resources[first.machine as usize];
+    /// The first of two tasks ends before the second begins, with any changeover between.
+    fn precedence(&self, tasks: [u32; 2]) -> Edge {
+        let (first, second) = (self.task(tasks[0]), self.task(tasks[1]));
+        let resource = &self.model.plan.network.resources[first.resource as usize];
         Edge::between(&first.hold, resource.changeover(&first.hold, &second.hold), &second.hold)
             .anchored()
     }
 
     fn add_pair(&mut self, [a, b]: [u32; 2], time: &mut Time<'_>, state: &mut State<'_>) -> Lit {
         let edges = [self.precedence([a, b]), self.precedence([b, a])];
-        self.pairs.add([a, b], edges, self.machines, time, state)
+        self.pairs.add([a, b], edges, self.resources, time, state)
     }
 
     fn is_hinted(&self, edge: &Edge) -> bool {
@@ -267,7 +267,7 @@ impl<'a> Collisions<'a> {
     /// An ordering is decided while its holds collide, or while conflicts keep naming it.
     pub fn phase(&self, saved: Lit, is_hot: bool, graph: &Graph<'_>) -> Option<Lit> {
         let ordering = self.pairs.ordering(saved)?;
-        let ([a, b], ahead) = (ordering.claims, Lit::of(saved.var()));
+        let ([a, b], ahead) = (ordering.tasks, Lit::of(saved.var()));
         let edges = [self.precedence([a, b]), self.precedence([b, a])];
         let is_met =
             |edge: &Edge| graph.earliest(edge.to) - graph.earliest(edge.from) <= edge.limit;
@@ -284,26 +284,25 @@ impl<'a> Collisions<'a> {
         }
     }
 
-    /// Looks at every machine afresh, and queues the claims that collide.
+    /// Looks at every resource afresh, and queues the tasks that collide.
     pub fn is_complete(&mut self, graph: &Graph<'_>, pace: &mut Pace<'_>) -> Result<bool, Halt> {
         let mut is_complete = true;
-        for machine in 0..self.presence.claims.len() {
-            pace.spend(8 * self.presence.claims[machine].len())?;
-            for claim in self.colliding(machine, graph) {
-                self.enqueue(claim);
+        for resource in 0..self.presence.tasks.len() {
+            pace.spend(8 * self.presence.tasks[resource].len())?;
+            for task in self.colliding(resource, graph) {
+                self.enqueue(task);
                 (is_complete, self.is_final) = (false, true);
             }
         }
         Ok(is_complete)
     }
 
-    /// Edges that keep the present claims in the order that they have in `times`.
+    /// Edges that keep the present tasks in the order that they have in `times`.
     pub fn order(&self, times: &[Ticks], pace: &mut Pace<'_>) -> Result<Vec<Edge>, Halt> {
         let mut edges = Vec::new();
-        for (resource, claims) in
-            self.model.plan.network.resources.iter().zip(&self.presence.claims)
+        for (resource, tasks) in self.model.plan.network.resources.iter().zip(&self.presence.tasks)
         {
-            let holds: Vec<_> = claims.iter().map(|&at| self.claim(at).hold).collect();
+            let holds: Vec<_> = tasks.iter().map(|&at| self.task(at).hold).collect();
             precedences(resource, &holds, times, &mut edges, pace)?;
         }
         Ok(edges)
@@ -316,23 +315,23 @@ impl<'a> Collisions<'a> {
     /// Whether a policy has a literal that the solver has added to the model's.
     pub fn holds(&self, lit: Lit, policy: &Valuation) -> bool {
         let are_present =
-            |claims: [u32; 2]| claims.iter().all(|&at| policy.holds(self.claim(at).present));
+            |tasks: [u32; 2]| tasks.iter().all(|&at| policy.holds(self.task(at).present));
         let value = match self.pairs.ordering(lit) {
-            Some(ordering) => self.precedence(ordering.claims).is_met(&policy.times),
+            Some(ordering) => self.precedence(ordering.tasks).is_met(&policy.times),
             None => self.pairs.present_by(lit).is_some_and(are_present),
         };
         value == lit.is_positive()
     }
 
-    /// Whether the claims of the latest conflict are present, too much, and cannot be ordered.
+    /// Whether the tasks of the latest conflict are present, too much, and cannot be ordered.
     pub fn refutes(&self, time: &Time<'_>, holds: Facts<'_>) -> bool {
-        let claims = || self.overfull.iter().map(|&at| self.claim(at));
-        let load: u64 = claims().map(|claim| u64::from(claim.hold.amount)).sum();
+        let tasks = || self.overfull.iter().map(|&at| self.task(at));
+        let load: u64 = tasks().map(|task| u64::from(task.hold.amount)).sum();
         let is_refused = |a: u32, b: u32| {
             self.pairs.find(a, b).is_some_and(|order| holds(!order))
                 || time.refutes(holds, Some(self.precedence([a, b])))
         };
-        claims().all(|claim| holds(claim.present) && load > self.machines.capacity(claim))
+        tasks().all(|task| holds(task.present) && load > self.resources.capacity(task))
             && self
                 .overfull
                 .iter()

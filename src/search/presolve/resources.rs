@@ -1,15 +1,15 @@
-//! Gathers rival holds into machines: sets of which no two ever overlap.
+//! Gathers rival holds into resources: sets of which no two ever overlap.
 
 use super::orderings::Rivals;
 use super::{Placement, Presolve};
 use crate::search::literal::Lit;
-use crate::search::model::Claim;
+use crate::search::model::Task;
 use crate::search::solver::Solver;
 use crate::stop::Halt;
 use crate::temporal::Layout;
 
-/// A hold is put on no more machines than this.
-const MOST_MACHINES: u8 = 3;
+/// A hold is put on no more resources than this.
+const MOST_RESOURCES: u8 = 3;
 
 /// Grows a clique from each pair of rivals that shares none yet, until the work reaches `limit`.
 pub fn cover(
@@ -22,13 +22,13 @@ pub fn cover(
     let mut placements: Vec<Option<Placement>> = vec![None; count];
     for (&(present, hold), number) in rivals.holds.iter().zip(0..) {
         let bundle = layout.bundle(hold.end, hold.start).filter(|_| hold.start != hold.end);
-        if prober.work() < limit && prober.core.probe(present)? {
-            let (claim, graph) =
-                (Claim { machine: 0, present, hold, bundle }, &prober.core.theory.time.graph);
+        if prober.work() < limit && prober.cdcl.probe(present)? {
+            let (task, graph) =
+                (Task { resource: 0, present, hold, bundle }, &prober.cdcl.theory.time.graph);
             placements[number as usize] =
-                Placement::new(claim, (number, 1), [present, Lit::TRUE], graph);
+                Placement::new(task, (number, 1), [present, Lit::TRUE], graph);
         }
-        prober.core.backtrack(0);
+        prober.cdcl.backtrack(0);
     }
     let are_apart = |one: usize, other: usize| {
         let (a, b) = (rivals.holds[one].0, rivals.holds[other].0);
@@ -38,17 +38,17 @@ pub fn cover(
                 && model.logic.choice_of(a).is_some_and(|own| model.logic.choice_of(b) == Some(own))
             || rivals.of[one].binary_search(&(other as u32)).is_ok()
     };
-    let mut machines_of: Vec<smallvec::SmallVec<[u32; 4]>> = vec![Default::default(); count];
+    let mut resources_of: Vec<smallvec::SmallVec<[u32; 4]>> = vec![Default::default(); count];
     let mut seen_from = vec![usize::MAX; count];
     let pairs =
         (0..count).flat_map(|one| rivals.of[one].iter().map(move |&other| (one, other as usize)));
     for (attempt, (one, other)) in pairs.enumerate() {
-        let has_room = |at: usize| machines_of[at].len() < usize::from(MOST_MACHINES);
+        let has_room = |at: usize| resources_of[at].len() < usize::from(MOST_RESOURCES);
         if prober.work() > limit {
             break;
         } else if !has_room(one)
             || !has_room(other)
-            || machines_of[one].iter().any(|m| machines_of[other].contains(m))
+            || resources_of[one].iter().any(|m| resources_of[other].contains(m))
         {
             continue;
         }
@@ -62,20 +62,20 @@ pub fn cover(
                 {
                     let apart =
                         members.iter().rev().take_while(|&&m| are_apart(m, candidate)).count();
-                    prober.core.state.pace.spend(1 + apart)?;
+                    prober.cdcl.state.pace.spend(1 + apart)?;
                     members.extend((apart == members.len()).then_some(candidate));
                 }
             }
         }
         if members.len() > 2 {
-            let number = presolve.machines.machines.len() as u32;
-            members.iter().for_each(|&member| machines_of[member].push(number));
-            presolve.machines.push(1, members.iter().map(|&member| rivals.holds[member]));
-            let machine = model.machines.machines.len() as u32 + number;
+            let number = presolve.resources.resources.len() as u32;
+            members.iter().for_each(|&member| resources_of[member].push(number));
+            presolve.resources.push(1, members.iter().map(|&member| rivals.holds[member]));
+            let resource = model.resources.resources.len() as u32 + number;
             let placed = members.iter().filter_map(|&member| placements[member]);
-            presolve.placements.extend(
-                placed.map(|own| Placement { claim: Claim { machine, ..own.claim }, ..own }),
-            );
+            presolve
+                .placements
+                .extend(placed.map(|own| Placement { task: Task { resource, ..own.task }, ..own }));
         }
     }
     Ok(())
