@@ -38,7 +38,7 @@ impl Instance {
         };
         let Some(layout) = &model.layout else { return Ok(0) };
         let solver = Solver::new(model, layout, may.stop, may.memory_bytes / 4)?;
-        let size = (model.variables() + model.edges.len() + model.machines.claims.len()).max(1000);
+        let size = (model.variables() + model.edges.len() + model.resources.tasks.len()).max(1000);
         let tuning = &self.engine.tuning;
         let (effort, limit) = (tuning.steering_each * size, tuning.steering_all * size);
         let mut steering = Steering { model, solver, subproblem, effort, limit, judging: 0 };
@@ -110,7 +110,7 @@ impl Steering<'_> {
             changed.retain(is_live);
             changed.extend(model.hazard_literals(&policy.dropped));
             self.solver.set_goal(&Goal::new(Region { floor: policy.reward, cap }));
-            self.solver.core.theory.collisions.hint = Hint::from(&*policy).times;
+            self.solver.cdcl.theory.collisions.hint = Hint::from(&*policy).times;
             if self.solver.pin(kept, &[])?
                 && self.solver.solve(&[lit(decision, then)], &changed, self.effort)?
                     == Verdict::Found
@@ -159,11 +159,11 @@ impl Steering<'_> {
                     }),
                 }
             }
-            self.solver.core.theory.collisions.hint = times.iter().copied().map(Some).collect();
+            self.solver.cdcl.theory.collisions.hint = times.iter().copied().map(Some).collect();
             if self.solver.pin(pins.iter().copied(), &edges)?
                 && self.solver.solve(&[], &[], self.effort)? == Verdict::Found
             {
-                *times = self.solver.core.theory.time.graph.schedule();
+                *times = self.solver.cdcl.theory.time.graph.schedule();
             }
         }
         Ok(())
