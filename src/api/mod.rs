@@ -29,6 +29,10 @@ pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, c
 pub use size::Part;
 pub use validate::{MORE_FAULTS, MOST_FAULTS, clock_of};
 
+// Plain values that the layers above share with the engine, so that both count and round alike.
+pub use crate::plan::{
+    Clock, Limits, Ticks, milliseconds_hint, nearest_tick, ticks_down, ticks_up, to_time,
+};
 pub use crate::search::Cores;
 
 /// The messages and the client of the gRPC API, with every field and RPC of this release.

@@ -12,10 +12,9 @@ use jiff::tz::TimeZone;
 use super::error::{Error, Exit};
 use super::limits::LimitArgs;
 use super::{output, values};
-use crate::api::{Failure, Fault, Problem, clock_of, rebase, v1};
+use crate::api::{Clock, Failure, Fault, Problem, clock_of, rebase, v1};
 use crate::formats::Sigmas;
 use crate::formats::{self, Diagnostic, Options, PlanFile, Refusal, Source};
-use crate::plan::Clock;
 use crate::stop::Stop;
 
 const DEFAULT_SIGMAS: Sigmas = Sigmas::Within(4.0);

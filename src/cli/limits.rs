@@ -1,6 +1,6 @@
 //! The flags that bound a plan's size, shared by the server and the readers.
 
-use crate::plan::Limits;
+use crate::api::Limits;
 
 const DEFAULT_MAX_MESSAGE_BYTES: usize = 256 << 20;
 

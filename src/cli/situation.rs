@@ -6,9 +6,8 @@ use std::time::Instant;
 use super::error::Error;
 use super::input::{Input, Origin, PlanArgs, PolicyFile};
 use super::{output, timely};
-use crate::api::{Failure, Problem, clock_of, token_change_cost, v1};
+use crate::api::{Clock, Failure, Problem, clock_of, token_change_cost, v1};
 use crate::formats::{number, time};
-use crate::plan::Clock;
 use crate::stop::Stop;
 
 #[derive(Clone, Default, PartialEq, clap::Args)]

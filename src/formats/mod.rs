@@ -34,8 +34,7 @@ pub use passes::{Refusal, read_network, read_passes, zone_named};
 pub use text::encoding_named;
 pub use yaml_writer::to_yaml;
 
-use crate::api::{Fault, MORE_FAULTS, MOST_FAULTS, v1, wire};
-use crate::plan::{Clock, Limits};
+use crate::api::{Clock, Fault, Limits, MORE_FAULTS, MOST_FAULTS, v1, wire};
 use crate::stop::Stop;
 use diagnostic::Position;
 use locate::{Origins, Outline};

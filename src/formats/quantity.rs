@@ -6,7 +6,7 @@ use super::decode::{Decode, Decoder, Step};
 use super::diagnostic::Diagnostic;
 use super::time;
 use super::token::{Token, Tokens};
-use crate::plan::Clock;
+use crate::api::Clock;
 
 /// What the numbers of a field measure.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

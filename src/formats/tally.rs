@@ -4,8 +4,7 @@
 //! `api::admit`, which has the last word on a plan.
 
 use super::{Options, describe};
-use crate::api::{MOST_FAULTS, Part, v1};
-use crate::plan::Limits;
+use crate::api::{Limits, MOST_FAULTS, Part, v1};
 
 /// The memory that a file may take for each byte of `--max-message-bytes`. By default that is 4 GiB,
 /// and a plan with the most constraints, each under a guard, takes 3.

@@ -11,7 +11,7 @@ use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
 
 use super::diagnostic::quote;
 use super::number;
-use crate::plan::{Clock, milliseconds_hint};
+use crate::api::{Clock, milliseconds_hint};
 
 const NEEDS_UNIT: &str = "needs the plan's `timeUnit` to be s, min, h or d";
 

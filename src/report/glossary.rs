@@ -4,9 +4,8 @@ use std::collections::HashMap;
 
 use super::document::{abridge, and_list};
 use super::numbers::decimal;
-use crate::api::{clock_of, v1};
+use crate::api::{Clock, clock_of, v1};
 use crate::formats::display_name;
-use crate::plan::Clock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {

@@ -16,8 +16,7 @@ use jiff::Timestamp;
 
 use super::diagnostic::{Diagnostic, nearest, quote};
 use super::{Kept, Options, PlanFile, Source, decode, text, tokens};
-use crate::api::{Fault, timestamp, v1};
-use crate::plan::Clock;
+use crate::api::{Clock, Fault, timestamp, v1};
 use lengths::Past;
 use room::Room;
 use settings::Settings;

@@ -2,12 +2,11 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::api::check_risk_bound;
+use crate::api::{Clock, check_risk_bound};
 use crate::formats::decode::{Decode, Decoder, Step};
 use crate::formats::diagnostic::quote;
 use crate::formats::token::Token;
 use crate::formats::{number, time};
-use crate::plan::Clock;
 
 pub const DAY: f64 = 86_400.0;
 const LARGEST: f64 = 1e9;

@@ -1,8 +1,8 @@
 //! Lengths and dates in place of numbers.
 
 use super::*;
+use crate::api::Clock;
 use crate::formats::{read_policy, time};
-use crate::plan::Clock;
 
 #[test]
 fn one_instant_has_many_spellings() {

@@ -10,8 +10,7 @@ mod tools;
 mod xml;
 
 use super::{Options, PlanFile, read_plan, write_json};
-use crate::api::v1;
-use crate::plan::Limits;
+use crate::api::{Limits, v1};
 
 const YAML: &str = include_str!("../../../examples/passes.yaml");
 const TPN: &str = include_str!("../../../tests/fixtures/delivery.tpn");

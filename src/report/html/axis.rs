@@ -1,6 +1,6 @@
 //! A linear scale with round ticks.
 
-use crate::plan::Clock;
+use crate::api::Clock;
 use crate::report::numbers::decimal;
 
 /// Round lengths of time in seconds, up to a week.

@@ -4,8 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashSet};
 
 use super::{Booked, Hold, Roster};
-use crate::api::v1;
-use crate::plan::{Ticks, nearest_tick, ticks_down, ticks_up, to_time};
+use crate::api::{Ticks, nearest_tick, ticks_down, ticks_up, to_time, v1};
 use crate::report::document::{Block, Section, Table};
 use crate::report::numbers::{count, decimal};
 use crate::report::policy::table;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::plan::Limits;
+use crate::api::Limits;
 
 #[derive(Clone, Debug)]
 pub struct Config {

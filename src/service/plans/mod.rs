@@ -14,8 +14,7 @@ use prost::Message;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tonic::Status;
 
-use crate::api::{Problem, encoded_plan_id, plan_id, v1};
-use crate::plan::Limits;
+use crate::api::{Limits, Problem, encoded_plan_id, plan_id, v1};
 use crate::service::base::{CancelOnDrop, Config, blocking, status};
 use crate::service::gate::access::Client;
 use crate::service::jobs::pool::{Pool, Worker};
