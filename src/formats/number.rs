@@ -37,3 +37,13 @@ pub fn percentage(text: &str) -> Option<f64> {
     let (mantissa, exponent) = digits.split_once(['e', 'E']).unwrap_or((digits, "0"));
     format!("{mantissa}e{}", exponent.parse::<i32>().ok()?.checked_sub(2)?).parse().ok()
 }
+
+/// A number with its noun: "1 event", "2 events", "2 policies", "2 passes".
+pub fn count(number: usize, noun: &str) -> String {
+    match noun.strip_suffix('y') {
+        _ if number == 1 => format!("1 {noun}"),
+        Some(stem) => format!("{number} {stem}ies"),
+        None if noun.ends_with("ss") => format!("{number} {noun}es"),
+        None => format!("{number} {noun}s"),
+    }
+}

@@ -1,5 +1,7 @@
 //! Numbers for reading.
 
+pub use crate::formats::number::count;
+
 /// To the millionth, which is the grid of times, with no trailing zeros.
 pub fn decimal(value: f64) -> String {
     if value != 0.0 && !(1e-6..1e15).contains(&value.abs()) {
@@ -7,15 +9,6 @@ pub fn decimal(value: f64) -> String {
     }
     let text = format!("{:.6}", value + 0.0);
     text.trim_end_matches('0').trim_end_matches('.').into()
-}
-
-/// "1 event", "2 events", "2 policies".
-pub fn count(number: usize, noun: &str) -> String {
-    match noun.strip_suffix('y') {
-        _ if number == 1 => format!("1 {noun}"),
-        Some(stem) => format!("{number} {stem}ies"),
-        None => format!("{number} {noun}s"),
-    }
 }
 
 const DIGITS: i32 = 4;

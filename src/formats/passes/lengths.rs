@@ -33,7 +33,7 @@ impl Past {
         let limit @ (_, rows) = Part::Samples.limit(&options.limits);
         let most = Most { rows, limit };
         let (mut past, mut dating) = (Self::default(), Dating::new(options.time_zone.clone()));
-        for sheet in scanner.sheets((start, Table::Lengths), most, &mut pace)? {
+        for sheet in scanner.sheets(start, Table::Lengths, most, &mut pace)? {
             past.add(&sheet, &mut dating, &mut pace)?;
         }
         past.warnings.dedup();

@@ -30,6 +30,7 @@ use self::scan::{Kind, MOST_BAD_ROWS, Scanner};
 use crate::api::Part;
 use crate::formats::Options;
 use crate::formats::diagnostic::Diagnostic;
+use crate::formats::number::count;
 use crate::stop::Pace;
 
 pub const NO_TABLE: &str = "no header or record names a rise and a set, such as AOS and LOS";
@@ -135,7 +136,7 @@ impl<'a> Reader<'a> {
         } else {
             let mut scanner = Scanner::new(text);
             match scanner.start(Kind::Passes) {
-                Some(start) => scanner.sheets((start, Kind::Passes), most, &mut self.pace)?,
+                Some(start) => scanner.sheets(start, Kind::Passes, most, &mut self.pace)?,
                 None if scan::says_no_passes(text) => Vec::new(),
                 None => {
                     let message = format!("this is not a table of passes: {NO_TABLE}");
@@ -213,9 +214,6 @@ fn note_reserved(passes: &mut [Pass], has_open: bool, notes: &mut Notes) {
 impl Read {
     /// What was read, in one line.
     pub fn summary(&self) -> String {
-        let count = |count: usize, one: &str, many: &str| {
-            format!("{count} {}", if count == 1 { one } else { many })
-        };
         let distinct = |name: fn(&Pass) -> &String| {
             HashSet::<_>::from_iter(self.passes.iter().map(name)).len()
         };
@@ -226,9 +224,9 @@ impl Read {
         .map(|at| at.unwrap_or_default().strftime("%Y-%m-%d %H:%M").to_string());
         let mut line = format!(
             "{} of {} over {}, from {first} to {last} UTC",
-            count(self.passes.len(), "pass", "passes"),
-            count(distinct(|pass| &pass.satellite), "satellite", "satellites"),
-            count(distinct(|pass| &pass.station), "station", "stations"),
+            count(self.passes.len(), "pass"),
+            count(distinct(|pass| &pass.satellite), "satellite"),
+            count(distinct(|pass| &pass.station), "station"),
         );
         if !self.assumed.is_empty() {
             let zones =
@@ -236,7 +234,7 @@ impl Read {
             line += &format!("; times with no zone are taken as {zones}");
         }
         if self.skipped > 0 {
-            line += &format!("; {} skipped", count(self.skipped, "row", "rows"));
+            line += &format!("; {} skipped", count(self.skipped, "row"));
         }
         line
     }

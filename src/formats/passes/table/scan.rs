@@ -65,7 +65,24 @@ pub struct Start {
     header: Header,
     layout: Layout,
     place: Place,
+    /// The first line under the header.
     body: Place,
+}
+
+/// Sorts the lines under a file's first header into sheets.
+struct SheetBuilder {
+    kind: Kind,
+    layout: Layout,
+    /// The sheet that rows are being added to.
+    sheet: Sheet,
+    finished: Vec<Sheet>,
+    faults: Vec<Diagnostic>,
+    /// What has been read toward the limit on rows. A row counts twice, and any other line once.
+    half_rows: usize,
+    /// The lines are in a block of statistics, which lasts until the next header or row.
+    in_statistics: bool,
+    /// The lines are under the header of another kind of table, such as one of azimuths.
+    in_other_table: bool,
 }
 
 impl<'a> Scanner<'a> {
@@ -93,78 +110,64 @@ impl<'a> Scanner<'a> {
         best
     }
 
-    /// A row that cannot be split into the header's cells is a fault.
+    /// Reads the file from its first header on. A row that cannot be split into the header's cells
+    /// is a fault.
     pub fn sheets(
         &mut self,
-        (start, kind): (Start, Kind),
+        start: Start,
+        kind: Kind,
         most: Most,
         pace: &mut Pace<'_>,
     ) -> Result<Vec<Sheet>, Vec<Diagnostic>> {
-        let Start { header, mut layout, place: top, body: mut place } = start;
-        let titles = self.titles_above(top, layout);
-        let mut sheet = Sheet { titles, header: Rc::new(header), rows: Vec::new() };
-        let (mut sheets, mut faults, mut count) = (Vec::new(), Vec::new(), 0);
-        // Under the header of some other table, such as one of azimuths, no row is a pass.
-        let (mut in_statistics, mut is_foreign) = (false, false);
-        while place.offset < self.text.len() && faults.len() < MOST_BAD_ROWS {
-            let blank = self.text[place.offset..].bytes().take_while(|&byte| byte == b'\n').count();
-            place = Place { offset: place.offset + blank, line: place.line + blank };
-            let Some(Record { row, raw, next }) = self.record(place, layout, usize::MAX) else {
+        let mut place = start.body;
+        let titles = self.titles_above(start.place, start.layout);
+        let mut builder = SheetBuilder::new(kind, start, titles);
+        while place.offset < self.text.len() && builder.faults.len() < MOST_BAD_ROWS {
+            let here = self.skip_empty_lines(place);
+            let Some(Record { row, raw, next }) = self.record(here, builder.layout, usize::MAX)
+            else {
                 let message = "this row is too long; is a quote not closed?".into();
-                faults.push(Row::new(place.line, []).fault(0, message));
+                builder.faults.push(Row::new(here.line, []).fault(0, message));
                 break;
             };
-            let here = std::mem::replace(&mut place, next);
+            place = next;
             pace.spend(8 + raw.len() / 4).map_err(Diagnostic::from)?;
             if raw.contains('\n') && takes_in_rows(&row, raw) {
                 let message = "a quote is not closed on this line, and takes in the rows below";
-                faults.push(row.fault(0, message.into()));
+                builder.faults.push(row.fault(0, message.into()));
                 continue;
             }
             if is_rule(raw) {
                 continue;
             }
-            // A row counts twice, and any other line once.
-            count += 1;
-            if count > most.rows.saturating_mul(2) {
-                return Err(most.passed_at(row.line).into());
-            }
-            let (has_time, filled) = (row.cells().any(is_time), row.filled().count());
-            let is_comment = raw.starts_with("# ") || raw.starts_with('#') && filled == 1;
-            in_statistics |= filled == 1 && !has_time && key(raw).ends_with("statistics");
-            if is_statistic(&row, in_statistics) || is_repeat(&row, &sheet.header) {
+            builder.count_line(row.line, most)?;
+            let has_time = row.cells().any(is_time);
+            builder.note_statistics_title(&row, raw, has_time);
+            if is_statistic(&row, builder.in_statistics) || is_repeat(&row, &builder.sheet.header) {
                 continue;
             }
-            let is_complete = |it: &Header| it.has(RISE) && (it.has(SET) || it.has(LENGTH));
-            let score = |it: &Header| if is_complete(it) { it.score() } else { 0 };
-            let width = sheet.header.headings.len();
-            let is_full = layout != Layout::Aligned && 2 * filled > width && !in_statistics;
-            let is_row = filled > 1 && (has_time || is_full)
-                || kind == Kind::Lengths && !in_statistics && is_full;
-            if !has_time
-                && may_name_a_rise(raw)
-                && let Some(found) = self.header_at(here, score)
-            {
-                (layout, place) = (found.layout, found.body);
-                (in_statistics, is_foreign) = (false, false);
-                begin_anew(&mut sheet, &mut sheets);
-                sheet.header = Rc::new(found.header);
-                sheet.titles.iter_mut().for_each(|it| it.is_stray &= times_in(&it.text) > 1);
-            } else if is_comment || !is_row || is_foreign {
-                is_foreign |=
-                    layout == Layout::Aligned && filled > 2 && raw.contains('(') && !is_comment;
-                begin_anew(&mut sheet, &mut sheets);
-                let is_stray = !is_comment && !in_statistics && !is_remark(raw);
-                sheet.titles.push(Title { is_stray, ..title(&row, raw) });
-            } else if let Some(message) = misfit(&row, width, layout) {
-                faults.push(row.fault(0, message));
+            if !has_time && let Some(found) = self.later_header_at(here, raw) {
+                place = found.body;
+                builder.add_header(found);
             } else {
-                (in_statistics, count) = (false, count + 1);
-                sheet.rows.push(row);
+                builder.add_line(row, raw, has_time);
             }
         }
-        sheets.push(sheet);
-        if faults.is_empty() { Ok(sheets) } else { Err(faults) }
+        builder.finish()
+    }
+
+    fn skip_empty_lines(&self, place: Place) -> Place {
+        let count = self.text[place.offset..].bytes().take_while(|&byte| byte == b'\n').count();
+        Place { offset: place.offset + count, line: place.line + count }
+    }
+
+    /// Any header after the first must name a rise, and a set or a length.
+    fn later_header_at(&mut self, place: Place, raw: &str) -> Option<Start> {
+        if !may_name_a_rise(raw) {
+            return None;
+        }
+        let is_complete = |it: &Header| it.has(RISE) && (it.has(SET) || it.has(LENGTH));
+        self.header_at(place, |header| if is_complete(header) { header.score() } else { 0 })
     }
 
     fn titles_above(&mut self, top: Place, layout: Layout) -> Vec<Title> {
@@ -273,11 +276,90 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// Ends the sheet, if it has rows.
-fn begin_anew(sheet: &mut Sheet, sheets: &mut Vec<Sheet>) {
-    if !sheet.rows.is_empty() {
-        let next = Sheet { titles: Vec::new(), header: Rc::clone(&sheet.header), rows: Vec::new() };
-        sheets.push(std::mem::replace(sheet, next));
+impl SheetBuilder {
+    fn new(kind: Kind, start: Start, titles: Vec<Title>) -> Self {
+        Self {
+            kind,
+            layout: start.layout,
+            sheet: Sheet { titles, header: Rc::new(start.header), rows: Vec::new() },
+            finished: Vec::new(),
+            faults: Vec::new(),
+            half_rows: 0,
+            in_statistics: false,
+            in_other_table: false,
+        }
+    }
+
+    fn count_line(&mut self, line: usize, most: Most) -> Result<(), Diagnostic> {
+        self.half_rows += 1;
+        if self.half_rows > most.rows.saturating_mul(2) {
+            return Err(most.passed_at(line));
+        }
+        Ok(())
+    }
+
+    /// A title such as "Global Statistics" opens a block of statistics.
+    fn note_statistics_title(&mut self, row: &Row, raw: &str, has_time: bool) {
+        self.in_statistics |=
+            !has_time && row.filled().count() == 1 && key(raw).ends_with("statistics");
+    }
+
+    fn add_header(&mut self, start: Start) {
+        self.end_sheet();
+        self.layout = start.layout;
+        self.in_statistics = false;
+        self.in_other_table = false;
+        self.sheet.header = Rc::new(start.header);
+        // Text above a header is an ordinary title, unless it has two times as a row would.
+        for title in &mut self.sheet.titles {
+            title.is_stray &= times_in(&title.text) > 1;
+        }
+    }
+
+    /// Adds a line that is no header: as a title of the next sheet, as a fault, or as a row.
+    fn add_line(&mut self, row: Row, raw: &str, has_time: bool) {
+        let filled = row.filled().count();
+        let is_comment = raw.starts_with("# ") || raw.starts_with('#') && filled == 1;
+        if is_comment || self.in_other_table || !self.looks_like_row(filled, has_time) {
+            // The header of another table has several headings, with units in brackets.
+            self.in_other_table |=
+                self.layout == Layout::Aligned && filled > 2 && raw.contains('(') && !is_comment;
+            self.end_sheet();
+            let is_stray = !is_comment && !self.in_statistics && !is_remark(raw);
+            self.sheet.titles.push(Title { is_stray, ..title(&row, raw) });
+        } else if let Some(message) = misfit(&row, self.sheet.header.headings.len(), self.layout) {
+            self.faults.push(row.fault(0, message));
+        } else {
+            self.in_statistics = false;
+            self.half_rows += 1;
+            self.sheet.rows.push(row);
+        }
+    }
+
+    /// A row has a time, or fills most columns. Only in a table of lengths may it be a single cell.
+    fn looks_like_row(&self, filled: usize, has_time: bool) -> bool {
+        let fills_most_columns = self.layout != Layout::Aligned
+            && 2 * filled > self.sheet.header.headings.len()
+            && !self.in_statistics;
+        if filled > 1 {
+            has_time || fills_most_columns
+        } else {
+            self.kind == Kind::Lengths && fills_most_columns
+        }
+    }
+
+    /// Starts a new sheet under the same header, unless the present one has no rows yet.
+    fn end_sheet(&mut self) {
+        if !self.sheet.rows.is_empty() {
+            let header = Rc::clone(&self.sheet.header);
+            let next = Sheet { titles: Vec::new(), header, rows: Vec::new() };
+            self.finished.push(std::mem::replace(&mut self.sheet, next));
+        }
+    }
+
+    fn finish(mut self) -> Result<Vec<Sheet>, Vec<Diagnostic>> {
+        self.finished.push(self.sheet);
+        if self.faults.is_empty() { Ok(self.finished) } else { Err(self.faults) }
     }
 }
 

@@ -77,66 +77,30 @@ impl Zone {
             .unwrap_or_else(|| Self::Local(cell.into()))
     }
 
-    /// What a line of running text says of the zone. One that says two things says neither.
+    /// What a line of running text says of the zone. A line that names two zones gives `Local`, so
+    /// that the user is asked which one is meant.
     pub fn stated_in_title(title: &str) -> Option<Self> {
-        let (label, value) = title.split_once([':', '=']).unwrap_or_default();
-        if is_among(&key(label), ZONE)
-            && (1..64).contains(&value.trim().len())
-            && key(label) != "offset"
-        {
-            return Some(Self::stated_in_cell(value.trim(), None));
+        if let Some(value) = labelled_zone(title) {
+            return Some(Self::stated_in_cell(value, None));
         }
-        let words = words(title);
-        let small = Vec::from_iter(words.iter().map(|word| word.to_lowercase()));
-        let has = |list: &str| small.iter().any(|word| is_among(word, list));
+        let sentence = Sentence::new(title);
         // What follows "times are" is the zone, whatever else the title names.
-        let after_times = small.iter().position(|word| word == "times").and_then(|at| {
-            let is_filler = |at: &usize| is_among(&small[*at], "are is in given shown above below");
-            (at + 1..words.len()).find(|it| !is_filler(it)).map(|it| &words[it])
-        });
-        if let Some(zone) = after_times.and_then(|word| zone_named(word)) {
+        if let Some(zone) = sentence.after_times().and_then(zone_named) {
             return Some(Self::Known(zone));
-        } else if !has("times")
-            && has("generated exported printed created epoch ascending descending")
-            && !has("gps")
-        {
+        }
+        if sentence.is_about_something_else() {
             return None;
         }
-        let is_of_time = has("time times zone timezone tz epoch seconds") || words.len() <= 2;
-        let (mut stated, mut is_local) = (Vec::new(), false);
-        for (at, word) in words.iter().enumerate() {
-            // The zone of one moment need not be that of the rows.
-            let is_of_moment =
-                at > 0 && (small[at - 1].contains(':') || is_among(&small[at - 1], "am pm"));
-            let is_named = word.len() > 2 && word.starts_with(char::is_alphabetic);
-            let is_offset = is_of_time && word.starts_with(['+', '-']) && word.contains(':');
-            let next = small.get(at + 1).map_or("", String::as_str);
-            match zone_named(word).filter(|_| is_named || is_offset) {
-                Some(_) if word == "UTC" && next == "offset" => {}
-                Some(zone) if !is_of_moment => stated.push(zone),
-                Some(zone) => is_local |= zone != TimeZone::UTC,
-                None if is_among(word, "TAI GPST TDB")
-                    || word == "GPS"
-                        && (is_among(next, "time epoch seconds") || after_times == Some(word)) =>
-                {
-                    return Some(Self::Scale(word.into()));
-                }
-                None => {
-                    is_local |= (is_of_time || is_of_moment) && is_among(word, ABBREVIATIONS)
-                        || is_of_time && small[at] == "local"
-                        || is_among(&small[at], "standard daylight summer") && next == "time"
-                        || has("all")
-                            && after_times == Some(word)
-                            && word.starts_with(char::is_uppercase);
-                }
+        let (mut named, mut is_local) = (Vec::new(), false);
+        for at in 0..sentence.words.len() {
+            match sentence.clue(at) {
+                Some(Clue::Scale) => return Some(Self::Scale(sentence.words[at].clone())),
+                Some(Clue::Zone(zone)) => named.push(zone),
+                Some(Clue::NotUtc) => is_local = true,
+                None => {}
             }
         }
-        // A zone's name is often followed by its present offset.
-        if stated.iter().any(|zone| zone.to_fixed_offset().is_err()) {
-            stated.retain(|zone| zone.to_fixed_offset().is_err() || *zone == TimeZone::UTC);
-        }
-        stated.dedup();
-        match &stated[..] {
+        match &distinct_zones(named)[..] {
             [] if !is_local => None,
             [only] if !is_local || *only != TimeZone::UTC => Some(Self::Known(only.clone())),
             _ => Some(Self::Local(title.into())),
@@ -174,5 +138,123 @@ impl Zone {
                 Err(format!("the times are in {}; have them written in UTC", quote(words)))
             }
         }
+    }
+}
+
+/// The value in a title such as "Time zone: Europe/Oslo".
+fn labelled_zone(title: &str) -> Option<&str> {
+    let (label, value) = title.split_once([':', '='])?;
+    let (label, value) = (key(label), value.trim());
+    let is_zone_label = is_among(&label, ZONE) && label != "offset";
+    (is_zone_label && (1..64).contains(&value.len())).then_some(value)
+}
+
+/// A zone's name is often followed by its present offset, which is then not a second zone.
+fn distinct_zones(mut zones: Vec<TimeZone>) -> Vec<TimeZone> {
+    let is_region = |zone: &TimeZone| zone.to_fixed_offset().is_err();
+    if zones.iter().any(is_region) {
+        zones.retain(|zone| is_region(zone) || *zone == TimeZone::UTC);
+    }
+    zones.dedup();
+    zones
+}
+
+/// What one word of a title says about the times in the rows.
+enum Clue {
+    Zone(TimeZone),
+    /// The word names a time scale, such as TAI.
+    Scale,
+    /// The times may be local, but the word does not say in which zone.
+    NotUtc,
+}
+
+/// A title, read as running text.
+struct Sentence {
+    words: Vec<String>,
+    lowercase: Vec<String>,
+    /// It speaks of times or zones, or is so short that it may be nothing but a zone.
+    is_about_time: bool,
+}
+
+impl Sentence {
+    fn new(title: &str) -> Self {
+        let words = words(title);
+        let lowercase = Vec::from_iter(words.iter().map(|word| word.to_lowercase()));
+        let is_time_word = |it: &String| is_among(it, "time times zone timezone tz epoch seconds");
+        let is_about_time = words.len() <= 2 || lowercase.iter().any(is_time_word);
+        Self { words, lowercase, is_about_time }
+    }
+
+    fn has_any(&self, list: &str) -> bool {
+        self.lowercase.iter().any(|word| is_among(word, list))
+    }
+
+    /// The word that completes a phrase such as "times are given in".
+    fn after_times(&self) -> Option<&str> {
+        let times = self.lowercase.iter().position(|word| word == "times")?;
+        let is_filler =
+            |at: usize| is_among(&self.lowercase[at], "are is in given shown above below");
+        let at = (times + 1..self.words.len()).find(|&at| !is_filler(at))?;
+        Some(&self.words[at])
+    }
+
+    /// Whether it dates the report or an orbit, so that its zone need not be that of the rows.
+    fn is_about_something_else(&self) -> bool {
+        self.has_any("generated exported printed created epoch ascending descending")
+            && !self.has_any("times gps")
+    }
+
+    fn clue(&self, at: usize) -> Option<Clue> {
+        let word = self.words[at].as_str();
+        let may_be_name = word.len() > 2 && word.starts_with(char::is_alphabetic);
+        let may_be_offset =
+            self.is_about_time && word.starts_with(['+', '-']) && word.contains(':');
+        match zone_named(word).filter(|_| may_be_name || may_be_offset) {
+            Some(_) if word == "UTC" && self.word_after(at) == "offset" => None,
+            // The zone of one moment need not be that of the rows.
+            Some(zone) if self.follows_time_of_day(at) => {
+                (zone != TimeZone::UTC).then_some(Clue::NotUtc)
+            }
+            Some(zone) => Some(Clue::Zone(zone)),
+            None if self.names_scale(at) => Some(Clue::Scale),
+            None => self.suggests_local_time(at).then_some(Clue::NotUtc),
+        }
+    }
+
+    /// In lowercase, and empty after the last word.
+    fn word_after(&self, at: usize) -> &str {
+        self.lowercase.get(at + 1).map_or("", String::as_str)
+    }
+
+    fn follows_time_of_day(&self, at: usize) -> bool {
+        self.lowercase[..at]
+            .last()
+            .is_some_and(|word| word.contains(':') || is_among(word, "am pm"))
+    }
+
+    /// "GPS" alone may name a satellite, so it counts only where it describes times.
+    fn names_scale(&self, at: usize) -> bool {
+        match self.words[at].as_str() {
+            "GPS" => {
+                is_among(self.word_after(at), "time epoch seconds")
+                    || self.after_times() == Some("GPS")
+            }
+            word => is_among(word, "TAI GPST TDB"),
+        }
+    }
+
+    fn suggests_local_time(&self, at: usize) -> bool {
+        let (word, lowercase) = (self.words[at].as_str(), self.lowercase[at].as_str());
+        let is_abbreviation =
+            (self.is_about_time || self.follows_time_of_day(at)) && is_among(word, ABBREVIATIONS);
+        let says_local = self.is_about_time && lowercase == "local";
+        // As in "Pacific Daylight Time".
+        let is_spelt_out =
+            is_among(lowercase, "standard daylight summer") && self.word_after(at) == "time";
+        // As in "All times are Eastern".
+        let is_unknown_name = self.has_any("all")
+            && self.after_times() == Some(word)
+            && word.starts_with(char::is_uppercase);
+        is_abbreviation || says_local || is_spelt_out || is_unknown_name
     }
 }
