@@ -22,7 +22,7 @@ pub mod wire;
 
 #[cfg(test)]
 pub use admit::admit;
-pub use follow::{rebase, token_change_cost};
+pub use follow::{admit_and_follow, rebase, token_change_cost};
 pub use messages::timestamp;
 pub use problem::{Problem, encoded_plan_id, plan_id};
 pub use query::{Failure, Fault, Method, Query, Resources, Response, check_gap, check_risk_bound};

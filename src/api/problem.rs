@@ -131,7 +131,12 @@ impl Problem {
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
         if let Some(situation) = query.situation().filter(|it| it.follow) {
-            let mut followed = match self.follow(situation, resources.stop) {
+            let mut followed = match super::follow::follow(
+                &self.plan,
+                self.token_change_cost,
+                situation,
+                resources.stop,
+            ) {
                 Err(Failure::Halted(halt)) => return Ok(Response::empty(query, status_of(halt))),
                 other => other?,
             };

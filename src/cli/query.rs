@@ -263,8 +263,8 @@ fn ask(
             return out_of_time(args, &query, &documents);
         };
         if args.situation.print_situation {
-            let plan = (plan, file.as_ref().map(|file| &file.origin));
-            return match spelt_out(built, plan, &args.input, &Stop::new(deadline))? {
+            let plan_file = file.as_ref().map(|file| &file.origin);
+            return match spelt_out(built, plan, plan_file, &args.input, &Stop::new(deadline))? {
                 Some(message) if args.json => output::print_json(&message),
                 Some(message) => output::print(to_yaml(&message)),
                 None => out_of_time(args, &query, &documents),

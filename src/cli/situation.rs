@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::error::Error;
 use super::input::{Input, Origin, PlanArgs, PolicyFile};
 use super::{output, timely};
-use crate::api::{Clock, Failure, Problem, clock_of, token_change_cost, v1};
+use crate::api::{Clock, Failure, admit_and_follow, clock_of, token_change_cost, v1};
 use crate::formats::{number, time};
 use crate::stop::Stop;
 
@@ -106,7 +106,7 @@ impl SituationArgs {
         } else if self.change_cost.is_some() && message.previous.is_none() {
             return Err(Error::input("--change-cost needs --previous"));
         }
-        // The engine would fill it in, but the answer is to say what it is.
+        // The engine has the same default, but the report needs the figure in order to show it.
         if message.follow && !message.free_changes && message.change_cost == 0.0 {
             message.change_cost = token_change_cost(plan);
         }
@@ -150,15 +150,15 @@ impl SituationArgs {
 /// first. Faults of the plan are blamed on `plan_file`.
 pub fn spelt_out(
     Input { message, origin, .. }: Input<v1::Situation>,
-    (plan, plan_file): (&v1::Plan, Option<&Origin>),
+    plan: &v1::Plan,
+    plan_file: Option<&Origin>,
     input: &PlanArgs,
     stop: &Stop,
 ) -> Result<Option<v1::Situation>, Error> {
     if !message.follow {
         return Ok(Some(message));
     }
-    let problem = Problem::new(plan, &input.limits.plan_limits(), stop);
-    match problem.and_then(|problem| problem.follow(&message, stop)) {
+    match admit_and_follow(plan, &input.limits.plan_limits(), &message, stop) {
         Ok(followed) => {
             output::warn(&followed.warnings);
             Ok(Some(followed.situation))

@@ -45,7 +45,16 @@ pub(super) fn reached(plan: &Plan, chosen: &[u32]) -> Vec<u32> {
 }
 
 impl Previous {
-    /// In order of time.
+    /// The planned time of each event, or its `stated` time if it has one.
+    pub(super) fn times_with(&self, stated: &BTreeMap<u32, Ticks>) -> Vec<Option<Ticks>> {
+        let mut times = self.times.clone();
+        for (&event, &time) in stated {
+            times[event as usize] = Some(time);
+        }
+        times
+    }
+
+    /// The activities that differ in a policy with these decisions and times, in order of time.
     pub fn changes(&self, plan: &Plan, decisions: &[u32], times: &[Option<Ticks>]) -> Vec<Change> {
         let (network, values) =
             (&plan.network, [&self.decisions[..], decisions].map(|it| reached(plan, it)));

@@ -38,11 +38,18 @@ pub struct Loss {
     pub has_begun: bool,
 }
 
+/// A contact that a known outcome may have spoilt. It is not certain, as it also depends on
+/// uncontrollable durations that were not reported.
+pub struct Doubt {
+    /// The event at which the contact starts.
+    pub start: u32,
+    pub outcome: Atom,
+}
+
 /// What has become of the contacts that a policy had begun, or that are reported as lost.
 pub struct Review {
     pub losses: Vec<Loss>,
-    /// Contacts that an outcome may have cost, by their starts, as nature's durations are not known.
-    pub doubts: Vec<(u32, Atom)>,
+    pub doubts: Vec<Doubt>,
     /// The policy's times, with each contact put off whose window has yet to open.
     pub times: Vec<Option<Ticks>>,
     /// The ends of contacts that started so late that they last until their windows close.
@@ -84,8 +91,7 @@ impl Review {
         known: &BTreeMap<u32, Cause>,
         pace: &mut Pace<'_>,
     ) -> Result<Self, Halt> {
-        let mut times = previous.times.clone();
-        stated.times.iter().for_each(|(&event, &time)| times[event as usize] = Some(time));
+        let times = previous.times_with(&stated.times);
         let mut reviewer =
             Reviewer { plan, stated, values: reached(plan, &previous.decisions), times };
         let (mut found, mut doubts, mut needed) = (Vec::new(), Vec::new(), BTreeSet::new());
@@ -94,7 +100,7 @@ impl Review {
             pace.spend(20 + contact.bookings.len() + contact.bounds.len())?;
             reviewer.put_off(events, &contact);
             let decisions = behind(&plan.network, &contact.active);
-            let has_begun = reviewer.has_begun(events, &contact);
+            let has_begun = reviewer.has_begun(events[0], &contact);
             let reported =
                 decisions.iter().any(|it| stated.lost.contains(it)).then_some(Cause::Reported);
             let told = reported.or(contact.active.iter().find_map(|it| known.get(it).copied()));
@@ -110,7 +116,9 @@ impl Review {
                     contact,
                 ));
             } else if has_begun {
-                doubts.extend(reviewer.doubt(&contact).map(|outcome| (events[0], outcome)));
+                doubts.extend(
+                    reviewer.doubt(&contact).map(|outcome| Doubt { start: events[0], outcome }),
+                );
                 needed.extend(decisions);
                 cut_short.extend(reviewer.cut_short(events, &contact, previous));
             }
@@ -170,7 +178,7 @@ impl<'a> Reviewer<'a> {
         contacts
     }
 
-    fn has_begun(&self, [start, _]: [u32; 2], contact: &Contact<'_>) -> bool {
+    fn has_begun(&self, start: u32, contact: &Contact<'_>) -> bool {
         let setups =
             contact.active.iter().map(|&at| self.plan.network.bookings[at as usize].hold.setup);
         let from = self.times[start as usize].map(|time| time - setups.max().unwrap_or(0));
@@ -178,7 +186,8 @@ impl<'a> Reviewer<'a> {
     }
 
     /// The earliest start and the latest end that the contact has whatever happens.
-    fn window(&self, [start, end]: [u32; 2], contact: &Contact<'_>) -> [Option<Ticks>; 2] {
+    fn window(&self, events: [u32; 2], contact: &Contact<'_>) -> [Option<Ticks>; 2] {
+        let [start, end] = events;
         let is_sure = |it: &&&Requirement| {
             it.start == ORIGIN
                 && it.durations.is_empty()

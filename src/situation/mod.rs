@@ -7,7 +7,7 @@ mod progress;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use changes::{Activity, Change, Previous};
-pub use losses::{Cause, Loss, Review};
+pub use losses::{Cause, Doubt, Loss, Review};
 pub use progress::Progress;
 
 use crate::plan::{

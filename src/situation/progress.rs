@@ -42,8 +42,10 @@ impl Progress {
         pace: &mut Pace<'_>,
     ) -> Result<Self, Halt> {
         let Some(now) = stated.now else { return Ok(Self::default()) };
-        let (values, mut times) = (reached(plan, &previous.decisions), previous.times.clone());
-        stated.times.iter().for_each(|(&event, &time)| times[event as usize] = Some(time));
+        let values = reached(plan, &previous.decisions);
+        // A `Review` has applied the stated times too, but it may since have postponed a stated end,
+        // and the ends of the contacts that it cut short have been added to `stated`.
+        let mut times = previous.times_with(&stated.times);
         times[ORIGIN as usize] = Some(0);
         let mut follower = Follower {
             plan,

@@ -1,4 +1,5 @@
-//! "The previous policy has been followed until now", spelt out as a plain situation.
+//! Turns "the previous policy has been followed until now" into a plain situation, which states the
+//! decisions, times and losses that this implies.
 
 mod cost;
 mod passes;
@@ -8,21 +9,25 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 pub use cost::token_change_cost;
 pub use passes::satellites;
 
+use super::admit::admit;
 use super::messages::named;
 use super::names::quoted;
-use super::{Failure, Fault, Problem, Response, clock_of, situation, v1};
-use crate::plan::{Atom, Booking, Clock, IDLE, Network, to_time};
-use crate::situation::{Cause, Change, Loss, Previous, Progress, Review, Situation};
-use crate::stop::{Pace, Stop};
+use super::{Failure, Fault, Response, clock_of, situation, v1};
+use crate::plan::{Atom, Booking, Clock, IDLE, Limits, Network, Plan, to_time};
+use crate::situation::{Cause, Change, Doubt, Loss, Previous, Progress, Review, Situation};
+use crate::stop::{Halt, Pace, Stop};
 
 const REPORTED: &str = "it was reported lost";
 
+/// For each pass that an earlier re-plan found lost, by its id, the reason that was given.
+type EarlierLosses = HashMap<String, String>;
+
 pub struct Followed {
-    /// With no `follow`.
+    /// The situation with every consequence stated, and with `follow` unset.
     pub situation: v1::Situation,
     pub warnings: Vec<String>,
     lost: Vec<v1::changes::Activity>,
-    /// Those of the lost passes, as a policy gives them.
+    /// The satellites of the lost passes, in the form of `Policy.satellites`.
     satellites: BTreeMap<String, String>,
 }
 
@@ -57,86 +62,84 @@ pub fn rebase(policy: &mut v1::Policy, clock: Clock, origin: &str) {
     times.flatten().for_each(|time| *time += shift);
 }
 
-impl Problem {
-    /// Adds to a situation what comes of its `previous` having been carried out until its `now`.
-    pub fn follow(&self, given: &v1::Situation, stop: &Stop) -> Result<Followed, Failure> {
-        let (plan, network, pace) = (&self.plan, &self.plan.network, &mut Pace::new(stop));
-        let mut message = v1::Situation { follow: false, free_changes: false, ..given.clone() };
-        let Some(mut policy) = message.previous.take() else {
-            let message = "there is no `previous` policy to follow".into();
-            return Err(Failure::InvalidSituation(vec![Fault { field: "follow".into(), message }]));
-        };
-        if message.change_cost == 0.0 && !given.free_changes {
-            message.change_cost = self.token_change_cost;
-        }
-        rebase(&mut policy, network.clock, &network.events[0]);
-        let mut warnings = Vec::from_iter(far_from(network, &policy, message.now));
-        let earlier = passes::restore(network, &mut policy);
-        let renamed = passes::align(network, &mut policy, pace).map_err(Failure::Halted)?;
-        warnings.extend(lacking(network, &policy, &renamed));
-        let rehoused =
-            message.now.map_or(Vec::new(), |now| passes::rehouse(network, &mut policy, now));
-        warnings.extend(rehoused.first().map(|first| {
-            let first = quoted(first);
-            format!(
-                "past contacts on antennas that the plan lacks are shown on others, as {first} is"
-            )
-        }));
-        message.waive.extend(rehoused);
-        // The operator knows a contact by the id that it had when it was booked.
-        let present = |id: String| renamed.get(&id).cloned().unwrap_or(Some(id));
-        message.lost = message.lost.into_iter().filter_map(present).collect();
-        let earlier = earlier.into_iter().filter_map(|(id, reason)| Some((present(id)?, reason)));
-        let earlier: HashMap<_, _> = earlier.collect();
-        let v1::Policy { decisions, mut schedule, changes, .. } = policy;
-        schedule.values_mut().for_each(|slot| (slot.earliest, slot.latest) = (None, None));
-        message.previous = Some(v1::Policy { decisions, schedule, ..Default::default() });
-
-        let (mut stated, previous) = situation::read(network, &message)?;
-        let previous = previous.unwrap_or_default();
-        let known = known_losses(network, &message.lost, &earlier, &changes.unwrap_or_default());
-        // A booking's id stands for its own contact, and not for all that its decisions book.
-        stated.lost.retain(|&decision| message.lost.contains(&network.choice(decision).id));
-        message.lost = stated.lost.iter().map(|&it| network.choice(it).id.clone()).collect();
-        let Review { losses, doubts, times, cut_short } =
-            Review::new(plan, &previous, &stated, &known, pace).map_err(Failure::Halted)?;
-        stated.times.extend(cut_short);
-        let mut followed = Followed {
-            situation: message,
-            warnings,
-            lost: Vec::new(),
-            satellites: BTreeMap::new(),
-        };
-        let mut previous = Previous { times, ..previous };
-        for loss in &losses {
-            followed.withdraw(network, loss, &mut previous);
-            followed.list(network, loss, &earlier);
-        }
-        followed.warnings.extend(doubts.into_iter().map(|it| doubt(network, it)));
-        let progress = Progress::new(plan, &previous, &stated, pace).map_err(Failure::Halted)?;
-        followed.keep(network, progress, &stated)?;
-        Ok(followed)
-    }
+/// Validates a plan, and then does what [`follow`] does. It is for a caller that has no query to run.
+pub fn admit_and_follow(
+    message: &v1::Plan,
+    limits: &Limits,
+    given: &v1::Situation,
+    stop: &Stop,
+) -> Result<Followed, Failure> {
+    follow(&admit(message, limits, stop)?, token_change_cost(message), given, stop)
 }
 
-/// The bookings that are `reported` lost now, or that the re-plan before has as lost: those of the
-/// `passes` that have been booked again for that, and any other in its `changes`.
+/// Adds to a situation the consequences of carrying out its `previous` policy until its `now`.
+///
+/// `default_change_cost` applies if the situation neither gives a cost nor says that changes are free.
+pub fn follow(
+    plan: &Plan,
+    default_change_cost: f64,
+    given: &v1::Situation,
+    stop: &Stop,
+) -> Result<Followed, Failure> {
+    let (network, pace) = (&plan.network, &mut Pace::new(stop));
+    let mut situation = v1::Situation { follow: false, free_changes: false, ..given.clone() };
+    let Some(mut policy) = situation.previous.take() else {
+        let message = "there is no `previous` policy to follow".into();
+        return Err(Failure::InvalidSituation(vec![Fault { field: "follow".into(), message }]));
+    };
+    if situation.change_cost == 0.0 && !given.free_changes {
+        situation.change_cost = default_change_cost;
+    }
+    let mut followed =
+        Followed { situation, warnings: Vec::new(), lost: Vec::new(), satellites: BTreeMap::new() };
+
+    let earlier = followed.adapt_to_plan(network, &mut policy, pace).map_err(Failure::Halted)?;
+    let changes = policy.changes.take().unwrap_or_default();
+    followed.situation.previous = Some(decisions_and_times(policy));
+
+    let (mut stated, previous) = situation::read(network, &followed.situation)?;
+    let mut previous = previous.unwrap_or_default();
+    let known = known_losses(network, &followed.situation.lost, &earlier, &changes);
+    followed.keep_only_lost_decisions(network, &mut stated);
+
+    let review = Review::new(plan, &previous, &stated, &known, pace).map_err(Failure::Halted)?;
+    followed.apply_review(network, review, &earlier, &mut previous, &mut stated);
+
+    let progress = Progress::new(plan, &previous, &stated, pace).map_err(Failure::Halted)?;
+    followed.keep(network, progress, &stated)?;
+    Ok(followed)
+}
+
+/// A policy with nothing but its decisions and the times of its events.
+fn decisions_and_times(policy: v1::Policy) -> v1::Policy {
+    let v1::Policy { decisions, mut schedule, .. } = policy;
+    schedule.values_mut().for_each(|slot| (slot.earliest, slot.latest) = (None, None));
+    v1::Policy { decisions, schedule, ..Default::default() }
+}
+
+/// The bookings that are lost whatever the plan says, by their indices. They are those that are
+/// `reported` now, those of passes that were lost `earlier`, and any others that the `changes` of the
+/// previous policy list as lost and not as added again.
 fn known_losses(
     network: &Network,
     reported: &[String],
-    passes: &HashMap<String, String>,
+    earlier: &EarlierLosses,
     changes: &v1::Changes,
 ) -> BTreeMap<u32, Cause> {
     let added = HashSet::<_>::from_iter(changes.added.iter().map(|it| &it.start));
     let lost = changes.lost.iter().filter(|it| !added.contains(&it.start));
     let items = lost.filter_map(|it| it.before.as_ref()).flat_map(|it| &it.items);
     let ids = HashSet::<_>::from_iter(reported.iter().chain(items));
+    if ids.is_empty() && earlier.is_empty() {
+        return BTreeMap::new();
+    }
     let cause = |booking: &Booking| {
-        let pass =
-            booking.guard.iter().flatten().find_map(|it| passes.get(&network.choice(it.choice).id));
-        let earlier =
-            pass.map(|reason| if reason == REPORTED { Cause::Reported } else { Cause::Earlier });
-        ids.contains(&booking.id).then_some(Cause::Reported).or(earlier)
+        if ids.contains(&booking.id) {
+            return Some(Cause::Reported);
+        }
+        let mut atoms = booking.guard.iter().flatten();
+        let reason = atoms.find_map(|it| earlier.get(&network.choice(it.choice).id))?;
+        Some(if reason == REPORTED { Cause::Reported } else { Cause::Earlier })
     };
     network
         .bookings
@@ -147,8 +150,69 @@ fn known_losses(
 }
 
 impl Followed {
-    /// Makes it as if the contact had not been booked. If no decision can leave it out, it stays as
-    /// it was, but earns nothing.
+    /// Restates a policy, which may be for an earlier version of the plan, in this plan's epoch, ids
+    /// and antennas. Returns the passes that the policy already had as lost, by their present ids.
+    fn adapt_to_plan(
+        &mut self,
+        network: &Network,
+        policy: &mut v1::Policy,
+        pace: &mut Pace<'_>,
+    ) -> Result<EarlierLosses, Halt> {
+        rebase(policy, network.clock, &network.events[0]);
+        self.warnings.extend(far_from(network, policy, self.situation.now));
+        let earlier = passes::restore(network, policy);
+        let renamed = passes::align(network, policy, pace)?;
+        self.warnings.extend(lacking(network, policy, &renamed));
+        self.rehouse_past_contacts(network, policy);
+        // The operator knows a contact by the id that it had when it was booked.
+        let present = |id: String| renamed.get(&id).cloned().unwrap_or(Some(id));
+        let reported = std::mem::take(&mut self.situation.lost);
+        self.situation.lost = reported.into_iter().filter_map(present).collect();
+        Ok(earlier.into_iter().filter_map(|(id, reason)| Some((present(id)?, reason))).collect())
+    }
+
+    /// Moves past contacts off antennas that the plan no longer has. Their new bookings are waived, as
+    /// they never really took up those antennas.
+    fn rehouse_past_contacts(&mut self, network: &Network, policy: &mut v1::Policy) {
+        let Some(now) = self.situation.now else { return };
+        let rehoused = passes::rehouse(network, policy, now);
+        if let Some(first) = rehoused.first() {
+            let first = quoted(first);
+            self.warnings.push(format!(
+                "past contacts on antennas that the plan lacks are shown on others, as {first} is"
+            ));
+        }
+        self.situation.waive.extend(rehoused);
+    }
+
+    /// Leaves in `lost` only the decisions that were reported by their own ids. A booking's id stands
+    /// for that one contact, which `known_losses` has noted, and not for all that its decisions book.
+    fn keep_only_lost_decisions(&mut self, network: &Network, stated: &mut Situation) {
+        let reported = &mut self.situation.lost;
+        stated.lost.retain(|&decision| reported.contains(&network.choice(decision).id));
+        *reported = stated.lost.iter().map(|&it| network.choice(it).id.clone()).collect();
+    }
+
+    /// Takes the lost contacts out of the previous policy, and gives the others their real times.
+    fn apply_review(
+        &mut self,
+        network: &Network,
+        review: Review,
+        earlier: &EarlierLosses,
+        previous: &mut Previous,
+        stated: &mut Situation,
+    ) {
+        previous.times = review.times;
+        stated.times.extend(review.cut_short);
+        for loss in &review.losses {
+            self.withdraw(network, loss, previous);
+            self.list(network, loss, earlier);
+        }
+        self.warnings.extend(review.doubts.iter().map(|doubt| doubt_warning(network, doubt)));
+    }
+
+    /// Edits the previous policy as if the lost contact had never been booked. If no decision can
+    /// leave the contact out, it stays booked but earns nothing.
     fn withdraw(&mut self, network: &Network, loss: &Loss, previous: &mut Previous) {
         let situation = &mut self.situation;
         let ids = Vec::from_iter(loss.decisions.iter().map(|&it| network.choice(it).id.clone()));
@@ -176,8 +240,8 @@ impl Followed {
         }
     }
 
-    /// `earlier` has the reasons of passes that were lost before.
-    fn list(&mut self, network: &Network, loss: &Loss, earlier: &HashMap<String, String>) {
+    /// Adds a lost contact, with its reason, to the warnings and to the list that answers carry.
+    fn list(&mut self, network: &Network, loss: &Loss, earlier: &EarlierLosses) {
         let decision = loss.way_out.map(|it| it.choice).or(loss.decisions.first().copied());
         let change = Change {
             events: loss.events,
@@ -204,7 +268,8 @@ impl Followed {
         self.lost.push(v1::changes::Activity { reason, ..situation::activity(network, change) });
     }
 
-    /// Requires and settles what has begun, and waives what can no longer be helped.
+    /// Fixes the decisions and times of all that has begun, and waives the bounds that no policy can
+    /// still keep.
     fn keep(
         &mut self,
         network: &Network,
@@ -260,16 +325,16 @@ fn outcome(network: &Network, atom: Atom) -> String {
     format!("{choice} is {}{value}", if atom.holds { "" } else { "not " })
 }
 
-fn doubt(network: &Network, (start, atom): (u32, Atom)) -> String {
+fn doubt_warning(network: &Network, doubt: &Doubt) -> String {
     format!(
         "{}, so the contact that starts at {} may not have had the time that it needed; it counts \
          unless it is reported lost",
-        outcome(network, atom),
-        quoted(&network.events[start as usize])
+        outcome(network, doubt.outcome),
+        quoted(&network.events[doubt.start as usize])
     )
 }
 
-/// A warning on what the plan no longer has of the policy.
+/// A warning if the policy has events that the plan no longer has.
 fn lacking(network: &Network, policy: &v1::Policy, renamed: &passes::Renamed) -> Option<String> {
     let known = HashSet::<_>::from_iter(&network.events);
     let gone = renamed.iter().filter(|(_, new)| new.is_none());
@@ -283,7 +348,7 @@ fn lacking(network: &Network, policy: &v1::Policy, renamed: &passes::Renamed) ->
     ))
 }
 
-/// A warning on a `now` that is allowed, but seldom meant.
+/// A warning if `now` is far outside the policy's schedule. That is allowed, but often a mistake.
 fn far_from(network: &Network, policy: &v1::Policy, now: Option<f64>) -> Option<String> {
     let last = policy.schedule.values().filter_map(|slot| slot.time).fold(0.0, f64::max);
     let now = now.filter(|&now| now < 0.0 || now > 2.0 * last && last > 0.0)?;

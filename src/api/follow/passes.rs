@@ -73,6 +73,9 @@ pub fn rehouse(network: &Network, policy: &mut v1::Policy, now: f64) -> Vec<Stri
         Some(format!("{id}.{antenna}"))
     });
     let rehoused = HashSet::<_>::from_iter(rehoused);
+    if rehoused.is_empty() {
+        return Vec::new();
+    }
     network.bookings.iter().map(|it| &it.id).filter(|id| rehoused.contains(*id)).cloned().collect()
 }
 
@@ -156,9 +159,8 @@ fn matches(network: &Network, previous: &v1::Policy, pace: &mut Pace<'_>) -> Res
         for pass in passes[first..].iter().take_while(|pass| pass.window[0] <= end + DRIFT / unit) {
             pace.spend(4)?;
             let id = &network.choice(pass.decision).id;
-            pairs.extend(
-                rank(contact, (id, pass), previous, unit).map(|rank| (rank, contact.id, id)),
-            );
+            pairs
+                .extend(rank(contact, id, pass, previous, unit).map(|rank| (rank, contact.id, id)));
         }
     }
     pairs.sort_unstable();
@@ -174,13 +176,24 @@ fn matches(network: &Network, previous: &v1::Policy, pace: &mut Pace<'_>) -> Res
     Ok(renamed)
 }
 
-/// Lower for a likelier pass of the contact. `None` if it cannot be the one.
+/// How badly a pass fits a contact. The fields are compared in order, and the lowest rank wins.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// The contact reaches outside the pass by more than `LEEWAY`.
+    sticks_out: bool,
+    has_other_id: bool,
+    /// How far the starts are apart, plus how far the ends are.
+    misfit_seconds: u64,
+}
+
+/// Ranks the pass with this `id` as a match for the contact. `None` if it cannot be the same pass.
 fn rank(
     contact: &Contact<'_>,
-    (id, pass): (&String, &Pass),
+    id: &String,
+    pass: &Pass,
     previous: &v1::Policy,
     unit: f64,
-) -> Option<(bool, bool, u64)> {
+) -> Option<Rank> {
     let ([start, end], [rise, set]) = (contact.times, pass.window);
     let (apart, has_same_id) = ((rise - end).max(start - set) * unit, id == contact.id);
     let is_of_satellite = match previous.satellites.get(contact.id) {
@@ -195,5 +208,6 @@ fn rank(
     };
     let sticks_out = (rise - start).max(end - set) * unit > LEEWAY;
     let misfit = ((rise - start).abs() + (set - end).abs()) * unit;
-    (is_of_satellite && apart <= DRIFT).then_some((sticks_out, !has_same_id, misfit as u64))
+    let rank = Rank { sticks_out, has_other_id: !has_same_id, misfit_seconds: misfit as u64 };
+    (is_of_satellite && apart <= DRIFT).then_some(rank)
 }

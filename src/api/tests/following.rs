@@ -2,7 +2,7 @@
 
 use super::situations::{after, day, pairs, policy, requiring, strong_in, time};
 use super::*;
-use crate::api::Failure;
+use crate::api::{Failure, Limits, admit_and_follow};
 use crate::testing::plans;
 
 fn following(previous: &v1::Policy, now: f64) -> v1::Situation {
@@ -10,7 +10,7 @@ fn following(previous: &v1::Policy, now: f64) -> v1::Situation {
 }
 
 fn spelt_out(plan: &v1::Plan, situation: &v1::Situation) -> Result<v1::Situation, Failure> {
-    Ok(problem(plan).follow(situation, &Stop::default())?.situation)
+    Ok(admit_and_follow(plan, &Limits::default(), situation, &Stop::default())?.situation)
 }
 
 fn lost(policy: &v1::Policy) -> Vec<String> {
