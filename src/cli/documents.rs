@@ -31,7 +31,7 @@ pub struct Documents<'a> {
 }
 
 impl DocumentArgs {
-    /// Checks where each goes, which must not be over one of the `inputs`.
+    /// Checks the path of each document, which must not be that of one of the `inputs`.
     pub fn prepare(
         &self,
         query: &Query,
@@ -90,8 +90,8 @@ impl Documents<'_> {
     }
 }
 
-/// A calendar's revision is the second in which it is written. If that second has begun since the
-/// command did, no command that had ended by then can have used it.
+/// Waits for the next second if this command started in the present one. A calendar's revision is
+/// the second in which it is written, so it then exceeds that of any earlier command.
 fn await_new_second(started: Instant) {
     let into_second =
         Duration::from_nanos(Timestamp::now().subsec_nanosecond().unsigned_abs().into());

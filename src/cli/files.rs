@@ -150,7 +150,8 @@ pub fn graph(args: GraphArgs) -> Result<Exit, Error> {
     write_to(args.output.as_deref(), to_dot(&plan.message, policy.as_ref()).as_bytes(), &inputs)
 }
 
-/// A person's policy does not say what it drops, and an old one may be wrong about it.
+/// Evaluates a policy again. One that a person wrote does not say what it drops, and an old one may
+/// be wrong about that.
 fn evaluated(policy: Input<v1::Policy>, problem: &Problem) -> Result<v1::Policy, Error> {
     let (query, stop) = (Query::evaluate(policy.message), Stop::default());
     match problem.run(&query, EngineArgs::default().resources(&stop, false), &mut drop) {

@@ -89,7 +89,7 @@ impl PolicyFile {
         self.reread.is_some() || self.read.message.epoch.is_some()
     }
 
-    /// Each time stays the instant that it was, if the plan's epoch is another.
+    /// The policy with its times counted from the plan's epoch. Each stays the instant that it was.
     pub fn for_plan(self, plan: &v1::Plan) -> Result<Input<v1::Policy>, Error> {
         let (time_unit, epoch) = (plan.time_unit.clone(), self.read.message.epoch.or(plan.epoch));
         let own = clock_of(&v1::Plan { time_unit, epoch, ..Default::default() });
@@ -101,7 +101,7 @@ impl PolicyFile {
 }
 
 impl PlanArgs {
-    /// The same, where `is_for_server` says whether the plan goes to a server.
+    /// A copy of these arguments that records whether the plan goes to a server.
     pub fn bound_for(&self, is_for_server: bool) -> Self {
         Self { is_for_server, ..self.clone() }
     }
@@ -111,8 +111,8 @@ impl PlanArgs {
         self.read_after(BTreeSet::new(), Stop::default())
     }
 
-    /// The same, where an earlier policy has decisions with these ids. If `stop` ends the reading,
-    /// the error's status is `NoAnswer`.
+    /// Like `read`, but passes keep the `earlier_ids` that a previous policy has for them. If
+    /// `stop` ends the reading, the error's status is `NoAnswer`.
     pub fn read_after(
         &self,
         earlier_ids: BTreeSet<String>,

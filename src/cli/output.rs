@@ -16,7 +16,7 @@ pub fn print_json(message: &dyn Encode) -> Result<Exit, Error> {
     print_with(|out| write_json(message, out))
 }
 
-/// A reader that has had enough, such as `head`, is no failure.
+/// Writes to standard output. It is not a failure if the reader closes the pipe, as `head` does.
 fn print_with(
     write: impl FnOnce(&mut BufWriter<io::StdoutLock>) -> io::Result<()>,
 ) -> Result<Exit, Error> {

@@ -162,7 +162,8 @@ pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
 }
 
 pub fn why(mut args: WhyArgs, started: Instant) -> Result<Exit, Error> {
-    // Both lists are of any length, so they are told apart by their looks.
+    // The files and the options are both lists of any length, so an option is recognised by its
+    // `=`.
     let words = &mut args.common.input.plan;
     let is_option = |word: &PathBuf| word.to_string_lossy().contains('=') && !word.exists();
     let first =

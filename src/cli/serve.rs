@@ -222,7 +222,7 @@ pub fn run(args: ServeArgs) -> Result<Exit, Error> {
         .build()
         .map_err(Error::failure)?;
     let outcome = runtime.block_on(serve(&args, config, access, &location));
-    // Whatever still runs has had its time.
+    // Tasks that are still running have had their grace period, so they are not waited for.
     runtime.shutdown_background();
     outcome.map(|()| Exit::Success)
 }

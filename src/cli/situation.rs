@@ -50,7 +50,7 @@ pub fn pair(text: &str) -> Result<(String, String), String> {
     Ok((id.into(), value.into()))
 }
 
-/// An id that ends in `!` rules its value out.
+/// Adds options to a term. An id that ends in `!`, as from `a!=b`, rules its value out.
 pub fn add_options(term: &mut Option<v1::Term>, options: &[(String, String)]) -> Result<(), Error> {
     for (id, value) in options {
         let term = term.get_or_insert_default();

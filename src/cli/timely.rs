@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::error::{Error, Exit};
 use crate::stop::Stop;
 
-/// Files smaller than this are in memory in moments, and from then on their reader can be stopped.
+/// Files smaller than this load almost at once, and after that their reader can be stopped.
 const SMALL_BYTES: u64 = 64 << 10;
 /// Any reading has at least this long, so that a small file's faults are reported under any limit.
 const GRACE: Duration = Duration::from_millis(50);

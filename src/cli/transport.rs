@@ -15,8 +15,8 @@ use tower::{Service, ServiceExt};
 use crate::api::wire::{self, PREFIX_BYTES, STRICT_HEADER, Schema, Unknown};
 use crate::stop::Stop;
 
-/// In a request's extensions: the plan to send in it. Its id took encoding it, and to do that again
-/// would overrun a time limit.
+/// A request extension that holds the plan to send. The plan was already encoded to compute its id,
+/// and encoding it again could overrun a time limit.
 #[derive(Clone)]
 pub struct EncodedPlan(pub Bytes);
 
@@ -59,13 +59,14 @@ fn with_plan(method: &str, message: &[u8], plan: &[u8]) -> Result<Bytes, Status>
     Ok([&prefix[..], &heading, plan, message].concat().into())
 }
 
-/// Goes by the reply itself, since behind a proxy each call may meet another release.
+/// Fails if the server has ignored fields of the request. Each reply is checked, since behind a
+/// proxy each call may reach a different release.
 fn check_understood<B>(method: &str, request: &[u8], reply: &Response<B>) -> Result<(), Status> {
     if reply.headers().contains_key(STRICT_HEADER.0) || reply.status() != StatusCode::OK {
         return Ok(());
     }
     match Status::from_header_map(reply.headers()).map_or(Code::Ok, |status| status.code()) {
-        // What is left of a valid request need not be valid.
+        // A valid request may become invalid when an old server drops fields from it.
         Code::Ok | Code::InvalidArgument => match dropped(method, request).as_slice() {
             [] => Ok(()),
             fields => Err(Status::failed_precondition(format!(

@@ -55,7 +55,8 @@ struct Walk<'a> {
     schema: &'a Schema,
     tally: Tally,
     pace: Pace<'a>,
-    /// The first loss. It is told only once the file has proved to be a plan.
+    /// The first thing that decoding would lose. It is reported only once the file has proved to be
+    /// a plan.
     lost: Option<String>,
 }
 

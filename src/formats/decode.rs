@@ -35,7 +35,7 @@ pub struct Decoder<'t, 'a> {
     frame: LazyFrame<'t>,
     /// What the numbers being read measure.
     pub quantity: Quantity,
-    /// Where the open message has a date as a bound.
+    /// The position of a bound in the current message that was written as a date, if there is one.
     dated: Option<Position>,
 }
 
@@ -63,7 +63,7 @@ pub fn decode<T: Decode + Default>(
     };
     let mut message = T::default();
     let broken = message.decode(first, &mut decoder).err();
-    // Faults that were found with half a frame may be false.
+    // If the plan's unit and epoch could not be read in full, the other faults may be false.
     if let Some(cause) = decoder.frame.failure().or(broken.clone().filter(Diagnostic::is_halt)) {
         return Err(cause.into());
     }
@@ -129,7 +129,8 @@ impl<'a> Decoder<'_, 'a> {
         Ok(())
     }
 
-    /// Ends a message whose bounds count from the event `start`.
+    /// Ends a message whose bounds count from the event `start`. A date is a valid bound only if
+    /// that event is the origin.
     pub fn bounds_count_from(&mut self, start: &str) {
         if let Some(position) = self.dated.take().filter(|_| start != self.frame.get().origin) {
             let origin = quote(&self.frame.get().origin);
@@ -138,7 +139,7 @@ impl<'a> Decoder<'_, 'a> {
         }
     }
 
-    /// What text that is not a number stands for in this field.
+    /// Reads text that is not a number as a length or a date, if this field may hold one.
     #[cold]
     fn by_the_clock(&mut self, text: &str, complaint: String) -> Result<f64, String> {
         match self.quantity {
@@ -321,7 +322,7 @@ impl<T: Decode + Default> Decode for BTreeMap<String, T> {
     }
 }
 
-/// A field whose value is of no use.
+/// A field whose value is skipped.
 pub struct Ignored;
 
 impl Decode for Ignored {

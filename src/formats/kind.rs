@@ -3,7 +3,7 @@
 use super::diagnostic::Diagnostic;
 use super::passes::NO_TABLE;
 
-/// Any plan has one of these, if only its draft.
+/// The keys of a plan's lists. Even a draft of a plan has one of them.
 const LISTS: [&str; 7] =
     ["events", "episodes", "constraints", "decisions", "contingencies", "bookings", "quotas"];
 
@@ -20,7 +20,8 @@ pub fn is_plan(text: &str) -> bool {
     LISTS.iter().any(|key| has_key(text, key))
 }
 
-/// The faults of a text that was read as a plan, unless nothing suggests that it is one.
+/// The faults to report for a text that failed to read as a plan. If nothing suggests that it was
+/// meant as one, a single fault says so instead.
 pub fn refusal(text: &str, faults: Vec<Diagnostic>) -> Vec<Diagnostic> {
     let is_of_syntax = |it: &Diagnostic| it.message.contains("YAML") || it.message.contains("key");
     let is_telling = |it: &Diagnostic| !is_of_syntax(it) || it.message.contains("did you mean");

@@ -1,4 +1,5 @@
-//! Tokens that keep to the limits and to the stop signal, whoever reads or skips them.
+//! Wraps a stream of tokens, and enforces the limits and the stop signal whether the tokens are
+//! read or skipped.
 
 use std::borrow::Cow;
 

@@ -46,7 +46,7 @@ use token::Tokens;
 /// How a TPN file's probabilistic durations are read.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sigmas {
-    /// As plain ranges, a normal one of this many standard deviations each way.
+    /// As fixed ranges. That of a normal duration reaches this many standard deviations each way.
     Within(f64),
     /// As distributions.
     Auto,
@@ -64,7 +64,7 @@ pub struct Options {
     pub encoding: Option<&'static Encoding>,
     /// The zone of a table's times that state none, or only that they are local.
     pub time_zone: Option<jiff::tz::TimeZone>,
-    /// It stands in for a name that a table lacks.
+    /// The file's name, which stands in for a satellite or station that a table does not name.
     pub file_name: String,
     /// The decisions of an earlier policy, whose ids the passes of a table keep.
     pub earlier_ids: BTreeSet<String>,
@@ -166,7 +166,8 @@ fn tokens<'a>(text: &'a str, options: &'a Options) -> Result<Box<dyn Tokens<'a> 
     metered(text, Tally::new(options.max_bytes), Reading::Keep, &options.stop)
 }
 
-/// YAML may open with a brace as well, but then its first key is not in double quotes.
+/// The tokens of a text in JSON or YAML, counted against the limits. YAML may open with a brace as
+/// JSON does, but then its first key is not in double quotes.
 fn metered<'a>(
     text: &'a str,
     tally: Tally,
@@ -217,7 +218,8 @@ pub fn describe(Fault { field, message }: &Fault) -> String {
     if field.is_empty() { message.clone() } else { format!("{field}: {message}") }
 }
 
-/// What to call a part of a plan. Some exporters name what has no name after its id.
+/// What to call a part of a plan: its name, else its activity, else its id. A name that only
+/// repeats the id, as some exporters write it, is passed over.
 pub fn display_name<'a>(id: &'a str, name: &'a str, activity: &'a str) -> &'a str {
     let is_telling = |text: &&str| !text.trim().is_empty() && text.trim_start_matches('_') != id;
     [name, activity].into_iter().find(is_telling).unwrap_or(id)

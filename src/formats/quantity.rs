@@ -1,4 +1,4 @@
-//! Fields of times and lengths, which may be written by the clock in place of a number.
+//! Fields of times and lengths, which may be written as dates or with units in place of a number.
 
 use std::cell::OnceCell;
 
@@ -14,9 +14,9 @@ pub enum Quantity {
     #[default]
     Number,
     Length,
-    /// From the origin.
+    /// A time, counted from the origin.
     Time,
-    /// From its message's `start`, and so a time if that is the origin.
+    /// A bound, counted from its message's `start`. It is a time if that event is the origin.
     Bound,
 }
 
@@ -32,7 +32,7 @@ impl<T: Decode> Decode for Measured<'_, T> {
     }
 }
 
-/// What of a plan gives its lengths and dates their meaning.
+/// The clock and the origin of a plan, which give its lengths and dates their meaning.
 #[derive(Default)]
 pub struct Frame {
     pub clock: Clock,
@@ -87,7 +87,8 @@ impl Frame {
     }
 }
 
-/// Passes `read` each key of the open map with the start of its value, of which it takes the rest.
+/// Calls `read` with each key of the open map and the first token of its value. `read` must consume
+/// the rest of that value.
 fn entries<'a>(
     tokens: &mut dyn Tokens<'a>,
     mut read: impl FnMut(&str, Token<'a>, &mut dyn Tokens<'a>) -> Result<(), Diagnostic>,

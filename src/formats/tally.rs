@@ -21,9 +21,9 @@ const LARGE: usize = 192 << 20;
 /// A kind of list or map.
 #[derive(Clone, Copy)]
 pub enum Holder {
-    /// What its entries count as, and the bytes that each takes.
+    /// A list, with the part of a plan that its entries count as, and the bytes that each takes.
     List(Option<Part>, usize),
-    /// A booking's resources. The booking itself has counted for the first.
+    /// A booking's resources. The first is not counted, as the booking itself has been.
     Booked,
     /// A small map of ids, such as a term's `all`.
     Ids,
@@ -80,7 +80,7 @@ impl Holder {
     }
 }
 
-/// A method that fails gives the words of the refusal.
+/// The running count for one file. A method that fails returns the message for the user.
 #[derive(Clone)]
 pub struct Tally {
     /// `None` for a file that is not a plan, or whose parts a server counts.
@@ -115,7 +115,8 @@ impl Tally {
     /// Counts the `nth` entry, from 1, of a list or a map.
     #[inline]
     pub fn add(&mut self, holder: Holder, nth: usize) -> Result<(), String> {
-        // A message has no more fields than this, and its list has paid for them.
+        // A message has no more fields than this, and their memory was counted with its entry in a
+        // list.
         if matches!(holder, Holder::Map) && nth <= 16 {
             return Ok(());
         }

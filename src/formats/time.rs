@@ -168,7 +168,8 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
 }
 
-/// Which of the English `names` a word is, in full or by three letters or more, from 1.
+/// The position, from 1, of a word among the English `names`. It may be cut short to three letters
+/// or more.
 fn named(word: &str, names: &str) -> Option<i16> {
     let word = word.to_lowercase();
     let found = names.split(' ').position(|name| word.len() >= 3 && name.starts_with(&word));
@@ -201,7 +202,8 @@ fn date(text: &str) -> Result<Date, String> {
         [year, month, day] if year.len() == 4 && number(year).is_ok() => (year, month, day),
         [one, two, year] if year.len() == 4 => match (number(one), number(two)) {
             (Err(_), _) | (Ok(..=12), Ok(13..)) => (year, one, two),
-            // Whoever writes dots puts the day first.
+            // Day and month could be swapped, unless the date has dots, which always put the day
+            // first.
             (Ok(one), Ok(two @ ..=12)) if one <= 12 && one != two && !text.contains('.') => {
                 return Err(format!(
                     "is ambiguous: write {year}-{one:02}-{two:02} or {year}-{two:02}-{one:02}"

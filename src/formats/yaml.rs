@@ -1,4 +1,5 @@
-//! YAML as tokens, with aliases and merge keys expanded. Only what they copy is kept.
+//! YAML as tokens, with aliases and merge keys expanded. Tokens are kept in memory only where an
+//! alias or a merge may copy them.
 
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
@@ -314,7 +315,7 @@ fn values<'t, 'a>(
     })
 }
 
-/// The tokens, once the budget has paid for a copy of them.
+/// Charges a copy of the tokens to the budget, and returns them if it allows that.
 fn charged<'t, 'a>(
     tape: &'t [(Token<'a>, Position)],
     budget: &mut usize,

@@ -1,7 +1,8 @@
 //! A rough count of a long YAML file from its text, which errs on the low side.
 //!
-//! The parser takes seconds to get to a limit. And where brackets could be a key, as in `- {…}`,
-//! it holds all that is in them before it gives out any of it, which is too late to count.
+//! Counting while parsing is not enough. The parser takes seconds to reach a limit. And where
+//! brackets could be a key, as in `- {…}`, it buffers everything inside them before it yields a
+//! token, so the memory is spent before it can be counted.
 
 use super::diagnostic::{Diagnostic, Lines, Position};
 use super::tally::{Holder, Tally};
@@ -11,7 +12,8 @@ use crate::stop::Pace;
 /// a queue that may be half empty.
 const BYTES_PER_MARK: usize = 400;
 
-/// The file `is_braced` if it is all in one pair of braces, which the parser does not hold.
+/// Checks the text against the limits. It `is_braced` if it is all in one pair of braces, whose
+/// content the parser does not buffer.
 pub fn check(
     text: &str,
     is_braced: bool,

@@ -12,7 +12,8 @@ use crate::stop::Pace;
 
 /// The parser can safely hold the whole of a shorter file.
 const SHORT_FILE: usize = 1 << 20;
-/// What follows this on its line cannot be a key. The parser holds all that could be one.
+/// What follows this marker on its line cannot be a key, so the parser does not buffer it as it
+/// does anything that could be one.
 const DOCUMENT_START: &str = "--- ";
 
 type Marked<'a> = Chain<Chain<RepeatN<char>, Chars<'a>>, Chars<'a>>;

@@ -9,7 +9,8 @@ use super::summary::Answer;
 use crate::api::Response;
 use crate::api::v1::{Alternative, Changes, Status};
 
-/// None unless the query asked about options, and the plan has a policy or may have one.
+/// The sections of the reply. There are none unless the query asked about options, and the plan has
+/// a policy or may have one.
 pub fn sections(answer: Answer, words: &Glossary, most: usize) -> Vec<Section> {
     let (Some(term), Response::Strong(message)) = (answer.query.why_not(), answer.response) else {
         return Vec::new();

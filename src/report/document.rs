@@ -14,7 +14,7 @@ pub enum Block {
     /// A claim, and the reasons for it.
     Point(String, Vec<String>),
     Table(Table),
-    /// Rows that a summary stands for until the reader asks for them.
+    /// A summary, and a table that stays collapsed behind it until the reader asks for it.
     Folded(String, Table),
 }
 

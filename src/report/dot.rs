@@ -135,7 +135,8 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// A choice has no event of its own, so it points at the events where each value first matters.
+    /// Draws the choices. A choice has no event of its own, so it points at the events where each
+    /// value first matters.
     fn add_choices(&mut self) {
         let plan = self.words.plan;
         let decisions = plan.decisions.iter().map(|it| {

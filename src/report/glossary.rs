@@ -196,7 +196,7 @@ impl<'p> Glossary<'p> {
         self.clock.utc(time).unwrap_or_else(|| decimal(time))
     }
 
-    /// The same, with no date if the reader has just seen it in `shown`.
+    /// Like `time`, but with no date if it is that of `shown`, which the reader has just seen.
     pub fn time_beside(&self, time: f64, shown: f64) -> String {
         self.clock.utc_beside(time, shown).unwrap_or_else(|| decimal(time))
     }

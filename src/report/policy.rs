@@ -30,13 +30,13 @@ impl<'a> PolicyView<'a> {
         span.kind == Kind::Uncontrollable && self.situation.guard(span.when) != Presence::Never
     }
 
-    /// The outcomes in any of which a bound that is dropped applies.
+    /// The outcomes under which a dropped bound applies. Any one of them is enough.
     pub fn causes(&self, exposure: &v1::Exposure) -> Vec<String> {
         let span = self.words.span(&exposure.id);
         span.map(|span| self.situation.open_terms(span.when, self.words)).unwrap_or_default()
     }
 
-    /// All but those that are `shown` elsewhere.
+    /// The table of decisions, without those that are `shown` elsewhere.
     pub fn decisions(&self, shown: &HashSet<&str>) -> Option<Section> {
         let decisions = self.words.plan.decisions.iter().filter(|it| !shown.contains(&*it.id));
         let rows = decisions.filter_map(|decision| {
@@ -59,7 +59,7 @@ impl<'a> PolicyView<'a> {
         slots
     }
 
-    /// All but the events that are `shown` elsewhere.
+    /// The table of events, without those that are `shown` elsewhere.
     pub fn schedule(&self, shown: &HashSet<&str>) -> Option<Section> {
         let mut slots = self.slots();
         slots.retain(|(event, _)| !shown.contains(event));
@@ -77,7 +77,8 @@ impl<'a> PolicyView<'a> {
         const TITLE: &str = "How it can fail";
         let point =
             |it: &v1::Exposure| vec![self.words.bounds.of(&it.id).into(), it.reason.clone()];
-        // What breaks a booking or a quota cannot be run at all, so its other risks are beside the point.
+        // A policy that breaks a booking or a quota cannot be run at all, so its other risks do not
+        // matter.
         let broken = broken(self.policy).map(point).collect();
         if let Some(section) = table("What it breaks", &["Booking or quota", "Why"], broken) {
             return section;
@@ -163,7 +164,7 @@ pub fn broken(policy: &v1::Policy) -> impl Iterator<Item = &v1::Exposure> {
     policy.dropped.iter().filter(|exposure| !exposure.reason.is_empty())
 }
 
-/// The tolerance is the one with which a policy is admissible.
+/// Whether a risk is within a bound, with the tolerance that the engine uses to admit a policy.
 pub fn is_within(risk: f64, bound: f64) -> bool {
     risk <= bound * (1.0 + 1e-9)
 }

@@ -1,4 +1,5 @@
-//! Which guards hold under a policy: for display, where "it depends" is answer enough.
+//! Which guards hold under a policy. This is only for display, so a guard that depends on outcomes
+//! is not analysed further.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -68,7 +69,7 @@ impl<'a> Situation<'a> {
         abridge(self.open_terms(when, words), 4).join(", or ")
     }
 
-    /// The alternatives of that condition.
+    /// The terms of that condition, each in words.
     pub fn open_terms(&self, when: &[v1::Term], words: &Glossary) -> Vec<String> {
         if self.guard(when) != Presence::Sometimes {
             return Vec::new();
@@ -84,7 +85,8 @@ pub fn choices_read(when: &[v1::Term]) -> impl Iterator<Item = &str> {
     read.map(String::as_str)
 }
 
-/// The indices of `items`, each after every item whose key it lists. Leaves out any in a loop.
+/// A topological order of `items`, each of which is a key and the keys that it depends on. Items in
+/// a cycle are left out.
 pub fn dependencies_first(items: Vec<(&str, Vec<&str>)>) -> Vec<usize> {
     let mut holders: HashMap<&str, Vec<usize>> = HashMap::new();
     items

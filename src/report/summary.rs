@@ -278,12 +278,13 @@ impl<'a> Answer<'a> {
     }
 }
 
-/// Whether a reward counts as the most, as it does for an answer.
+/// Whether a reward ties with the best one, by the tolerance that the engine uses.
 fn is_tied(reward: f64, most: f64) -> bool {
     most.is_finite() && most - reward <= 1e-9 * most.abs().max(1.0)
 }
 
-/// A sweep's candidates and proven steps, in order of risk. Every candidate is safer than those.
+/// A sweep's candidates and proven steps, in order of risk. Every candidate has less risk than any
+/// proven step.
 pub(super) fn steps_of(message: &v1::SweepRiskResponse) -> Vec<v1::Policy> {
     [&message.candidates[..], &message.policies].concat()
 }
@@ -304,7 +305,8 @@ fn simulation(runs: &v1::Simulation) -> String {
     )
 }
 
-/// Rounded up, but short of the next step, so that the figure as a bound gives this step.
+/// The risk of a step, rounded up but kept below that of the next, so that asking with this figure
+/// as the bound gives this step.
 pub(super) fn step_risk(steps: &[v1::Policy], index: usize, bound: f64) -> String {
     percent_up(
         steps[index].risk,

@@ -4,17 +4,19 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::plan::{IDLE, ORIGIN, Plan, Term, Ticks, guard_holds, satisfied};
 
-/// What a plan still has of a policy that may be of an earlier version of it.
+/// An earlier policy, in this plan's indices. It may have been made for an earlier version of the
+/// plan, and whatever this version lacks is left out.
 #[derive(Clone, Debug, Default)]
 pub struct Previous {
-    /// `IDLE` where it has no value.
+    /// The value of each decision, or `IDLE` where the policy has none.
     pub decisions: Vec<u32>,
     pub times: Vec<Option<Ticks>>,
     /// The decisions whose value is no longer an option, each with that value.
     pub withdrawn: BTreeMap<u32, String>,
 }
 
-/// The bookings between two events, or if none starts at the first, the episodes.
+/// The bookings between two events. If no booking starts at the first event, it is the episodes
+/// between them.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Activity {
     /// As `Network::item_id` numbers them.
@@ -27,13 +29,13 @@ pub struct Activity {
 #[derive(Clone, Debug)]
 pub struct Change {
     pub events: [u32; 2],
-    /// The first that its guards read.
+    /// The first decision that the activity's guards read.
     pub decision: Option<u32>,
     pub before: Option<Activity>,
     pub after: Option<Activity>,
 }
 
-/// The values that labels see: none for a decision that nothing reaches.
+/// The `chosen` values, with `IDLE` for each decision whose guard cannot hold under the others.
 pub(super) fn reached(plan: &Plan, chosen: &[u32]) -> Vec<u32> {
     let mut values = vec![IDLE; chosen.len()];
     for at in plan.decision_order.iter().map(|&at| at as usize) {
@@ -77,7 +79,8 @@ impl Previous {
             let [was_timed, is_timed] = [&self.times[..], times].map(|times| {
                 events.iter().any(|&event| event != ORIGIN && times[event as usize].is_some())
             });
-            // What had no time is new to the plan, and what has lost its option still took place.
+            // An activity that had no times before is new to the plan. One whose option has been
+            // withdrawn was still part of the previous policy.
             let is_new = has_schedule && is_timed && !was_timed;
             if was_timed && read.is_some_and(|decision| self.withdrawn.contains_key(&decision)) {
                 change.before.get_or_insert_with(|| empty(&self.times));

@@ -30,10 +30,10 @@ pub struct Loss {
     pub events: [u32; 2],
     pub before: Activity,
     pub cause: Cause,
-    /// The decisions that it hangs on, nearest first. One that a contact which stands hangs on too is
-    /// among them only if it has a reward and there is no way out.
+    /// The decisions that the contact depends on, nearest first. One that a surviving contact also
+    /// depends on is included only if it has a reward and there is no `way_out`.
     pub decisions: Vec<u32>,
-    /// One of those, with an option that leaves the contact out.
+    /// One of those decisions, with an option that leaves the contact out.
     pub way_out: Option<Atom>,
     pub has_begun: bool,
 }
@@ -50,7 +50,7 @@ pub struct Doubt {
 pub struct Review {
     pub losses: Vec<Loss>,
     pub doubts: Vec<Doubt>,
-    /// The policy's times, with each contact put off whose window has yet to open.
+    /// The policy's times, with each contact postponed whose window has yet to open.
     pub times: Vec<Option<Ticks>>,
     /// The ends of contacts that started so late that they last until their windows close.
     pub cut_short: Vec<(u32, Ticks)>,
@@ -83,7 +83,8 @@ struct Reviewer<'a> {
 }
 
 impl Review {
-    /// `known` has bookings that are lost whatever the plan says. So are those that read a lost decision.
+    /// Reviews every contact of the previous policy. The bookings in `known` are lost whatever the
+    /// plan says, and so are those that depend on a lost decision.
     pub fn new(
         plan: &Plan,
         previous: &Previous,
@@ -137,7 +138,8 @@ impl Review {
     }
 }
 
-/// The decisions that the bookings read, and then those that their guards read.
+/// The choices that the bookings' guards read, then those that the guards of these choices read,
+/// and so on.
 fn behind(network: &Network, bookings: &[u32]) -> Vec<u32> {
     let guards = bookings.iter().flat_map(|&at| &network.bookings[at as usize].guard);
     let mut seen = BTreeSet::new();
@@ -152,7 +154,7 @@ fn behind(network: &Network, bookings: &[u32]) -> Vec<u32> {
 }
 
 impl<'a> Reviewer<'a> {
-    /// Those that the policy has booked.
+    /// The contacts that the policy has booked, by their start and end events.
     fn contacts(&self) -> BTreeMap<[u32; 2], Contact<'a>> {
         let (network, mut contacts) = (&self.plan.network, BTreeMap::<_, Contact>::new());
         for (booking, at) in network.bookings.iter().zip(0..) {
@@ -198,7 +200,8 @@ impl<'a> Reviewer<'a> {
         [opens, bounds().filter(|it| it.end == end).filter_map(|it| it.max).min()]
     }
 
-    /// A contact cannot have started if its window has yet to open.
+    /// Postpones a contact to the opening of its window if that is still to come, as it cannot have
+    /// started.
     fn put_off(&mut self, events: [u32; 2], contact: &Contact<'_>) {
         let ([opens, closes], [start, end]) =
             (self.window(events, contact), events.map(|it| it as usize));
@@ -271,7 +274,7 @@ impl<'a> Reviewer<'a> {
         drawn.last().copied().filter(|_| is_missed && drawn.iter().all(|&it| self.is_known(it)))
     }
 
-    /// By observation, or as the plan leaves no other outcome.
+    /// Whether an outcome is known to hold, because it was observed or the plan allows no other.
     fn is_known(&self, atom: Atom) -> bool {
         let certain = || match &self.plan.network.choice(atom.choice).kind {
             ChoiceKind::Contingency(odds) if odds.cases.is_empty() => {

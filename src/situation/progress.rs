@@ -14,11 +14,13 @@ use crate::temporal::{Edge, windows};
 pub struct Progress {
     pub require: BTreeSet<Atom>,
     pub times: Vec<(u32, Ticks)>,
-    /// Bounds and bookings that are over, and that would count against a policy.
+    /// Bounds and bookings that lie in the past, and that would count against a policy unless they
+    /// were waived.
     pub over: Vec<u32>,
-    /// Those that are under way, and that nothing can save.
+    /// Bounds and bookings that are under way, and that no policy can still keep.
     pub doomed: Vec<u32>,
-    /// The bookings that have begun and are over, doomed or waived already. They still take their time.
+    /// The bookings that have begun, and are `over`, `doomed` or already waived. They still occupy
+    /// their resources.
     pub excused: Vec<u32>,
 }
 
@@ -28,7 +30,7 @@ struct Follower<'a> {
     now: Ticks,
     values: Vec<u32>,
     times: Vec<Option<Ticks>>,
-    /// By event: it has happened, or belongs to a booking that has begun.
+    /// For each event, whether it has happened or belongs to a booking that has begun.
     settled: Vec<bool>,
     progress: Progress,
 }
@@ -83,7 +85,8 @@ impl<'a> Follower<'a> {
         self.times.iter().map(|time| time.unwrap_or(0)).collect()
     }
 
-    /// By event: it belongs to something that was left out, so that its time is only a placeholder.
+    /// For each event, whether it belongs only to what the policy left out, so that its time is a
+    /// placeholder.
     fn idle_events(&self) -> Vec<bool> {
         let (network, count) = (&self.plan.network, self.times.len());
         let [mut used, mut unbooked, mut in_episode, mut left_out] =
@@ -229,7 +232,8 @@ impl<'a> Follower<'a> {
             let is_over = !item.uncontrollable
                 && !active.is_empty()
                 && active.iter().all(|it| self.is_over(it));
-            // An episode from the origin to a booking is a wait for it, and no start of anything.
+            // An episode from the origin to a booking only waits for that booking, so it does not
+            // count as begun.
             let has_set_out = item.start == ORIGIN
                 && self.now > 0
                 && !active.is_empty()

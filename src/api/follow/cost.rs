@@ -4,20 +4,22 @@ use std::collections::HashSet;
 
 use crate::api::v1;
 
-/// A power of ten so small that changing every decision costs less than the least gain there can be.
+/// The default cost of a change, which only breaks ties. It is a power of ten so small that
+/// changing every decision costs less than the smallest possible gain in reward.
 pub fn token_change_cost(plan: &v1::Plan) -> f64 {
     let cost = least_gain(plan) / (plan.decisions.len() + 1).max(999) as f64;
     format!("1e{}", cost.log10().floor()).parse().unwrap_or(0.0)
 }
 
-/// The largest round step that all rewards are multiples of. With none, a millionth of a unit, or
-/// of the least reward if that is less.
+/// The smallest possible gain in reward: the largest round step that all rewards are multiples of.
+/// If there is none, it is a millionth of 1 or of the least reward, whichever is less.
 fn least_gain(plan: &v1::Plan) -> f64 {
     let rewards = plan.decisions.iter().flat_map(|it| &it.options).map(|it| it.reward.abs());
     let rewards: Vec<f64> = rewards.filter(|it| it.is_normal()).collect();
     let least = rewards.iter().copied().reduce(f64::min).unwrap_or(1.0);
     let finest = 1e-6 * least.min(1.0);
-    // A decision that reads an outcome earns only a share of its reward.
+    // A decision whose guard depends on an outcome earns its reward times a probability, so no
+    // round step divides the gains.
     let contingencies: HashSet<&String> = plan.contingencies.iter().map(|it| &it.id).collect();
     let terms = plan.decisions.iter().flat_map(|it| &it.when);
     let mut read = terms.flat_map(|it| it.all.keys().chain(it.none.iter().map(|it| &it.choice)));

@@ -25,7 +25,8 @@ fn names(id: &str, satellite: &str) -> bool {
     id.strip_prefix(satellite).is_some_and(|rest| rest.starts_with('-'))
 }
 
-/// What a policy with these decisions must say for its passes to be found again.
+/// The satellite of each booked pass whose id does not start with it. A policy records these, so
+/// that a re-plan can find its passes again.
 pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
     let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
     let untold = booked.filter_map(|&(decision, _)| {
@@ -35,8 +36,8 @@ pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<Strin
     untold.collect()
 }
 
-/// Books again the passes that the policy has as lost, so that they are found as any others are.
-/// Returns why each was lost.
+/// Puts the passes that the policy lists as lost back into its schedule, so that they are matched
+/// like any others. Returns why each was lost.
 pub fn restore(network: &Network, policy: &mut v1::Policy) -> BTreeMap<String, String> {
     let mut reasons = BTreeMap::new();
     let Some(changes) = policy.changes.as_mut().filter(|_| !network.passes.is_empty()) else {
@@ -62,8 +63,8 @@ pub fn restore(network: &Network, policy: &mut v1::Policy) -> BTreeMap<String, S
     reasons
 }
 
-/// Gives each contact that is over, on an antenna that the plan no longer has, one that it has, so
-/// that the contact still counts. Returns the ids of the bookings that stand in.
+/// Moves each finished contact whose antenna has left the plan to the first antenna of its pass, so
+/// that the contact still counts. Returns the ids of the bookings that it now uses.
 pub fn rehouse(network: &Network, policy: &mut v1::Policy, now: f64) -> Vec<String> {
     let rehoused = network.passes.iter().filter_map(|pass| {
         let Choice { id, values, .. } = network.choice(pass.decision);

@@ -11,12 +11,12 @@ use super::{ORIGIN, SKIP, Writer, groups};
 use crate::api::v1::{self, distribution::Kind};
 use crate::formats::diagnostic::Diagnostic;
 
-/// A satellite as its contacts need it.
+/// What the contacts of one satellite have in common.
 struct Craft {
     satellite: Satellite,
-    /// One with no band is in a band of its own.
+    /// The radio band. A satellite that names none gets a band of its own.
     band: String,
-    /// The episode of a contact that nature ends, with no id, events or guard yet.
+    /// The template for a contact of uncontrollable length. It has no id, events or guard yet.
     uncertain: Option<v1::Episode>,
 }
 
@@ -29,7 +29,7 @@ struct Contact<'a> {
 }
 
 impl Contact<'_> {
-    /// The contingencies of the spells that overlap the pass.
+    /// The ids of the weather contingencies whose spells of rain overlap the pass.
     fn skies(&self) -> impl Iterator<Item = &String> {
         let [rise, set] = self.window;
         let spells = self.site.spells.iter();
@@ -70,7 +70,7 @@ impl Writer<'_> {
             let uncertain = uncertain.transpose().map_err(Diagnostic::whole_file)?.flatten();
             let band = satellite.band.clone().unwrap_or(name.into());
             let craft = Craft { satellite, band, uncertain };
-            // Each has a copy of its past contacts.
+            // Each satellite keeps its own copy of its past contacts' lengths, which takes memory.
             let bytes = craft.uncertain.as_ref().map_or(0, prost::Message::encoded_len);
             self.room.take("satellites", Size { rules: 1, id_bytes: bytes, ..Size::default() })?;
             self.room.work(self.settings.satellites.len() * 10)?;

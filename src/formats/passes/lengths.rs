@@ -105,7 +105,8 @@ impl Contact {
         })
     }
 
-    /// An episode that nature ends, with no id, events or guard yet. `None` for a fixed length.
+    /// An uncontrollable episode for the contact, with no id, events or guard yet. `None` if the
+    /// contact has a fixed length.
     pub fn uncertain(
         &self,
         satellite: &str,

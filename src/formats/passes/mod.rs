@@ -1,4 +1,4 @@
-//! A table of passes and a few words on the network, as an ordinary plan.
+//! Builds an ordinary plan from tables of passes and an optional network file.
 
 mod contacts;
 mod lengths;
@@ -80,7 +80,7 @@ pub fn read_network(
 /// What is wrong with tables of passes.
 #[derive(Debug)]
 pub struct Refusal {
-    /// By its place among the files. Absent: it is about all of them.
+    /// The index of the file at fault. `None` if the fault is about all of them.
     pub file: Option<usize>,
     pub faults: Vec<Diagnostic>,
 }
@@ -135,7 +135,8 @@ fn plan(
     Ok(PlanFile { plan: writer.plan, warnings, summary, source: Source(Kept::Nothing) })
 }
 
-/// A misspelt name would otherwise leave its station or satellite with the defaults, unnoticed.
+/// Warns of entries in the network file that match no pass. A misspelt name would otherwise leave
+/// its station or satellite with the defaults, unnoticed.
 fn unused_entries(settings: &Settings, passes: &[Pass]) -> Vec<String> {
     let stations = (Vec::from_iter(settings.stations.keys()), groups(passes, |it| &it.station));
     let satellites =
@@ -164,7 +165,7 @@ fn groups<'a>(passes: &'a [Pass], name: fn(&Pass) -> &String) -> Groups<'a> {
     groups
 }
 
-/// The plan as it is written. Its times are seconds from the epoch.
+/// Builds the plan. Its times are seconds from the epoch.
 struct Writer<'a> {
     settings: &'a Settings,
     passes: &'a [Pass],

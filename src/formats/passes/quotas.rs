@@ -15,7 +15,7 @@ fn share(pass: &Pass) -> v1::quota::Share {
     v1::quota::Share { when: vec![v1::Term { none, ..Default::default() }], amount: 1.0 }
 }
 
-/// Of a quota with this many shares, of passes with ids as long as this one's.
+/// The size of a quota with this many shares, if their passes have ids as long as that of `pass`.
 fn size(shares: usize, pass: &Pass) -> Size {
     Size { shares: 1 + shares, id_bytes: pass.id.len(), ..Size::default() }
 }
@@ -45,7 +45,8 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Days run from the epoch, and a pass is in that of its middle.
+    /// Adds a quota for each day. Days are counted from the epoch, and a pass belongs to the day
+    /// that its midpoint is in.
     fn add_days(&mut self, name: &str, passes: &[&Pass], range: &Range) -> Result<(), Diagnostic> {
         let epoch = self.epoch;
         let day_of = |pass: &Pass| pass.middle().duration_since(epoch).as_hours() / 24;
@@ -55,7 +56,8 @@ impl Writer<'_> {
         for day in first..=last {
             let start = day as f64 * DAY;
             let date = self.written(start, "%Y-%m-%d");
-            // A table from noon to noon cannot hold two days' contacts.
+            // A day that the table covers only in part gets that fraction of the minimum. Otherwise
+            // a table from noon to noon would need two days' contacts.
             let covered = self.horizon[1].min(start + DAY) - self.horizon[0].max(start);
             let asked = range.min.map(|min| min.0);
             let min =
@@ -89,7 +91,8 @@ impl Writer<'_> {
         let windows: Vec<_> =
             passes.iter().map(|it| [it.rise, it.set].map(|at| self.time(at))).collect();
         let start = if self.settings.epoch.is_some() { 0.0 } else { self.horizon[0] };
-        // They are counted before any is written, as a long table can need very many.
+        // The quotas are counted against the limits before any is written, as a long table can need
+        // very many.
         let mut found = Vec::new();
         for stretches in stretches(recorder, &windows, [start, self.horizon[1]]) {
             self.room.work(windows.len())?;

@@ -1,16 +1,18 @@
-//! A recorder that must not overflow, as counts of contacts.
+//! Turns "the on-board recorder must not overflow" into minimum numbers of contacts.
 //!
-//! It overflows only if in some stretch of time it gains more than it holds and contacts take off. A
-//! contact may lie anywhere in its pass, so it counts only for stretches that hold the whole pass.
+//! A recorder overflows only if, in some stretch of time, the data that it gains exceeds its
+//! capacity plus what the contacts download. A contact may lie anywhere in its pass, so it counts
+//! only for stretches that contain the whole pass.
 
 use super::settings::Recorder;
 
-/// At least `contacts` of the passes that rise after one does and set before another does.
+/// A stretch of time in which at least `contacts` passes must be booked. It has the passes that
+/// rise after the pass `after` rises, and set before the pass `until` sets.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Stretch {
-    /// Absent: from the start.
+    /// `None` if the stretch begins when the recorder starts.
     pub after: Option<usize>,
-    /// Absent: to the end.
+    /// `None` if the stretch lasts until the recorder stops.
     pub until: Option<usize>,
     pub contacts: f64,
 }
@@ -25,8 +27,9 @@ impl Stretch {
     }
 }
 
-/// The stretches that no shorter one implies, for one start after another, latest first. `windows`
-/// are in order of their rises, and the recorder runs from `start` to `end`.
+/// The stretches whose minimum does not follow from that of a shorter one. They are grouped by
+/// where they begin, latest first. `windows` are in order of their rises, and the recorder runs
+/// from `start` to `end`.
 pub fn stretches(
     recorder: &Recorder,
     windows: &[[f64; 2]],
@@ -41,7 +44,7 @@ pub fn stretches(
     ends.push((None, end));
     let mut starts = vec![(None, start, initial)];
     starts.extend(passes.map(|(at, window)| (Some(at), window[0].max(start), 0.0)));
-    // For each end, the most that a later start has asked for.
+    // For each end, the most contacts that a stretch with that end and a later start requires.
     let mut asked = vec![0.0; ends.len()];
     starts.into_iter().rev().map(move |(after, from, held)| {
         let (mut found, mut most) = (Vec::new(), 0.0);

@@ -1,5 +1,8 @@
-//! What a plan that is made from a table may still grow by. A few rows and a few words on the network
+//! Holds a plan that is generated from a table to the limits. A few rows and a short network file
 //! can stand for millions of parts, so those are counted before they are written.
+//!
+//! `Tally` does a different job. It counts what a file already holds, one entry at a time, and must
+//! never count too much. This predicts the size of parts that do not exist yet, ids included.
 
 use crate::api::Part;
 use crate::formats::Options;
@@ -28,7 +31,7 @@ pub struct Size {
 }
 
 impl Size {
-    /// Roughly.
+    /// An estimate of the bytes that these parts take in memory.
     fn memory(&self) -> usize {
         let ids = |count: usize| count.saturating_mul(self.id_bytes);
         [
@@ -46,7 +49,7 @@ impl Size {
 
 pub struct Room<'a> {
     options: &'a Options,
-    /// In the order of `take`.
+    /// How much of each limit is used, in the order in which `take` lists them.
     taken: [usize; 7],
     pace: Pace<'a>,
 }
@@ -56,7 +59,8 @@ impl<'a> Room<'a> {
         Self { options, taken: [0; 7], pace: Pace::new(&options.stop) }
     }
 
-    /// `what` is the plural of that which needs the room.
+    /// Counts `size` against the limits. `what` names the things being added, in the plural, for
+    /// the refusal.
     pub fn take(&mut self, what: &str, size: Size) -> Result<(), Diagnostic> {
         let Options { limits, max_bytes, .. } = self.options;
         let needs = [

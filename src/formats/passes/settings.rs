@@ -10,7 +10,7 @@ use crate::api::Fault;
 use crate::formats::decode::{Decode, Decoder, Step};
 use crate::formats::token::Token;
 
-/// The entry that gives every other what it leaves out.
+/// The name of the entry that supplies the values which other entries leave out.
 pub const DEFAULT: &str = "default";
 
 /// Structs that are read key by key. A `short` one may be written as one of its values alone.
@@ -52,12 +52,12 @@ read_by_key! {
         rain: Option<Rain>,
     }
     Outage {
-        /// Absent: all of the station's.
+        /// If absent, the outage is of all the station's antennas.
         antenna: Option<String>,
         start: Option<Moment>,
         end: Option<Moment>,
     }
-    /// With no times, each whole day.
+    /// A period in which it may rain. With no times, it stands for each whole day.
     Spell short chance {
         chance: Option<Chance>,
         start: Option<Moment>,
@@ -66,9 +66,9 @@ read_by_key! {
     Satellite {
         priority: Option<Amount>,
         band: Option<String>,
-        /// Absent: the whole pass.
+        /// If absent, a contact lasts for the whole pass.
         contact: Option<Contact>,
-        /// Absent: rain loses the contact.
+        /// How much longer a contact takes in rain. If absent, a contact in rain is lost.
         rain_adds as "rainAdds": Option<Length>,
         contacts_per_day as "contactsPerDay": Option<Range>,
         recorder: Option<Recorder>,
@@ -91,7 +91,7 @@ read_by_key! {
     Recorder {
         capacity: Option<Amount>,
         per_hour as "perHour": Option<Amount>,
-        /// Absent: all that it holds.
+        /// How much one contact downloads. If absent, it empties the recorder.
         per_contact as "perContact": Option<Amount>,
         initial: Option<Amount>,
     }
@@ -111,7 +111,7 @@ impl Decode for Rain {
     }
 }
 
-/// A table's names are matched however they are typed.
+/// The entry for a name from a table. Without an exact match, case and spacing are ignored.
 fn entry<T: Clone + Default>(entries: &BTreeMap<String, T>, name: &str) -> T {
     let wanted = folded(name);
     let alike = || entries.iter().find(|(key, _)| folded(key) == wanted);
@@ -150,7 +150,8 @@ impl Settings {
         Listed::new(names)
     }
 
-    /// Gives the entry of a name that several have to each of them.
+    /// Where several satellites or stations share a name, copies the entry for that name to each of
+    /// them.
     pub fn with_namesakes(&self, namesakes: &[Namesake]) -> Self {
         fn share<'a, T: Clone>(
             entries: &BTreeMap<String, T>,
@@ -175,7 +176,7 @@ impl Settings {
         }
     }
 
-    /// What is wrong between values that are each well formed.
+    /// The faults in combinations of values that are each well formed.
     pub fn faults(&self) -> Vec<Fault> {
         let mut faults = Vec::new();
         let mut add = |list: &str, name: &str, found: Vec<(String, String)>| {

@@ -19,7 +19,7 @@ pub struct Site {
     pub station: Station,
     /// The ids of its resources.
     antennas: Vec<String>,
-    /// The place among those of each antenna that the table names.
+    /// For each antenna that the table names, its index in `antennas`.
     named: HashMap<String, usize>,
     /// Each spell of possible rain, with the id of its contingency.
     pub spells: Vec<([f64; 2], String)>,
@@ -43,8 +43,8 @@ impl Station {
     }
 }
 
-/// The names of a station's antennas, and the place among them of each that its passes name. They
-/// are the network file's, if that has any.
+/// The names of a station's antennas, and the index among them of each antenna that its passes
+/// name. If the network file lists antennas, those are the names.
 fn antennas_of(
     name: &str,
     station: &Station,
@@ -94,7 +94,8 @@ impl Writer<'_> {
         let outages = station.outages.iter().flatten().map(|it| ("outage", it.start));
         let rain = station.rain.iter().flat_map(|it| &it.0).map(|it| ("spell of rain", it.start));
         for (what, start) in outages.chain(rain) {
-            // One that is a few days off may be meant for another table. This is likelier a slip.
+            // A date a few days outside the table may be meant for another table. One that is most
+            // of a year away is more likely a typing error.
             let near = first - 300.0 * DAY..last + 300.0 * DAY;
             if let Some(Moment::Once(start)) = start
                 && !near.contains(&self.time(start))
@@ -107,7 +108,7 @@ impl Writer<'_> {
         Ok(Site { station, antennas, named, spells })
     }
 
-    /// Returns its id.
+    /// Adds an antenna to the plan as a resource, and returns its id.
     fn add_antenna(
         &mut self,
         site: &str,
@@ -119,7 +120,7 @@ impl Writer<'_> {
         let mut resource = v1::Resource { id: id.clone(), ..Default::default() };
         let rules = |rules, id_bytes| Size { rules, id_bytes, ..Size::default() };
         self.room.take("stations", rules(1, 100 + 2 * id.len()))?;
-        // Set-up and teardown reach past the passes.
+        // An outage just outside the passes still matters, as set-up and teardown reach past them.
         let ([first, last], [before, after]) = (self.horizon, station.margins());
         for outage in station.outages.iter().flatten() {
             let mut spans = self.occurrences(outage.start, outage.end);
@@ -181,12 +182,14 @@ impl Writer<'_> {
         Ok(spells)
     }
 
-    /// The times that a span stands for while there are passes. With no ends, it is each whole day.
+    /// The intervals that a one-off or daily period covers during the passes. A period with no
+    /// start and end stands for each whole day.
     fn occurrences(&self, start: Option<Moment>, end: Option<Moment>) -> Vec<[f64; 2]> {
         let [first, last] = self.horizon;
         match (start.unwrap_or_default(), end.unwrap_or_default()) {
             (Moment::Once(start), Moment::Once(end)) => {
-                // What is far from any pass only has to cover it.
+                // An end far from every pass is clamped, which does not change the passes that are
+                // covered.
                 let near = |at| self.time(at).clamp(first - 400.0 * DAY, last + 400.0 * DAY);
                 Vec::from_iter(Some([start, end].map(near)).filter(|span| span[0] < span[1]))
             }

@@ -85,7 +85,8 @@ read_from_text! {
     Timestamp, "a date and time", time::instant;
 }
 
-/// Their names, or a count that stands for 1, 2 and so on. None: one, with no name of its own.
+/// The antennas' names, or a count that stands for the names 1, 2 and so on. An empty list means
+/// one antenna with no name of its own.
 #[derive(Clone, Default)]
 pub struct Antennas(pub Vec<String>);
 

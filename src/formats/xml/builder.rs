@@ -232,7 +232,7 @@ impl<'r, 'a, 'i> Builder<'r, 'a, 'i> {
         None
     }
 
-    /// A guard that can hold, as a plan writes it.
+    /// Converts a satisfiable guard into a plan's `when`.
     pub fn when(&mut self, guard: &Guard, element: Node) -> Option<Vec<v1::Term>> {
         const TERM_BYTES: usize = 600;
         let mut when = Vec::new();

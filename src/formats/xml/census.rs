@@ -9,7 +9,8 @@ use crate::stop::Pace;
 const NODE_BYTES: usize = 72;
 /// The parser compares each attribute of an element with every other.
 const MOST_ATTRIBUTES: usize = 256;
-/// Far deeper than any guard may be, so that those get their own refusal.
+/// The deepest nesting. It is far more than any guard may have, so that a guard that is too deep
+/// gets the more helpful message about `--max-depth`.
 const DEEPEST: usize = 1_000_000;
 
 #[derive(Default)]

@@ -105,7 +105,8 @@ fn conjoin(left: &[Literal], right: &[Literal]) -> Option<Term> {
     Some(term)
 }
 
-/// Drops terms that only narrow another. It is quadratic and only tidies, so large guards skip it.
+/// Drops each term that implies another term (absorption). This takes quadratic time and only
+/// tidies, so large guards skip it.
 fn without_absorbed(terms: BTreeSet<Term>) -> BTreeSet<Term> {
     if terms.len() > 64 {
         return terms;

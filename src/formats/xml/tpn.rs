@@ -296,7 +296,8 @@ fn add_tails(tails: &[Tail], builder: &mut Builder) {
     taken.extend(builder.plan.contingencies.iter().map(|it| it.id.clone()));
     let origin = builder.plan.events.first().map(|event| event.id.clone()).unwrap_or_default();
     let Sigmas::Within(sigmas) = builder.options.sigmas else { return };
-    // Every tail joins every scope, so these can far outgrow the file.
+    // Every tail is added to the scope of every chance constraint, so the scopes can take far more
+    // memory than the file.
     let scoped = tails.len().saturating_mul(builder.plan.chance_constraints.len());
     if let Err(excess) = builder.tally.spend(scoped.saturating_mul(2 * size_of::<String>())) {
         return builder.reader.give_up(Diagnostic::whole_file(excess));

@@ -11,7 +11,7 @@ type Amounts = Vec<(f64, String)>;
 
 /// "Change (at least 20) would overrun Trip (at most 15) by 5."
 pub fn overrun(cycle: &Cycle, words: &Glossary, most: usize) -> String {
-    // Between what takes time and what gives it, a bound of zero only puts events in order.
+    // A minimum of zero only puts two events in order, and adds no time to either side.
     let is_link = |bound: &&Bound| {
         let span = words.span(&bound.id).filter(|it| it.kind != Kind::Uncontrollable);
         let is_dated = span.is_some_and(|it| words.date_of(it, 0.0).is_some());
@@ -46,7 +46,8 @@ pub fn overrun(cycle: &Cycle, words: &Glossary, most: usize) -> String {
     }
 }
 
-/// The time that some bounds take, and the time that they give, each as amounts with words.
+/// Splits bounds into those that need time and those that allow it, each as an amount with its
+/// description.
 fn sides(bounds: &[&Bound], words: &Glossary) -> (Amounts, Amounts) {
     let mut ranges: HashMap<&str, (Option<f64>, Option<f64>)> = HashMap::new();
     for bound in bounds {
@@ -78,7 +79,8 @@ fn sides(bounds: &[&Bound], words: &Glossary) -> (Amounts, Amounts) {
                 format!("the {quality} of {label} ({} to {})", decimal(min), words.amount(max)),
             )
         };
-        // Nature plays against the schedule: its maximum takes time, and its minimum gives it.
+        // An uncontrollable duration is taken at its worst: its maximum needs time, and its minimum
+        // allows it.
         match (ranges.remove(id).unwrap_or_default(), words.is_uncontrollable(id)) {
             ((Some(min), None), false) => needed.push(one("at least", min)),
             ((None, Some(max)), false) => allowed.push(one("at most", max)),
@@ -92,7 +94,7 @@ fn sides(bounds: &[&Bound], words: &Glossary) -> (Amounts, Amounts) {
     (needed, allowed)
 }
 
-/// One side of a cycle. The smallest bounds are the first to go unnamed.
+/// Describes one side of a cycle. If it has too many bounds to name, the smallest are left out.
 fn phrase(bounds: Amounts, words: &Glossary, most: usize) -> String {
     let mut by_size: Vec<_> = (0..bounds.len()).collect();
     by_size.sort_by(|a, b| bounds[*b].0.abs().total_cmp(&bounds[*a].0.abs()));

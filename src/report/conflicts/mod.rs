@@ -48,8 +48,8 @@ fn subject(conflict: &v1::Conflict, words: &Glossary, most: usize) -> String {
     }
 }
 
-/// What a term says of each decision, with the reward of the options that it allows, if they have
-/// one and the same.
+/// Describes what a term says of each decision. The reward is added if all the options that the
+/// term allows have the same one.
 pub fn options<'t>(term: &'t v1::Term, words: &Glossary) -> Vec<(&'t str, String)> {
     let mut ids: Vec<&str> = term.all.keys().map(String::as_str).collect();
     ids.extend(term.none.iter().map(|it| it.choice.as_str()));
@@ -80,12 +80,12 @@ pub fn options<'t>(term: &'t v1::Term, words: &Glossary) -> Vec<(&'t str, String
 fn outcome(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary) -> String {
     let kept = conflict.chance_constraints.iter().map(|id| words.chance_constraints.of(id).into());
     let kept = and_list(&kept.collect::<Vec<_>>());
-    // All that may be proven is that the bound is passed.
+    // The proof may show only that the risk is over the bound, and not by how much.
     let risk = match conflict.min_risk {
         risk if risk > risk_bound * (1.0 + 1e-6) => {
             format!("fails with probability at least {}", percent_down(risk, risk_bound))
         }
-        // With distributions, a proof may stop just short of it.
+        // With distributions, the proven risk may fall just short of the bound.
         risk if risk < risk_bound => {
             format!("fails with probability about {} or more", exact_percent(risk_bound))
         }
@@ -100,7 +100,8 @@ fn outcome(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary) -> String
     }
 }
 
-/// The conditions of a cause, other than those that follow from its heading or from each other.
+/// The "If …, then" that opens the sentence for a cycle or an overload. It leaves out conditions
+/// that follow from the conflict's heading or from each other.
 fn premise(
     [causes, unless]: [&[v1::Assignment]; 2],
     conflict: &v1::Conflict,
@@ -124,7 +125,7 @@ fn premise(
     let forced: HashSet<_> =
         words.plan.decisions.iter().filter(is_forced).map(|it| &it.id).collect();
     let mut tests: Vec<_> = tests.filter(|(it, _)| !forced.contains(&it.choice)).collect();
-    // Where the list is cut short, the outcomes are what the reader cannot do without.
+    // If the list has to be cut short, outcomes come first, as the reader needs them most.
     if tests.len() > most {
         let drawn: HashSet<_> = words.plan.contingencies.iter().map(|it| &it.id).collect();
         tests.sort_by_key(|(it, _)| !drawn.contains(&it.choice));

@@ -32,8 +32,9 @@ pub fn summary(conflict: &v1::Conflict, words: &Glossary, most: usize) -> Vec<St
     lines
 }
 
-/// Unless everything is to be listed, a task of an overload, or one of many bookings, stands for its
-/// window and its length.
+/// The items of a conflict that its cycles, overloads and totals do not name. Unless everything is
+/// to be listed, this also leaves out the windows and lengths of tasks in an overload, and those of
+/// bookings if there are many.
 fn untold<'c>(conflict: &'c v1::Conflict, words: &Glossary, most: usize) -> HashSet<&'c str> {
     let mut untold: HashSet<&str> = conflict.items.iter().map(String::as_str).collect();
     let tasks = || conflict.overloads.iter().flat_map(|it| &it.ids);
@@ -115,7 +116,8 @@ fn resources(
     lines
 }
 
-/// Each with its range and its guard. Hundreds are only counted: a few of them would say nothing.
+/// Lists bounds, each with its range and its guard. A very long list is only counted, as a sample
+/// of it would not help.
 fn bounds(spans: Vec<&Span>, words: &Glossary, most: usize) -> Option<String> {
     if spans.len() > most.saturating_mul(4) {
         return Some(format!(

@@ -11,9 +11,10 @@ use crate::api::v1;
 use crate::report::document::printable;
 use crate::report::roster::{Booked, Change, Changes, Roster, stem};
 
-/// A calendar's revisions count in 31 bits, so they are seconds since 2020.
+/// A calendar's revision numbers have 31 bits, so they count seconds since 2020 and not 1970.
 const FIRST_REVISION: i64 = 1_577_836_800;
-/// A calendar must have a component, and this one shows as nothing.
+/// A calendar must have at least one component. An empty one gets this time zone, which is not
+/// displayed.
 const UTC: &str = "BEGIN:VTIMEZONE\r\nTZID:UTC\r\nBEGIN:STANDARD\r\nDTSTART:19700101T000000\r\n\
                    TZOFFSETFROM:+0000\r\nTZOFFSETTO:+0000\r\nEND:STANDARD\r\nEND:VTIMEZONE\r\n";
 
@@ -70,9 +71,9 @@ pub fn write<'a>(
 }
 
 impl<'a> Writer<'a, '_> {
-    /// A contact that moves is cancelled in the calendar of one antenna and confirmed in that of
-    /// another, so it needs a UID for each calendar. That with the first of the `possible` antennas has
-    /// the plain one.
+    /// The antenna to put into a contact's UID. A contact that moves is cancelled in the calendar
+    /// of one antenna and confirmed in that of another, so it needs a UID for each calendar. The
+    /// calendar with the first of the `possible` antennas uses the UID with no antenna.
     fn place(&self, possible: &[&'a str]) -> Option<&'a str> {
         let first = possible.iter().copied().find(|it| self.wanted.has(it));
         first.filter(|it| possible.first() != Some(it))
@@ -107,9 +108,9 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    /// The contacts of the previous policy under the ids that they had, where its changes may not
-    /// tell of them: a pass may have another id or antenna by now, or have left the plan. `former`
-    /// are those that the changes do tell of.
+    /// The contacts of the previous policy, under the ids that they had then, that the list of
+    /// changes may miss: a pass may have another id or antenna by now, or have left the plan.
+    /// `former` are the contacts that the list does have.
     fn published(&self, situation: &'a v1::Situation, former: &[&Booked<'a>]) -> Vec<Entry<'a>> {
         let (roster, Some(previous)) = (self.roster, &situation.previous) else {
             return Vec::new();
@@ -131,7 +132,8 @@ impl<'a> Writer<'a, '_> {
             let contact = contacts.get(&[start, end]).copied();
             let is_pass = contact.is_some_and(|it: usize| roster.contacts[it].pass.is_some());
             let value = previous.decisions.get(id).map(String::as_str);
-            // What is over and has only been dropped from the table did take place.
+            // A past contact that is merely missing from the new table did take place, and is not
+            // cancelled.
             let is_history = situation.now.is_some_and(|now| until <= now)
                 && !starts.contains(&((from * 1e3).round() as i64));
             let is_elsewhere = value.is_some_and(|it| self.is_elsewhere(it));
@@ -154,7 +156,7 @@ impl<'a> Writer<'a, '_> {
         by_id.into_iter().filter_map(entry).collect()
     }
 
-    /// Whether an option is an antenna that this calendar, being of other antennas, never had.
+    /// Whether this calendar is of certain antennas only, and the option is a different antenna.
     fn is_elsewhere(&self, option: &str) -> bool {
         let is_equipment = |it: &&str| self.roster.equipment.contains(it);
         let are_antennas = self.wanted.0.as_ref().is_some_and(|it| it.iter().all(is_equipment));
@@ -211,7 +213,7 @@ fn stamp(instant: Timestamp) -> String {
     instant.strftime("%Y%m%dT%H%M%SZ").to_string()
 }
 
-/// Calendars that users hold depend on this never changing.
+/// The UID of a contact's event. Calendars that users hold depend on this never changing.
 fn uid(plan_name: &str, [start, end]: [&str; 2], place: Option<&str>) -> String {
     let parts = [plan_name, start, end].into_iter().chain(place);
     let digest =

@@ -57,7 +57,7 @@ impl Export {
         }
     }
 
-    /// Only what is on `resources`, unless that is empty.
+    /// Exports the bookings on `resources`, or all bookings if that is empty.
     pub fn write(
         self,
         answer: Answer,

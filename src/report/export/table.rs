@@ -59,7 +59,7 @@ pub fn write<'a>(
             cell(&hold.booking.state),
             hold.booking.amount.unwrap_or(1).to_string(),
             cell(&roster.risks_of(booked).join("; ")),
-            // One that was lost, and is booked again, has moved.
+            // A contact that was lost and is booked again is shown as moved.
             changes
                 .of(booked.index)
                 .map_or("", |it| if it == Change::Added { "added" } else { "moved" })
@@ -69,7 +69,7 @@ pub fn write<'a>(
         ])?;
     }
     let table = writer.into_inner().map_err(|error| error.into_error())?;
-    // Without the mark, Excel takes UTF-8 for the system's code page.
+    // Without a byte-order mark, Excel takes UTF-8 for the system's code page.
     Ok(if table.is_ascii() { table } else { ["\u{feff}".as_bytes(), &table].concat() })
 }
 

@@ -31,7 +31,8 @@ impl Axis {
         }
     }
 
-    /// Also takes in those of `values` that do not shrink the rest to less than a third.
+    /// Widens the axis to those of `values` that are within its own length of either end, so that
+    /// the present range keeps at least a third of it.
     pub fn and_nearby(self, values: impl Iterator<Item = f64>) -> Self {
         let length = self.high - self.low;
         let is_near = |value: &f64| (self.low - length..=self.high + length).contains(value);

@@ -73,7 +73,8 @@ pub fn left_out<'a>(
         let Block::Point(claim, why) = explain(conflict, bound, words, MOST_ITEMS) else {
             continue;
         };
-        // A conflict that only mentions a request as it stands is no reason against it.
+        // A conflict that has a request at the value which the policy gave it is not a reason
+        // against that request.
         let stands = |id: &str| {
             let value = conflict.decisions.as_ref().and_then(|term| term.all.get(id));
             value.is_some() && value == roster.view.policy.decisions.get(id)

@@ -31,7 +31,7 @@ type Row = (usize, [String; 6]);
 pub struct Lane {
     pub label: String,
     pub rows: usize,
-    /// The style and the description of each.
+    /// The CSS style and the description of each outage.
     pub outages: Vec<(String, String)>,
     /// Where contacts were before a re-plan.
     pub ghosts: Vec<(String, String)>,
@@ -42,7 +42,8 @@ pub struct Bar {
     pub card: usize,
     pub row: usize,
     pub classes: String,
-    /// Styles: of the contact, with its set-up, of its window, and of the room for its label.
+    /// This field and the next three are CSS styles. They place the contact, the contact with its
+    /// set-up and teardown, its window, and the room for its label.
     pub contact: String,
     pub hold: String,
     pub slack: String,

@@ -22,7 +22,7 @@ pub struct Row {
     pub label: String,
     pub classes: &'static str,
     pub note: String,
-    /// What becomes of it in other outcomes.
+    /// How the activity differs under other outcomes.
     pub variants: Vec<String>,
     /// The start and the end, each with its window.
     pub times: [(String, String); 2],
@@ -76,7 +76,8 @@ impl Timeline {
     }
 }
 
-/// What depends on outcomes joins the first activity between the same two events.
+/// Groups variants into activities. A variant that depends on outcomes joins the first activity
+/// between the same two events.
 fn activities(variants: Vec<Variant>) -> Vec<Vec<Variant>> {
     let mut activities = Vec::new();
     for mut group in grouped(variants, |it| it.ends.map(|(event, _)| event)) {
@@ -92,7 +93,7 @@ fn activities(variants: Vec<Variant>) -> Vec<Vec<Variant>> {
     activities
 }
 
-/// The scheduled times, and the ranges that follow from them for the events that nature sets.
+/// The scheduled times, and the ranges that follow from them for uncontrollable events.
 fn moments<'a>(view: &PolicyView<'a>) -> HashMap<&'a str, Moment> {
     let at = |time| Moment { soonest: time, latest: time };
     let mut moments: HashMap<_, _> =

@@ -33,7 +33,8 @@ struct Entry<'a> {
     reason: &'a str,
 }
 
-/// By contact, where it has changed. One that was lost and is booked again counts as lost.
+/// The change to each contact that has one, by its index. A contact that was lost and is booked
+/// again counts as lost.
 #[derive(Default)]
 pub struct Changes<'a>(Option<HashMap<usize, Entry<'a>>>);
 
@@ -120,7 +121,7 @@ impl<'a> Changes<'a> {
             let row = vec![named.label.clone(), self.told(index)?, place(before), place(after)];
             Some((entry.change != Change::Lost, named.start, row))
         };
-        // The lost come first, as the terminal shows only a few.
+        // Lost contacts come first, as the terminal shows only a few rows.
         let mut rows = Vec::from_iter(self.0.iter().flatten().filter_map(row));
         rows.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
         let rows = rows.into_iter().map(|(.., row)| row).collect();

@@ -21,7 +21,7 @@ pub struct Contact<'a> {
     pub id: String,
     pub events: [&'a str; 2],
     pub bookings: Vec<&'a v1::Booking>,
-    /// The one decision with a reward that it hangs on, if there is just one.
+    /// The decision with a reward that the contact depends on, if there is exactly one.
     pub request: Option<&'a v1::Decision>,
     pub pass: Option<&'a v1::Pass>,
 }
@@ -38,7 +38,8 @@ pub struct Booked<'a> {
 }
 
 impl Booked<'_> {
-    /// A normal duration can outlast any slot, so the least of chances do not count.
+    /// Whether the contact may fail. A normal duration can outlast any slot, so negligible
+    /// probabilities do not count.
     pub fn is_at_risk(&self) -> bool {
         self.exposures.iter().any(|it| it.probability >= 1e-9)
     }
@@ -48,7 +49,7 @@ impl Booked<'_> {
 pub struct Hold<'a> {
     pub resource: &'a str,
     pub booking: &'a v1::Booking,
-    /// With set-up and teardown.
+    /// When the hold starts. The hold includes set-up and teardown.
     pub from: f64,
     pub until: f64,
 }
@@ -61,7 +62,8 @@ pub struct Roster<'a> {
     /// The contacts of each request that has none booked, the most valuable first.
     pub left_out: Vec<Vec<usize>>,
     pub requests: usize,
-    /// Those that are set up or go out of service, such as antennas, come first.
+    /// The resources, with equipment first: those that need set-up or have outages, such as
+    /// antennas.
     pub resources: Vec<&'a v1::Resource>,
     pub equipment: BTreeSet<&'a str>,
 }
@@ -232,7 +234,8 @@ pub fn stem<'a>([start, end]: [&'a str; 2]) -> Option<&'a str> {
     before_last_word(start).filter(|stem| !stem.is_empty() && Some(*stem) == before_last_word(end))
 }
 
-/// For each decision: itself if it has a reward, or else those behind its guard.
+/// For each decision, the decisions with rewards that it depends on: itself if it has a reward, and
+/// otherwise those that its guard leads to.
 fn rewarded_behind(plan: &v1::Plan) -> HashMap<&str, Vec<usize>> {
     let reads = plan.decisions.iter().map(|it| (&*it.id, choices_read(&it.when).collect()));
     let mut behind = HashMap::new();

@@ -9,10 +9,11 @@ use crate::report::numbers::percent;
 use crate::report::policy::{PolicyView, broken};
 use crate::report::presence::dependencies_first;
 
-/// Gives each exposure to the contact between its events, or else to all that it touches.
+/// Attaches each dropped bound to the contact between its events, or else to every contact that it
+/// shares an event with.
 pub fn attach<'a>(view: &PolicyView<'a>, contacts: &[Contact<'a>], booked: &mut [Booked<'a>]) {
     let (words, origin) = (view.words, view.words.plan.events.first().map(|it| &*it.id));
-    // An event that nature sets stands for the scheduled one from which it follows.
+    // An uncontrollable event is represented by the scheduled event from which it follows.
     let durations: Vec<_> = words.spans.iter().filter(|it| view.is_left_to_nature(it)).collect();
     let mut anchors: HashMap<&str, &str> = HashMap::new();
     for index in dependencies_first(durations.iter().map(|it| (it.end, vec![it.start])).collect()) {

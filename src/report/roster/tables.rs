@@ -73,7 +73,8 @@ impl<'a> Roster<'a> {
         let mut quotas: Vec<_> = self.words().plan.quotas.iter().map(|it| self.quota(it)).collect();
         let mut shown = quotas.len();
         if shown > FEW_QUOTAS {
-            // A recorder is many floors on parts of one day. What has a ceiling says more.
+            // A recorder makes many quotas that have only a minimum, each for part of a day. Quotas
+            // that are broken or have a maximum say more, so they come first.
             let leads =
                 |quota: &v1::Quota, standing| standing == Standing::Broken || quota.max.is_some();
             quotas.sort_by_key(|&(quota, standing, _)| {
@@ -163,7 +164,8 @@ impl<'a> Roster<'a> {
         table("Left out", &["Request", ">Worth"], rows.collect())
     }
 
-    /// The contacts on each piece of equipment, and each other contact on the first that it holds.
+    /// The contacts on each piece of equipment. A contact that uses no equipment is listed under
+    /// the first resource that it holds.
     pub fn by_place(&self) -> Vec<(&'a str, Vec<(&Booked<'a>, Hold<'a>)>)> {
         let is_listed = |resource: &str, booked: &Booked| {
             self.equipment.contains(resource)
@@ -177,7 +179,8 @@ impl<'a> Roster<'a> {
         lanes.filter(|(_, holds)| !holds.is_empty()).collect()
     }
 
-    /// The origin and the events of all contacts; and the decisions that only say which are booked, and where.
+    /// What the roster's tables already show. First come the origin and the events of all contacts,
+    /// and then the decisions that only say which contacts are booked, and where.
     pub fn covered(&self) -> (HashSet<&'a str>, HashSet<&'a str>) {
         let plan = self.words().plan;
         let guards = plan.bookings.iter().flat_map(|it| choices_read(&it.when));

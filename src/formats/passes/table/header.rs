@@ -3,7 +3,7 @@
 use super::zone::Zone;
 use crate::formats::diagnostic::{Diagnostic, Position};
 
-/// What a column may be called, best first, as `key` spells it.
+/// The names that a column may have, best first, separated by spaces and normalised as by `key`.
 pub type Aliases = &'static str;
 
 pub const SATELLITE: Aliases = "satellite sat spacecraft sc tle0 noradcatid satelliteid satid \
@@ -46,7 +46,7 @@ pub struct Heading {
     key: String,
     /// The key without the note.
     bare: String,
-    /// What it adds in brackets, or in a word for a zone or a unit.
+    /// The part of the heading that is in brackets, or that names a zone or a unit.
     pub note: String,
 }
 
@@ -55,7 +55,7 @@ pub struct Header {
     pub headings: Vec<Heading>,
 }
 
-/// A heading in small letters and digits, less the words that say nothing of what the column is.
+/// A heading reduced to lowercase letters and digits, without suffixes such as "time" or "UTC".
 pub fn key(heading: &str) -> String {
     let mut key: String = heading.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
     for word in ["utcg", "utc", "gmt", "iso", "datetime", "time", "name"] {
@@ -71,7 +71,9 @@ pub fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|it| it == word)
 }
 
-/// The seconds in the unit that a word stands for.
+/// The seconds in the unit that a word in a heading stands for. These are not the words that
+/// `Clock::new` accepts as a plan's unit: tools also write `ms` and `hrs`, and a lone `d` in a
+/// heading is not taken for days.
 pub fn unit(word: &str) -> Option<f64> {
     Some(match word.trim_end_matches('.').to_lowercase().as_str() {
         "ms" | "msec" | "milliseconds" => 1e-3,
@@ -140,7 +142,7 @@ impl Header {
         self.all(aliases).next().is_some()
     }
 
-    /// How many of the things that make a pass it names.
+    /// How many of a pass's four fields it has columns for: satellite, station, rise and end.
     pub fn score(&self) -> usize {
         let has_rise = self.has(RISE);
         let has_end = self.has(SET) || has_rise && self.has(LENGTH);

@@ -1,4 +1,7 @@
-//! Ids for passes that outlast added rows and new predictions.
+//! Gives passes ids that stay the same when rows are added or predictions are updated.
+//!
+//! This only spells ids, on which calendar UIDs depend, and knows nothing of an earlier policy but
+//! its ids. `api::follow` separately matches that policy's contacts to passes by their times.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -11,8 +14,8 @@ use crate::formats::diagnostic::{Diagnostic, quote};
 /// How far a new prediction may move a pass that is to keep an earlier id.
 const DRIFT: SignedDuration = SignedDuration::from_mins(5);
 
-/// Keeps the table's own ids, where they are ids. Any other pass is named for the hour that its
-/// middle is in, or was in when it got one of the `earlier` ids.
+/// Keeps the table's own ids, unless they merely number its rows. Any other pass is named for the
+/// hour that its midpoint is in, or was in when it got one of the `earlier` ids.
 pub fn name_passes(
     passes: &mut [Pass],
     earlier: &BTreeSet<String>,
@@ -43,14 +46,15 @@ pub fn name_passes(
     if faults.is_empty() { Ok(()) } else { Err(faults) }
 }
 
-/// Each file then counts for itself.
+/// Whether two files use the same id, which suggests that each numbers its own rows.
 fn recur_between_files(passes: &[Pass]) -> bool {
     let mut files = HashMap::new();
     let mut labelled = passes.iter().filter(|pass| !pass.id.is_empty());
     labelled.any(|pass| *files.entry(&pass.id).or_insert(pass.place.file) != pass.place.file)
 }
 
-/// Numbers of rows shift when one is added, and those of orbits are shared between stations.
+/// Whether the ids are only row or orbit numbers. Those will not do: row numbers shift when a row
+/// is added, and orbit numbers are shared between stations.
 fn only_count(passes: &[Pass]) -> bool {
     let numbers: Option<Vec<usize>> = passes.iter().map(|pass| pass.id.parse().ok()).collect();
     numbers.is_some_and(|numbers| {

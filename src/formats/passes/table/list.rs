@@ -11,12 +11,12 @@ use crate::formats::json::Json;
 use crate::formats::token::{Token, Tokens};
 use crate::stop::{Pace, Stop};
 
-/// The keys of a record after these are not read.
+/// A record's keys beyond this many are not read.
 const MOST_KEYS: usize = 200;
 const WIDE_BYTES: usize = 2_000;
-/// Under these a service says where the rest of a list is.
+/// The keys under which a service says where the next page of a list is.
 const NEXT_PAGE: [&str; 4] = ["nextToken", "NextToken", "nextLink", "next"];
-/// A record may hold a list of passes under one of these, as a satellite does its own.
+/// The keys under which a record, such as a satellite's, may hold a nested list of passes.
 const INNER_LISTS: &str = "passes contacts windows accesses intervals";
 
 #[derive(Default)]
@@ -69,7 +69,7 @@ impl<'a, 'p, 's> Reader<'a, 'p, 's> {
         Header::new(line, keys)
     }
 
-    /// The values beside the lists become titles.
+    /// Reads the whole text. Values that stand beside the lists become titles.
     fn document(&mut self) -> Result<List, Diagnostic> {
         let (mut list, mut titles) = (List::default(), Vec::new());
         match self.tokens.next()? {
@@ -101,7 +101,7 @@ impl<'a, 'p, 's> Reader<'a, 'p, 's> {
         Ok(())
     }
 
-    /// The list that has just been opened, if its records have a rise.
+    /// Reads the list that has just been opened. `None` if its records have no rise time.
     fn sheet(&mut self, title: Option<Title>) -> Result<Option<Sheet>, Diagnostic> {
         self.columns.clear();
         let mut rows = Vec::new();
@@ -142,7 +142,8 @@ impl<'a, 'p, 's> Reader<'a, 'p, 's> {
         }
     }
 
-    /// The keys of an object within a record get its key in front, as in `satellite name`.
+    /// Reads the fields of a record. Those of a nested object are prefixed with its key, as in
+    /// `satellite name`.
     fn fields(
         &mut self,
         outer: &str,

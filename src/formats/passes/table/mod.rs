@@ -49,7 +49,7 @@ pub struct Pass {
 }
 
 impl Pass {
-    /// Of all its times, the one that a new prediction moves least.
+    /// The midpoint, which a new prediction moves less than it moves the rise or the set.
     pub fn middle(&self) -> Timestamp {
         self.rise + self.set.duration_since(self.rise) / 2
     }
@@ -72,7 +72,8 @@ pub struct Reader<'a> {
     /// The file that is being read.
     file: usize,
     pace: Pace<'a>,
-    /// Each with the numbers of its mentions in place of its names, by role.
+    /// Each pass, with the numbers of its satellite's and its station's `mentions`. It gets their
+    /// names once all files are read.
     passes: Vec<(Pass, [usize; 2])>,
     mentions: [Mentions; 2],
     notes: Notes,

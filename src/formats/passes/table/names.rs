@@ -26,7 +26,7 @@ impl Role {
     }
 }
 
-/// What all the ways of typing one name have in common.
+/// A name with case, spacing and Unicode form normalised, so that its spellings compare equal.
 pub fn folded(name: &str) -> String {
     let name = name.nfkc().filter(|c| !c.is_control() || c.is_whitespace()).collect::<String>();
     Vec::from_iter(name.trim_end_matches('.').split_whitespace()).join(" ").to_lowercase()
@@ -53,7 +53,8 @@ impl Listed {
         self.0[role as usize].values().next().filter(|_| self.0[role as usize].len() == 1)
     }
 
-    /// By role, the one name that the text has as a word of its own.
+    /// For each role, the name from the network file that the text mentions as whole words, if
+    /// there is only one.
     pub fn mentioned_in(&self, text: &str) -> [Option<String>; 2] {
         self.0.each_ref().map(|names| {
             let found = Vec::from_iter(names.values().filter(|name| mentions(text, name)));
@@ -73,7 +74,7 @@ pub fn mentions(text: &str, name: &str) -> bool {
     text.contains(&name)
 }
 
-/// How one row calls its satellite, or its station.
+/// The names and ids by which one row refers to its satellite, or to its station.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Mention {
     pub name: String,
@@ -91,7 +92,7 @@ pub struct Namesake {
     pub own: String,
 }
 
-/// The different mentions of one role, numbered, and how often each was made.
+/// The distinct mentions of one role, each with its serial number and how often it occurs.
 #[derive(Default)]
 pub struct Mentions(HashMap<Mention, (usize, usize)>);
 
@@ -110,8 +111,9 @@ impl Mentions {
         *number
     }
 
-    /// The name of each mention, by number. Mentions of one thing get its commonest name, or one
-    /// antenna would be booked as two. Different things of one name get their ids added.
+    /// Picks a name for each mention, in order of their numbers. All mentions of one satellite or
+    /// station get its commonest name, or one antenna would be booked as two. Different ones that
+    /// share a name get their ids appended.
     pub fn resolve(
         self,
         role: Role,
@@ -121,7 +123,7 @@ impl Mentions {
     ) -> Vec<String> {
         let mut mentions = Vec::from_iter(self.0);
         mentions.sort_by_key(|&(_, (number, uses))| (Reverse(uses), number));
-        // Satellites that have no catalogue number yet often share a stand-in.
+        // Satellites that have no catalogue number yet often share a placeholder, 0 or 99999.
         let id = |it: &Mention| {
             let id = folded(&it.id).trim_start_matches('0').to_owned();
             Some(id).filter(|id| !id.is_empty() && id != "99999")

@@ -27,13 +27,13 @@ impl Notes {
         Self { files, remarks: BTreeMap::new(), warnings: Vec::new(), skipped: 0 }
     }
 
-    /// The cause goes on from "skipped, as".
+    /// Notes that a row is skipped. `cause` completes the sentence "skipped, as …".
     pub fn skip(&mut self, place: Place, cause: &str) {
         self.skipped += 1;
         self.remark(place, format!("skipped, as {cause}"));
     }
 
-    /// The remark goes on from "line 3:".
+    /// Notes a remark on a row. It is shown after the row's place, such as "line 3:".
     pub fn remark(&mut self, place: Place, remark: String) {
         let (count, first) = self.remarks.entry(remark).or_insert((0, place));
         (*count, *first) = (*count + 1, place.min(*first));

@@ -1,4 +1,5 @@
-//! Whom a row is about: by its cells, else by its titles, the network file or the file's name.
+//! Finds the satellite and the station of a row: from its cells, or else from the titles, the
+//! network file or the file's name.
 
 use super::header::{
     ANTENNA, DESTINATION, FLAGS, Header, ID, LINK, SATELLITE, SATELLITE_ID, SOURCE, STATION,
@@ -32,7 +33,8 @@ pub struct Parties<'a> {
 }
 
 impl<'a> Parties<'a> {
-    /// `first` is a row, for headings that could mean two things.
+    /// Finds the columns that name satellites and stations. The `first` row settles headings that
+    /// could mean two things.
     pub fn of(
         header: &'a Header,
         first: &Row,
@@ -63,7 +65,7 @@ impl<'a> Parties<'a> {
         } else if station.name.is_none() && titles.subject.station.is_none() {
             station.name = antenna.take();
         }
-        // Beside a name, a target may be what the satellite looks at.
+        // If there is also a column "name", then "target" may be what the satellite observes.
         if let (Some(target), Some(name)) = (header.column("target")?, header.column("name")?)
             && satellite.name == Some(target)
         {
@@ -99,7 +101,7 @@ impl<'a> Parties<'a> {
         subject.map(Some).map_err(|cause| self.fault(row, column, &cause))
     }
 
-    /// What to say if the ends of links were given their roles by guess.
+    /// The remark to show if it had to be guessed which end of a link is the satellite.
     pub fn guess(&self, subject: &Subject) -> String {
         let [satellite, station] = match self.link {
             Some(Link::Ends(ends)) => ends.map(|at| self.header.name(at)),
@@ -137,7 +139,7 @@ impl<'a> Parties<'a> {
         self.antenna.map(|column| row.cell(column)).filter(|cell| !is_any(cell))
     }
 
-    /// The headings of columns that hold words and that name nobody, going by one row.
+    /// The headings of unused columns that hold words in this row, and so might hold names.
     pub fn unused(&self, row: &Row) -> Vec<String> {
         let known = [ANTENNA, ID, STATUS, FLAGS, ZONE, "note notes comment remarks vis"];
         let known = Vec::from_iter(known.into_iter().flat_map(|it| self.header.all(it)));
@@ -159,7 +161,7 @@ impl<'a> Parties<'a> {
 /// What the names of the files say, for tables that do not name a satellite or a station.
 pub struct FileNames<'a> {
     listed: &'a Listed,
-    /// By role: some file is named after one that the network file lists.
+    /// For each role, whether some file is named after a satellite or station of the network file.
     claimed: [bool; 2],
 }
 
@@ -168,7 +170,8 @@ pub struct FileNames<'a> {
 pub struct Supplied {
     /// By role.
     pub names: [Option<String>; 2],
-    /// The role that the parts of a report differ in, if their titles do not say.
+    /// The role whose name is taken to change from one part of a report to the next, if their
+    /// titles do not say.
     pub varying: Option<Role>,
     /// Whether a name is not one that the network file lists.
     pub is_guessed: bool,
@@ -184,7 +187,8 @@ impl<'a> FileNames<'a> {
         Self { listed, claimed }
     }
 
-    /// `label` is the file's name, or a title in its place. `known` has the names that the table gives.
+    /// Supplies the names that a table lacks. `label` is the file's name, or a title in its place.
+    /// `known` has the names that the table gives.
     pub fn supply(&self, label: &str, known: [Option<&str>; 2]) -> Supplied {
         let plain = label.trim_end_matches("Access").trim_end_matches([' ', '_', '-']);
         let link = Titles::new(self.listed).of_link(plain).ok().flatten();

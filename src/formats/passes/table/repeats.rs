@@ -6,8 +6,9 @@ use super::Pass;
 use super::notes::Notes;
 use crate::formats::diagnostic::Diagnostic;
 
-/// Makes one pass of rows for one satellite over one station that overlap, where they agree or are
-/// for different antennas. Any others are two predictions, and a fault. `rows` are in order of their rises.
+/// Merges overlapping rows for one satellite and station into one pass, if they agree or are for
+/// different antennas. Other overlapping rows are conflicting predictions, which is a fault. `rows`
+/// are in order of their rises.
 pub fn merge(rows: Vec<Pass>, notes: &mut Notes) -> Result<Vec<Pass>, Vec<Diagnostic>> {
     let (mut passes, mut faults) = (Vec::<Pass>::with_capacity(rows.len()), Vec::new());
     let mut latest = HashMap::new();

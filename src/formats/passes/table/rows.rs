@@ -15,9 +15,9 @@ use super::{Pass, Reader};
 use crate::formats::diagnostic::{Diagnostic, Position, quote};
 use crate::stop::Pace;
 
-/// So many lines below a file's only table may name what it is about.
+/// If a file has only one table, this many lines below it are searched for its names.
 const FOOTER_LINES: usize = 20;
-/// In bytes. A title's name is copied into each of its rows.
+/// The longest name, in bytes. It is limited because a name in a title is copied into each row.
 const LONGEST_NAME: usize = 500;
 
 /// What a sheet's columns hold.
@@ -30,13 +30,14 @@ struct Columns<'a> {
     count: Option<usize>,
 }
 
-/// What holds from one sheet of a file to the next.
+/// The state that carries over from one sheet of a file to the next.
 struct File<'a> {
     titles: Titles<'a>,
     dating: Dating,
     /// Stands in for the names that the rows lack: the file's name, or a short title.
     label: String,
-    /// How many parts of an STK report have begun that nothing names, if there are several.
+    /// How many unnamed sections of an STK report have begun. `None` unless the file has several
+    /// sections.
     unnamed_parts: Option<usize>,
     supplied: Option<Supplied>,
 }
@@ -81,7 +82,8 @@ impl<'a> Reader<'a> {
             self.read_titles(sheet, with_rows > 1, &mut file)?;
             let own = zones.get(at + usize::from(are_below)).cloned().flatten();
             file.dating.zone = own.or(file.dating.zone.take());
-            // A comment starts no section, and the title of a whole STK report holds for each.
+            // A comment does not start a new section. The title of a whole STK report applies to
+            // every section.
             let titles = sheet.titles.iter().filter(|it| !it.is_comment).map(|it| &it.text);
             report = titles.clone().rfind(|it| it.contains("-To-") && it.contains(':')).or(report);
             if titles.clone().next().is_some() {
@@ -106,7 +108,8 @@ impl<'a> Reader<'a> {
         if faults.is_empty() { Ok(()) } else { Err(faults) }
     }
 
-    /// A file's name may hold such words by chance, so only an offset counts.
+    /// The zone in the file's name. Words such as "local" may be there by chance, so only an offset
+    /// counts.
     fn zone_in_name(&mut self) -> Option<Zone> {
         let words = self.stems[self.file].split(['_', ' ']).skip(1);
         let (word, zone) = words.filter_map(|it| Some((it, Zone::stated_in_title(it)?))).next()?;
@@ -172,7 +175,7 @@ impl<'a> Reader<'a> {
                 format!("{} has no unit, and is taken as seconds, not minutes", quote(name));
             self.notes.remark(self.place(header.line), remark);
         }
-        // A station's state may as well be Alaska.
+        // A column "state" may be part of an address, such as Alaska, and not a status.
         let is_status = |&at: &usize| {
             !header.name(at).eq_ignore_ascii_case("state")
                 || sheet

@@ -12,7 +12,7 @@ use crate::stop::Pace;
 
 /// How far down a file its first header may be. A report lists the pairs that have no passes too.
 const MOST_TITLE_LINES: usize = 5_000;
-/// For how many lines after something like a header a better one is looked for.
+/// After a line that could be the header, this many more are searched for a better one.
 const LOOK_AHEAD: usize = 100;
 const MOST_CELLS: usize = 20_000;
 const MOST_HEADINGS: usize = 2_000;
@@ -20,12 +20,13 @@ const MOST_ROW_BYTES: usize = 1 << 20;
 const MOST_HEADER_BYTES: usize = 32 << 10;
 /// Reading stops at this many: a fault in so many rows is likely to be in the rest too.
 pub const MOST_BAD_ROWS: usize = 100;
-/// With one column, a comma is more likely to be a decimal one, so it is not the first.
+/// The first delimiter wins a tie. That is not the comma, which in a table of one column is more
+/// likely a decimal comma.
 const DELIMITERS: [u8; 4] = *b";,\t|";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Layout {
-    /// By its place among the delimiters.
+    /// Cells are separated by the entry of `DELIMITERS` with this index.
     Delimited(usize),
     /// Two spaces or more stand between cells.
     Aligned,
@@ -376,7 +377,7 @@ fn title(row: &Row, raw: &str) -> Title {
     Title { line: row.line, text, is_stray: false, is_comment: raw.starts_with('#') }
 }
 
-/// Far quicker than reading the line as a header.
+/// A test that rules out most lines far more quickly than reading them as headers.
 fn may_name_a_rise(line: &str) -> bool {
     let line = line.to_lowercase();
     ["aos", "rise", "start", "begin", "acquisition", "from"].iter().any(|word| line.contains(word))
@@ -397,19 +398,21 @@ pub fn is_time(cell: &str) -> bool {
     has_clock_time(cell) || is_count && cell.bytes().take_while(u8::is_ascii_digit).count() >= 5
 }
 
-/// A note may run over several lines, but a ditto mark opens a quote that swallows whole rows.
+/// Whether a quoted cell has swallowed the rows below it. A note may rightly span lines, but a
+/// ditto mark opens a quote by accident.
 fn takes_in_rows(row: &Row, raw: &str) -> bool {
     let is_row =
         |line: &str| line.matches([',', ';', '\t', '|']).count() > 1 && has_clock_time(line);
     raw.matches('"').count() % 2 == 1 || row.cells().flat_map(str::lines).any(is_row)
 }
 
-/// Also an empty row.
+/// Whether a line is a horizontal rule, or an empty row.
 fn is_rule(raw: &str) -> bool {
     raw.chars().all(|c| c.is_whitespace() || "-=_:+*,;|\"\u{feff}".contains(c))
 }
 
-/// Of a header that has no rise and set, as any other is read anew.
+/// Whether a row repeats a header that has no column of rises. Any other repeated header is read
+/// again as a header.
 fn is_repeat(row: &Row, header: &Header) -> bool {
     let same = |(at, cell): (usize, &str)| {
         cell.is_empty() || header.headings.get(at).is_some_and(|it| it.text == cell)
@@ -431,12 +434,12 @@ fn is_statistic(row: &Row, in_statistics: bool) -> bool {
                 && !row.cells().any(|it| times_in(it) > 0 && it.len() > 9))
 }
 
-/// What reports say between their tables.
+/// Whether a line is one of those that reports print between their tables.
 fn is_remark(raw: &str) -> bool {
     raw.starts_with("```") || raw.starts_with("Number of events") || says_no_passes(raw)
 }
 
-/// As STK and GMAT say it.
+/// Whether the text says, in the words of STK or GMAT, that there are no passes.
 pub fn says_no_passes(text: &str) -> bool {
     text.contains("No Access Found") || text.contains("no contact events")
 }

@@ -22,7 +22,7 @@ pub struct Title {
 }
 
 impl Title {
-    /// The steps that it takes to read.
+    /// The work of reading it, in the steps that `Pace` counts.
     pub fn work(&self) -> usize {
         100 + self.text.len()
     }
@@ -70,13 +70,14 @@ impl Row {
         self.cells().filter(|cell| !cell.is_empty())
     }
 
-    /// Its position's column is that of the table.
+    /// A fault in a cell. Its position counts columns of the table, not characters.
     pub fn fault(&self, column: usize, message: String) -> Diagnostic {
         Diagnostic::at(Position { line: self.line, column: column + 1 }, message)
     }
 }
 
-/// Less the marks by which a spreadsheet keeps a cell as text, and quotes that follow a space.
+/// A cell without the `="…"` by which a spreadsheet keeps it as text, and without the quotes that
+/// the CSV reader leaves when they follow a space.
 fn clean(cell: &str) -> &str {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
     let quoted = cell.strip_prefix("=\"").or(cell.strip_prefix('"'));

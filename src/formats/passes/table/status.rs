@@ -8,7 +8,7 @@ const RESERVED: &str =
     "scheduled scheduling reserved booked confirmed committed prepass pass future";
 /// SatNOGS calls an observation unknown until it is rated.
 const DONE: &str = "postpass completed complete done good unknown";
-/// Any status that holds one of these, such as `AWS_CANCELLED`.
+/// A status that contains one of these, such as `AWS_CANCELLED`, rules its pass out.
 const OFF: &str = "cancel fail reject denied declin delet abort expir unavailable \
     missed withdrawn blocked disabled inactive invalid removed";
 
@@ -38,7 +38,7 @@ impl Status {
         }
     }
 
-    /// Of a column whose heading is a status, and whose cells say yes or no.
+    /// The status from a column whose heading is a status, and whose cells say yes or no.
     pub fn of_flag(heading: &str, cell: &str) -> Option<Self> {
         let (named, answer) = (Self::of(key(heading).trim_start_matches("is"))?, key(cell));
         match named {
@@ -49,8 +49,8 @@ impl Status {
     }
 }
 
-/// Whether a title says that the rows below it are no passes to plan: they are cancelled, or are
-/// the intervals of another report of STK's.
+/// Whether a title says that the rows below it are not passes to plan: they are cancelled, or
+/// belong to another kind of STK report, such as one of eclipses.
 pub fn rules_out(title: &str) -> bool {
     let (label, value) = title.rsplit_once(':').unwrap_or(("", title));
     let words = Vec::from_iter(value.split_whitespace().map(key));

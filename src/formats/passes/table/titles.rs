@@ -1,4 +1,4 @@
-//! The satellite and the station that titles, and the names of files, speak of.
+//! Finds the names of satellites and stations in titles and in file names.
 
 use std::collections::HashMap;
 
@@ -6,7 +6,7 @@ use super::header::{ANTENNA, SATELLITE, SATELLITE_ID, STATION, is_among, key};
 use super::names::{Listed, Role, folded};
 use crate::formats::diagnostic::quote;
 
-/// STK's classes of objects. What is on an object, such as a sensor, follows it in a title.
+/// STK's classes of objects that fly. In a title, a part such as a sensor follows its object.
 const SATELLITES: [&str; 2] = ["Satellite", "LaunchVehicle"];
 const STATIONS: [&str; 6] = ["Facility", "Place", "Target", "GroundVehicle", "Ship", "AreaTarget"];
 const PARTS: [&str; 5] = ["Sensor", "Antenna", "Receiver", "Transmitter", "Radar"];
@@ -32,7 +32,8 @@ pub struct Object {
 /// Reads the titles of one file in order.
 pub struct Titles<'a> {
     listed: &'a Listed,
-    /// The objects of an STK report, by the name that its sections use. `None` if two have it.
+    /// The objects of an STK report, by the name that its sections use. `None` if two objects share
+    /// the name.
     objects: HashMap<String, Option<Object>>,
     pub subject: Subject,
 }
@@ -113,7 +114,8 @@ impl<'a> Titles<'a> {
         link(text).map(|(from, to)| self.of_ends([from, to], Role::Station)).transpose()
     }
 
-    /// With nothing else to go by, not even "sat" in one name, the first end has the role `usual`.
+    /// Decides which end of a link is the satellite. With nothing to go by, not even "sat" in one
+    /// name, the first end gets the role `usual`.
     pub fn of_ends(&self, ends: [&str; 2], usual: Role) -> Result<Subject, String> {
         let object = |text: &str| match self.objects.get(text.trim()) {
             Some(Some(known)) => Ok(known.clone()),

@@ -12,14 +12,14 @@ use crate::formats::diagnostic::{Diagnostic, quote};
 use crate::formats::passes::values::{DAY, seconds};
 use crate::formats::time::{self, Written};
 
-/// A bare number under this could as well be a contact's minutes as its seconds.
+/// A length with no unit that is below this could be in minutes as well as in seconds.
 pub const FEW_SECONDS: f64 = 60.0;
 
 /// A column of lengths.
 #[derive(Clone, Copy)]
 pub struct Lengths {
     pub column: usize,
-    /// In seconds, if the heading says.
+    /// The length of the unit in seconds, if the heading names one.
     unit: Option<f64>,
     /// The heading says `mm:ss`.
     lacks_hours: bool,
@@ -49,7 +49,8 @@ impl Lengths {
             _ if cell.contains(char::is_alphabetic) && cell.parse::<f64>().is_err() => {
                 seconds(cell)
             }
-            // No pass lasts a hundred thousand seconds, or a thousand of a larger unit.
+            // In "12,345" the comma could mark decimals or thousands. With more digits before it,
+            // or a larger unit, it must mark decimals, as no pass is that long.
             (Some((whole, part)), _)
                 if part.len() == 3 && whole.len() <= 2 && self.unit.unwrap_or(1.0) <= 1.0 =>
             {
@@ -71,7 +72,7 @@ impl Lengths {
 struct Times {
     column: usize,
     date: Option<usize>,
-    /// What the headings state.
+    /// The time zone that the headings state.
     zone: Option<Zone>,
     /// The heading says that they are Julian dates, plain or modified.
     is_julian: bool,
@@ -92,14 +93,15 @@ pub struct Window<'a> {
     zones: Option<usize>,
 }
 
-/// What the reading of a file's times goes by, and what it has found so far.
+/// The settings for reading a file's dates and times, and what the rows so far have shown.
 #[derive(Default)]
 pub struct Dating {
-    /// What the titles state.
+    /// The time zone that the titles state.
     pub zone: Option<Zone>,
-    /// The user's word on times that state no zone, or only that they are local.
+    /// The zone that the user gave for times that state none, or only that they are local.
     pub given: Option<TimeZone>,
-    /// Whether a date has had its day before its month, and on which line: without dots, and with.
+    /// Whether an earlier date had its day before its month, and on which line. The first entry is
+    /// for dates without dots, and the second for dates with them.
     orders: [Option<(bool, usize)>; 2],
     /// The zones that times with none in their rows or headings were taken to be in.
     pub assumed: BTreeSet<String>,
@@ -136,7 +138,7 @@ impl Times {
     /// A time that is written as a count of seconds or days.
     fn counted(&self, cell: &str, titled: Option<&Zone>) -> Result<Option<Timestamp>, String> {
         let Ok(count) = cell.parse::<f64>() else { return Ok(None) };
-        // The days from each count's start to 1970: Julian, modified, and as GMAT modifies it.
+        // The count at the start of 1970: as a Julian date, a modified one, or GMAT's modified one.
         let since = match count {
             2e6..3e6 => 2_440_587.5,
             45e3..1e5 => 40_587.0,
@@ -144,7 +146,7 @@ impl Times {
         };
         let seconds = match count {
             1e4..3e6 if self.is_julian => (count - since) * DAY,
-            // Any later, it is likelier a date with no marks between its parts.
+            // Unix seconds. A larger number is more likely a date written without separators.
             1e9..2.2e9 => count,
             3e4..8e4 => {
                 let cell = quote(cell);
@@ -184,7 +186,7 @@ impl<'a> Window<'a> {
     fn zone_in(&self, row: &Row) -> Option<Zone> {
         let column = self.zones.filter(|&at| !is_blank(row.cell(at)))?;
         let (heading, cell) = (&self.header.headings[column], row.cell(column));
-        // A mere offset may be one of frequency, or of a clock.
+        // A column that is only called "offset" may hold a frequency offset or a clock error.
         let is_vague = heading.text.to_lowercase().starts_with("offset")
             && Zone::stated_in_heading(&heading.text).is_none();
         match cell.parse::<f64>() {
@@ -279,7 +281,8 @@ impl<'a> Window<'a> {
             (Some(own), None) => *order = Some((own, row.line)),
             _ => {}
         }
-        // The nearer a statement of the zone is to the time, the more it counts.
+        // The statement of the zone that is nearest to the time wins: its cell, its heading, its
+        // row, and last the titles.
         let in_row = offset.is_none().then(|| self.zone_in(row)).flatten();
         let own = offset.map(|offset| Zone::Known(TimeZone::fixed(offset)));
         let is_assumed = [&own, &times.zone, &in_row].iter().all(|it| it.is_none());
@@ -287,7 +290,7 @@ impl<'a> Window<'a> {
         let stated = [&own, &times.zone, &in_row, &beside, &dating.zone].map(Option::as_ref);
         let mut stated = stated.into_iter().flatten();
         let zone = match stated.next() {
-            // "Local" leaves it to the others to say which zone that is.
+            // "Local" names no zone, so one of the other statements has to.
             Some(local @ Zone::Local(_)) => {
                 let named = stated.find(|it| matches!(it, Zone::Known(_)) && **it != Zone::UTC);
                 named.unwrap_or(local).resolve(dating.given.as_ref())?

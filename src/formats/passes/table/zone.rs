@@ -6,7 +6,8 @@ use super::header::{ZONE, is_among, key};
 use crate::formats::diagnostic::quote;
 use crate::formats::time;
 
-/// None is taken for an offset: some have several, and people write CET in summer too.
+/// Abbreviations of local zones. They are never turned into offsets, as some are ambiguous and
+/// people write CET in summer too.
 const ABBREVIATIONS: &str = "EST EDT CST CDT MST MDT PST PDT AKST AKDT HST AST ADT NST BRT CLT \
     CLST BST CET CEST MEZ MESZ EET EEST MSK SAST IST PKT SGT HKT JST KST AWST ACST ACDT AEST AEDT \
     NZST NZDT";
@@ -19,7 +20,7 @@ pub enum Zone {
     Known(TimeZone),
     /// Words that say the times are not in UTC, but not what they are in.
     Local(String),
-    /// A time scale that is no zone of UTC.
+    /// A time scale that is not UTC plus an offset, such as TAI.
     Scale(String),
 }
 
