@@ -223,7 +223,7 @@ impl<'a> Writer<'a> {
     }
 
     /// "2026-12-20 06:00:00 to 12:00:00"
-    fn period(&self, [start, end]: [f64; 2]) -> String {
+    fn period(&self, start: f64, end: f64) -> String {
         let (from, to) = (self.clock.utc(start), self.clock.utc_beside(end, start));
         format!("{} to {}", from.unwrap_or_default(), to.unwrap_or_default())
     }

@@ -94,7 +94,7 @@ impl Writer<'_> {
         // The quotas are counted against the limits before any is written, as a long table can need
         // very many.
         let mut found = Vec::new();
-        for stretches in stretches(recorder, &windows, [start, self.horizon[1]]) {
+        for stretches in stretches(recorder, &windows, start, self.horizon[1]) {
             self.room.work(windows.len())?;
             for stretch in &stretches {
                 self.room.take("recorders", size(stretch.passes(&windows).count(), passes[0]))?;
@@ -111,7 +111,7 @@ impl Writer<'_> {
             self.room.work(100 + 4 * stretch.passes(&windows).count())?;
             self.plan.quotas.push(v1::Quota {
                 id: format!("{name}.recorder.{after}..{until}"),
-                name: format!("{name} contacts for its recorder, {}", self.period([from, to])),
+                name: format!("{name} contacts for its recorder, {}", self.period(from, to)),
                 shares: stretch.passes(&windows).map(|at| share(passes[at])).collect(),
                 min: Some(stretch.contacts.min(1e9)),
                 max: None,

@@ -33,7 +33,8 @@ impl Stretch {
 pub fn stretches(
     recorder: &Recorder,
     windows: &[[f64; 2]],
-    [start, end]: [f64; 2],
+    start: f64,
+    end: f64,
 ) -> impl Iterator<Item = Vec<Stretch>> + use<> {
     let [capacity, per_hour, initial] = [recorder.capacity, recorder.per_hour, recorder.initial]
         .map(|amount| amount.unwrap_or_default().0);
@@ -85,7 +86,7 @@ mod tests {
                 initial: Some(Amount(initial)),
             };
             let stretches: Vec<_> =
-                stretches(&recorder, &windows, [0.0, 26.0 * 3_600.0]).flatten().collect();
+                stretches(&recorder, &windows, 0.0, 26.0 * 3_600.0).flatten().collect();
             for taken in 0..64u32 {
                 let is_taken = |pass: &usize| taken >> pass & 1 == 1;
                 let kept = |it: &Stretch| {

@@ -172,7 +172,7 @@ impl Writer<'_> {
                 };
                 self.plan.contingencies.push(v1::Contingency {
                     id: id.clone(),
-                    name: format!("Sky at {name}, {}", self.period(span)),
+                    name: format!("Sky at {name}, {}", self.period(span[0], span[1])),
                     outcomes: [("dry", 1.0 - chance), ("rain", chance)].map(outcome).into(),
                     ..Default::default()
                 });

@@ -17,11 +17,11 @@ use crate::api::v1;
 pub fn explain(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary, most: usize) -> Block {
     let totals = conflict.totals.iter().map(|it| resources::total(it, words));
     let overloads = conflict.overloads.iter().map(|it| {
-        let premise = premise([&it.causes, &it.unless], conflict, words, most);
+        let premise = premise(&it.causes, &it.unless, conflict, words, most);
         premise + &resources::overload(it, words, most)
     });
     let cycles = conflict.cycles.iter().map(|it| {
-        premise([&it.causes, &it.unless], conflict, words, most) + &cycles::overrun(it, words, most)
+        premise(&it.causes, &it.unless, conflict, words, most) + &cycles::overrun(it, words, most)
     });
     let mut reasons: Vec<String> = totals.chain(overloads).chain(cycles).collect();
     if reasons.len() > most.saturating_add(1) {
@@ -103,7 +103,8 @@ fn outcome(conflict: &v1::Conflict, risk_bound: f64, words: &Glossary) -> String
 /// The "If …, then" that opens the sentence for a cycle or an overload. It leaves out conditions
 /// that follow from the conflict's heading or from each other.
 fn premise(
-    [causes, unless]: [&[v1::Assignment]; 2],
+    causes: &[v1::Assignment],
+    unless: &[v1::Assignment],
     conflict: &v1::Conflict,
     words: &Glossary,
     most: usize,

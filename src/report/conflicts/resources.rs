@@ -10,7 +10,7 @@ pub fn overload(overload: &Overload, words: &Glossary, most: usize) -> String {
     let names = overload.ids.iter().map(|id| words.bounds.of(id).into());
     let names = and_list(&abridge(names.collect(), most));
     let (needed, available) = (words.amount(overload.needed), words.amount(overload.available));
-    let when = format!("between {}", span([overload.start, overload.end], "and", words));
+    let when = format!("between {}", span(overload.start, overload.end, "and", words));
     if overload.resource.is_empty() {
         let tasks = overload.ids.len();
         return format!(
@@ -67,7 +67,7 @@ pub fn total(total: &Total, words: &Glossary) -> String {
 }
 
 /// Two times with a word between them.
-pub fn span([start, end]: [f64; 2], word: &str, words: &Glossary) -> String {
+pub fn span(start: f64, end: f64, word: &str, words: &Glossary) -> String {
     let zone = if words.clock.utc(start).is_some() { " UTC" } else { "" };
     format!("{} {word} {}{zone}", words.time(start), words.time_beside(end, start))
 }

@@ -94,7 +94,7 @@ fn resources(
         loads.entry(resource).or_default()[0].push(words.bounds.of(booking.id).into());
     }
     for outage in &conflict.outages {
-        let when = span([outage.start, outage.end], "to", words);
+        let when = span(outage.start, outage.end, "to", words);
         loads.entry(&outage.resource).or_default()[1].push(format!("from {when}"));
     }
     let mut loads: Vec<_> = loads.into_iter().collect();

@@ -173,7 +173,7 @@ impl<'a> Writer<'a, '_> {
     /// Of entries with one UID, only the first is added.
     fn add(&mut self, entry: Entry<'_>, status: EventStatus) -> Result<(), String> {
         let words = self.roster.words();
-        let uid = uid(&words.plan.name, entry.events, entry.place);
+        let uid = uid(&words.plan.name, entry.events[0], entry.events[1], entry.place);
         if !self.uids.insert(uid.clone()) {
             return Ok(());
         }
@@ -214,7 +214,7 @@ fn stamp(instant: Timestamp) -> String {
 }
 
 /// The UID of a contact's event. Calendars that users hold depend on this never changing.
-fn uid(plan_name: &str, [start, end]: [&str; 2], place: Option<&str>) -> String {
+fn uid(plan_name: &str, start: &str, end: &str, place: Option<&str>) -> String {
     let parts = [plan_name, start, end].into_iter().chain(place);
     let digest =
         Sha256::digest(String::from_iter(parts.map(|part| format!("{}:{part}", part.len()))));

@@ -48,8 +48,8 @@ impl<'a> Changes<'a> {
             let before = activity.before.as_ref().and_then(|before| {
                 let held =
                     contact.bookings.iter().copied().filter(|it| before.items.contains(&it.id));
-                let times = [before.start?, before.end?];
-                Some(contact.holding(&Vec::from_iter(held), times, roster.words(), index))
+                let (start, end) = (before.start?, before.end?);
+                Some(contact.holding(&Vec::from_iter(held), start, end, roster.words(), index))
             });
             Some((index, Entry { change, before, reason: &activity.reason }))
         };

@@ -149,14 +149,15 @@ impl<'a> Contact<'a> {
         let is_active = |it: &&v1::Booking| view.situation.guard(&it.when) == Presence::Always;
         let active: Vec<_> = self.bookings.iter().copied().filter(is_active).collect();
         let [start, end] = self.events.map(|event| view.policy.schedule.get(event));
-        let times = [start?.time(), end?.time()];
-        (!active.is_empty()).then(|| self.holding(&active, times, view.words, index))
+        let (start, end) = (start?.time(), end?.time());
+        (!active.is_empty()).then(|| self.holding(&active, start, end, view.words, index))
     }
 
     fn holding(
         &self,
         bookings: &[&'a v1::Booking],
-        [start, end]: [f64; 2],
+        start: f64,
+        end: f64,
         words: &Glossary,
         index: usize,
     ) -> Booked<'a> {
@@ -229,7 +230,8 @@ fn contacts<'a>(plan: &'a v1::Plan) -> Vec<Contact<'a>> {
 }
 
 /// "pass7" of "pass7.start" and "pass7.end".
-pub fn stem<'a>([start, end]: [&'a str; 2]) -> Option<&'a str> {
+pub fn stem<'a>(events: [&'a str; 2]) -> Option<&'a str> {
+    let [start, end] = events;
     let before_last_word = |id: &'a str| Some(id.rsplit_once(['.', '_', '-', ':', '/', ' '])?.0);
     before_last_word(start).filter(|stem| !stem.is_empty() && Some(*stem) == before_last_word(end))
 }

@@ -10,7 +10,7 @@ fn told(plan: &v1::Plan, risk_bound: f64) -> Vec<Vec<String>> {
 }
 
 /// A contact of `length` within a window on `antenna`, which earns `worth`.
-fn pass(b: &mut Builder, id: &str, antenna: &str, [rise, set, length, worth]: [f64; 4]) {
+fn pass(b: &mut Builder, id: &str, antenna: &str, rise: f64, set: f64, length: f64, worth: f64) {
     let (start, end, on) = (format!("{id}.start"), format!("{id}.end"), format!("{id}=go"));
     b.decide(id, &[("skip", 0.0), ("go", worth)], "");
     b.require(["t0", &start], [rise, OPEN], &on);
@@ -64,9 +64,9 @@ fn an_option_that_nobody_needs_is_not_blamed() {
 fn each_option_left_out_has_its_own_worth_and_its_own_reason() {
     let mut b = Builder::new();
     b.resource("dish", 1, &[]);
-    pass(&mut b, "kept", "dish", [0.0, 10.0, 8.0, 20.0]);
-    pass(&mut b, "short", "dish", [50.0, 52.0, 3.0, 4.0]);
-    pass(&mut b, "rival", "dish", [1.0, 12.0, 7.0, 9.0]);
+    pass(&mut b, "kept", "dish", 0.0, 10.0, 8.0, 20.0);
+    pass(&mut b, "short", "dish", 50.0, 52.0, 3.0, 4.0);
+    pass(&mut b, "rival", "dish", 1.0, 12.0, 7.0, 9.0);
     assert_eq!(
         told(&b.0, 0.0),
         [
@@ -88,7 +88,7 @@ fn a_quota_says_how_much_of_it_fits() {
     b.resource("dish", 1, &[[15.0, 50.0]]);
     for at in 0..6 {
         let rise = 10.0 * f64::from(at);
-        pass(&mut b, &format!("p{at}"), "dish", [rise, rise + 8.0, 6.0, 1.0]);
+        pass(&mut b, &format!("p{at}"), "dish", rise, rise + 8.0, 6.0, 1.0);
     }
     let shares: Vec<_> = (0..6).map(|at| (format!("p{at}=go"), 1.0)).collect();
     b.quota("contacts", &shares, [7.0, OPEN]);
