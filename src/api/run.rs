@@ -1,6 +1,7 @@
 //! Takes a query to the plan that it is about: as it was written, or as a situation has edited it.
 
 use super::answer::{answer, status_of};
+use super::follow::follow;
 use super::situated::Setting;
 use super::{Failure, Problem, Query, Resources, Response, situation, v1};
 
@@ -27,7 +28,8 @@ impl Problem {
         emit: &mut (dyn FnMut(Response) + Send),
     ) -> Result<Response, Failure> {
         if let Some(situation) = query.situation().filter(|it| it.follow) {
-            let mut followed = match self.follow(situation, resources.stop) {
+            let followed = follow(&self.plan, self.token_change_cost, situation, resources.stop);
+            let mut followed = match followed {
                 Err(Failure::Halted(halt)) => return Ok(Response::empty(query, status_of(halt))),
                 other => other?,
             };

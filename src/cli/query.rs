@@ -162,7 +162,8 @@ pub fn check(args: CheckArgs, started: Instant) -> Result<Exit, Error> {
 }
 
 pub fn why(mut args: WhyArgs, started: Instant) -> Result<Exit, Error> {
-    // Both lists are of any length, so they are told apart by their looks.
+    // The files and the options are both lists of any length, so an option is recognised by its
+    // `=`.
     let words = &mut args.common.input.plan;
     let is_option = |word: &PathBuf| word.to_string_lossy().contains('=') && !word.exists();
     let first =
@@ -263,8 +264,8 @@ fn ask(
             return out_of_time(args, &query, &documents);
         };
         if args.situation.print_situation {
-            let plan = (plan, file.as_ref().map(|file| &file.origin));
-            return match spelt_out(built, plan, &args.input, &Stop::new(deadline))? {
+            let plan_file = file.as_ref().map(|file| &file.origin);
+            return match spelt_out(built, plan, plan_file, &args.input, &Stop::new(deadline))? {
                 Some(message) if args.json => output::print_json(&message),
                 Some(message) => output::print(to_yaml(&message)),
                 None => out_of_time(args, &query, &documents),

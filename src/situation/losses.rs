@@ -30,20 +30,27 @@ pub struct Loss {
     pub events: [u32; 2],
     pub before: Activity,
     pub cause: Cause,
-    /// The decisions that it hangs on, nearest first. One that a contact which stands hangs on too is
-    /// among them only if it has a reward and there is no way out.
+    /// The decisions that the contact depends on, nearest first. One that a surviving contact also
+    /// depends on is included only if it has a reward and there is no `way_out`.
     pub decisions: Vec<u32>,
-    /// One of those, with an option that leaves the contact out.
+    /// One of those decisions, with an option that leaves the contact out.
     pub way_out: Option<Atom>,
     pub has_begun: bool,
+}
+
+/// A contact that a known outcome may have spoilt. It is not certain, as it also depends on
+/// uncontrollable durations that were not reported.
+pub struct Doubt {
+    /// The event at which the contact starts.
+    pub start: u32,
+    pub outcome: Atom,
 }
 
 /// What has become of the contacts that a policy had begun, or that are reported as lost.
 pub struct Review {
     pub losses: Vec<Loss>,
-    /// Contacts that an outcome may have cost, by their starts, as nature's durations are not known.
-    pub doubts: Vec<(u32, Atom)>,
-    /// The policy's times, with each contact put off whose window has yet to open.
+    pub doubts: Vec<Doubt>,
+    /// The policy's times, with each contact postponed whose window has yet to open.
     pub times: Vec<Option<Ticks>>,
     /// The ends of contacts that started so late that they last until their windows close.
     pub cut_short: Vec<(u32, Ticks)>,
@@ -76,7 +83,8 @@ struct Reviewer<'a> {
 }
 
 impl Review {
-    /// `known` has bookings that are lost whatever the plan says. So are those that read a lost decision.
+    /// Reviews every contact of the previous policy. The bookings in `known` are lost whatever the
+    /// plan says, and so are those that depend on a lost decision.
     pub fn new(
         plan: &Plan,
         previous: &Previous,
@@ -84,8 +92,7 @@ impl Review {
         known: &BTreeMap<u32, Cause>,
         pace: &mut Pace<'_>,
     ) -> Result<Self, Halt> {
-        let mut times = previous.times.clone();
-        stated.times.iter().for_each(|(&event, &time)| times[event as usize] = Some(time));
+        let times = previous.times_with(&stated.times);
         let mut reviewer =
             Reviewer { plan, stated, values: reached(plan, &previous.decisions), times };
         let (mut found, mut doubts, mut needed) = (Vec::new(), Vec::new(), BTreeSet::new());
@@ -94,7 +101,7 @@ impl Review {
             pace.spend(20 + contact.bookings.len() + contact.bounds.len())?;
             reviewer.put_off(events, &contact);
             let decisions = behind(&plan.network, &contact.active);
-            let has_begun = reviewer.has_begun(events, &contact);
+            let has_begun = reviewer.has_begun(events[0], &contact);
             let reported =
                 decisions.iter().any(|it| stated.lost.contains(it)).then_some(Cause::Reported);
             let told = reported.or(contact.active.iter().find_map(|it| known.get(it).copied()));
@@ -110,7 +117,9 @@ impl Review {
                     contact,
                 ));
             } else if has_begun {
-                doubts.extend(reviewer.doubt(&contact).map(|outcome| (events[0], outcome)));
+                doubts.extend(
+                    reviewer.doubt(&contact).map(|outcome| Doubt { start: events[0], outcome }),
+                );
                 needed.extend(decisions);
                 cut_short.extend(reviewer.cut_short(events, &contact, previous));
             }
@@ -129,7 +138,8 @@ impl Review {
     }
 }
 
-/// The decisions that the bookings read, and then those that their guards read.
+/// The choices that the bookings' guards read, then those that the guards of these choices read,
+/// and so on.
 fn behind(network: &Network, bookings: &[u32]) -> Vec<u32> {
     let guards = bookings.iter().flat_map(|&at| &network.bookings[at as usize].guard);
     let mut seen = BTreeSet::new();
@@ -144,7 +154,7 @@ fn behind(network: &Network, bookings: &[u32]) -> Vec<u32> {
 }
 
 impl<'a> Reviewer<'a> {
-    /// Those that the policy has booked.
+    /// The contacts that the policy has booked, by their start and end events.
     fn contacts(&self) -> BTreeMap<[u32; 2], Contact<'a>> {
         let (network, mut contacts) = (&self.plan.network, BTreeMap::<_, Contact>::new());
         for (booking, at) in network.bookings.iter().zip(0..) {
@@ -170,7 +180,7 @@ impl<'a> Reviewer<'a> {
         contacts
     }
 
-    fn has_begun(&self, [start, _]: [u32; 2], contact: &Contact<'_>) -> bool {
+    fn has_begun(&self, start: u32, contact: &Contact<'_>) -> bool {
         let setups =
             contact.active.iter().map(|&at| self.plan.network.bookings[at as usize].hold.setup);
         let from = self.times[start as usize].map(|time| time - setups.max().unwrap_or(0));
@@ -178,7 +188,8 @@ impl<'a> Reviewer<'a> {
     }
 
     /// The earliest start and the latest end that the contact has whatever happens.
-    fn window(&self, [start, end]: [u32; 2], contact: &Contact<'_>) -> [Option<Ticks>; 2] {
+    fn window(&self, events: [u32; 2], contact: &Contact<'_>) -> [Option<Ticks>; 2] {
+        let [start, end] = events;
         let is_sure = |it: &&&Requirement| {
             it.start == ORIGIN
                 && it.durations.is_empty()
@@ -189,7 +200,8 @@ impl<'a> Reviewer<'a> {
         [opens, bounds().filter(|it| it.end == end).filter_map(|it| it.max).min()]
     }
 
-    /// A contact cannot have started if its window has yet to open.
+    /// Postpones a contact to the opening of its window if that is still to come, as it cannot have
+    /// started.
     fn put_off(&mut self, events: [u32; 2], contact: &Contact<'_>) {
         let ([opens, closes], [start, end]) =
             (self.window(events, contact), events.map(|it| it as usize));
@@ -262,7 +274,7 @@ impl<'a> Reviewer<'a> {
         drawn.last().copied().filter(|_| is_missed && drawn.iter().all(|&it| self.is_known(it)))
     }
 
-    /// By observation, or as the plan leaves no other outcome.
+    /// Whether an outcome is known to hold, because it was observed or the plan allows no other.
     fn is_known(&self, atom: Atom) -> bool {
         let certain = || match &self.plan.network.choice(atom.choice).kind {
             ChoiceKind::Contingency(odds) if odds.cases.is_empty() => {

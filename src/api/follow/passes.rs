@@ -25,7 +25,8 @@ fn names(id: &str, satellite: &str) -> bool {
     id.strip_prefix(satellite).is_some_and(|rest| rest.starts_with('-'))
 }
 
-/// What a policy with these decisions must say for its passes to be found again.
+/// The satellite of each booked pass whose id does not start with it. A policy records these, so
+/// that a re-plan can find its passes again.
 pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
     let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
     let untold = booked.filter_map(|&(decision, _)| {
@@ -35,8 +36,8 @@ pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<Strin
     untold.collect()
 }
 
-/// Books again the passes that the policy has as lost, so that they are found as any others are.
-/// Returns why each was lost.
+/// Puts the passes that the policy lists as lost back into its schedule, so that they are matched
+/// like any others. Returns why each was lost.
 pub fn restore(network: &Network, policy: &mut v1::Policy) -> BTreeMap<String, String> {
     let mut reasons = BTreeMap::new();
     let Some(changes) = policy.changes.as_mut().filter(|_| !network.passes.is_empty()) else {
@@ -62,8 +63,8 @@ pub fn restore(network: &Network, policy: &mut v1::Policy) -> BTreeMap<String, S
     reasons
 }
 
-/// Gives each contact that is over, on an antenna that the plan no longer has, one that it has, so
-/// that the contact still counts. Returns the ids of the bookings that stand in.
+/// Moves each finished contact whose antenna has left the plan to the first antenna of its pass, so
+/// that the contact still counts. Returns the ids of the bookings that it now uses.
 pub fn rehouse(network: &Network, policy: &mut v1::Policy, now: f64) -> Vec<String> {
     let rehoused = network.passes.iter().filter_map(|pass| {
         let Choice { id, values, .. } = network.choice(pass.decision);
@@ -73,6 +74,9 @@ pub fn rehouse(network: &Network, policy: &mut v1::Policy, now: f64) -> Vec<Stri
         Some(format!("{id}.{antenna}"))
     });
     let rehoused = HashSet::<_>::from_iter(rehoused);
+    if rehoused.is_empty() {
+        return Vec::new();
+    }
     network.bookings.iter().map(|it| &it.id).filter(|id| rehoused.contains(*id)).cloned().collect()
 }
 
@@ -156,9 +160,8 @@ fn matches(network: &Network, previous: &v1::Policy, pace: &mut Pace<'_>) -> Res
         for pass in passes[first..].iter().take_while(|pass| pass.window[0] <= end + DRIFT / unit) {
             pace.spend(4)?;
             let id = &network.choice(pass.decision).id;
-            pairs.extend(
-                rank(contact, (id, pass), previous, unit).map(|rank| (rank, contact.id, id)),
-            );
+            pairs
+                .extend(rank(contact, id, pass, previous, unit).map(|rank| (rank, contact.id, id)));
         }
     }
     pairs.sort_unstable();
@@ -174,13 +177,24 @@ fn matches(network: &Network, previous: &v1::Policy, pace: &mut Pace<'_>) -> Res
     Ok(renamed)
 }
 
-/// Lower for a likelier pass of the contact. `None` if it cannot be the one.
+/// How badly a pass fits a contact. The fields are compared in order, and the lowest rank wins.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// The contact reaches outside the pass by more than `LEEWAY`.
+    sticks_out: bool,
+    has_other_id: bool,
+    /// How far the starts are apart, plus how far the ends are.
+    misfit_seconds: u64,
+}
+
+/// Ranks the pass with this `id` as a match for the contact. `None` if it cannot be the same pass.
 fn rank(
     contact: &Contact<'_>,
-    (id, pass): (&String, &Pass),
+    id: &String,
+    pass: &Pass,
     previous: &v1::Policy,
     unit: f64,
-) -> Option<(bool, bool, u64)> {
+) -> Option<Rank> {
     let ([start, end], [rise, set]) = (contact.times, pass.window);
     let (apart, has_same_id) = ((rise - end).max(start - set) * unit, id == contact.id);
     let is_of_satellite = match previous.satellites.get(contact.id) {
@@ -195,5 +209,6 @@ fn rank(
     };
     let sticks_out = (rise - start).max(end - set) * unit > LEEWAY;
     let misfit = ((rise - start).abs() + (set - end).abs()) * unit;
-    (is_of_satellite && apart <= DRIFT).then_some((sticks_out, !has_same_id, misfit as u64))
+    let rank = Rank { sticks_out, has_other_id: !has_same_id, misfit_seconds: misfit as u64 };
+    (is_of_satellite && apart <= DRIFT).then_some(rank)
 }

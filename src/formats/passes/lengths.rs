@@ -33,7 +33,7 @@ impl Past {
         let limit @ (_, rows) = Part::Samples.limit(&options.limits);
         let most = Most { rows, limit };
         let (mut past, mut dating) = (Self::default(), Dating::new(options.time_zone.clone()));
-        for sheet in scanner.sheets((start, Table::Lengths), most, &mut pace)? {
+        for sheet in scanner.sheets(start, Table::Lengths, most, &mut pace)? {
             past.add(&sheet, &mut dating, &mut pace)?;
         }
         past.warnings.dedup();
@@ -105,7 +105,8 @@ impl Contact {
         })
     }
 
-    /// An episode that nature ends, with no id, events or guard yet. `None` for a fixed length.
+    /// An uncontrollable episode for the contact, with no id, events or guard yet. `None` if the
+    /// contact has a fixed length.
     pub fn uncertain(
         &self,
         satellite: &str,

@@ -2,12 +2,11 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::api::check_risk_bound;
+use crate::api::{Clock, check_risk_bound};
 use crate::formats::decode::{Decode, Decoder, Step};
 use crate::formats::diagnostic::quote;
 use crate::formats::token::Token;
 use crate::formats::{number, time};
-use crate::plan::Clock;
 
 pub const DAY: f64 = 86_400.0;
 const LARGEST: f64 = 1e9;
@@ -86,7 +85,8 @@ read_from_text! {
     Timestamp, "a date and time", time::instant;
 }
 
-/// Their names, or a count that stands for 1, 2 and so on. None: one, with no name of its own.
+/// The antennas' names, or a count that stands for the names 1, 2 and so on. An empty list means
+/// one antenna with no name of its own.
 #[derive(Clone, Default)]
 pub struct Antennas(pub Vec<String>);
 
