@@ -1,7 +1,9 @@
 //! Policies between the engine's indices and the plan's own ids.
 
+use std::collections::BTreeMap;
+
 use super::names::{Names, Suggester, quoted};
-use super::{Fault, breaches, follow, v1};
+use super::{Fault, breaches, v1};
 use crate::evaluate::{Evaluation, Range};
 use crate::plan::{IDLE, Network, ORIGIN, Ranges, Ticks, nearest_tick, to_time};
 
@@ -38,7 +40,7 @@ pub fn policy(network: &Network, evaluation: &Evaluation) -> v1::Policy {
             .collect(),
         reward: evaluation.reward,
         changes: None,
-        satellites: follow::satellites(network, &evaluation.decisions),
+        satellites: satellites(network, &evaluation.decisions),
         epoch: network.clock.epoch().map(timestamp),
         risk: evaluation.failure.yes,
         schedule: slots.collect(),
@@ -166,4 +168,19 @@ pub fn missing(network: &Network, decisions: &[u32], events: &[u32]) -> Vec<Faul
         message: format!("event {} needs a time", quoted(id)),
     });
     undecided.chain(untimed).collect()
+}
+
+pub fn starts_with_satellite(id: &str, satellite: &str) -> bool {
+    id.strip_prefix(satellite).is_some_and(|rest| rest.starts_with('-'))
+}
+
+/// The satellite of each booked pass whose id does not start with it. A policy records these, so
+/// that a re-plan can find its passes again.
+fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
+    let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
+    let untold = booked.filter_map(|&(decision, _)| {
+        let (id, satellite) = (&network.choice(decision).id, &network.pass(decision)?.satellite);
+        (!starts_with_satellite(id, satellite)).then(|| (id.clone(), satellite.clone()))
+    });
+    untold.collect()
 }

@@ -1,11 +1,13 @@
 //! Difference constraints between events: consistency, cycles and windows.
 
 mod batch;
+mod collisions;
 mod holds;
 mod incremental;
 mod nearest;
 
 pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
+pub use collisions::{Span, Timetable};
 pub use holds::precedences;
 pub use incremental::{Graph, Layout, Mark, Side, bound};
 pub use nearest::nearest_schedule;

@@ -7,7 +7,6 @@ mod passes;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 pub use cost::token_change_cost;
-pub use passes::satellites;
 
 use super::admit::admit;
 use super::messages::named;

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use crate::api::messages::starts_with_satellite;
 use crate::api::v1;
 use crate::plan::{Choice, Network, Pass};
 use crate::stop::{Halt, Pace};
@@ -19,21 +20,6 @@ struct Contact<'a> {
     id: &'a String,
     antenna: &'a str,
     times: [f64; 2],
-}
-
-fn names(id: &str, satellite: &str) -> bool {
-    id.strip_prefix(satellite).is_some_and(|rest| rest.starts_with('-'))
-}
-
-/// The satellite of each booked pass whose id does not start with it. A policy records these, so
-/// that a re-plan can find its passes again.
-pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
-    let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
-    let untold = booked.filter_map(|&(decision, _)| {
-        let (id, satellite) = (&network.choice(decision).id, &network.pass(decision)?.satellite);
-        (!names(id, satellite)).then(|| (id.clone(), satellite.clone()))
-    });
-    untold.collect()
 }
 
 /// Puts the passes that the policy lists as lost back into its schedule, so that they are matched
@@ -199,11 +185,11 @@ fn rank(
     let (apart, has_same_id) = ((rise - end).max(start - set) * unit, id == contact.id);
     let is_of_satellite = match previous.satellites.get(contact.id) {
         Some(satellite) => satellite.to_lowercase() == pass.satellite.to_lowercase(),
-        None if names(contact.id, &pass.satellite) => true,
+        None if starts_with_satellite(contact.id, &pass.satellite) => true,
         // A policy that was written without `satellites` leaves only the time to go by.
         None => {
             previous.satellites.is_empty()
-                && !names(id, &pass.satellite)
+                && !starts_with_satellite(id, &pass.satellite)
                 && (has_same_id || apart < 0.0)
         }
     };

@@ -2,10 +2,31 @@
 
 use std::collections::BTreeMap;
 
-use super::timing::{End, Hazard};
-use crate::plan::{Atom, Cube, Network, Ticks};
+use smallvec::SmallVec;
+
+use crate::plan::{Atom, Cube, Network, Side, Tail, Ticks};
 use crate::risk::{Chance, Odds};
 use crate::stop::Halt;
+
+/// The outcomes in which a requirement applies, and the chance constraints that count it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Hazard<'a> {
+    pub outcomes: &'a [Atom],
+    pub scopes: SmallVec<[u32; 2]>,
+}
+
+/// A side of a distribution that some bound leans on.
+#[derive(Clone, Debug)]
+pub struct End<'a> {
+    pub side: Side,
+    pub tail: Tail<'a>,
+    /// The end on the other side of the same range.
+    pub opposite: Option<usize>,
+    /// Where it is leaned on, each with one requirement that does so.
+    pub leaners: Vec<(Hazard<'a>, u32)>,
+    /// The reach that it must have, where that is not for the search to choose.
+    pub given: Option<Ticks>,
+}
 
 /// The query's bound on risk, or that of a chance constraint.
 #[derive(Clone, Debug)]

@@ -1,9 +1,9 @@
-//! What a schedule leaves unsettled: hazards that it misses, and holds that collide.
+//! What a schedule leaves open: hazards that it misses, and holds that collide.
 
 use super::timing::{Lane, Timing};
 use super::{Assumption, Branch, Node};
-use crate::plan::{Hold, Resource, Ticks};
-use crate::temporal::{Edge, Window};
+use crate::plan::{Resource, Ticks};
+use crate::temporal::{Edge, Span, Timetable, Window};
 
 /// Every policy takes one of the branches wherever the assumptions hold.
 pub struct Clash {
@@ -18,40 +18,18 @@ fn room(edge: Edge, windows: &[Window]) -> Ticks {
 }
 
 /// Sets of holds, by their places, of which some two have to be put in order.
-fn collisions(lane: &Lane, resource: &Resource, times: &[Ticks]) -> Vec<Vec<usize>> {
-    let hold = |at: usize| &lane.holds[at].0;
-    let apart = |a: &Hold, b: &Hold, gap: Ticks| Edge::between(a, gap, b).is_met(times);
-    let longest = resource.changeovers.iter().map(|(_, gap)| *gap).max().unwrap_or(0);
-    let mut order: Vec<usize> = (0..lane.holds.len()).collect();
-    order.sort_by_key(|&at| hold(at).span(times));
-    let (mut found, mut open) = (Vec::new(), Vec::<usize>::new());
-    for at in order {
-        let (new, [begin, _]) = (hold(at), hold(at).span(times));
-        open.retain(|&other| hold(other).span(times)[1] + longest >= begin);
-        let mut together = vec![at];
-        for &other in open.iter().filter(|&&o| lane.holds[o].1.or(lane.holds[at].1).is_some()) {
-            let old = hold(other);
-            let follows = |a, b| apart(a, b, resource.changeover(a, b));
-            if old.state.zip(new.state).is_some_and(|(a, b)| a != b) {
-                found.extend((!follows(old, new) && !follows(new, old)).then(|| vec![other, at]));
-            } else if !apart(old, new, 0) && !apart(new, old, 0) {
-                if lane.holds[other].1.and(lane.holds[at].1).is_none() {
-                    found.push(vec![other, at]);
-                } else {
-                    together.push(other);
-                }
-            }
-        }
-        together.sort_by_key(|&at| std::cmp::Reverse(hold(at).amount));
-        let mut load = 0;
-        let over = together.iter().position(|&at| {
-            load += u64::from(hold(at).amount);
-            load > u64::from(resource.capacity)
-        });
-        found.extend(over.map(|last| together[..=last].to_vec()));
-        open.push(at);
+fn collisions(lane: &Lane, resource: &Resource, times: &[Ticks]) -> Vec<Vec<u32>> {
+    let spans = lane.holds.iter().zip(0..).map(|((hold, _), number)| {
+        let [begin, end] = hold.span(times);
+        Span { begin, end, number, hold }
+    });
+    let longest_changeover = resource.changeovers.iter().map(|(_, gap)| *gap).max().unwrap_or(0);
+    let (timetable, mut sets) = (Timetable { resource, longest_changeover, spans }, Vec::new());
+    for own in timetable.colliding() {
+        sets.extend(timetable.rivals(own).into_iter().map(|rival| vec![rival, own.number]));
+        sets.extend(timetable.overload(own, |_| 0));
     }
-    found
+    sets
 }
 
 impl Timing<'_> {
@@ -67,15 +45,15 @@ impl Timing<'_> {
             let resource = &self.plan.network.resources[lane.resource as usize];
             for set in collisions(lane, resource, times) {
                 let pairs = set.iter().flat_map(|a| set.iter().map(move |b| (*a, *b)));
-                let order = |(a, b): (usize, usize)| {
-                    let (first, second) = (&lane.holds[a].0, &lane.holds[b].0);
+                let order = |(a, b): (u32, u32)| {
+                    let (first, second) = (&lane.holds[a as usize].0, &lane.holds[b as usize].0);
                     Branch::Order(Edge::between(first, resource.changeover(first, second), second))
                 };
                 clashes.push(Clash {
                     branches: pairs.filter(|(a, b)| a != b).map(order).collect(),
                     assumptions: set
                         .iter()
-                        .filter_map(|&at| lane.holds[at].1)
+                        .filter_map(|&at| lane.holds[at as usize].1)
                         .map(Assumption::Booking)
                         .collect(),
                 });

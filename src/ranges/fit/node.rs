@@ -2,11 +2,12 @@
 
 use super::budget::Point;
 use super::clash::Clash;
-use super::search::{Exit, Search};
+use super::relaxation::Relaxation;
 use super::timing::Bound;
-use super::{Assumption, Branch, Fit, Request};
+use super::{Assumption, Branch, Fit, Node, Outcome, Request, Timing};
 use crate::plan::Ticks;
-use crate::stop::Halt;
+use crate::risk::Odds;
+use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, earliest_schedule, negative_cycle_or_schedule, windows};
 
 /// Cuts go on until the relaxation is within this share of its cap.
@@ -24,6 +25,33 @@ enum Scheduled {
     Refuted(Vec<Assumption>),
     /// The edges at the reaches, and times that meet them.
     Met(Vec<Edge>, Vec<Ticks>),
+}
+
+/// Why a search is left before it has a proof.
+pub(super) enum Exit {
+    /// The cutoff has fallen too far below the scale of the relaxation.
+    Rescale,
+    Unfinished,
+    Halted(Halt),
+}
+
+impl From<Halt> for Exit {
+    fn from(halt: Halt) -> Self {
+        Self::Halted(halt)
+    }
+}
+
+pub(super) struct Search<'a, 'b> {
+    pub timing: &'b Timing<'b>,
+    pub request: Request<'a>,
+    pub slack: Option<f64>,
+    pub cutoff: &'b mut f64,
+    pub relaxation: Relaxation<'b>,
+    pub node: Node,
+    pub odds: &'b mut Odds<'a>,
+    pub pace: &'b mut Pace<'a>,
+    pub outcome: &'b mut Outcome,
+    pub root_work: Option<usize>,
 }
 
 impl Search<'_, '_> {

@@ -2,8 +2,8 @@
 
 use disjoint::DisjointSet;
 
-use super::budget::Budget;
-use super::timing::{Bound, End, Lane, Timing};
+use super::budget::{Budget, End};
+use super::timing::{Bound, Lane, Timing};
 use super::{Assumption, Fit, Outcome, Request};
 use crate::plan::{Hold, ORIGIN};
 use crate::risk::Odds;

@@ -1,28 +1,14 @@
 //! Depth-first search over the branches of one piece of a timing problem.
 
 use super::clash::Clash;
-use super::node::Step;
+use super::node::{Exit, Search, Step};
 use super::relaxation::Relaxation;
 use super::{Assumption, Branch, Node, Outcome, Request, Timing};
 use crate::risk::Odds;
-use crate::stop::{Halt, Pace};
+use crate::stop::Pace;
 
 /// Keeps the recursion within a thread's stack.
 const DEEPEST: usize = 500;
-
-/// Why a search is left before it has a proof.
-pub(super) enum Exit {
-    /// The cutoff has fallen too far below the scale of the relaxation.
-    Rescale,
-    Unfinished,
-    Halted(Halt),
-}
-
-impl From<Halt> for Exit {
-    fn from(halt: Halt) -> Self {
-        Self::Halted(halt)
-    }
-}
 
 impl Timing<'_> {
     /// A piece of a timing problem goes on until it is within `slack` and a share of the tolerance.
@@ -76,19 +62,6 @@ impl Timing<'_> {
         }
         Outcome { work: pace.spent, ..outcome }
     }
-}
-
-pub(super) struct Search<'a, 'b> {
-    pub timing: &'b Timing<'b>,
-    pub request: Request<'a>,
-    pub slack: Option<f64>,
-    pub cutoff: &'b mut f64,
-    pub relaxation: Relaxation<'b>,
-    pub node: Node,
-    pub odds: &'b mut Odds<'a>,
-    pub pace: &'b mut Pace<'a>,
-    pub outcome: &'b mut Outcome,
-    pub root_work: Option<usize>,
 }
 
 impl Search<'_, '_> {

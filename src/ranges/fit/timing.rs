@@ -4,9 +4,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Assumption;
-use super::budget::Budget;
+use super::budget::{Budget, End, Hazard};
 use crate::lists::Lists;
-use crate::plan::{Atom, Hold, ORIGIN, Plan, Ranges, Side, Tail, Ticks, guard_holds, satisfied};
+use crate::plan::{Atom, Hold, ORIGIN, Plan, Ranges, Ticks, guard_holds, satisfied};
 use crate::risk::Odds;
 use crate::stop::Halt;
 use crate::temporal::Edge;
@@ -30,26 +30,6 @@ impl Bound {
         let reach: Ticks = self.ends.iter().map(|&end| reaches[end]).sum();
         Edge { limit: self.edge.limit - reach, ..self.edge }
     }
-}
-
-/// The outcomes in which a requirement applies, and the chance constraints that count it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Hazard<'a> {
-    pub outcomes: &'a [Atom],
-    pub scopes: SmallVec<[u32; 2]>,
-}
-
-/// A side of a distribution that some bound leans on.
-#[derive(Clone, Debug)]
-pub struct End<'a> {
-    pub side: Side,
-    pub tail: Tail<'a>,
-    /// The end on the other side of the same range.
-    pub opposite: Option<usize>,
-    /// Where it is leaned on, each with one requirement that does so.
-    pub leaners: Vec<(Hazard<'a>, u32)>,
-    /// The reach that it must have, where that is not for the search to choose.
-    pub given: Option<Ticks>,
 }
 
 /// The holds on a resource, each with its booking. An outage has none.

@@ -91,8 +91,6 @@ impl Resources {
 
     /// Whether two tasks on one resource can never overlap.
     pub fn are_exclusive(&self, one: &Task, other: &Task) -> bool {
-        let (a, b) = (&one.hold, &other.hold);
-        u64::from(a.amount) + u64::from(b.amount) > self.capacity(one)
-            || a.state.zip(b.state).is_some_and(|(a, b)| a != b)
+        one.hold.excludes(&other.hold, self.resources[one.resource as usize].capacity)
     }
 }
