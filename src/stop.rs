@@ -67,6 +67,11 @@ impl Stop {
         Self { deadline: None, ..self.clone() }
     }
 
+    /// Fires at the earlier of its own deadline and this one.
+    pub fn no_later_than(self, deadline: Option<Instant>) -> Self {
+        Self { deadline: self.deadline.into_iter().chain(deadline).min(), ..self }
+    }
+
     pub fn later_by(&self, delay: Duration) -> Self {
         Self { deadline: self.deadline.and_then(|at| at.checked_add(delay)), ..self.clone() }
     }

@@ -11,6 +11,7 @@ mod messages;
 mod names;
 mod problem;
 mod query;
+pub mod request;
 mod situated;
 mod situation;
 mod size;

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
@@ -15,10 +14,9 @@ use super::{output, values};
 use crate::api::{Failure, Fault, Problem, clock_of, rebase, v1};
 use crate::formats::Sigmas;
 use crate::formats::{self, Diagnostic, Options, PlanFile, Refusal, Source};
+use crate::library::file::{self, DEFAULT_SIGMAS};
 use crate::plan::Clock;
 use crate::stop::Stop;
-
-const DEFAULT_SIGMAS: Sigmas = Sigmas::Within(4.0);
 
 #[derive(Clone, clap::Args)]
 pub struct PlanArgs {
@@ -288,14 +286,11 @@ fn could_be_id(text: &str) -> bool {
 }
 
 fn read_at_most(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    if path == "-" {
-        io::stdin().take(limit as u64).read_to_end(&mut bytes)?;
-    } else {
-        let file = File::open(path)?;
-        bytes.try_reserve_exact(file.metadata()?.len().min(limit as u64) as usize)?;
-        file.take(limit as u64).read_to_end(&mut bytes)?;
+    if path != "-" {
+        return file::read_at_most(path, limit);
     }
+    let mut bytes = Vec::new();
+    io::stdin().take(limit as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
@@ -322,11 +317,7 @@ impl Origin {
 }
 
 fn refusal(name: &str, diagnostics: Vec<Diagnostic>) -> Error {
-    let line = |Diagnostic { position, message }| match position {
-        Some(at) => format!("{name}:{}:{}: {message}", at.line, at.column),
-        None => format!("{name}: {message}"),
-    };
     let is_halted = diagnostics.iter().any(Diagnostic::is_halt);
     let exit = if is_halted { Exit::NoAnswer } else { Exit::BadInput };
-    Error { exit, lines: diagnostics.into_iter().map(line).collect() }
+    Error { exit, lines: diagnostics.iter().map(|it| file::line(name, it)).collect() }
 }

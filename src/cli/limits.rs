@@ -1,15 +1,14 @@
 //! The flags that bound a plan's size, shared by the server and the readers.
 
+use crate::library::file::DEFAULT_MAX_BYTES;
 use crate::plan::Limits;
-
-const DEFAULT_MAX_MESSAGE_BYTES: usize = 256 << 20;
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub struct LimitArgs {
     /// The largest message or plan file, in bytes
     #[arg(long, value_name = "N", env = "PTPN_MAX_MESSAGE_BYTES", hide_short_help = true)]
-    #[arg(default_value_t = DEFAULT_MAX_MESSAGE_BYTES)]
+    #[arg(default_value_t = DEFAULT_MAX_BYTES)]
     pub max_message_bytes: usize,
     /// The most events in a plan
     #[arg(long, value_name = "N", env = "PTPN_MAX_EVENTS", hide_short_help = true)]

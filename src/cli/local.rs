@@ -4,7 +4,6 @@ use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
@@ -14,11 +13,9 @@ use super::input::Input;
 use super::limits::LimitArgs;
 use super::task::Task;
 use super::values;
-use crate::api::v1::{self, Status};
-use crate::api::{Failure, Problem, Resources, Response};
-use crate::stop::{Halt, Stop};
-
-const DEFAULT_MEMORY_BYTES: usize = 768 << 20;
+use crate::api::{Failure, Problem, Resources, Response, v1};
+use crate::library::local::{Answer, Budget};
+use crate::stop::Stop;
 
 #[derive(Default, clap::Args)]
 pub struct EngineArgs {
@@ -36,15 +33,7 @@ impl EngineArgs {
     }
 
     pub fn resources<'a>(&self, stop: &'a Stop, progress: bool) -> Resources<'a> {
-        let threads = self.threads.or_else(|| std::thread::available_parallelism().ok());
-
-        Resources {
-            stop,
-            memory_bytes: self.memory.unwrap_or(DEFAULT_MEMORY_BYTES),
-            threads: threads.map_or(1, NonZeroUsize::get),
-            cores: None,
-            progress,
-        }
+        Budget { threads: self.threads, memory_bytes: self.memory }.resources(stop, progress)
     }
 }
 
@@ -57,42 +46,19 @@ pub fn run(
     let stop = Stop::new(task.deadline);
     let _interrupts = Interrupts::set(stop.flag())?;
     let resources = engine.resources(&stop, task.progress.is_shown());
-    let started = Instant::now();
-    let mut merged = Response::empty(task.query, Status::Searching);
-    let last = match Problem::new(&plan.message, &limits.plan_limits(), &stop) {
-        Ok(problem) => {
-            let mut emit = |message| {
-                merged.absorb(message);
-                task.progress.show(&merged);
-            };
-            let last = ManuallyDrop::new(problem).run(task.query, resources, &mut emit);
-            last.map_err(|failure| {
-                let is_situation = matches!(failure, Failure::InvalidSituation(_));
-                (
-                    failure,
-                    if is_situation { task.situation } else { task.policy }.unwrap_or(&plan.origin),
-                )
-            })
-        }
-        Err(failure) => Err((failure, &plan.origin)),
+    let mut answer = Answer::start(task.query, task.plan_id);
+    let problem = match Problem::new(&plan.message, &limits.plan_limits(), &stop) {
+        // The process is about to end, which frees the memory sooner than dropping would.
+        Ok(problem) => ManuallyDrop::new(problem),
+        Err(failure) => return answer.finish(Err(failure)).map_err(|it| plan.origin.blame(it)),
     };
-    merged.absorb(match last {
-        Ok(last) => last,
-        Err((Failure::Halted(halt), _)) => Response::empty(task.query, status_after(halt)),
-        Err((failure, origin)) => return Err(origin.blame(failure)),
-    });
-    let job = merged.job_mut();
-    job.elapsed = started.elapsed().try_into().ok();
-    job.plan_id = task.plan_id;
-    Ok(merged)
-}
-
-fn status_after(halt: Halt) -> Status {
-    match halt {
-        Halt::Cancelled => Status::Cancelled,
-        Halt::TimeLimit => Status::TimeLimit,
-        Halt::MemoryLimit => Status::MemoryLimit,
-    }
+    let mut emit = |message| task.progress.show(answer.add(message));
+    let last = problem.run(task.query, resources, &mut emit);
+    answer.finish(last).map_err(|failure| {
+        let is_situation = matches!(failure, Failure::InvalidSituation(_));
+        let origin = if is_situation { task.situation } else { task.policy };
+        origin.unwrap_or(&plan.origin).blame(failure)
+    })
 }
 
 /// While this lives, Ctrl-C and SIGTERM set a flag. Afterwards they end the process again.

@@ -9,8 +9,9 @@ use tonic::{Request, Response, Result};
 use tracing::Instrument;
 
 use super::replica;
+use crate::api::request::{Asked, Given};
 use crate::api::v1::planner_service_server::PlannerService;
-use crate::api::{self, Method, Query, check_gap, check_risk_bound, v1};
+use crate::api::{self, Fault, v1};
 use crate::service::base::{blocking, status};
 use crate::service::gate::Caller;
 use crate::service::jobs::mailbox::Messages;
@@ -25,21 +26,6 @@ const MAX_PAGE_SIZE: u32 = 1000;
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T>> + Send>>;
 
 pub struct Handlers(pub Arc<Planner>);
-
-/// Each query has a generated `oneof source` of its own, though they are all alike.
-enum Given {
-    Id(String),
-    Plan(Box<v1::Plan>),
-}
-
-macro_rules! given {
-    ($request:ident, $module:ident) => {
-        $request.source.map(|source| match source {
-            v1::$module::Source::PlanId(id) => Given::Id(id),
-            v1::$module::Source::Plan(plan) => Given::Plan(Box::new(plan)),
-        })
-    };
-}
 
 /// A function from the engine's message to the one inside its variant.
 macro_rules! unwrap_variant {
@@ -123,18 +109,7 @@ impl PlannerService for Handlers {
         request: Request<v1::CheckStrongRequest>,
     ) -> Result<Response<Self::CheckStrongStream>> {
         let (caller, request) = open(request);
-        let risk_bound = risk("risk_bound", request.risk_bound)?;
-        let gap =
-            request.gap.map(check_gap).transpose().map_err(|why| status::invalid("gap", &why))?;
-        let unknown =
-            |_| status::invalid("search", format!("there is no search {}", request.search));
-        let search = v1::Search::try_from(request.search).map_err(unknown)?;
-        let (method, why_not) = (Method { gap, search }, request.why_not);
-        let query = Query::Strong { risk_bound, method, situation: None, why_not }
-            .within(request.situation);
-        let given = given!(request, check_strong_request);
-        reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Strong))
-            .await
+        reply(self.start(Asked::strong(request), caller).await?, unwrap_variant!(Strong)).await
     }
 
     type CheckWeakStream = Replies<v1::CheckWeakResponse>;
@@ -144,10 +119,7 @@ impl PlannerService for Handlers {
         request: Request<v1::CheckWeakRequest>,
     ) -> Result<Response<Self::CheckWeakStream>> {
         let (caller, request) = open(request);
-        let query = Query::Weak { risk_bound: risk("risk_bound", request.risk_bound)? };
-        let given = given!(request, check_weak_request);
-        reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Weak))
-            .await
+        reply(self.start(Asked::weak(request), caller).await?, unwrap_variant!(Weak)).await
     }
 
     type SweepRiskStream = Replies<v1::SweepRiskResponse>;
@@ -157,10 +129,7 @@ impl PlannerService for Handlers {
         request: Request<v1::SweepRiskRequest>,
     ) -> Result<Response<Self::SweepRiskStream>> {
         let (caller, request) = open(request);
-        let query = Query::sweep(risk("max_risk", request.max_risk)?).within(request.situation);
-        let given = given!(request, sweep_risk_request);
-        reply(self.start(given, query, request.time_limit, caller).await?, unwrap_variant!(Sweep))
-            .await
+        reply(self.start(Asked::sweep(request), caller).await?, unwrap_variant!(Sweep)).await
     }
 
     async fn evaluate_policy(
@@ -168,11 +137,7 @@ impl PlannerService for Handlers {
         request: Request<v1::EvaluatePolicyRequest>,
     ) -> Result<Response<v1::EvaluatePolicyResponse>> {
         let (caller, request) = open(request);
-        let policy =
-            request.policy.ok_or_else(|| status::invalid("policy", "a policy is required"))?;
-        let given = given!(request, evaluate_policy_request);
-        let query = Query::simulate(policy, request.runs, request.seed).within(request.situation);
-        let messages = self.start(given, query, request.time_limit, caller);
+        let messages = self.start(Asked::evaluate(request), caller);
         let last = messages.await?.fold(Err(status::panicked()), |_, message| message).await;
         last.and_then(unwrap_variant!(Evaluate)).map(Response::new)
     }
@@ -200,15 +165,11 @@ impl PlannerService for Handlers {
 }
 
 impl Handlers {
-    async fn start(
-        &self,
-        given: Option<Given>,
-        query: Query,
-        time_limit: Option<prost_types::Duration>,
-        caller: Caller,
-    ) -> Result<Messages> {
+    async fn start(&self, asked: Result<Asked, Fault>, caller: Caller) -> Result<Messages> {
+        let Asked { source, query, time_limit } =
+            asked.map_err(|fault| status::invalid(&fault.field, fault.message))?;
         let time_limit = self.time_limit(time_limit)?;
-        let source = match given {
+        let source = match source {
             Some(Given::Id(id)) => Some(Source::from_id(id)?),
             Some(Given::Plan(plan)) => query::read_in_time(*plan, time_limit, &caller).await?,
             None => return Err(status::invalid("source", "a plan or a plan_id is required")),
@@ -216,14 +177,9 @@ impl Handlers {
         query::start(&self.0, source, query, time_limit, caller)
     }
 
-    fn time_limit(&self, asked: Option<prost_types::Duration>) -> Result<Duration> {
+    fn time_limit(&self, asked: Option<Duration>) -> Result<Duration> {
         let config = &self.0.config;
-        let Some(asked) = asked else { return Ok(config.default_time_limit) };
-        let limit = match (u64::try_from(asked.seconds), u32::try_from(asked.nanos)) {
-            (Ok(seconds), Ok(nanos @ ..1_000_000_000)) => Duration::new(seconds, nanos),
-            (Ok(_), Ok(_)) => return Err(status::invalid("time_limit", "nanos is out of range")),
-            _ => return Err(status::invalid("time_limit", "a time limit cannot be negative")),
-        };
+        let Some(limit) = asked else { return Ok(config.default_time_limit) };
         if limit > config.max_time_limit {
             let longest = humantime::format_duration(config.max_time_limit);
             let message = format!("the longest time limit is {longest} (--max-time-limit)");
@@ -236,10 +192,6 @@ impl Handlers {
 fn open<T>(request: Request<T>) -> (Caller, T) {
     let (_, mut extensions, message) = request.into_parts();
     (extensions.remove().expect("the gate adds a caller to every planning request"), message)
-}
-
-fn risk(field: &str, bound: Option<f64>) -> Result<f64> {
-    check_risk_bound(bound).map_err(|message| status::invalid(field, message))
 }
 
 /// Waits for the first message, so that a refusal comes before any header and a proxy may retry.
