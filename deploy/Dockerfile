@@ -2,10 +2,10 @@
 FROM rust:1.95-slim-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked --bin ptpn && strip target/release/ptpn && mkdir /data
+RUN cargo build --profile dist --locked --bin ptpn && strip target/dist/ptpn && mkdir /data
 
 FROM gcr.io/distroless/cc-debian12:nonroot
-COPY --from=build /source/target/release/ptpn /usr/local/bin/ptpn
+COPY --from=build /source/target/dist/ptpn /usr/local/bin/ptpn
 COPY --from=build --chown=65532:65532 /data /data
 USER 65532:65532
 WORKDIR /data
