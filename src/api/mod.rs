@@ -12,6 +12,7 @@ mod messages;
 mod names;
 mod problem;
 mod query;
+pub mod request;
 mod run;
 mod situated;
 mod situation;
