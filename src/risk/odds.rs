@@ -1,5 +1,6 @@
 //! Exact probabilities: independent groups apart, and each group in one forward pass.
 
+use disjoint::DisjointSet;
 use rustc_hash::FxHashMap;
 
 use super::Chance;
@@ -26,8 +27,8 @@ pub struct Odds<'a> {
     pub(super) tails: Tails,
 }
 
-/// For episodes with distributions, a contingency past the plan's own: is the duration inside its
-/// range, under it or over it?
+/// An extra contingency for each episode with a distribution, numbered after the plan's own. It
+/// draws whether the duration is inside its range, under it or over it.
 #[derive(Clone, Default)]
 pub(super) struct Tails(FxHashMap<u32, Choice>);
 
@@ -84,7 +85,7 @@ impl<'a> Odds<'a> {
             || self.any(&[cube])?.yes > 0.0)
     }
 
-    /// The chance of a cube if that is easily found, and else no more than it.
+    /// The chance of a cube if that takes little memory to find, and otherwise a lower bound on it.
     pub fn at_least(&mut self, cube: &[Atom]) -> Result<Chance, Halt> {
         self.pace.spend(1 << 12)?;
         match (Self { memory_bytes: 1 << 15, ..self.clone() }).any(&[cube]) {
@@ -140,31 +141,31 @@ impl<'a> Odds<'a> {
 
     /// The cubes must not be empty.
     pub fn groups(&mut self, cubes: &[&[Atom]]) -> Result<Vec<Group>, Halt> {
-        let mut sets = DisjointSets::default();
-        let mut unexplored = Vec::new();
+        let mut sets = Contingencies::default();
         for cube in cubes {
             self.pace.spend(cube.len())?;
-            let first = sets.find_or_add(cube[0].choice, &mut unexplored);
-            cube.iter().for_each(|atom| sets.join(first, atom.choice, &mut unexplored));
+            let first = sets.element(cube[0].choice);
+            cube[1..].iter().for_each(|atom| sets.join(first, atom.choice));
         }
-        while let Some((member, contingency)) = unexplored.pop() {
-            for parent in self.tails.or_of(self.plan, contingency).parents() {
+        while let Some(element) = sets.unexplored.pop() {
+            for parent in self.tails.or_of(self.plan, sets.contingencies[element]).parents() {
                 self.pace.spend(1)?;
-                sets.join(member, parent, &mut unexplored);
+                sets.join(element, parent);
             }
         }
+        // The groups come in the order in which their first contingencies were met.
         let mut groups: Vec<Group> = Vec::new();
-        let mut group_of = vec![None; sets.members.len()];
-        for member in 0..sets.members.len() {
-            let at = *group_of[sets.root(member)].get_or_insert_with(|| {
+        let mut group_of = vec![None; sets.contingencies.len()];
+        for (element, &contingency) in sets.contingencies.iter().enumerate() {
+            let at = *group_of[sets.joined.root_of(element)].get_or_insert_with(|| {
                 groups.push(Group::default());
                 groups.len() - 1
             });
-            group_of[member] = Some(at);
-            groups[at].contingencies.push(sets.members[member].0);
+            group_of[element] = Some(at);
+            groups[at].contingencies.push(contingency);
         }
         for (index, cube) in cubes.iter().enumerate() {
-            if let Some(at) = group_of[sets.index[&cube[0].choice]] {
+            if let Some(at) = group_of[sets.elements[&cube[0].choice]] {
                 groups[at].cubes.push(index as u32);
             }
         }
@@ -187,34 +188,29 @@ fn share(probabilities: &[f64], cubes: &[&[Atom]]) -> Chance {
     chance
 }
 
+/// Disjoint sets of only those contingencies that have been met, as a plan may have far more.
 #[derive(Default)]
-struct DisjointSets {
-    index: FxHashMap<u32, usize>,
-    /// Each contingency, and the member that it points to.
-    members: Vec<(u32, usize)>,
+struct Contingencies {
+    joined: DisjointSet,
+    /// The contingency of each element, and the element of each contingency.
+    contingencies: Vec<u32>,
+    elements: FxHashMap<u32, usize>,
+    /// The elements that have not yet been joined to their parents.
+    unexplored: Vec<usize>,
 }
 
-impl DisjointSets {
-    fn find_or_add(&mut self, contingency: u32, added: &mut Vec<(usize, u32)>) -> usize {
-        *self.index.entry(contingency).or_insert_with(|| {
-            let member = self.members.len();
-            self.members.push((contingency, member));
-            added.push((member, contingency));
-            member
+impl Contingencies {
+    fn element(&mut self, contingency: u32) -> usize {
+        *self.elements.entry(contingency).or_insert_with(|| {
+            let element = self.joined.add_singleton();
+            self.contingencies.push(contingency);
+            self.unexplored.push(element);
+            element
         })
     }
 
-    fn root(&mut self, mut member: usize) -> usize {
-        while self.members[member].1 != member {
-            self.members[member].1 = self.members[self.members[member].1].1;
-            member = self.members[member].1;
-        }
-        member
-    }
-
-    fn join(&mut self, member: usize, contingency: u32, added: &mut Vec<(usize, u32)>) {
-        let other = self.find_or_add(contingency, added);
-        let (a, b) = (self.root(member), self.root(other));
-        self.members[a.max(b)].1 = a.min(b);
+    fn join(&mut self, element: usize, contingency: u32) {
+        let other = self.element(contingency);
+        self.joined.join(element, other);
     }
 }
