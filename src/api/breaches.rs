@@ -1,10 +1,10 @@
-//! Says why a booking or a quota is broken.
+//! Says why a constraint is broken.
 
 use super::names::quoted;
 use crate::evaluate::Breach;
 use crate::plan::{Network, Ticks, to_time};
 
-/// A clause whose subject, "it", is the booking or quota.
+/// A clause whose subject, "it", is the broken constraint.
 pub fn reason(network: &Network, breach: &Breach) -> String {
     let time = |ticks: Ticks| match network.clock.utc(to_time(ticks)) {
         Some(utc) => format!("{utc} UTC"),

@@ -40,7 +40,7 @@ pub fn conflict(network: &Network, conflict: &Conflict) -> v1::Conflict {
         message.minimal = conflict.is_minimal;
         for member in &conflict.members {
             match *member {
-                Member::Item(number) => message.items.push(network.item_id(number).into()),
+                Member::Constraint(number) => message.items.push(network.item_id(number).into()),
                 Member::Outage(resource, span) => {
                     let resource = network.resources[resource as usize].id.clone();
                     let [start, end] = span.map(to_time);
@@ -59,6 +59,7 @@ fn cycle(network: &Network, cycle: &Cycle) -> v1::conflict::Cycle {
         let side = match network.items.get(number as usize) {
             Some(item) if is_max => reach.or(item.max).map(to_time).map(Side::Max),
             Some(item) => reach.map(|reach| -reach).or(item.min).map(to_time).map(Side::Min),
+            // It is a booking, which is on a cycle because it cannot end before it starts.
             None => Some(Side::Min(0.0)),
         };
         v1::conflict::Bound { id: network.item_id(number).into(), side }
@@ -85,10 +86,10 @@ fn overload(network: &Network, overload: &Overload) -> v1::conflict::Overload {
 
 fn total(network: &Network, total: &Total) -> v1::conflict::Total {
     use v1::conflict::total::Side;
-    let quota = &network.quotas[total.quota as usize];
-    let side = match total.is_max {
-        true => quota.max.map(to_time).map(Side::Max),
-        false => quota.min.map(to_time).map(Side::Min),
-    };
-    v1::conflict::Total { quota: quota.id.clone(), side, reachable: to_time(total.reachable) }
+    let side = if total.is_max { Side::Max } else { Side::Min };
+    v1::conflict::Total {
+        quota: network.item_id(total.number).into(),
+        side: Some(side(to_time(total.bound))),
+        reachable: to_time(total.reachable),
+    }
 }

@@ -6,8 +6,8 @@ use super::messages::named;
 use super::names::{Names, Suggester, quoted};
 use super::{Failure, Fault, v1};
 use crate::plan::{
-    Atom, IDLE, LARGEST_BOUND, Network, ORIGIN, Plan, Ticks, milliseconds_hint, nearest_tick,
-    to_time,
+    Atom, Constraint, IDLE, LARGEST_BOUND, Network, ORIGIN, Plan, Ticks, milliseconds_hint,
+    nearest_tick, to_time,
 };
 use crate::situation::{Activity, Change, Previous, Situation};
 
@@ -21,7 +21,7 @@ struct Reader<'a> {
     faults: Vec<Fault>,
 }
 
-/// Lists every fault, but for observations that cannot go together.
+/// Lists every fault, except that observations cannot go together: applying them finds that.
 pub fn read(
     network: &Network,
     message: &v1::Situation,
@@ -36,11 +36,9 @@ pub fn read(
         message.times.iter().filter_map(|(id, &time)| reader.settled(id, time)).collect();
     situation.now = message.now.and_then(|now| reader.time("now", now));
     situation.waived.extend(reader.waived("waive", &message.waive));
-    let bookings =
-        network.items.len() as u32..(network.items.len() + network.bookings.len()) as u32;
     for number in reader.waived("excused", &message.excused) {
         situation.waived.insert(number);
-        situation.excused.extend(bookings.contains(&number).then(|| number - bookings.start));
+        situation.excused.extend(network.booking_index(number));
     }
     situation.lost.extend(reader.lost(&message.lost));
     let ended = network
@@ -76,7 +74,7 @@ pub fn options(network: &Network, term: &v1::Term) -> Result<Vec<Atom>, Failure>
     if reader.faults.is_empty() { Ok(atoms) } else { Err(Failure::InvalidOptions(reader.faults)) }
 }
 
-/// A policy that the engine has sent.
+/// Reads a policy that the engine itself has sent, and that therefore has no faults.
 pub fn previous(network: &Network, policy: &v1::Policy) -> Previous {
     Reader::new(network).previous(policy)
 }
@@ -172,12 +170,7 @@ impl<'a> Reader<'a> {
     }
 
     fn waived(&mut self, field: &str, ids: &[String]) -> Vec<u32> {
-        let Network { items, bookings, quotas, .. } = self.network;
-        let known = items
-            .iter()
-            .map(|it| &it.id)
-            .chain(bookings.iter().map(|it| &it.id))
-            .chain(quotas.iter().map(|it| &it.id));
+        let known = self.network.constraints().map(Constraint::id);
         let (known, mut numbers) = (Names::new(known.filter(|_| !ids.is_empty())), Vec::new());
         for (at, id) in ids.iter().enumerate() {
             match known.find(id) {

@@ -59,32 +59,47 @@ pub fn over(field: String, what: &str, limit: &str, most: usize) -> Fault {
 }
 
 pub fn check_counts(plan: &v1::Plan, limits: &Limits) -> Result<(), Fault> {
+    // The pattern names every field, so that a new list does not compile until it is counted.
+    let v1::Plan {
+        events,
+        decisions,
+        contingencies,
+        episodes,
+        constraints,
+        chance_constraints,
+        resources,
+        bookings,
+        quotas,
+        name: _,
+        time_unit: _,
+        epoch: _,
+    } = plan;
     let table_size = |c: &v1::Contingency| c.cases.len().saturating_mul(c.outcomes.len());
-    let cells = plan.contingencies.iter().map(table_size).fold(0, usize::saturating_add);
-    let holds = plan.bookings.iter().map(|booking| booking.resources.len().max(1)).sum();
-    let rules = plan.resources.iter().map(|it| 1 + it.outages.len() + it.changeovers.len()).sum();
-    let shares = plan.quotas.iter().map(|quota| 1 + quota.shares.len()).sum();
+    let cells = contingencies.iter().map(table_size).fold(0, usize::saturating_add);
+    let holds = bookings.iter().map(|booking| booking.resources.len().max(1)).sum();
+    let rules = resources.iter().map(|it| 1 + it.outages.len() + it.changeovers.len()).sum();
+    let shares = quotas.iter().map(|quota| 1 + quota.shares.len()).sum();
     let recorded = |episode: &v1::Episode| match episode.distribution.as_ref()?.kind.as_ref()? {
         v1::distribution::Kind::Samples(samples) => Some(samples.values.len()),
         _ => None,
     };
     for (part, count) in [
-        (Part::Events, plan.events.len()),
-        (Part::Choices, plan.decisions.len() + plan.contingencies.len()),
-        (Part::Spans, plan.episodes.len() + plan.constraints.len()),
-        (Part::Chances, plan.chance_constraints.len()),
+        (Part::Events, events.len()),
+        (Part::Choices, decisions.len() + contingencies.len()),
+        (Part::Spans, episodes.len() + constraints.len()),
+        (Part::Chances, chance_constraints.len()),
         (Part::Cells, cells),
         (Part::Holds, holds),
         (Part::Rules, rules),
         (Part::Shares, shares),
-        (Part::Samples, plan.episodes.iter().filter_map(recorded).sum()),
+        (Part::Samples, episodes.iter().filter_map(recorded).sum()),
     ] {
         if count > part.limit(limits).1 {
             return Err(part.excess(&count.to_string(), limits));
         }
     }
-    let options = plan.decisions.iter().map(|decision| decision.options.len());
-    let values = options.chain(plan.contingencies.iter().map(|c| c.outcomes.len()));
+    let options = decisions.iter().map(|decision| decision.options.len());
+    let values = options.chain(contingencies.iter().map(|c| c.outcomes.len()));
     match values.enumerate().find(|(_, count)| *count > limits.max_values) {
         Some((choice, count)) => Err(Fault {
             field: choice_field(plan, choice),

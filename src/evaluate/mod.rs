@@ -1,5 +1,5 @@
-//! What given decisions and times really earn and risk. It reads the plan alone, never a search,
-//! and so serves as the check on every policy that a search claims.
+//! What given decisions and times really earn and risk. It uses nothing in `search`, and so serves
+//! as the check on every policy that a search claims. Both rely on `plan`, `risk` and `temporal`.
 
 mod resources;
 mod simulate;
@@ -23,17 +23,17 @@ pub struct Evaluation {
     pub reward_scale: f64,
     pub failure: Chance,
     pub schedule: Vec<(u32, Option<Ticks>, Window)>,
-    /// Items, bookings and quotas, as `Network::item_id` numbers them.
+    /// The numbers of the constraints that apply and are kept.
     pub enforced: Vec<u32>,
-    /// Items with the probability that they are active and missed, likeliest first.
+    /// Constraints with the probability that they are active and missed, likeliest first.
     pub dropped: Vec<(u32, f64)>,
-    /// What is wrong with each booking and quota that is among them, in order.
+    /// What is wrong with each dropped constraint that no risk may be spent on, sorted by number.
     pub breaches: Vec<(u32, Breach)>,
     /// By chance constraint.
     pub scoped_risks: Vec<f64>,
-    /// Other times that meet these keep all that the given ones do.
+    /// The edges that the given times meet. Any other times that meet them keep as much.
     pub met: Vec<Edge>,
-    /// Of each episode with a distribution that can be active.
+    /// The range of each episode that has a distribution and can be active.
     pub ranges: Vec<Range>,
 }
 
@@ -69,7 +69,7 @@ pub struct Evaluator<'a> {
     pace: Pace<'a>,
     /// Outcomes that are taken as known, sorted.
     given: &'a [Atom],
-    /// Those of them that can tell anything about the others.
+    /// Those of the given outcomes that can change the odds of other contingencies.
     evidence: Cube,
 }
 
@@ -164,7 +164,7 @@ impl<'a> Evaluator<'a> {
         }
         let mut verdicts = Vec::new();
         for &Requirement { item, ref when, end, min, max, .. } in imposed {
-            // A settled event is in the schedule for its own sake.
+            // An event with a settled time is in the schedule even if no other bound needs it.
             touched[end as usize] |= max.is_some();
             let Some(time) =
                 times[end as usize].filter(|_| touched[end as usize] && satisfied(when, &values))

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::plan::{Hold, Network, Quota, Resource, Ticks, guard_holds};
+use crate::plan::{Constraint, Hold, Network, Quota, Resource, Ticks, guard_holds};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, precedences};
 
@@ -46,7 +46,7 @@ pub enum Breach {
     },
     /// The decisions go against a situation's `require`.
     Refused,
-    /// An event is not at its settled time, or is before the first that is left.
+    /// An event is not at its settled time, or is earlier than the situation allows.
     Mistimed {
         time: Ticks,
         due: Ticks,
@@ -68,8 +68,8 @@ pub fn active_bookings(
     Ok(active)
 }
 
-/// The `active` bookings and every quota by their numbers, each with a breach if it has any. Adds to
-/// `met` the edges that keep the holds in their order.
+/// Checks every constraint but the items. Returns the number of each that applies, in order, with
+/// its breach if it has one. Adds to `met` the edges that keep the holds in their order.
 pub fn judge(
     network: &Network,
     values: &[u32],
@@ -78,6 +78,33 @@ pub fn judge(
     met: &mut Vec<Edge>,
     pace: &mut Pace<'_>,
 ) -> Result<Vec<(u32, Option<Breach>)>, Halt> {
+    let breaches = check_bookings(network, active, times, met, pace)?;
+    let verdict = |&index: &u32| (network.booking_number(index), breaches[index as usize]);
+    let mut verdicts: Vec<_> = active.iter().map(verdict).collect();
+    for (constraint, number) in network.constraints().zip(0..) {
+        match constraint {
+            // The caller checks items through their requirements. Bookings were checked together.
+            Constraint::Item(_) | Constraint::Booking(_) => {}
+            Constraint::Quota(quota) => {
+                pace.spend(1 + quota.shares.len())?;
+                match check_total(quota, values) {
+                    breach if !quota.imposed => verdicts.push((number, breach)),
+                    breach => verdicts.extend(breach.map(|_| (number, Some(Breach::Refused)))),
+                }
+            }
+        }
+    }
+    Ok(verdicts)
+}
+
+/// For each booking of the network, its breach if only the `active` ones are made.
+fn check_bookings(
+    network: &Network,
+    active: &[u32],
+    times: &[Ticks],
+    met: &mut Vec<Edge>,
+    pace: &mut Pace<'_>,
+) -> Result<Vec<Option<Breach>>, Halt> {
     let mut breaches = vec![None; network.bookings.len()];
     let mut placed = vec![Vec::new(); network.resources.len()];
     for &index in active {
@@ -109,33 +136,18 @@ pub fn judge(
         lane.check_overlaps(pace)?;
         lane.check_changeovers(pace)?;
     }
-    let first = network.items.len() as u32;
-    let mut verdicts: Vec<_> =
-        active.iter().map(|&index| (first + index, breaches[index as usize])).collect();
-    for (quota, number) in network.quotas.iter().zip(first + network.bookings.len() as u32..) {
-        pace.spend(1 + quota.shares.len())?;
-        match check_total(quota, values) {
-            breach if !quota.imposed => verdicts.push((number, breach)),
-            breach => verdicts.extend(breach.map(|_| (number, Some(Breach::Refused)))),
-        }
-    }
-    Ok(verdicts)
+    Ok(breaches)
 }
 
-/// Those of some bookings that are broken even with no others beside them.
+/// Those of the given bookings that are broken even if no other booking is made.
 pub fn broken_bookings(
     network: &Network,
-    values: &[u32],
     bookings: &[u32],
     times: &[Ticks],
     pace: &mut Pace<'_>,
 ) -> Result<Vec<u32>, Halt> {
-    let verdicts = judge(network, values, bookings, times, &mut Vec::new(), pace)?;
-    Ok(bookings
-        .iter()
-        .zip(verdicts)
-        .filter_map(|(&booking, (_, breach))| breach.map(|_| booking))
-        .collect())
+    let breaches = check_bookings(network, bookings, times, &mut Vec::new(), pace)?;
+    Ok(bookings.iter().copied().filter(|&index| breaches[index as usize].is_some()).collect())
 }
 
 fn check_total(quota: &Quota, values: &[u32]) -> Option<Breach> {
@@ -152,7 +164,7 @@ struct Placed<'a> {
     span: [Ticks; 2],
 }
 
-/// Finds among spans one that overlaps another span.
+/// Spans of time, indexed to find one that overlaps a given span.
 struct Spans {
     /// In order of their beginnings.
     spans: Vec<[Ticks; 2]>,
@@ -211,7 +223,7 @@ impl Lane<'_> {
         }
     }
 
-    /// Sweeps over time, and blames all that are open where they need too much or differ in state.
+    /// Sweeps over time. Wherever the open holds need too much or differ in state, it blames them all.
     fn check_overlaps(&mut self, pace: &mut Pace<'_>) -> Result<(), Halt> {
         let (holds, resource) = (self.holds, self.index);
         let mut steps = Vec::with_capacity(2 * holds.len());
@@ -225,7 +237,8 @@ impl Lane<'_> {
         steps.sort_unstable();
         let first_with_state = holds.partition_point(|placed| placed.hold.state.is_none());
         let (mut open, mut load) = (BTreeSet::new(), 0);
-        // Those opened since the last overload, and since the last mix: none is blamed twice.
+        // The holds that have begun since the last overload, and since the last mix of states. Only
+        // these are blamed for the next one, so that none is visited twice.
         let (mut unloaded, mut unmixed) = (Vec::new(), Vec::new());
         for group in steps.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1) && a.1 != Step::Instant) {
             pace.spend(4 * group.len())?;

@@ -27,8 +27,10 @@ impl Tally {
 /// with no distribution is taken at its worst. `decisions` are as the plan's labels read them.
 pub fn simulate(
     plan: &Plan,
-    (decisions, times): (&[u32], &[Option<Ticks>]),
-    (runs, seed): (u64, u64),
+    decisions: &[u32],
+    times: &[Option<Ticks>],
+    runs: u64,
+    seed: u64,
     tally: &mut Tally,
     pace: &mut Pace<'_>,
 ) -> Result<(), Halt> {

@@ -2,7 +2,9 @@
 //! (the paper's `toLC`), taking nature's durations at their worst.
 
 use super::label::{Label, always, normalized, prune};
-use super::{Atom, Cube, Dependency, Flaw, Item, Limits, Network, Step, Term, Ticks};
+use super::{
+    Atom, Constraint, Cube, Dependency, Flaw, Item, Limits, Network, Resource, Step, Term, Ticks,
+};
 use crate::stop::{Halt, Pace, Stop};
 
 /// A network with its guards expanded.
@@ -24,9 +26,10 @@ pub struct Plan {
     pub rank: Vec<u32>,
     /// For each choice, whether it has cases or is read by some.
     pub dependent: Vec<bool>,
-    /// By requirement, in a plan that stands for one with distributions. Otherwise empty.
+    /// In a plan that approximates one with distributions, the step of a tail that each requirement
+    /// stands for. In any other plan it is empty.
     pub steps: Vec<Step>,
-    /// The choices from this one on stand for tails of distributions.
+    /// How many choices are the plan's own. Any later ones stand for tails of distributions.
     pub own_choices: usize,
 }
 
@@ -131,22 +134,24 @@ impl Plan {
 
     /// An estimate of the memory held.
     pub fn bytes(&self) -> usize {
-        let Network { events, choices, items, .. } = &self.network;
+        let Network { events, choices, resources, states, .. } = &self.network;
         let terms: usize = self.reached.iter().map(|label| label.len()).sum();
         let cells: usize = choices.iter().map(|c| c.values.len() * (8 + c.cases().len())).sum();
         let atoms: usize =
             self.requirements.iter().map(|r| 14 + r.when.len() + r.durations.len()).sum();
         64 * events.len()
-            + 200 * (choices.len() + items.len())
+            + 200 * choices.len()
             + 80 * terms
             + 8 * cells
             + 12 * atoms
-            + self.network.resource_bytes()
-            + items.iter().flat_map(|item| &item.law).map(|law| law.bytes()).sum::<usize>()
+            + self.network.constraints().map(Constraint::bytes).sum::<usize>()
+            + resources.iter().map(Resource::bytes).sum::<usize>()
+            + states.iter().map(|state| 32 + state.len()).sum::<usize>()
     }
 }
 
-/// One way in which an event gets its time.
+/// One way in which an event gets its time: from a scheduled event, the root, through a chain of
+/// uncontrollable episodes.
 struct Chain {
     label: Label,
     root: u32,
@@ -159,11 +164,12 @@ type Sides = (Label, Label);
 
 struct Expander<'a> {
     network: &'a Network,
-    /// The choices whose atoms read the bare value, so that their guards must be spelled out.
+    /// For each choice, whether its atoms test only its value and not that it is active. The guard
+    /// of such a choice must be written into every label that reads it.
     bare: &'a [bool],
     active: Vec<Label>,
     most_terms: usize,
-    /// Atoms and terms that may still be kept.
+    /// How many more atoms and terms may be kept before the plan counts as too large.
     room: usize,
     /// What to report if a label outgrows `most_terms` now.
     culprit: fn(u32) -> Unexpandable,
@@ -327,7 +333,8 @@ impl<'a> Expander<'a> {
             let (label, first) = (self.guard(&item.guard)?, requirements.len());
             let durations = if item.imposed { &[][..] } else { &durations };
             for from in self.chains(item.start, label, durations)? {
-                // Nature's own episode asks for nothing; it only puts its root on the schedule.
+                // An uncontrollable episode bounds nothing. It only puts on the schedule the event
+                // that its chain starts from.
                 let end = if item.uncontrollable { item.start } else { item.end };
                 for to in self.chains(end, from.label.clone(), durations)? {
                     let shape = self.worst_case(item, &from, &to);
@@ -377,7 +384,8 @@ impl<'a> Expander<'a> {
         Ok(finished)
     }
 
-    /// The bounds between two roots that keep `item` true for every duration. No label yet.
+    /// The bounds between two roots that keep `item` true for every duration. The caller fills in
+    /// the label.
     fn worst_case(&self, item: &Item, from: &Chain, to: &Chain) -> Requirement {
         // Chains that meet run together from there to the root, and those durations cancel.
         let pairs = from.episodes.iter().rev().zip(to.episodes.iter().rev());

@@ -1,9 +1,11 @@
 //! A plan as it was written, with indices in place of names.
 
+use std::convert::identity;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::constraint::Renumbering;
 use super::{Atom, Booking, Clock, Law, Quota, Resource, Ticks};
 
 /// The event that happens at time 0.
@@ -11,6 +13,11 @@ pub const ORIGIN: u32 = 0;
 
 /// One alternative of a guard: all of its atoms hold.
 pub type Term = SmallVec<[Atom; 2]>;
+
+/// The guard that holds exactly where this atom does.
+pub fn guard_of(atom: Atom) -> Vec<Term> {
+    vec![Term::from_slice(&[atom])]
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Network {
@@ -31,7 +38,8 @@ pub struct Network {
     pub passes: Vec<Pass>,
 }
 
-/// What a re-plan knows a decision by, whatever its id. Its first option leaves the pass out.
+/// The satellite pass that a decision is about. A re-plan recognises the decision by this, even if
+/// its id has changed. The decision's first option leaves the pass out.
 #[derive(Clone, Debug)]
 pub struct Pass {
     pub decision: u32,
@@ -43,7 +51,7 @@ pub struct Pass {
 #[derive(Clone, Debug)]
 pub struct Choice {
     pub id: String,
-    /// Empty: always.
+    /// An empty guard always holds.
     pub guard: Vec<Term>,
     pub values: Vec<String>,
     pub kind: ChoiceKind,
@@ -57,7 +65,7 @@ pub enum ChoiceKind {
 
 #[derive(Clone, Debug, Default)]
 pub struct Distribution {
-    /// The first that matches applies.
+    /// The first case that matches applies.
     pub cases: Vec<Case>,
     pub otherwise: Vec<f64>,
 }
@@ -78,11 +86,11 @@ pub struct Item {
     pub max: Option<Ticks>,
     pub guard: Vec<Term>,
     pub is_episode: bool,
-    /// By a situation. It bounds the time that `end` is scheduled for, whatever nature may do, and
-    /// comes after all of the plan's own items.
+    /// Whether a situation has added it. Such an item bounds the time that `end` is scheduled for,
+    /// whatever nature may do, and comes after all of the plan's own items.
     pub imposed: bool,
     pub uncontrollable: bool,
-    /// With one, `min` and `max` are its own ends.
+    /// The distribution of its duration, if it has one. `min` and `max` are then that one's ends.
     pub law: Option<Arc<Law>>,
 }
 
@@ -104,15 +112,18 @@ impl Network {
         &self.choices[index as usize]
     }
 
-    /// Items, bookings and quotas share one set of ids, and are numbered in that order.
-    pub fn item_id(&self, number: u32) -> &str {
-        let Some(booking) = (number as usize).checked_sub(self.items.len()) else {
-            return &self.items[number as usize].id;
-        };
-        match booking.checked_sub(self.bookings.len()) {
-            None => &self.bookings[booking].id,
-            Some(quota) => &self.quotas[quota].id,
-        }
+    /// Adds decisions after the plan's own, and returns the index of the first. The contingencies
+    /// move up to make room, so the new guards may read only decisions.
+    pub fn add_decisions(&mut self, added: Vec<Choice>) -> u32 {
+        let (first, count) = (self.decision_count, added.len());
+        self.renumber(&Renumbering {
+            event: &identity,
+            choice: &|at| if (at as usize) < first { at } else { at + count as u32 },
+            resource: &identity,
+        });
+        self.choices.splice(first..first, added);
+        self.decision_count += count;
+        first as u32
     }
 
     pub fn decisions(&self) -> &[Choice] {
@@ -130,6 +141,12 @@ impl Network {
 }
 
 impl Choice {
+    /// A decision with no names, for a network that only a search will read.
+    pub fn unnamed_decision(guard: Vec<Term>, rewards: Vec<f64>) -> Self {
+        let values = vec![String::new(); rewards.len()];
+        Self { id: String::new(), guard, values, kind: ChoiceKind::Decision { rewards } }
+    }
+
     /// Empty for a contingency.
     pub fn rewards(&self) -> &[f64] {
         match &self.kind {

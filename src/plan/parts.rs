@@ -1,159 +1,173 @@
-//! The parts of a network that share only the origin.
+//! Parts of a network that can stand alone, and the networks that they make.
 
-use super::{
-    Atom, Booking, Case, ChanceConstraint, Choice, ChoiceKind, Hold, Item, Network, ORIGIN, Quota,
-    Term,
-};
+use disjoint::DisjointSet;
+use rustc_hash::FxHashSet;
 
-/// What belongs to one part, each kind in order. The origin is in all of them.
+use super::constraint::Renumbering;
+use super::{Atom, ChanceConstraint, Network, ORIGIN};
+
+/// Some of a network, with everything that it refers to. Each list holds sorted indices.
 #[derive(Clone, Debug, Default)]
 pub struct Part {
+    /// The origin is in every part.
     pub events: Vec<u32>,
     pub choices: Vec<u32>,
-    pub items: Vec<u32>,
-    pub chance_constraints: Vec<u32>,
     pub resources: Vec<u32>,
-    pub bookings: Vec<u32>,
-    pub quotas: Vec<u32>,
+    /// By their numbers.
+    pub constraints: Vec<u32>,
+    pub chance_constraints: Vec<u32>,
+    /// How many of the constraints have events.
+    timed: usize,
 }
 
 impl Part {
+    /// The count of its choices, and of those constraints that bear on the schedule.
     pub fn size(&self) -> usize {
-        self.choices.len() + self.items.len() + self.bookings.len()
+        self.choices.len() + self.timed
     }
 
-    fn kinds(&mut self) -> [&mut Vec<u32>; 7] {
-        let Self { events, choices, items, chance_constraints, resources, bookings, quotas } = self;
-        [events, choices, items, chance_constraints, resources, bookings, quotas]
+    /// The atom as it reads in the network that `Network::only` makes of this part.
+    pub fn atom_in_part(&self, atom: Atom) -> Atom {
+        Atom { choice: place(&self.choices, atom.choice), ..atom }
+    }
+
+    /// The reverse of `atom_in_part`.
+    pub fn atom_in_whole(&self, atom: Atom) -> Atom {
+        Atom { choice: self.choices[atom.choice as usize], ..atom }
     }
 }
 
-fn leader(leaders: &mut [usize], mut member: usize) -> usize {
-    while leaders[member] != member {
-        leaders[member] = leaders[leaders[member]];
-        member = leaders[member];
-    }
-    member
+/// Where an index of the whole network stands in one of a part's lists.
+pub fn place(list: &[u32], index: u32) -> u32 {
+    list.partition_point(|&other| other < index) as u32
 }
 
 impl Network {
-    /// All that no decision bears on is one part. A quota that cannot bind is in none.
+    /// Splits it into parts that share only the origin. The first part has everything that no
+    /// decision bears on. A constraint that cannot bind joins nothing, and is in no part.
     pub fn parts(&self) -> Vec<Part> {
-        let Self {
-            events, choices, items, chance_constraints, resources, bookings, quotas, ..
-        } = self;
-        let counts = [
-            events.len(),
-            choices.len(),
-            items.len(),
-            chance_constraints.len(),
-            resources.len(),
-            bookings.len(),
-            quotas.len(),
-        ];
-        let firsts: [usize; 8] = std::array::from_fn(|kind| counts[..kind].iter().sum());
-        let [event, choice, item, scope, resource, booking, quota, total] = firsts;
-        let mut leaders: Vec<usize> = (0..total).collect();
-        let mut join = |own: usize, first: usize, others: &mut dyn Iterator<Item = u32>| {
-            for other in others.filter(|&other| first != event || other != ORIGIN) {
-                let joined = leader(&mut leaders, own);
-                leaders[joined] = leader(&mut leaders, first + other as usize);
+        // The elements of the sets are the events, choices, resources and constraints, in order.
+        let first_choice = self.events.len();
+        let first_resource = first_choice + self.choices.len();
+        let first_constraint = first_resource + self.resources.len();
+        let event = |at: u32| at as usize;
+        let choice = |at: u32| first_choice + at as usize;
+        let resource = |at: u32| first_resource + at as usize;
+        let constraint = |number: u32| first_constraint + number as usize;
+        let binding = || self.constraints().zip(0..).filter(|(own, _)| own.can_bind());
+
+        let mut sets = DisjointSet::with_len(first_constraint + self.constraints().count());
+        for (own, at) in self.choices.iter().zip(0..) {
+            for other in own.guarded_by().chain(own.parents()) {
+                sets.join(choice(at), choice(other));
             }
-        };
-        let read = |guard: &'_ [Term]| {
-            Vec::from_iter(guard.iter().flatten().map(|atom| atom.choice)).into_iter()
-        };
-        for (at, own) in choices.iter().enumerate() {
-            join(choice + at, choice, &mut own.guarded_by().chain(own.parents()));
         }
-        for (at, own) in items.iter().enumerate() {
-            join(item + at, event, &mut [own.start, own.end].into_iter());
-            join(item + at, choice, &mut read(&own.guard));
+        for (own, number) in binding() {
+            let events = own.events().into_iter().flatten().filter(|&at| at != ORIGIN).map(event);
+            let resources = own.resources().iter().copied().map(resource);
+            for other in events.chain(resources).chain(own.choices().map(choice)) {
+                sets.join(constraint(number), other);
+            }
         }
-        for (at, own) in chance_constraints.iter().enumerate() {
-            join(scope + at, item, &mut own.scope.iter().copied());
+        for pair in self.chance_constraints.iter().flat_map(|chance| chance.scope.windows(2)) {
+            sets.join(constraint(pair[0]), constraint(pair[1]));
         }
-        for (at, own) in bookings.iter().enumerate() {
-            join(booking + at, event, &mut [own.hold.start, own.hold.end].into_iter());
-            join(booking + at, choice, &mut read(&own.guard));
-            join(booking + at, resource, &mut own.resources.iter().copied());
-        }
-        for (at, own) in quotas.iter().enumerate().filter(|(_, own)| own.can_bind()) {
-            join(quota + at, choice, &mut own.shares.iter().flat_map(|share| read(&share.0)));
-        }
-        let (mut part_of, start) =
-            (vec![0; total], Part { events: vec![ORIGIN], ..Part::default() });
-        let mut parts = vec![start.clone()];
-        for decision in choice..choice + self.decision_count {
-            let own = &mut part_of[leader(&mut leaders, decision)];
+
+        let empty = Part { events: vec![ORIGIN], ..Part::default() };
+        let (mut parts, mut part_of_root) = (vec![empty.clone()], vec![0; sets.len()]);
+        for decision in 0..self.decision_count as u32 {
+            let own = &mut part_of_root[sets.root_of(choice(decision))];
             if *own == 0 {
                 *own = parts.len();
-                parts.push(start.clone());
+                parts.push(empty.clone());
             }
         }
-        for kind in 0..counts.len() {
-            for member in
-                (firsts[kind]..firsts[kind + 1]).filter(|&member| member != ORIGIN as usize)
-            {
-                parts[part_of[leader(&mut leaders, member)]].kinds()[kind]
-                    .push((member - firsts[kind]) as u32);
-            }
+        let part_of = |element: usize| part_of_root[sets.root_of(element)];
+        for at in ORIGIN + 1..self.events.len() as u32 {
+            parts[part_of(event(at))].events.push(at);
         }
-        parts[0].quotas.retain(|&at| quotas[at as usize].can_bind());
+        for at in 0..self.choices.len() as u32 {
+            parts[part_of(choice(at))].choices.push(at);
+        }
+        for at in 0..self.resources.len() as u32 {
+            parts[part_of(resource(at))].resources.push(at);
+        }
+        for (own, number) in binding() {
+            let part = &mut parts[part_of(constraint(number))];
+            part.constraints.push(number);
+            part.timed += usize::from(own.events().is_some());
+        }
+        for (chance, at) in self.chance_constraints.iter().zip(0..) {
+            let own = chance.scope.first().map_or(0, |&item| part_of(constraint(item)));
+            parts[own].chance_constraints.push(at);
+        }
         parts
+    }
+
+    /// The smallest part that has these constraints, choices and resources. It also has the
+    /// uncontrollable episodes that lead to its events, and each chance constraint on its items.
+    pub fn part_with(&self, constraints: Vec<u32>, choices: Vec<u32>, resources: Vec<u32>) -> Part {
+        let mut part = Part { events: vec![ORIGIN], resources, constraints, ..Part::default() };
+        let mut read = choices;
+        let durations = self.items.iter().zip(0..).filter(|(item, _)| item.uncontrollable);
+        let mut by_end: Vec<(u32, u32)> = durations.map(|(item, at)| (item.end, at)).collect();
+        by_end.sort_unstable();
+        let (mut next, mut seen) = (0, FxHashSet::default());
+        while let Some(own) = part.constraints.get(next).map(|&number| self.constraint(number)) {
+            next += 1;
+            read.extend(own.choices());
+            part.resources.extend(own.resources());
+            for event in own.events().into_iter().flatten().filter(|&event| seen.insert(event)) {
+                let later = &by_end[by_end.partition_point(|(end, _)| *end < event)..];
+                let ending_here = later.iter().take_while(|(end, _)| *end == event);
+                part.constraints.extend(ending_here.map(|(_, episode)| episode));
+                part.events.push(event);
+            }
+        }
+        seen.clear();
+        while let Some(at) = read.pop() {
+            if seen.insert(at) {
+                part.choices.push(at);
+                read.extend(self.choice(at).guarded_by().chain(self.choice(at).parents()));
+            }
+        }
+        let Part { events, choices, resources, constraints, chance_constraints, timed } = &mut part;
+        for list in [events, choices, resources, constraints] {
+            list.sort_unstable();
+            list.dedup();
+        }
+        *timed = constraints.iter().filter_map(|&number| self.constraint(number).events()).count();
+        for (chance, at) in self.chance_constraints.iter().zip(0..) {
+            if chance.scope.iter().any(|item| constraints.binary_search(item).is_ok()) {
+                chance_constraints.push(at);
+            }
+        }
+        part
     }
 
     /// A part as a network of its own, for a search: it has no clock, and no names of states.
     pub fn only(&self, part: &Part) -> Self {
-        fn pick<T, U>(all: &[T], own: &[u32], renumber: impl Fn(&T) -> U) -> Vec<U> {
-            own.iter().map(|&at| renumber(&all[at as usize])).collect()
+        fn pick<T: Clone>(all: &[T], own: &[u32]) -> Vec<T> {
+            own.iter().map(|&at| all[at as usize].clone()).collect()
         }
-        let place = |among: &[u32], at: u32| among.partition_point(|&other| other < at) as u32;
-        let places = |among: &[u32], all: &[u32]| all.iter().map(|&at| place(among, at)).collect();
-        let term = |term: &Term| {
-            term.iter()
-                .map(|&atom| Atom { choice: place(&part.choices, atom.choice), ..atom })
-                .collect()
-        };
-        let guard = |guard: &[Term]| guard.iter().map(term).collect();
-        let event = |at: u32| place(&part.events, at);
-        let choice = |own: &Choice| {
-            let mut own = Choice { guard: guard(&own.guard), ..own.clone() };
-            if let ChoiceKind::Contingency(table) = &mut own.kind {
-                table.cases.iter_mut().for_each(|Case { given, .. }| *given = term(given));
-            }
-            own
-        };
-        let item = |own: &Item| Item {
-            start: event(own.start),
-            end: event(own.end),
-            guard: guard(&own.guard),
-            ..own.clone()
-        };
-        let scope = |own: &ChanceConstraint| ChanceConstraint {
-            scope: places(&part.items, &own.scope),
-            ..own.clone()
-        };
-        let booking = |own: &Booking| Booking {
-            resources: places(&part.resources, &own.resources),
-            guard: guard(&own.guard),
-            hold: Hold { start: event(own.hold.start), end: event(own.hold.end), ..own.hold },
-            ..own.clone()
-        };
-        let quota = |own: &Quota| Quota {
-            shares: own.shares.iter().map(|share| (guard(&share.0), share.1)).collect(),
-            ..own.clone()
-        };
-        Self {
-            events: pick(&self.events, &part.events, Clone::clone),
-            choices: pick(&self.choices, &part.choices, choice),
+        let mut network = Self {
+            events: pick(&self.events, &part.events),
+            choices: pick(&self.choices, &part.choices),
             decision_count: part.choices.partition_point(|&at| self.is_decision(at)),
-            items: pick(&self.items, &part.items, item),
-            chance_constraints: pick(&self.chance_constraints, &part.chance_constraints, scope),
-            resources: pick(&self.resources, &part.resources, Clone::clone),
-            bookings: pick(&self.bookings, &part.bookings, booking),
-            quotas: pick(&self.quotas, &part.quotas, quota),
+            chance_constraints: pick(&self.chance_constraints, &part.chance_constraints),
+            resources: pick(&self.resources, &part.resources),
             ..Self::default()
+        };
+        part.constraints.iter().for_each(|&number| network.push(self.constraint(number)));
+        network.renumber(&Renumbering {
+            event: &|at| place(&part.events, at),
+            choice: &|at| place(&part.choices, at),
+            resource: &|at| place(&part.resources, at),
+        });
+        for ChanceConstraint { scope, .. } in &mut network.chance_constraints {
+            let places = scope.iter().filter_map(|item| part.constraints.binary_search(item).ok());
+            *scope = places.map(|at| at as u32).collect();
         }
+        network
     }
 }

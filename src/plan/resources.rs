@@ -1,8 +1,8 @@
 //! What is settled in advance and never left to chance: resources, their bookings, and quotas.
 //!
-//! Their guards read only decisions that no outcome guards, so they need no expanding.
+//! Their guards depend on no contingency, however indirectly, so they need no expanding.
 
-use super::{Network, ORIGIN, Term, Ticks, satisfied};
+use super::{Atom, ORIGIN, Term, Ticks, guard_of, satisfied};
 
 #[derive(Clone, Debug, Default)]
 pub struct Resource {
@@ -18,12 +18,12 @@ pub struct Resource {
 pub struct Booking {
     pub id: String,
     pub resources: Vec<u32>,
-    /// Empty: always.
+    /// An empty guard always holds.
     pub guard: Vec<Term>,
     pub hold: Hold,
 }
 
-/// A claim on a resource, from `setup` before one event until `teardown` after another.
+/// The use of a resource, from `setup` before one event until `teardown` after another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hold {
     pub start: u32,
@@ -42,12 +42,19 @@ pub struct Quota {
     pub shares: Vec<(Vec<Term>, i128)>,
     pub min: Option<i128>,
     pub max: Option<i128>,
-    /// By a situation. Its guard may read any decision, as a label does.
+    /// Whether a situation has added it. Its guard may then read any decision, as a label does.
     pub imposed: bool,
 }
 
 impl Quota {
     pub const ONE: i128 = 1_000_000;
+
+    /// A quota with no id that is met exactly where all of the atoms hold.
+    pub fn all_of(atoms: impl Iterator<Item = Atom>) -> Self {
+        let shares: Vec<_> = atoms.map(|atom| (guard_of(atom), Self::ONE)).collect();
+        let min = Some(Self::ONE * shares.len() as i128);
+        Self { id: String::new(), shares, min, max: None, imposed: false }
+    }
 
     /// False if no set of its shares is out of its bounds.
     pub fn can_bind(&self) -> bool {
@@ -62,22 +69,12 @@ pub fn guard_holds(guard: &[Term], values: &[u32]) -> bool {
     guard.is_empty() || guard.iter().any(|term| satisfied(term, values))
 }
 
-impl Network {
-    /// An estimate of the memory that resources, bookings and quotas hold.
-    pub(super) fn resource_bytes(&self) -> usize {
-        let guard = |terms: &[Term]| terms.iter().map(|term| 48 + 12 * term.len()).sum::<usize>();
-        let resource = |it: &Resource| 128 + 32 * (it.changeovers.len() + it.outages.len());
-        let booking = |it: &Booking| 208 + 4 * it.resources.len() + guard(&it.guard);
-        let quota = |it: &Quota| 144 + it.shares.iter().map(|s| 48 + guard(&s.0)).sum::<usize>();
-        (self.resources.iter().map(resource))
-            .chain(self.bookings.iter().map(booking))
-            .chain(self.quotas.iter().map(quota))
-            .chain(self.states.iter().map(|state| 32 + state.len()))
-            .sum()
-    }
-}
-
 impl Resource {
+    /// An estimate of the memory that it holds.
+    pub(super) fn bytes(&self) -> usize {
+        128 + 32 * (self.changeovers.len() + self.outages.len())
+    }
+
     /// The least time from the end of one hold to the beginning of a later one.
     pub fn changeover(&self, first: &Hold, second: &Hold) -> Ticks {
         let Some(states) = first.state.zip(second.state) else { return 0 };

@@ -34,7 +34,7 @@ impl Engine {
     /// For the `plan` of one part: with what each reference does there.
     pub fn for_part(&self, part: &Part, plan: &Plan) -> Self {
         let range = |(&side, &reach): (&Side, &Ticks)| {
-            let episode = part.items.binary_search(&side.episode).ok()? as u32;
+            let episode = part.constraints.binary_search(&side.episode).ok()? as u32;
             Some((Side { episode, ..side }, reach))
         };
         let own = |whole: &Reference| Reference {

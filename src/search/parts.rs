@@ -162,9 +162,10 @@ impl<'a> Parts<'a> {
                 whole.times[at as usize] = time;
             }
             for (&side, &reach) in &own.ranges {
-                whole
-                    .ranges
-                    .insert(Side { episode: part.items[side.episode as usize], ..side }, reach);
+                whole.ranges.insert(
+                    Side { episode: part.constraints[side.episode as usize], ..side },
+                    reach,
+                );
             }
             point = rest as usize;
         }

@@ -11,8 +11,8 @@ pub use losses::{Cause, Doubt, Loss, Review};
 pub use progress::Progress;
 
 use crate::plan::{
-    Atom, Booking, ChoiceKind, Hold, IDLE, Item, Limits, Network, ORIGIN, Plan, Quota, Resource,
-    Term, Ticks, Unexpandable, guard_holds, satisfied,
+    Atom, Booking, ChoiceKind, Constraint, ConstraintMut, Hold, IDLE, Item, Limits, Network,
+    ORIGIN, Plan, Quota, Resource, Term, Ticks, Unexpandable, guard_holds, satisfied,
 };
 use crate::risk::{Odds, condition};
 use crate::stop::{Halt, Pace, Stop};
@@ -20,20 +20,22 @@ use crate::temporal::Edge;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Situation {
-    /// Each says that a decision can be reached and has a value, or not both.
+    /// A positive atom requires that its decision can be reached and has that value. A negative
+    /// one forbids that.
     pub require: BTreeSet<Atom>,
     /// The value of each contingency that is known.
     pub observed: BTreeMap<u32, u32>,
-    /// Never of the origin.
+    /// The events whose times are settled. The origin is never among them.
     pub times: BTreeMap<u32, Ticks>,
     pub now: Option<Ticks>,
-    /// As `Network::item_id` numbers them. Has each uncontrollable episode whose end is settled.
+    /// The numbers of the constraints that no longer apply. They include each uncontrollable
+    /// episode whose end is settled.
     pub waived: BTreeSet<u32>,
-    /// Those of the waived bookings that others still wait for, by their places among the bookings.
+    /// The waived bookings that later ones must still wait for, as indices in `Network::bookings`.
     pub excused: BTreeSet<u32>,
-    /// Decisions that earn nothing, and that no share may read.
+    /// Decisions that earn nothing. A share of a quota that reads one of them does not count.
     pub lost: BTreeSet<u32>,
-    /// What an option loses by differing from its decision's value here, unless that is `IDLE`.
+    /// The cost of changing a decision, and the previous value of each. One that was `IDLE` is free.
     pub change_cost: Option<(f64, Vec<u32>)>,
 }
 
@@ -67,7 +69,7 @@ impl Situation {
         }
         self.forfeit(&mut network);
         self.charge_changes(&mut network);
-        self.waive(&mut network);
+        network.retain_constraints(|number| !self.waived.contains(&number));
         self.settle(&mut network, &plan.network.bookings);
         let mut plan = match Plan::new(network, &Limits::NONE, stop) {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
@@ -80,7 +82,11 @@ impl Situation {
         Ok(Some(plan))
     }
 
+    /// Takes away what the lost decisions would have earned, and what they would have counted for.
     fn forfeit(&self, network: &mut Network) {
+        if self.lost.is_empty() {
+            return;
+        }
         for &decision in &self.lost {
             if let ChoiceKind::Decision { rewards } = &mut network.choices[decision as usize].kind {
                 rewards.iter_mut().for_each(|reward| *reward = reward.min(0.0));
@@ -88,8 +94,12 @@ impl Situation {
         }
         let is_lost =
             |guard: &[Term]| guard.iter().flatten().any(|it| self.lost.contains(&it.choice));
-        for quota in network.quotas.iter_mut().filter(|_| !self.lost.is_empty()) {
-            quota.shares.retain(|(guard, _)| !is_lost(guard));
+        for constraint in network.constraints_mut() {
+            match constraint {
+                // A lost contact still takes its time and holds its resources.
+                ConstraintMut::Item(_) | ConstraintMut::Booking(_) => {}
+                ConstraintMut::Quota(quota) => quota.shares.retain(|(guard, _)| !is_lost(guard)),
+            }
         }
     }
 
@@ -102,20 +112,6 @@ impl Situation {
                 let others = rewards.iter_mut().zip(0..).filter(|(_, value)| *value != before);
                 others.for_each(|(reward, _)| *reward -= cost);
             }
-        }
-    }
-
-    fn waive(&self, network: &mut Network) {
-        let mut numbers = 0..;
-        let mut stays = || numbers.next().is_some_and(|number| !self.waived.contains(&number));
-        network.items.retain(|_| stays());
-        network.bookings.retain(|_| stays());
-        network.quotas.retain(|_| stays());
-        let gone = Vec::from_iter(self.waived.iter().copied());
-        for chance in &mut network.chance_constraints {
-            let renumbered =
-                |&item: &u32| gone.binary_search(&item).err().map(|less| item - less as u32);
-            chance.scope = chance.scope.iter().filter_map(renumbered).collect();
         }
     }
 
@@ -205,9 +201,13 @@ pub fn is_obeyed(plan: &Plan, decisions: &[u32], times: &[Ticks]) -> bool {
     let network = &plan.network;
     let active = plan.own_and_imposed().1.iter().filter(|it| satisfied(&it.when, decisions));
     let mut edges = active.flat_map(|it| Edge::sides(it.start, it.end, it.min, it.max)).flatten();
-    let is_kept = |quota: &Quota| {
-        quota.shares.iter().any(|(guard, _)| guard_holds(guard, decisions)) == quota.min.is_some()
+    let is_kept = |constraint: Constraint<'_>| match constraint {
+        // The imposed items are among the edges, and no situation imposes a booking.
+        Constraint::Item(_) | Constraint::Booking(_) => true,
+        Constraint::Quota(quota) => {
+            let counts = || quota.shares.iter().any(|(guard, _)| guard_holds(guard, decisions));
+            !quota.imposed || counts() == quota.min.is_some()
+        }
     };
-    edges.all(|edge| edge.is_met(times))
-        && network.quotas.iter().filter(|it| it.imposed).all(is_kept)
+    edges.all(|edge| edge.is_met(times)) && network.constraints().all(is_kept)
 }

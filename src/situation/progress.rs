@@ -262,7 +262,7 @@ impl<'a> Follower<'a> {
                 begun.extend((is_active && self.settled[end as usize]).then_some(index));
             }
         }
-        for index in broken_bookings(network, &self.values, &begun, &schedule, pace)? {
+        for index in broken_bookings(network, &begun, &schedule, pace)? {
             let is_over = network.bookings[index as usize].hold.span(&schedule)[1] <= self.now;
             let list = if is_over { &mut self.progress.over } else { &mut self.progress.doomed };
             list.push(network.items.len() as u32 + index);

@@ -44,9 +44,8 @@ impl Answer<'_> {
             if !truth.breaches.is_empty() {
                 tally = Tally { runs, misses: runs };
             } else if runs > 0 {
-                halt = simulate(plan, policy, (runs, seed), &mut tally, &mut Pace::new(stop))
-                    .err()
-                    .or(halt);
+                let ((values, times), pace) = (policy, &mut Pace::new(stop));
+                halt = simulate(plan, values, times, runs, seed, &mut tally, pace).err().or(halt);
             }
             Ok(truth)
         });

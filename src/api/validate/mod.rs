@@ -34,19 +34,42 @@ pub fn choice_field(plan: &v1::Plan, choice: usize) -> String {
     }
 }
 
-/// The field that holds an item, booking or quota, by its number in the network.
-pub fn item_field(plan: &v1::Plan, mut item: usize) -> String {
-    for (field, count) in [
-        ("episodes", plan.episodes.len()),
-        ("constraints", plan.constraints.len()),
-        ("bookings", plan.bookings.len()),
-    ] {
-        if item < count {
-            return format!("{field}[{item}]");
+type IdList<'a> = Box<dyn ExactSizeIterator<Item = &'a String> + 'a>;
+
+/// The name of each field that holds constraints, with their ids, in the order of their numbers.
+/// The pattern names every field, so that whoever adds one must say whether it holds constraints.
+fn constraint_fields(plan: &v1::Plan) -> [(&'static str, IdList<'_>); 4] {
+    let v1::Plan {
+        episodes,
+        constraints,
+        bookings,
+        quotas,
+        name: _,
+        time_unit: _,
+        epoch: _,
+        events: _,
+        decisions: _,
+        contingencies: _,
+        chance_constraints: _,
+        resources: _,
+    } = plan;
+    [
+        ("episodes", Box::new(episodes.iter().map(|episode| &episode.id))),
+        ("constraints", Box::new(constraints.iter().map(|constraint| &constraint.id))),
+        ("bookings", Box::new(bookings.iter().map(|booking| &booking.id))),
+        ("quotas", Box::new(quotas.iter().map(|quota| &quota.id))),
+    ]
+}
+
+/// The field that holds a constraint of any kind, by its number in the network.
+pub fn item_field(plan: &v1::Plan, mut number: usize) -> String {
+    for (field, ids) in constraint_fields(plan) {
+        if number < ids.len() {
+            return format!("{field}[{number}]");
         }
-        item -= count;
+        number -= ids.len();
     }
-    format!("quotas[{item}]")
+    unreachable!("the network has only the constraints of its message")
 }
 
 /// With faults, the network leaves out what could not be read and serves only to find more.
@@ -54,15 +77,11 @@ pub fn read(plan: &v1::Plan, stop: &Stop) -> Result<(Network, Vec<Fault>), Halt>
     let (decisions, contingencies) = (plan.decisions.iter(), plan.contingencies.iter());
     let options = decisions.clone().map(|d| Names::new(d.options.iter().map(|o| &o.value)));
     let outcomes = contingencies.clone().map(|c| Names::new(c.outcomes.iter().map(|o| &o.value)));
-    let item_ids = (plan.episodes.iter().map(|episode| &episode.id))
-        .chain(plan.constraints.iter().map(|constraint| &constraint.id))
-        .chain(plan.bookings.iter().map(|booking| &booking.id))
-        .chain(plan.quotas.iter().map(|quota| &quota.id));
     let ids = Ids {
         events: Names::new(plan.events.iter().map(|event| &event.id)),
         choices: Names::new(decisions.map(|d| &d.id).chain(contingencies.map(|c| &c.id))),
         values: options.chain(outcomes).collect(),
-        items: Names::new(item_ids),
+        items: Names::new(constraint_fields(plan).into_iter().flat_map(|(_, ids)| ids)),
         resources: Names::new(plan.resources.iter().map(|resource| &resource.id)),
     };
     let mut reader = Reader {
@@ -105,7 +124,7 @@ struct Ids<'a> {
     events: Names<'a>,
     choices: Names<'a>,
     values: Vec<Names<'a>>,
-    /// The episodes, constraints, bookings and quotas.
+    /// The constraints of every kind, by their numbers.
     items: Names<'a>,
     resources: Names<'a>,
 }

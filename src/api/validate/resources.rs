@@ -19,7 +19,7 @@ struct Unsettled<'a> {
 }
 
 impl<'a> Unsettled<'a> {
-    /// Guards may still have loops.
+    /// It must end even if guards form a loop, as loops are only reported later.
     fn of(network: &'a Network) -> Self {
         let choices = &network.choices;
         let reads = choices.iter().enumerate().flat_map(|(reader, choice)| {
@@ -76,15 +76,16 @@ impl<'a> Reader<'a> {
         }
         if !(plan.bookings.is_empty() && plan.quotas.is_empty()) {
             let unsettled = Unsettled::of(network);
+            let mut owners = (network.items.len()..).map(Owner::Item);
             let mut bookings = Vec::with_capacity(plan.bookings.len());
-            for booking in &plan.bookings {
+            for (booking, owner) in plan.bookings.iter().zip(&mut owners) {
                 pace.spend(4 + booking.resources.len() + booking.when.len())?;
-                self.owner = Owner::Item(network.items.len() + bookings.len());
+                self.owner = owner;
                 bookings.push(self.booking(booking, &mut states, &unsettled));
             }
             let mut quotas = Vec::with_capacity(plan.quotas.len());
-            for quota in &plan.quotas {
-                self.owner = Owner::Item(network.items.len() + bookings.len() + quotas.len());
+            for (quota, owner) in plan.quotas.iter().zip(&mut owners) {
+                self.owner = owner;
                 quotas.push(self.quota(quota, &unsettled, pace)?);
             }
             (network.bookings, network.quotas) = (bookings, quotas);

@@ -80,7 +80,7 @@ impl Rounds<'_, '_> {
     fn run(&mut self) -> Result<(), Halt> {
         let (plan, tuning) = (&self.instance.plan, &self.instance.engine.tuning);
         let network = &plan.network;
-        if network.decision_count == 0 && network.bookings.is_empty() && network.quotas.is_empty() {
+        if network.decision_count == 0 && network.has_only_timing() {
             // There is only one candidate, which earns nothing.
             self.rule_out(1, f64::MAX);
             while let Some(gap) = self.gap()? {

@@ -3,7 +3,6 @@
 use rustc_hash::FxHashSet;
 
 use crate::plan::{Atom, Ranges, Requirement, Ticks};
-use crate::search::literal::Lit;
 use crate::search::model::{Model, Source};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, negative_cycle_or_schedule};
@@ -11,40 +10,41 @@ use crate::temporal::{Edge, negative_cycle_or_schedule};
 /// A simple negative cycle: without any one of its bounds it is a path, and so consistent.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Cycle {
-    /// Items and bookings by number, and whether it is their `max` that takes part. Those that ask
-    /// for time come first.
+    /// The number of each item or booking, and whether its `max` takes part rather than its `min`.
+    /// Those that ask for time come first.
     pub bounds: Vec<(u32, bool)>,
     pub shortfall: Ticks,
     /// All that must hold for the bounds to apply, sorted.
     pub conditions: Vec<Atom>,
-    /// The ranges that the shortfall is for.
+    /// The ranges of the distributions for which the shortfall was computed.
     pub ranges: Ranges,
 }
 
-/// The item or booking that asks for an edge.
+/// The number of the item or booking that asks for an edge.
 pub fn number_of(model: &Model, edge: u32) -> u32 {
     match model.switches[edge as usize].source {
         Source::Requirement { index, .. } => model.plan.requirements[index as usize].item,
-        Source::Booking { index, .. } => model.plan.network.items.len() as u32 + index,
+        Source::Booking { index, .. } => model.plan.network.booking_number(index),
     }
 }
 
-/// A cycle among the given edges and the permanent ones, as its edges in order.
-pub fn edges_on_cycle(
-    model: &Model,
-    given: &[u32],
-    pace: &mut Pace<'_>,
-) -> Result<Option<Vec<u32>>, Halt> {
-    let mut indices = [given, &model.permanent].concat();
-    indices.sort_unstable();
-    indices.dedup();
-    let edges: Vec<Edge> = indices.iter().map(|&index| model.edges[index as usize]).collect();
-    let found = negative_cycle_or_schedule(model.plan.network.events.len(), &edges, pace)?;
-    Ok(found.err().map(|cycle| cycle.iter().map(|&at| indices[at as usize]).collect()))
-}
-
 impl Cycle {
-    pub(super) fn new(model: &Model, mut edges: Vec<u32>) -> Self {
+    /// A negative cycle among the given edges and the permanent ones, if there is any.
+    pub(super) fn among(
+        model: &Model,
+        given: &[u32],
+        pace: &mut Pace<'_>,
+    ) -> Result<Option<Self>, Halt> {
+        let mut indices = [given, &model.permanent].concat();
+        indices.sort_unstable();
+        indices.dedup();
+        let edges: Vec<Edge> = indices.iter().map(|&index| model.edges[index as usize]).collect();
+        let found = negative_cycle_or_schedule(model.plan.network.events.len(), &edges, pace)?;
+        let index = |&at: &u32| indices[at as usize];
+        Ok(found.err().map(|cycle| Self::new(model, cycle.iter().map(index).collect())))
+    }
+
+    fn new(model: &Model, mut edges: Vec<u32>) -> Self {
         let is_max = |edge: &u32| {
             let source = model.switches[*edge as usize].source;
             matches!(source, Source::Requirement { is_max: true, .. })
@@ -69,7 +69,7 @@ impl Cycle {
                 cycle.add(&plan.requirements[index as usize], is_max);
             }
         }
-        // A range is the same wherever the cycle leans on it.
+        // A side has one range, so where the cycle uses it twice, the wider reach counts for both.
         for &(side, reach) in &reaches {
             cycle.ranges.entry(side).and_modify(|it| *it = reach.max(*it)).or_insert(reach);
         }
@@ -91,10 +91,4 @@ impl Cycle {
         self.conditions.dedup();
         self
     }
-}
-
-/// The literals of the conditions that read decisions.
-pub fn decided(model: &Model, conditions: &[Atom]) -> Vec<Lit> {
-    let atoms = model.plan.network.split(conditions).0.iter();
-    atoms.map(|&atom| model.logic.lit(atom)).filter(|&lit| lit != Lit::TRUE).collect()
 }

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::Relax;
 use crate::plan::{Limits, Network, Plan, Unexpandable};
 use crate::search::audit::Engine;
 use crate::search::instance::Instance;
@@ -14,39 +13,32 @@ use crate::search::searches::context::{Allowance, Counts, Job, Question, Scope};
 use crate::search::solver::Solver;
 use crate::search::solver::cdcl::Verdict;
 use crate::stop::{Halt, Stop};
+use crate::temporal::Layout;
 
+/// Makes a relaxed master of a plan, if that has a subproblem. The master has all of its policies.
+pub type Relax<'a> = &'a dyn Fn(&Plan) -> Result<Option<Plan>, Halt>;
+
+#[derive(Clone)]
 pub struct Effort<'a> {
     pub stop: &'a Stop,
-    /// For each solver.
+    /// The limit for each solver.
     pub memory_bytes: usize,
     pub relax: Option<Relax<'a>>,
-    /// For excerpts, which the audit's references are no policies of.
+    /// It has none of the audit's references, as those are not policies of an excerpt.
     pub engine: Engine,
-    left: Cell<usize>,
+    /// Whether to look for a MUS even where a cause can be read off the model.
+    pub wants_mus: bool,
+    /// The most work on finding the least risk of one conflict.
+    pub on_risk: usize,
+    pub left: Cell<usize>,
 }
 
-/// The work of turning so many parts of a network into a model and a solver.
+/// The work of turning a network of this size into a model and a solver.
 pub fn compiling(size: usize) -> usize {
     6_000 + 400 * size
 }
 
-pub fn size_of(network: &Network) -> usize {
-    let shares: usize = network.quotas.iter().map(|quota| quota.shares.len()).sum();
-    network.choices.len() + network.items.len() + network.bookings.len() + shares / 3
-}
-
 impl<'a> Effort<'a> {
-    pub fn new(
-        steps: usize,
-        engine: &Engine,
-        stop: &'a Stop,
-        memory_bytes: usize,
-        relax: Option<Relax<'a>>,
-    ) -> Self {
-        let engine = engine.with_references(Vec::new());
-        Self { stop, memory_bytes, relax, engine, left: Cell::new(steps) }
-    }
-
     pub fn left(&self) -> usize {
         self.left.get()
     }
@@ -55,9 +47,18 @@ impl<'a> Effort<'a> {
         self.left.set(self.left().saturating_sub(steps));
     }
 
-    /// Leaves at least this much.
+    /// Raises what is left to at least this much.
     pub fn ensure(&self, steps: usize) {
         self.left.set(self.left().max(steps));
+    }
+
+    /// Work that is granted once an unsatisfiable subset is small, and again to describe it.
+    pub fn bonus(&self) -> usize {
+        if self.wants_mus { self.engine.tuning.small_subset_effort } else { 0 }
+    }
+
+    pub fn solver(&self, model: &'a Model, layout: &'a Layout) -> Result<Solver<'a>, Halt> {
+        Solver::new(model, layout, self.stop, self.memory_bytes)
     }
 
     /// Charges for whatever a solver does.
@@ -83,7 +84,7 @@ impl<'a> Effort<'a> {
     }
 
     pub fn compile(&self, network: Network) -> Result<Model, Halt> {
-        self.spend(compiling(size_of(&network)));
+        self.spend(compiling(network.size()));
         let plan = match Plan::new(network, &Limits::NONE, self.stop) {
             Err(Unexpandable::Halted(halt)) => return Err(halt),
             other => other.map_err(|_| Halt::MemoryLimit)?,

@@ -1,71 +1,78 @@
 //! Questions about one model, be it the plan or an excerpt, under some assumed decisions.
 
-use super::causes::Causes;
-use super::cycles::decided;
-use super::effort::Effort;
+use rustc_hash::FxHashSet;
+
+use super::causes::{Causes, decided};
+use super::cycles::Cycle;
+use super::effort::{Effort, compiling};
 use super::facts::Facts;
+use super::overloads::{Overload, Scene};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::{Goal, ParetoPoint, Region};
 use crate::search::solver::{SharedClause, Solver};
-use crate::stop::Halt;
+use crate::stop::{Halt, Pace};
 use crate::temporal::{Graph, Layout};
 
-const MOST_CYCLES: usize = 4;
-const MOST_CASES: usize = 12;
+/// The factor by which the cap falls at each step toward the least risk of a relaxation.
 const COARSE_STEP: f64 = 0.85;
 
 pub struct Examiner<'a> {
     pub model: &'a Model,
     layout: &'a Layout,
-    /// The query's.
+    /// The query's cap on cost.
     pub cap: f64,
     pub effort: &'a Effort<'a>,
+    /// Knows all of the model, so it refutes what does not fit.
     pub tester: Solver<'a>,
     /// Ignores time, so it proposes what could be decided if everything fitted.
     pub proposer: Solver<'a>,
     graph: Graph<'a>,
 }
 
-/// The least cost under some assumptions, as far as it was found.
+/// The least cost under some assumptions, as far as it was found, and what forces it.
+#[derive(Default)]
 pub struct Safest {
     /// No policy costs less.
     pub floor: f64,
     /// Some policy costs that much, or none exists.
     pub is_exact: bool,
-    /// That policy.
-    witness: Option<Facts>,
+    pub chance_constraints: Vec<u32>,
+    pub causes: Causes,
 }
 
 impl Safest {
-    pub const IMPOSSIBLE: Self = Self { floor: f64::INFINITY, is_exact: true, witness: None };
+    pub fn impossible(causes: Causes) -> Self {
+        Self { floor: f64::INFINITY, is_exact: true, causes, ..Self::default() }
+    }
 }
 
 impl<'a> Examiner<'a> {
     pub fn new(
-        (model, layout): (&'a Model, &'a Layout),
+        model: &'a Model,
+        layout: &'a Layout,
         cap: f64,
         effort: &'a Effort<'a>,
         proposes_within_quotas: bool,
     ) -> Result<Self, Halt> {
-        let mut tester = Solver::new(model, layout, effort.stop, effort.memory_bytes)?;
+        let mut tester = effort.solver(model, layout)?;
         tester.adopt_presolve();
-        let mut proposer = Solver::new(model, layout, effort.stop, effort.memory_bytes)?;
+        let mut proposer = effort.solver(model, layout)?;
         proposer.cdcl.theory.keeps_time = false;
         proposer.cdcl.theory.keeps_quotas = proposes_within_quotas;
         Ok(Self { model, layout, cap, effort, tester, proposer, graph: Graph::new(layout) })
     }
 
-    /// The highest cap that is known to admit no policy.
-    pub fn cap_under(&self, safest: &Safest) -> f64 {
-        match safest.floor {
+    /// The highest cap that is known to admit no policy, given that none costs less than `floor`.
+    pub fn cap_under(&self, floor: f64) -> f64 {
+        match floor {
             f64::INFINITY => f64::MAX,
             floor => ParetoPoint::past(0, floor, self.model.objective.grid).safer.max(self.cap),
         }
     }
 
-    /// The decisions that follow from these without a thought of time.
+    /// What follows from the assumptions by propagation, if time is ignored.
     pub fn implied(&mut self, assumed: &[Lit]) -> Result<Facts, Halt> {
         self.proposer.set_goal(&Goal::new(Region::ALL));
         self.effort.using(&mut self.proposer, |proposer| {
@@ -75,6 +82,27 @@ impl<'a> Examiner<'a> {
             }
             Ok(Facts::of(proposer))
         })
+    }
+
+    /// Examines an excerpt, in which no policy is within the cap. If no one cause rules them all
+    /// out, and the excerpt is of a MUS, it argues case by case.
+    pub fn all(mut self, is_mus: bool) -> Result<Safest, Halt> {
+        let (model, effort) = (self.model, self.effort);
+        let implied = self.implied(&[])?;
+        let mut certain = self.certain_cause(&implied)?;
+        if certain.is_empty() && model.plan.network.decision_count > 2 && effort.left() > 0 {
+            // Presolve finds the resources behind pairwise orderings, which may be overloaded.
+            model.presolved(self.layout, effort.stop, effort.memory_bytes)?;
+            certain = self.certain_cause(&implied)?;
+        }
+        if !certain.is_empty() {
+            return Ok(Safest::impossible(certain));
+        }
+        let mut safest = self.safest(&[], &implied, effort.left().max(compiling(0)))?;
+        if safest.causes.is_empty() && is_mus {
+            safest.causes = self.cases()?;
+        }
+        Ok(safest)
     }
 
     /// A cycle or an overload that these decisions meet in every outcome.
@@ -90,7 +118,8 @@ impl<'a> Examiner<'a> {
         edges.filter(move |&edge| facts.switches_on(model, edge))
     }
 
-    /// Certain ones, then those in chance constraints, then by how much it would cost to drop them.
+    /// The edges that the facts switch on: first those that apply in every outcome, then those in
+    /// chance constraints, then the rest from the costliest to drop.
     fn edges(&self, facts: &Facts) -> Vec<u32> {
         let (own, scoped) = self.model.budgets.split_at(1);
         let uncertain = scoped.iter().chain(own).flat_map(|budget| {
@@ -100,91 +129,120 @@ impl<'a> Examiner<'a> {
         self.certain_edges(facts).chain(uncertain).collect()
     }
 
+    /// Activates the edges in order, and notes the cycles closed by the first `most` that do not
+    /// fit, at most one for each hazard. If there is no cycle, it looks for an overload.
     fn find(&mut self, facts: &Facts, edges: &[u32], most: usize) -> Result<Causes, Halt> {
-        self.effort.spend(self.model.edges.len());
-        Causes::find((self.model, self.layout, &mut self.graph), (facts, edges), most, self.effort)
+        let Self { model, layout, effort, ref mut graph, .. } = *self;
+        effort.spend(model.edges.len());
+        let (start, mut causes, mut given_up) = (graph.mark(), Causes::default(), Vec::new());
+        let mut pace = Pace::new(effort.stop);
+        for &edge in edges {
+            let (kept, mark, mut blamed) = (model.kept(edge), graph.mark(), Vec::new());
+            pace.spend(4)?;
+            if !given_up.contains(&kept) && !graph.activate(edge, &mut blamed) {
+                graph.undo(mark);
+                given_up.push(kept);
+                causes.cycles.extend(Cycle::among(model, &blamed, &mut pace)?);
+                if causes.cycles.len() >= most || kept == Lit::TRUE {
+                    break;
+                }
+            }
+        }
+        if causes.cycles.is_empty() {
+            let overload = Scene { model, layout, graph, facts, effort }.overload();
+            // An overload cannot state ranges, so one that rests on them is not reported.
+            let is_plain =
+                |it: &Overload| !it.conditions.iter().any(|atom| model.plan.is_step(atom.choice));
+            causes.overloads.extend(overload.filter(is_plain));
+        }
+        graph.undo(start);
+        effort.spend(pace.spent + std::mem::take(&mut graph.work));
+        Ok(causes)
     }
 
-    /// For assumptions that no real policy within the cap meets.
-    pub fn safest(&mut self, assumed: &[Lit], steps: usize) -> Result<Safest, Halt> {
-        // Then no cap admits more than the query's does. That says nothing of a relaxation, which
-        // leaves out risk that real policies run.
-        let has_all_policies = self.cap == f64::MAX || self.model.budgets[0].kept.is_empty();
-        if has_all_policies && self.effort.relax.is_none() {
-            return Ok(Safest::IMPOSSIBLE);
-        }
-        let (mut safest, mut cap) = (Safest::IMPOSSIBLE, f64::MAX);
-        let limit = self.tester.work() + steps;
-        while cap > self.cap || safest.witness.is_none() {
+    /// For assumptions that no real policy within the cap meets. It lowers the cap from the top
+    /// until no policy is left, and finds what makes the last policy give up on some outcomes.
+    pub fn safest(
+        &mut self,
+        assumed: &[Lit],
+        implied: &Facts,
+        steps: usize,
+    ) -> Result<Safest, Halt> {
+        let (model, effort) = (self.model, self.effort);
+        let (mut safest, mut witness) = (Safest::impossible(Causes::default()), None);
+        // If the query's cap admits every policy, there is none at any cap. That does not follow
+        // for a relaxation, which leaves out risk that real policies run.
+        let admits_all = self.cap == f64::MAX || model.budgets[0].kept.is_empty();
+        let may_have_policy = !admits_all || effort.relax.is_some();
+        let (limit, mut cap) = (self.tester.work() + steps, f64::MAX);
+        while may_have_policy && (cap > self.cap || witness.is_none()) {
             self.tester.set_goal(&Goal::capped(cap));
             let steps = limit.saturating_sub(self.tester.work());
-            match self.effort.solve(&mut self.tester, assumed, &[], steps)? {
+            match effort.solve(&mut self.tester, assumed, &[], steps)? {
                 Verdict::Refuted(_) => break,
                 Verdict::Found if self.tester.work() <= limit => {}
-                _ => return Ok(Safest { floor: self.cap, is_exact: false, witness: None }),
+                _ => {
+                    (safest.floor, safest.is_exact, witness) = (self.cap, false, None);
+                    break;
+                }
             }
-            (safest.floor, safest.witness) =
-                (self.tester.outlook().1, Some(Facts::of(&self.tester)));
-            cap = ParetoPoint::past(0, safest.floor, self.model.objective.grid).safer;
-            if self.effort.relax.is_some() {
-                // The least risk of a relaxation is only a floor, and not worth all its digits.
+            (safest.floor, witness) = (self.tester.outlook().1, Some(Facts::of(&self.tester)));
+            cap = ParetoPoint::past(0, safest.floor, model.objective.grid).safer;
+            if effort.relax.is_some() {
+                // The least risk of a relaxation is only a lower bound, so it need not be precise.
                 cap *= COARSE_STEP;
                 safest.floor = cap.max(self.cap);
             }
         }
+        safest.chance_constraints = self.chance_constraints(assumed, safest.floor)?;
+        if let Some(witness) = witness {
+            // The kept edges fit together, so each cycle is closed by one that was dropped. Of
+            // those, the ones that the assumptions switch on come first.
+            let mut edges = self.edges(&witness);
+            edges.sort_by_key(|&edge| {
+                let is_dropped = !witness.has(model.kept(edge));
+                let is_own = || !model.decided(edge).is_empty() && implied.switches_on(model, edge);
+                (is_dropped, is_dropped && !is_own())
+            });
+            safest.causes = self.find(&witness, &edges, model.engine.tuning.most_listed_cycles)?;
+        }
         Ok(safest)
     }
 
-    /// What makes even the safest policy give up on some outcomes.
-    pub fn causes_of_risk(&mut self, safest: &Safest, implied: &Facts) -> Result<Causes, Halt> {
-        let (model, Some(witness)) = (self.model, &safest.witness) else {
-            return Ok(Causes::default());
-        };
-        let mut edges = self.edges(witness);
-        edges.sort_by_key(|&edge| {
-            let is_dropped = !witness.has(model.kept(edge));
-            let is_own = || !model.decided(edge).is_empty() && implied.switches_on(model, edge);
-            (is_dropped, is_dropped && !is_own())
-        });
-        self.find(witness, &edges, MOST_CYCLES)
-    }
-
-    /// A cause for each of a few ways to decide, each way avoiding the causes before it. The
-    /// proposer is of no other use afterwards.
-    pub fn cases(&mut self) -> Result<Causes, Halt> {
-        let mut all = Causes::default();
-        while all.len() < MOST_CASES {
+    /// Finds a cause for each of a few ways to decide, where each way avoids the causes before it.
+    fn cases(mut self) -> Result<Causes, Halt> {
+        let (tuning, mut all) = (&self.model.engine.tuning, Causes::default());
+        while all.len() < tuning.most_cases {
             let steps = self.effort.left();
             if self.effort.solve(&mut self.proposer, &[], &[], steps)? != Verdict::Found {
                 return Ok(all);
             }
             let facts = Facts::of(&self.proposer);
-            let mut found = self.find(&facts, &self.edges(&facts), MOST_CYCLES)?;
-            let lits: Vec<Lit> =
-                found.conditions().flat_map(|it| decided(self.model, it)).collect();
+            let mut found = self.find(&facts, &self.edges(&facts), tuning.most_listed_cycles)?;
             if found.is_empty() {
                 return Ok(all);
             }
+            let lits: FxHashSet<Lit> =
+                found.conditions().flat_map(|it| decided(self.model, it)).collect();
+            self.proposer.import([&SharedClause::against(&Vec::from_iter(lits))]);
             found.cycles.retain(|cycle| !all.cycles.contains(cycle));
             all.cycles.append(&mut found.cycles);
             all.overloads.append(&mut found.overloads);
-            let lits = rustc_hash::FxHashSet::from_iter(lits);
-            self.proposer.import([&SharedClause::against(&Vec::from_iter(lits))]);
         }
-        // Among many cases, orders that go round in a circle are no reason: nobody meant those.
+        // There are too many cases to list. Leave out cycles of several lower bounds alone: they only
+        // say that tasks cannot be ordered in a circle, which nobody intended.
         all.cycles.retain(|cycle| cycle.bounds.len() == 1 || cycle.bounds.iter().any(|it| it.1));
-        all.cycles.truncate(MOST_CYCLES);
+        all.cycles.truncate(tuning.most_listed_cycles);
         Ok(all)
     }
 
     /// Waives the chance constraints one by one, and returns those that the floor needs.
-    pub fn chance_constraints(&self, assumed: &[Lit], safest: &Safest) -> Result<Vec<u32>, Halt> {
-        let (goal, effort) = (Goal::capped(self.cap_under(safest)), self.effort);
+    fn chance_constraints(&self, assumed: &[Lit], floor: f64) -> Result<Vec<u32>, Halt> {
+        let (goal, effort) = (Goal::capped(self.cap_under(floor)), self.effort);
         let mut needed: Vec<u32> = (0..self.model.budgets.len() as u32 - 1).collect();
         for waived in needed.clone() {
             let rest: Vec<u32> = needed.iter().copied().filter(|&at| at != waived).collect();
-            let mut solver =
-                Solver::new(self.model, self.layout, effort.stop, effort.memory_bytes)?;
+            let mut solver = effort.solver(self.model, self.layout)?;
             for (cap, at) in solver.cdcl.theory.dominance.caps[1..].iter_mut().zip(0..) {
                 *cap = if rest.contains(&at) { *cap } else { f64::INFINITY };
             }

@@ -1,28 +1,86 @@
 //! Some members of a plan as a network of their own, in which nothing earns a reward.
 
-use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
 use super::members::Member;
 use crate::plan::{
-    Atom, Booking, ChanceConstraint, Choice, ChoiceKind, Network, ORIGIN, Part, Quota, Term,
+    Atom, Booking, Choice, ChoiceKind, ConstraintMut, Item, Network, Part, Quota, Term, guard_of,
+    place,
 };
 
-/// What the excerpt's indices stand for in the whole.
 pub struct Excerpt {
+    pub network: Network,
+    /// What the network's indices stand for in the whole plan.
     pub part: Part,
-    /// The members, sorted. The items among them keep that order.
-    pub members: Vec<Member>,
-    /// By the number of each item, booking and quota.
-    pub numbers: Vec<u32>,
 }
 
 impl Excerpt {
-    /// Every policy of the network has the `given` decisions: a last quota sees to that.
-    pub fn new(whole: &Network, members: &[Member], given: &[Atom]) -> (Self, Network) {
+    /// Every policy of the excerpt has the `given` decisions.
+    pub fn new(whole: &Network, members: &[Member], given: &[Atom]) -> Self {
+        let mut excerpt = Self::without_outages(whole, members, given);
+        for member in members {
+            if let Member::Outage(resource, span) = *member {
+                let at = place(&excerpt.part.resources, resource);
+                excerpt.network.resources[at as usize].outages.push(span);
+            }
+        }
+        excerpt.require(given);
+        excerpt
+    }
+
+    /// An excerpt in which each member applies only where a new atom, its selector, holds.
+    pub fn with_selectors(
+        whole: &Network,
+        members: &[Member],
+        given: &[Atom],
+    ) -> (Network, BTreeMap<Member, Atom>) {
+        let mut excerpt = Self::without_outages(whole, members, given);
+        let Self { network, part } = &mut excerpt;
+        let on_or_off = Choice::unnamed_decision(Vec::new(), vec![0.0; 2]);
+        let first = network.add_decisions(vec![on_or_off; members.len()]);
         let mut members = members.to_vec();
         members.sort_unstable();
-        members.dedup();
-        let part = part_of(whole, &members, given);
+        let atoms = (first..).map(|decision| Atom::is(decision, 0));
+        let selectors: BTreeMap<Member, Atom> = members.into_iter().zip(atoms).collect();
+        let mut upper_sides = Vec::new();
+        for (constraint, &number) in network.constraints_mut().zip(&part.constraints) {
+            let Some(&on) = selectors.get(&Member::Constraint(number)) else { continue };
+            match constraint {
+                ConstraintMut::Item(Item { guard, .. })
+                | ConstraintMut::Booking(Booking { guard, .. }) => only_if(guard, on),
+                ConstraintMut::Quota(quota) => {
+                    upper_sides.extend(waive_if(quota, Atom::is(on.choice, 1)));
+                }
+            }
+        }
+        // An outage has no guard, so a booking of the whole resource stands in for it.
+        for (member, &on) in &selectors {
+            if let Member::Outage(resource, span) = *member {
+                let at = place(&part.resources, resource);
+                let (guard, hold) = (guard_of(on), network.resources[at as usize].closure(span));
+                network.bookings.push(Booking {
+                    id: String::new(),
+                    resources: vec![at],
+                    guard,
+                    hold,
+                });
+            }
+        }
+        excerpt.require(given);
+        excerpt.network.quotas.append(&mut upper_sides);
+        (excerpt.network, selectors)
+    }
+
+    fn without_outages(whole: &Network, members: &[Member], given: &[Atom]) -> Self {
+        let (mut constraints, mut resources) = (Vec::new(), Vec::new());
+        for member in members {
+            match *member {
+                Member::Constraint(number) => constraints.push(number),
+                Member::Outage(resource, _) => resources.push(resource),
+            }
+        }
+        let decisions = given.iter().map(|atom| atom.choice).collect();
+        let part = whole.part_with(constraints, decisions, resources);
         let mut network = whole.only(&part);
         for choice in &mut network.choices {
             if let ChoiceKind::Decision { rewards } = &mut choice.kind {
@@ -30,161 +88,13 @@ impl Excerpt {
             }
         }
         network.resources.iter_mut().for_each(|resource| resource.outages.clear());
-        for member in &members {
-            if let Member::Outage(resource, span) = *member {
-                network.resources[place(&part.resources, resource)].outages.push(span);
-            }
-        }
-        if !given.is_empty() {
-            let share = |&atom: &Atom| {
-                let choice = place(&part.choices, atom.choice) as u32;
-                (vec![Term::from_slice(&[Atom { choice, ..atom }])], Quota::ONE)
-            };
-            let (shares, min) =
-                (given.iter().map(share).collect(), Quota::ONE * given.len() as i128);
-            network.quotas.push(Quota {
-                id: String::new(),
-                shares,
-                min: Some(min),
-                max: None,
-                imposed: false,
-            });
-        }
-        let mut excerpt = Self { part, members, numbers: Vec::new() };
-        excerpt.add_scopes(whole, &mut network);
-        let (items, bookings) = (whole.items.len() as u32, whole.bookings.len() as u32);
-        let Part { items: own, bookings: booked, quotas, .. } = &excerpt.part;
-        excerpt.numbers = (own.iter().copied())
-            .chain(booked.iter().map(|at| items + at))
-            .chain(quotas.iter().map(|at| items + bookings + at))
-            .collect();
-        (excerpt, network)
+        Self { network, part }
     }
 
-    fn add_scopes(&mut self, whole: &Network, network: &mut Network) {
-        for (chance, at) in whole.chance_constraints.iter().zip(0..) {
-            let scope = chance.scope.iter().filter_map(|it| self.part.items.binary_search(it).ok());
-            let scope: Vec<u32> = scope.map(|place| place as u32).collect();
-            if !scope.is_empty() {
-                let (id, risk_bound) = (String::new(), chance.risk_bound);
-                network.chance_constraints.push(ChanceConstraint { id, scope, risk_bound });
-                self.part.chance_constraints.push(at);
-            }
-        }
+    fn require(&mut self, given: &[Atom]) {
+        let atoms = given.iter().map(|&atom| self.part.atom_in_part(atom));
+        self.network.quotas.extend((!given.is_empty()).then(|| Quota::all_of(atoms)));
     }
-
-    /// Gives each member a decision of its own, whose first option switches it on. Returns the
-    /// first of them; they are in the order of `members`.
-    pub fn add_switches(&self, network: &mut Network) -> u32 {
-        let switches = self.members.iter().map(|_| (Vec::new(), vec![0.0; 2]));
-        let first = add_decisions(network, switches.collect());
-        let (items, bookings) = (network.items.len(), network.bookings.len());
-        network.resources.iter_mut().for_each(|resource| resource.outages.clear());
-        for (member, switch) in self.members.iter().zip(first..) {
-            let [on, off] = [0, 1].map(|value| Atom::is(switch, value));
-            match *member {
-                Member::Item(number) => match place(&self.numbers, number) {
-                    at if at < items => only_if(&mut network.items[at].guard, on),
-                    at if at < items + bookings => {
-                        only_if(&mut network.bookings[at - items].guard, on);
-                    }
-                    at => waive_if(&mut network.quotas, at - items - bookings, off),
-                },
-                Member::Outage(resource, span) => {
-                    let at = place(&self.part.resources, resource);
-                    network.bookings.push(Booking {
-                        id: String::new(),
-                        resources: vec![at as u32],
-                        guard: vec![Term::from_slice(&[on])],
-                        hold: network.resources[at].closure(span),
-                    });
-                }
-            }
-        }
-        first
-    }
-
-    /// The same atom in the whole.
-    pub fn widen(&self, atom: Atom) -> Atom {
-        Atom { choice: self.part.choices[atom.choice as usize], ..atom }
-    }
-}
-
-fn place(among: &[u32], index: u32) -> usize {
-    among.partition_point(|&other| other < index)
-}
-
-/// All that the members refer to, however indirectly.
-fn part_of(whole: &Network, members: &[Member], given: &[Atom]) -> Part {
-    let mut part = Part { events: vec![ORIGIN], ..Part::default() };
-    let mut read: Vec<u32> = given.iter().map(|atom| atom.choice).collect();
-    let mut reads = |guard: &[Term]| read.extend(guard.iter().flatten().map(|atom| atom.choice));
-    let (items, bookings) = (whole.items.len() as u32, whole.bookings.len() as u32);
-    for &member in members {
-        match member {
-            Member::Item(at) if at < items => part.items.push(at),
-            Member::Item(at) if at < items + bookings => part.bookings.push(at - items),
-            Member::Item(at) => part.quotas.push(at - items - bookings),
-            Member::Outage(resource, _) => part.resources.push(resource),
-        }
-    }
-    let natures = whole.items.iter().zip(0..).filter(|(item, _)| item.uncontrollable);
-    let mut natures: Vec<(u32, u32)> = natures.map(|(item, at)| (item.end, at)).collect();
-    natures.sort_unstable();
-    let (mut next, mut seen) = (0, FxHashSet::default());
-    while let Some(item) = part.items.get(next).map(|&at| &whole.items[at as usize]) {
-        next += 1;
-        reads(&item.guard);
-        for event in [item.start, item.end].into_iter().filter(|&event| seen.insert(event)) {
-            let later = &natures[natures.partition_point(|nature| nature.0 < event)..];
-            part.items.extend(later.iter().take_while(|it| it.0 == event).map(|it| it.1));
-            part.events.push(event);
-        }
-    }
-    for booking in part.bookings.iter().map(|&at| &whole.bookings[at as usize]) {
-        reads(&booking.guard);
-        part.events.extend([booking.hold.start, booking.hold.end]);
-        part.resources.extend(&booking.resources);
-    }
-    let quotas = part.quotas.iter().map(|&at| &whole.quotas[at as usize]);
-    quotas.flat_map(|quota| &quota.shares).for_each(|share| reads(&share.0));
-    seen.clear();
-    while let Some(at) = read.pop() {
-        if seen.insert(at) {
-            part.choices.push(at);
-            read.extend(whole.choice(at).guarded_by().chain(whole.choice(at).parents()));
-        }
-    }
-    for kind in [&mut part.events, &mut part.choices, &mut part.items, &mut part.resources] {
-        kind.sort_unstable();
-        kind.dedup();
-    }
-    part
-}
-
-/// Each is a guard over decisions, and the reward of each option. Returns the index of the first.
-pub fn add_decisions(network: &mut Network, added: Vec<(Vec<Term>, Vec<f64>)>) -> u32 {
-    let (first, count) = (network.decision_count, added.len());
-    let shift = |term: &mut Term| {
-        let drawn = term.iter_mut().filter(|atom| atom.choice as usize >= first);
-        drawn.for_each(|atom| atom.choice += count as u32);
-    };
-    network.items.iter_mut().flat_map(|item| &mut item.guard).for_each(shift);
-    for choice in &mut network.choices {
-        choice.guard.iter_mut().for_each(shift);
-        if let ChoiceKind::Contingency(table) = &mut choice.kind {
-            table.cases.iter_mut().for_each(|case| shift(&mut case.given));
-        }
-    }
-    let decision = |(guard, rewards): (Vec<Term>, Vec<f64>)| Choice {
-        id: String::new(),
-        guard,
-        values: vec![String::new(); rewards.len()],
-        kind: ChoiceKind::Decision { rewards },
-    };
-    network.choices.splice(first..first, added.into_iter().map(decision));
-    network.decision_count += count;
-    first as u32
 }
 
 fn only_if(guard: &mut Vec<Term>, atom: Atom) {
@@ -194,16 +104,15 @@ fn only_if(guard: &mut Vec<Term>, atom: Atom) {
     guard.iter_mut().for_each(|term| term.push(atom));
 }
 
-/// Each side becomes a quota of its own, with a share that is large enough to meet it.
-fn waive_if(quotas: &mut Vec<Quota>, at: usize, atom: Atom) {
-    let size: i128 = quotas[at].shares.iter().map(|share| share.1.abs()).sum();
-    let share = |amount| (vec![Term::from_slice(&[atom])], amount);
-    if let Some(max) = quotas[at].max.take() {
-        let mut upper = Quota { min: None, max: Some(max), ..quotas[at].clone() };
-        upper.shares.push(share(-size - max.abs()));
-        quotas.push(upper);
-    }
-    if let Some(min) = quotas[at].min {
-        quotas[at].shares.push(share(size + min.abs()));
-    }
+/// Adds a share that is large enough to meet the quota wherever `atom` holds. No one share can do
+/// that for both sides, so the `max` is split off and returned as a quota of its own.
+fn waive_if(quota: &mut Quota, atom: Atom) -> Option<Quota> {
+    let size: i128 = quota.shares.iter().map(|(_, amount)| amount.abs()).sum();
+    let upper_side = quota.max.take().map(|max| {
+        let mut upper = Quota { min: None, max: Some(max), ..quota.clone() };
+        upper.shares.push((guard_of(atom), -size - max.abs()));
+        upper
+    });
+    quota.shares.extend(quota.min.map(|min| (guard_of(atom), size + min.abs())));
+    upper_side
 }

@@ -5,7 +5,7 @@ use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::solver::Solver;
 
-/// By literal.
+/// Whether each literal was true, by its index.
 pub struct Facts(Vec<bool>);
 
 impl Facts {

@@ -1,6 +1,6 @@
 //! Accounts for options that a policy leaves out: adds one to it, and refutes that.
 
-use super::conflict::{Conflict, Depth};
+use super::conflict::Conflict;
 use super::examiner::Examiner;
 use crate::plan::{Atom, IDLE, Network};
 use crate::search::literal::Lit;
@@ -9,9 +9,6 @@ use crate::search::score::{NO_FLOOR, Score, reward_of};
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::{Goal, Region};
 use crate::stop::Halt;
-
-const MOST_CONFLICTS: usize = 3;
-const MOST_TRIED: usize = 12;
 
 /// A value for every decision, and what that would earn if it all fitted.
 struct Candidate {
@@ -26,9 +23,9 @@ fn gain(network: &Network, policy: &[u32], atom: Atom) -> f64 {
     rewards[atom.value as usize] - chosen.unwrap_or(&0.0)
 }
 
-/// The best option of each decision, most valuable first; then the others. Of equal options of one
-/// decision, only the first.
-fn most_valuable(network: &Network, policy: &[u32]) -> Vec<Atom> {
+/// The options that would earn more, most valuable first, but each decision's best before any second
+/// best. Of a decision's options that earn the same, only the first is listed.
+fn most_valuable(network: &Network, policy: &[u32]) -> impl Iterator<Item = Atom> {
     let mut ranked = Vec::new();
     for (decision, at) in network.decisions().iter().zip(0..) {
         let options = (0..decision.values.len() as u32).map(|value| Atom::is(at, value));
@@ -39,23 +36,24 @@ fn most_valuable(network: &Network, policy: &[u32]) -> Vec<Atom> {
         ranked.extend(gains.into_iter().enumerate().map(|(rank, (gain, it))| (rank > 0, gain, it)));
     }
     ranked.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-    ranked.into_iter().take(MOST_TRIED).map(|it| it.2).collect()
+    ranked.into_iter().map(|(.., atom)| atom)
 }
 
 impl Examiner<'_> {
-    /// For the richest policy within the cap.
+    /// Adds conflicts that say why the richest policy within the cap cannot earn more.
     pub fn why_not_more(
         &mut self,
         richest: &Policy,
-        depth: Depth,
         conflicts: &mut Vec<Conflict>,
     ) -> Result<(), Halt> {
         let (network, best) = (&self.model.plan.network, &richest.decisions[..]);
         let (floor, first) = (self.model.objective.grid.richer(richest.reward), self.effort.left());
-        // More reward may also come of options that earn nothing themselves.
-        for option in most_valuable(network, best).into_iter().map(Some).chain([None]) {
-            let is_done = conflicts.len() == MOST_CONFLICTS || option.is_none();
-            // Most of the effort is only there for a first reason.
+        let tuning = &self.model.engine.tuning;
+        let options = most_valuable(network, best).take(tuning.most_left_out);
+        // The last try names no option, as more reward may come of ones that earn nothing themselves.
+        for option in options.map(Some).chain([None]) {
+            let is_done = conflicts.len() == tuning.most_conflicts || option.is_none();
+            // Once there is one conflict, further ones get only the first quarter of the effort.
             if !conflicts.is_empty() && (is_done || self.effort.left() <= first - first / 4) {
                 break;
             } else if option.is_none() {
@@ -77,8 +75,8 @@ impl Examiner<'_> {
             if conflicts.is_empty() {
                 self.effort.ensure(first / 2);
             }
-            let (conflict, _) = self.conflict(decisions, depth)?;
-            // Without a reason, only the first is worth showing.
+            let (conflict, _) = self.conflict(decisions)?;
+            // A conflict with neither causes nor a MUS is only worth showing if there is no other.
             if conflicts.is_empty() || !conflict.causes.is_empty() || conflict.is_minimal {
                 conflicts.push(Conflict { left_out, forgone_reward, ..conflict });
             }
@@ -93,17 +91,17 @@ impl Examiner<'_> {
         &mut self,
         policy: &[u32],
         wanted: &[Atom],
-        depth: Depth,
     ) -> Result<Option<Conflict>, Halt> {
         let Some(candidate) = self.candidate(policy, wanted, NO_FLOOR)? else { return Ok(None) };
         let Some(decisions) = self.refute(&candidate, policy, wanted, false)? else {
             return Ok(None);
         };
         let left_out = wanted.iter().copied().find(|it| it.holds && decisions.contains(it));
-        Ok(Some(Conflict { left_out, ..self.conflict(decisions, depth)?.0 }))
+        Ok(Some(Conflict { left_out, ..self.conflict(decisions)?.0 }))
     }
 
-    /// As much like the policy as it can be.
+    /// Decisions with the `wanted` options and a reward of at least `floor`, as near to the policy
+    /// as they can be. Time is ignored.
     fn candidate(
         &mut self,
         policy: &[u32],
@@ -129,7 +127,8 @@ impl Examiner<'_> {
     }
 
     /// A few of the candidate's decisions that no policy within the cap has together. It tries
-    /// first to rule out every option that earns as much, as that says more.
+    /// first to rule out every option that earns as much, as that says more. Unless `may_widen`,
+    /// the `wanted` atoms are taken exactly as they are.
     fn refute(
         &mut self,
         candidate: &Candidate,
@@ -175,7 +174,7 @@ fn has(policy: &[u32], atom: &Atom) -> bool {
 }
 
 /// Atoms that hold of the options which earn as much as this one, where that is simple to say.
-/// None for a decision that earns nothing.
+/// There are none for a decision that earns nothing.
 fn as_good_as(network: &Network, atom: Atom) -> Vec<Atom> {
     let decision = network.choice(atom.choice);
     let (rewards, own) = (decision.rewards(), decision.rewards()[atom.value as usize]);

@@ -10,13 +10,13 @@ use crate::temporal::{Graph, Layout, Side};
 /// Amounts of time are multiplied by the amounts booked, or by the capacity.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Overload {
-    /// `None`: the plan's own decisions keep these tasks from overlapping.
+    /// It is `None` if no resource, but the plan's own decisions, keep the tasks from overlapping.
     pub resource: Option<u32>,
-    /// Bookings by number, or with no resource, what gives each task its length.
+    /// The number of each booking or, with no resource, of the item that gives the task its length.
     pub tasks: Vec<u32>,
     pub window: [Ticks; 2],
     pub needed: Ticks,
-    /// Outages are taken off.
+    /// What the resource can supply in the window, less its outages.
     pub available: Ticks,
     /// All that must hold for the tasks to be this long and this confined, sorted.
     pub conditions: Vec<Atom>,
@@ -38,14 +38,15 @@ pub struct Scene<'a, 'g> {
     pub layout: &'a Layout,
     pub graph: &'a Graph<'g>,
     pub facts: &'a Facts,
+    pub effort: &'a Effort<'a>,
 }
 
 impl<'a> Scene<'a, '_> {
-    /// The one with the fewest tasks.
-    pub fn overload(&self, effort: &Effort<'_>) -> Option<Overload> {
+    /// The overload with the fewest tasks, if there is any.
+    pub fn overload(&self) -> Option<Overload> {
         let (model, network) = (self.model, &self.model.plan.network);
         let mut held: Vec<Vec<Task<'_>>> = network.resources.iter().map(|_| Vec::new()).collect();
-        for (booking, number) in network.bookings.iter().zip(network.items.len() as u32..) {
+        for (booking, number) in network.bookings.iter().zip(network.booking_number(0)..) {
             let Some(when) = self.facts.term_of(model, &booking.guard) else { continue };
             for &resource in &booking.resources {
                 held[resource as usize].extend(self.task(Some(number), booking.hold, when));
@@ -60,7 +61,7 @@ impl<'a> Scene<'a, '_> {
                 (None, present.filter_map(|task| self.task(None, task.hold, &[])).collect())
             })
         });
-        let overloads = booked.chain(implicit).filter_map(|(on, tasks)| self.on(on, tasks, effort));
+        let overloads = booked.chain(implicit).filter_map(|(on, tasks)| self.on(on, tasks));
         overloads.min_by_key(|overload| overload.tasks.len())
     }
 
@@ -79,20 +80,15 @@ impl<'a> Scene<'a, '_> {
         (energy > 0).then_some(Task { number, hold, when, window, energy, duration })
     }
 
-    fn on(
-        &self,
-        resource: Option<u32>,
-        mut tasks: Vec<Task<'_>>,
-        effort: &Effort<'_>,
-    ) -> Option<Overload> {
+    fn on(&self, resource: Option<u32>, mut tasks: Vec<Task<'_>>) -> Option<Overload> {
         const ALWAYS_AFFORDABLE: usize = 10_000;
-        if tasks.is_empty() || tasks.len().pow(2) > effort.left().max(ALWAYS_AFFORDABLE) {
+        if tasks.is_empty() || tasks.len().pow(2) > self.effort.left().max(ALWAYS_AFFORDABLE) {
             return None;
         }
-        effort.spend(tasks.len().pow(2));
+        self.effort.spend(tasks.len().pow(2));
         let own = resource.map(|at| &self.model.plan.network.resources[at as usize]);
         let (capacity, closures) = own.map_or((1, Vec::new()), |it| (it.capacity, it.closures()));
-        // On a clock that stands still during outages.
+        // What the resource has supplied by some time, counted from an arbitrary start.
         let supply = |time: Ticks| {
             let closed = closures.iter().map(|it| time.clamp(-it.setup, it.teardown) + it.setup);
             (time - closed.sum::<Ticks>()) * Ticks::from(capacity)
@@ -129,17 +125,13 @@ impl<'a> Scene<'a, '_> {
 
     fn conditions(&self, task: &Task<'_>) -> Vec<Atom> {
         let (Hold { start, end, .. }, mut edges) = (task.hold, Vec::from_iter(task.duration));
-        let (outer, inner) = ([(start, 0), (end, 1)], [(start, 1), (end, 0)]);
-        for (event, side) in
-            outer.into_iter().chain(inner.into_iter().filter(|_| task.duration.is_none()))
-        {
-            if let Some(time) = self.graph.window(event)[side] {
-                self.graph.blame_bound(
-                    event,
-                    [Side::Earliest, Side::Latest][side],
-                    time,
-                    &mut edges,
-                );
+        let mut limits = vec![(start, Side::Earliest), (end, Side::Latest)];
+        if task.duration.is_none() {
+            limits.extend([(start, Side::Latest), (end, Side::Earliest)]);
+        }
+        for (event, side) in limits {
+            if let Some(time) = self.graph.window(event)[side as usize] {
+                self.graph.blame_bound(event, side, time, &mut edges);
             }
         }
         edges.iter().flat_map(|&edge| self.model.label(edge)).chain(task.when).copied().collect()

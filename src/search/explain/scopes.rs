@@ -1,16 +1,16 @@
-//! Finds chance constraints that a policy keeps only on paper.
+//! Finds chance constraints that a policy keeps only by missing a bound outside their scope.
 //!
-//! A schedule that cannot meet a cycle picks the bound that it misses. If it picks one outside a
-//! scope, the scope's risk does not show that its own bound on that cycle is in the same danger.
+//! A schedule that cannot meet a whole cycle picks which bound to miss. If that one is outside a
+//! scope, the scope's risk hides that its own bound on the cycle is in the same danger.
 
-use super::cycles::{Cycle, edges_on_cycle, number_of};
+use super::cycles::{Cycle, number_of};
 use crate::plan::{Atom, satisfied};
 use crate::risk::{Odds, RISK_TOLERANCE};
 use crate::search::model::Model;
 use crate::search::policy::Policy;
 use crate::stop::{Halt, Pace, Stop};
 
-/// Each takes a pass over the whole plan.
+/// How many missed bounds are examined. Each takes a pass over the whole plan.
 const MOST_EXAMINED: usize = 8;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +19,7 @@ pub struct Sidestep {
     /// The item outside the scope that is missed, and one inside that is on a cycle with it.
     pub missed: u32,
     pub spared: u32,
-    /// That of the outcomes in which such cycles arise, which is over the scope's bound.
+    /// The probability of the outcomes in which such cycles arise. It is over the scope's bound.
     pub probability: f64,
 }
 
@@ -40,7 +40,7 @@ pub fn sidesteps(
     missed.sort_by(|&a, &b| cost(b).total_cmp(&cost(a)));
     let (mut cycles, mut pace) = (Vec::new(), Pace::new(stop));
     for &edge in missed.iter().take(MOST_EXAMINED) {
-        // Only bounds that apply wherever this one does.
+        // The cycle may use only bounds that apply in every outcome in which this one does.
         let drawn = network.split(model.label(edge)).1;
         let is_implied = |atom: &Atom| {
             let fixes = |it: &Atom| it.holds && it.choice == atom.choice && atom.allows(it.value);
@@ -48,8 +48,8 @@ pub fn sidesteps(
         };
         let applies = |other: &&u32| network.split(model.label(**other)).1.iter().all(is_implied);
         let edges: Vec<u32> = met.iter().filter(applies).copied().chain([edge]).collect();
-        let found = edges_on_cycle(model, &edges, &mut pace)?;
-        cycles.extend(found.map(|it| (number_of(model, edge), drawn, Cycle::new(model, it))));
+        let found = Cycle::among(model, &edges, &mut pace)?;
+        cycles.extend(found.map(|it| (number_of(model, edge), drawn, it)));
     }
     let (mut found, mut odds) = (Vec::new(), Odds::new(&model.plan, stop, memory_bytes));
     for (chance, chance_constraint) in network.chance_constraints.iter().zip(0..) {

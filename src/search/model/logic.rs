@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::{Mode, Role};
 use crate::lists::Lists;
-use crate::plan::{Atom, Plan, Term};
+use crate::plan::{Atom, Constraint, Plan, Term};
 use crate::search::literal::Lit;
 use crate::stop::{Halt, Pace};
 
@@ -228,6 +228,7 @@ impl Logic {
     }
 }
 
+/// For each choice, whether it is a guarded decision that can only do harm by being active.
 fn dormant(plan: &Plan) -> Vec<bool> {
     let harmful = |(choice, left_to_chance): (&crate::plan::Choice, &bool)| {
         !left_to_chance && !choice.guard.is_empty() && choice.rewards().iter().all(|&r| r <= 0.0)
@@ -237,12 +238,17 @@ fn dormant(plan: &Plan) -> Vec<bool> {
     for atom in plan.requirements.iter().flat_map(|requirement| &requirement.when) {
         dormant[atom.choice as usize] &= atom.holds;
     }
-    for atom in plan.network.bookings.iter().flat_map(|booking| &booking.guard).flatten() {
-        dormant[atom.choice as usize] &= atom.holds;
-    }
-    let shares = plan.network.quotas.iter().flat_map(|quota| &quota.shares);
-    for atom in shares.flat_map(|(guard, _)| guard).flatten() {
-        dormant[atom.choice as usize] = false;
+    for constraint in plan.network.constraints() {
+        let can_only_harm = match constraint {
+            // Its guard has been expanded into the requirements above.
+            Constraint::Item(_) => continue,
+            Constraint::Booking(_) => true,
+            // A share that counts may be what meets a bound.
+            Constraint::Quota(_) => false,
+        };
+        for atom in constraint.atoms() {
+            dormant[atom.choice as usize] &= atom.holds && can_only_harm;
+        }
     }
     for &decision in plan.decision_order.iter().rev() {
         let reader_is_dormant = dormant[decision as usize];

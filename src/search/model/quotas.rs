@@ -2,7 +2,7 @@
 
 use super::Logic;
 use crate::lists::Lists;
-use crate::plan::Plan;
+use crate::plan::{Constraint, Plan};
 use crate::search::literal::Lit;
 use crate::search::score::gcd;
 use crate::stop::{Halt, Pace};
@@ -21,7 +21,12 @@ pub struct PseudoBooleans {
 impl PseudoBooleans {
     pub fn new(plan: &Plan, logic: &mut Logic, pace: &mut Pace<'_>) -> Result<Self, Halt> {
         let mut pseudo_booleans = Self::default();
-        for quota in &plan.network.quotas {
+        for constraint in plan.network.constraints() {
+            let quota = match constraint {
+                Constraint::Quota(quota) => quota,
+                // `Model::new` compiles these into edges and resources.
+                Constraint::Item(_) | Constraint::Booking(_) => continue,
+            };
             let (mut shares, mut constant) = (Vec::with_capacity(quota.shares.len()), 0);
             for (guard, amount) in &quota.shares {
                 pace.spend(8 + 4 * guard.len())?;
