@@ -31,7 +31,8 @@ pub(super) struct Renumbering<'a> {
 }
 
 /// Borrows a network's list of each kind, in the order of their numbers. The pattern names every
-/// field, so that whoever adds one must say whether it holds constraints.
+/// field, so that whoever adds one must say whether it holds constraints. The compiler will
+/// suggest `..` instead, which would defeat that.
 macro_rules! lists {
     ($network:expr) => {{
         let Network {

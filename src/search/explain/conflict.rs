@@ -97,8 +97,8 @@ impl Conflict {
             .or_else(|| search.among(near(), false))
             .or_else(|| can_try_all().then(|| search.among(members::all(network), true))?);
         effort.spend(effort.left().saturating_sub(own.left()));
-        let Some(found) = found.filter(|it| it.is_minimal || effort.wants_mus) else { return };
-        (self.members, self.is_minimal) = (found.members, found.is_minimal);
+        let Some(found) = found.filter(|it| it.is_minimal() || effort.wants_mus) else { return };
+        (self.members, self.is_minimal) = (found.members(), found.is_minimal());
         if !self.is_minimal {
             self.members.extend(suspects);
         }
@@ -127,7 +127,7 @@ impl Conflict {
         let model = effort.compile(network)?;
         let mut safest = match &model.layout {
             Some(layout) => {
-                Examiner::new(&model, layout, cap, effort, true)?.all(self.is_minimal)?
+                Examiner::new(&model, layout, cap, effort)?.whole_excerpt(self.is_minimal)?
             }
             None => Safest::impossible(Causes::of_permanent_edges(&model, effort.stop)?),
         };

@@ -26,7 +26,7 @@ pub struct Examiner<'a> {
     pub effort: &'a Effort<'a>,
     /// Knows all of the model, so it refutes what does not fit.
     pub tester: Solver<'a>,
-    /// Ignores time, so it proposes what could be decided if everything fitted.
+    /// Ignores time and quotas, so it proposes what could be decided if everything fitted.
     pub proposer: Solver<'a>,
     graph: Graph<'a>,
 }
@@ -54,13 +54,12 @@ impl<'a> Examiner<'a> {
         layout: &'a Layout,
         cap: f64,
         effort: &'a Effort<'a>,
-        proposes_within_quotas: bool,
     ) -> Result<Self, Halt> {
         let mut tester = effort.solver(model, layout)?;
         tester.adopt_presolve();
         let mut proposer = effort.solver(model, layout)?;
         proposer.cdcl.theory.keeps_time = false;
-        proposer.cdcl.theory.keeps_quotas = proposes_within_quotas;
+        proposer.cdcl.theory.keeps_quotas = false;
         Ok(Self { model, layout, cap, effort, tester, proposer, graph: Graph::new(layout) })
     }
 
@@ -84,10 +83,12 @@ impl<'a> Examiner<'a> {
         })
     }
 
-    /// Examines an excerpt, in which no policy is within the cap. If no one cause rules them all
+    /// Examines an excerpt in which no policy is within the cap. If no one cause rules them all
     /// out, and the excerpt is of a MUS, it argues case by case.
-    pub fn all(mut self, is_mus: bool) -> Result<Safest, Halt> {
+    pub fn whole_excerpt(mut self, is_mus: bool) -> Result<Safest, Halt> {
         let (model, effort) = (self.model, self.effort);
+        // A quota holds an excerpt to the given decisions, so here the proposer must heed quotas.
+        self.proposer.cdcl.theory.keeps_quotas = true;
         let implied = self.implied(&[])?;
         let mut certain = self.certain_cause(&implied)?;
         if certain.is_empty() && model.plan.network.decision_count > 2 && effort.left() > 0 {

@@ -111,7 +111,7 @@ fn fill(
         conflicts.push(Conflict::of_permanent_edges(model, effort)?);
         return Ok(());
     };
-    let examiner = || Examiner::new(model, layout, inquiry.cap, effort, false);
+    let examiner = || Examiner::new(model, layout, inquiry.cap, effort);
     match inquiry.subject {
         Subject::Infeasible(decisions) => {
             let (conflict, is_exact) = examiner()?.conflict(decisions.to_vec())?;

@@ -25,15 +25,9 @@ pub struct MusSearch<'a> {
     pub effort: &'a Effort<'a>,
 }
 
-/// An unsatisfiable subset, as small as effort and time could make it.
-pub struct Subset {
-    pub members: Vec<Member>,
-    pub is_minimal: bool,
-}
-
-/// The members that are left, as those that must stay and those that are still to be tried.
+/// The members that are left: those that must stay, and those that are still to be tried.
 #[derive(Default)]
-struct Deletion {
+pub struct Subset {
     needed: Vec<Member>,
     open: Vec<Member>,
     is_unsatisfiable: bool,
@@ -60,33 +54,40 @@ struct SubsetSolver<'m> {
     patience: u32,
 }
 
-impl Deletion {
+impl Subset {
+    pub fn members(&self) -> Vec<Member> {
+        [&self.needed[..], &self.open].concat()
+    }
+
+    pub fn is_minimal(&self) -> bool {
+        self.open.is_empty() && !self.is_in_doubt
+    }
+
     fn len(&self) -> usize {
         self.needed.len() + self.open.len()
     }
 }
 
 impl MusSearch<'_> {
-    /// `None` unless the members prove to be unsatisfiable, or the caller already knows it.
+    /// A subset that is as small as effort and time can make it. `None` unless the members prove to
+    /// be unsatisfiable, or the caller already knows that they are.
     pub fn among(&self, members: Vec<Member>, is_unsatisfiable: bool) -> Option<Subset> {
         if members.is_empty() {
             return None;
         }
         let bonus = self.effort.bonus();
-        let mut set = Deletion { open: members, is_unsatisfiable, bonus, ..Deletion::default() };
+        let mut set = Subset { open: members, is_unsatisfiable, bonus, ..Subset::default() };
         while !set.open.is_empty() && self.effort.left() > compiling(2 * set.len()) {
             if self.round(&mut set).is_err() || !set.is_unsatisfiable {
                 break;
             }
         }
-        let is_minimal = set.open.is_empty() && !set.is_in_doubt;
-        set.is_unsatisfiable
-            .then(|| Subset { members: [set.needed, set.open].concat(), is_minimal })
+        set.is_unsatisfiable.then_some(set)
     }
 
     /// Works with one solver, until the set is so much smaller that a new one is cheaper.
-    fn round(&self, set: &mut Deletion) -> Result<(), Halt> {
-        let (effort, members) = (self.effort, [&set.needed[..], &set.open].concat());
+    fn round(&self, set: &mut Subset) -> Result<(), Halt> {
+        let (effort, members) = (self.effort, set.members());
         let (network, atoms) = Excerpt::with_selectors(self.network, &members, self.given);
         let model = effort.compile(network)?;
         // With every member behind a selector, no edge is permanent.
@@ -125,7 +126,7 @@ impl MusSearch<'_> {
     }
 
     /// Tries to do without the last few open members.
-    fn leave_out(&self, set: &mut Deletion, solver: &mut SubsetSolver<'_>) -> Result<(), Halt> {
+    fn leave_out(&self, set: &mut Subset, solver: &mut SubsetSolver<'_>) -> Result<(), Halt> {
         let count = set.stride.min(set.open.len());
         let rest = [&set.open[..set.open.len() - count], &set.needed].concat();
         let steps = (self.effort.left() / 8).min(20 * compiling(rest.len()));
