@@ -176,7 +176,7 @@ pub fn starts_with_satellite(id: &str, satellite: &str) -> bool {
 
 /// The satellite of each booked pass whose id does not start with it. A policy records these, so
 /// that a re-plan can find its passes again.
-fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
+pub fn satellites(network: &Network, decisions: &[(u32, u32)]) -> BTreeMap<String, String> {
     let booked = decisions.iter().filter(|&&(_, value)| value != 0 && !network.passes.is_empty());
     let untold = booked.filter_map(|&(decision, _)| {
         let (id, satellite) = (&network.choice(decision).id, &network.pass(decision)?.satellite);

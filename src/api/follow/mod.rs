@@ -11,7 +11,7 @@ pub use cost::token_change_cost;
 use super::admit::admit;
 use super::messages::named;
 use super::names::quoted;
-use super::{Failure, Fault, Response, clock_of, situation, v1};
+use super::{Failure, Fault, Response, clock_of, messages, situation, v1};
 use crate::plan::{Atom, Booking, Clock, IDLE, Limits, Network, Plan, to_time};
 use crate::situation::{Cause, Change, Doubt, Loss, Previous, Progress, Review, Situation};
 use crate::stop::{Halt, Pace, Stop};
@@ -259,7 +259,8 @@ impl Followed {
             Cause::Outcome(atom) => outcome(network, atom),
             Cause::OutOfWindow => "its window is now at another time".into(),
         };
-        self.satellites.extend(decision.iter().flat_map(|&it| satellites(network, &[(it, 1)])));
+        self.satellites
+            .extend(decision.iter().flat_map(|&it| messages::satellites(network, &[(it, 1)])));
         self.warnings.push(format!(
             "{} is lost, as {reason}: it earns nothing, and counts toward no quota",
             quoted(name)
