@@ -20,14 +20,15 @@ pub struct Hazards {
     groups: Vec<Group>,
     /// The cost of each on its own, or less where that is too hard to tell.
     alone: Vec<f64>,
-    /// The cost of any set is at least the sum of these.
+    /// By hazard: a share of the cost. Any set of hazards costs at least the sum of its shares.
     floors: Vec<f64>,
 }
 
 #[derive(Debug)]
 struct Group {
     members: Vec<u32>,
-    /// Absent where it would be too large. The few that are dropped together may still be easy.
+    /// `None` if it would be too large. The cost of the few members that are dropped together may
+    /// still be easy to work out.
     trellis: Option<Trellis>,
 }
 
@@ -88,8 +89,8 @@ impl Hazards {
         self.floors[hazard as usize]
     }
 
-    /// What those of `dropped` that are in `own`, which is sorted, add at least to the cost of any
-    /// set. Exact for the groups that lie wholly in `own`.
+    /// A lower bound on what the hazards that are both in `dropped` and in `own` add to the cost of
+    /// any set. It is exact for the groups that lie wholly in `own`, which must be sorted.
     pub fn share_of(&self, dropped: &[u32], own: &[u32], odds: &mut Odds<'_>) -> Result<f64, Halt> {
         let is_own = |hazard: &u32| own.binary_search(hazard).is_ok();
         let (whole, shared): (Vec<u32>, Vec<u32>) = (dropped.iter().copied().filter(is_own))
@@ -207,7 +208,7 @@ impl Trellis {
 
 struct Entry {
     hazard: u32,
-    /// Of all drops up to this one, so that undoing never subtracts.
+    /// The cost of all drops up to and including this one, so that undoing never subtracts.
     total: f64,
     group_cost_before: f64,
     increase: f64,
@@ -219,7 +220,7 @@ pub struct Ledger<'a> {
     dropped: Vec<bool>,
     entries: Vec<Entry>,
     group_costs: Vec<f64>,
-    /// For each hazard, no more than what dropping it next would add.
+    /// By hazard: a lower bound on what dropping it next would add.
     extra: Vec<f64>,
     saved_extra: Vec<f64>,
     scratch: Vec<f64>,

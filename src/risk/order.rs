@@ -80,7 +80,8 @@ struct Sweep<'a> {
     drawn: Vec<bool>,
     undrawn_in_set: Vec<usize>,
     open_sets_of: Vec<usize>,
-    /// Undrawn members of the sets that have begun, by when they first waited.
+    /// The undrawn members of the sets that are partly drawn, in the order in which they began to
+    /// wait.
     waiting: BTreeSet<(usize, u32)>,
     waiting_since: Vec<Option<usize>>,
     live: usize,
@@ -111,7 +112,8 @@ impl<'a> Sweep<'a> {
         contingency
     }
 
-    /// About how much drawing it would change the number that still matter.
+    /// Roughly how much drawing it would change the number of drawn contingencies that still
+    /// matter.
     fn growth(&self, contingency: u32) -> isize {
         let sets = &self.links.sets_of[contingency as usize];
         let closed = || sets.iter().filter(|&&set| self.undrawn_in_set[set as usize] == 1);

@@ -109,7 +109,8 @@ impl<'a> Remainders<'a> {
         }
         left.sort_unstable();
         left.dedup();
-        // A child's nodes are numbered case by case, so those that a met case hides follow it.
+        // Only the first case that is met applies. A child's nodes are numbered case by case, so
+        // the cases to discard come right after that one.
         let mut decided = None;
         left.retain(|&node| match self.nodes[node as usize] {
             Remainder { purpose: Purpose::Case { child, .. }, test, .. } => {
@@ -124,7 +125,7 @@ impl<'a> Remainders<'a> {
     }
 }
 
-/// The states after some draws, in flat vectors: millions of them must be freed at once.
+/// The states after some draws. They are in flat vectors, so that millions can be freed quickly.
 #[derive(Default)]
 struct Layer {
     nodes: Vec<u32>,
@@ -133,7 +134,7 @@ struct Layer {
 }
 
 impl Layer {
-    /// Growing the table any further would keep a stop waiting.
+    /// Growing a larger table would take so long that a stop signal had to wait.
     const MOST_STATES: usize = 3 << 20;
 
     fn state(&self, index: usize) -> &[u32] {

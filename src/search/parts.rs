@@ -11,7 +11,6 @@ use super::score::{NO_FLOOR, Score};
 use super::searches::context::{Allowance, Job, Question, Scope};
 use super::solver::goal::Region;
 use super::subproblem::{Gap, Tolerance};
-use super::tuning::LARGEST_PART;
 use crate::plan::{IDLE, Limits, Part, Plan, Side, Unexpandable};
 use crate::risk::risk_of;
 use crate::stop::Halt;
@@ -53,7 +52,8 @@ impl<'a> Parts<'a> {
         parts.sort_by_key(Part::size);
         let size: usize = parts.iter().map(Part::size).sum();
         job.counts.add_work(10 * size);
-        let is_divided = (parts.last()?.size() as f64) < LARGEST_PART * size as f64;
+        let most = whole.engine.tuning.largest_part * size as f64;
+        let is_divided = (parts.last()?.size() as f64) < most;
         let (solved, front) = (Vec::new(), vec![Point::default()]);
         is_divided.then_some(Self { whole, job, parts, at_hand: None, solved, front, bytes: 0 })
     }
@@ -65,7 +65,7 @@ impl<'a> Parts<'a> {
         }
         let (part, effort) = match self.at_hand.take() {
             Some(at_hand) => at_hand,
-            None => (self.next_part(gap.tolerance)?, 4 * self.whole.engine.tuning.turn[0]),
+            None => (self.next_part(gap.tolerance)?, 4 * self.whole.engine.tuning.shortest_turn),
         };
         // The searches start anew at each turn, with twice the effort and what they have learned.
         let Job { question: asked, allowance, counts } = self.job;

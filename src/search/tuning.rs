@@ -8,7 +8,7 @@ pub enum Kind {
     Cda,
     First,
     Cdcl,
-    /// A second, for a thread that the relaxation has no use for. It works the bound down.
+    /// A second one, which lowers the bound on a thread that the relaxation has no use for.
     SecondCdcl,
     BranchAndCut,
     Lagrangian,
@@ -31,48 +31,158 @@ macro_rules! tuning {
 }
 
 tuning! {
+    // The portfolio.
     /// A search that takes every turn until it gives up, or the query has taken this much work.
     lead: Option<(Kind, usize)> = None,
-    /// Learned clauses before the first are forgotten.
-    first_clause_room: usize = 2000,
-    /// Levels. A longer backjump undoes only one.
-    longest_jump: usize = 100,
-    /// Literals. Past this, explanations are worked out anew each time.
-    most_cached_causes: usize = 1 << 20,
-    /// Changes for each event after which pinned edges are checked all at once.
-    hurry_after: usize = 16,
-    /// Work that a debug build spends on checking every explanation, before it checks a sample.
-    check_credit: isize = 1 << 16,
-    /// The least and the most work in one turn of a search.
-    turn: [usize; 2] = [50_000, 1_000_000],
+    /// The most threads that one query uses.
+    most_threads: usize = 8,
+    /// The least work in one turn of a search.
+    shortest_turn: usize = 50_000,
+    /// The most work in one turn of a search.
+    longest_turn: usize = 1_000_000,
     /// Work after which clause learning shares its thread with presolve and the relaxation.
     alone: usize = 100_000,
     /// Work for each edge and task within which a greedy dive usually reaches a policy.
     first_dive: usize = 200,
-    /// Work after which a better policy may count for more than a proof.
+    /// Work after which LNS gets turns, since a better policy may then matter more than a proof.
     improve_after: usize = 3_000_000,
-    /// Work by which LNS has an equal share whatever it has found: from nothing, and from a hint.
-    patience: [usize; 2] = [30_000_000, 4_000_000],
-    /// Work after which a bound is worth having for its own sake.
+    /// Work by which LNS has an equal share of the turns, whatever it has found.
+    patience: usize = 30_000_000,
+    /// The same for a query that starts from a hint.
+    hinted_patience: usize = 4_000_000,
+    /// Work after which searches that can only bound the reward get turns.
     bound_after: usize = 40_000_000,
     /// Work after which a curve gets its first helper thread, and any other query its second.
     recruit_after: usize = 1_000_000,
-    /// Work after which a search aims at the top reward first. Easy plans are over sooner without.
+    /// How long a step of branch and cut takes, relative to one of clause learning.
+    relaxation_pace: f64 = 0.3,
+    /// A plan is solved in parts only if each has less than this share of it.
+    largest_part: f64 = 0.7,
+    /// Work on one scenario of weak consistency, before it is left to the portfolio.
+    scenario_effort: usize = 300_000,
+    /// What that grows by for each edge.
+    scenario_effort_per_edge: usize = 200,
+
+    // The model and presolve.
+    /// A cube or a disjunction with more literals than this is not simplified.
+    most_simplified: usize = 32,
+    /// Work that each stage of presolve may spend.
+    probing: usize = 1_000_000,
+    /// What that grows by for each edge and task.
+    probing_per_edge: usize = 300,
+    /// The most disjunctive resources that presolve puts one task on.
+    most_resources_per_task: usize = 3,
+
+    // Clause learning and its theories.
+    /// The learned clauses that are kept before the first are forgotten.
+    first_clause_limit: usize = 2000,
+    /// The share of a variable's activity that is left after each conflict.
+    activity_decay: f64 = 0.95,
+    /// A variable counts as part of recent conflicts if its activity is over this share of a bump.
+    hot_activity: f64 = 0.01,
+    /// A backjump over more levels than this undoes only one (chronological backtracking).
+    longest_jump: usize = 100,
+    /// Work on shortening one learned clause, during which the search cannot be stopped.
+    most_minimizing: usize = 1_000_000,
+    /// Literals in the cache of explanations. Once it is full, they are worked out anew each time.
+    most_cached_causes: usize = 1 << 20,
+    /// Entries in the cache of the chances that nonlinear rewards are reached.
+    most_cached_chances: usize = 1 << 16,
+    /// The highest glue of a clause that rests on the goal and is still shared with other searches.
+    most_shared_glue: u32 = 7,
+    /// The most literals in a negative cycle that is cached for later queries.
+    longest_kept_cycle: usize = 24,
+    /// Once pinning has moved each event this often on average, its other edges go in as one batch.
+    hurry_after: usize = 16,
+    /// Up to this many tasks over a capacity, all pairs are compared to find the best to order.
+    most_compared_tasks: usize = 16,
+    /// Work that a debug build spends on checking every explanation, before it checks a sample.
+    check_credit: isize = 1 << 16,
+    /// Work on shrinking one unsatisfiable core, in CDA* and in branch and cut.
+    core_shrinking: usize = 20_000,
+
+    // The descent from the top reward.
+    /// Work after which it aspires: it first seeks only rewards near the bound.
     aspire_after: usize = 100_000,
-    /// Conflicts of branch and cut before its first restart. Each later one waits a quarter longer.
+    /// How far under the bound the first aspiration lies, in typical rewards.
+    first_reach: f64 = 0.15,
+    /// The same for each new step of a curve.
+    curve_reach: f64 = 0.4,
+    /// The factor by which that distance grows with each aspiration that is refuted.
+    reach_growth: f64 = 1.3,
+
+    // Branch and cut.
+    /// Conflicts before the first restart. Each later one waits a quarter longer.
     first_restart: u64 = 200,
-    /// The least work that branch and cut spends on ties with the best policy, before it rules out
-    /// richer ones.
+    /// The least work on policies that tie with the best one, before only richer ones are sought.
     among_ties: usize = 300_000,
-    /// Solves after which a row that was never tight leaves the LP.
-    idle_solves: u32 = 40,
-    /// Pivots before the basis is factored afresh, and before the search may be interrupted.
-    pivots: [usize; 2] = [50, 200],
     /// The most parallel edges under one guard that the LP tells apart.
     most_stairs: usize = 256,
+    /// The most parallel paths, or options of a choice, that the reduction of the network merges.
+    most_alternatives: usize = 64,
+    /// Pivots after which the basis is factored afresh.
+    refactor_after: usize = 50,
+    /// Pivots after which a solve returns, so that the search can be interrupted.
+    pivots_per_solve: usize = 200,
+    /// Solves after which a row that was never tight leaves the LP.
+    idle_solves: u32 = 40,
+    /// Rounds of cuts that may fail to lower the bound, at the root or at an integral solution.
+    thorough_cut_rounds: u32 = 8,
+    /// Rounds of cuts at any other node.
+    cut_rounds: u32 = 2,
+    /// The most literals in a learned clause that becomes a row.
+    longest_row_clause: usize = 8,
+    /// The most negative cycles through more than two events that one round of cuts looks for.
+    most_cycle_cuts: usize = 8,
+    /// Work for each vertex of the conflict graph on covering it with cliques at the start.
+    cover_effort: usize = 200,
+    /// Energy cuts try this many successive ends for a window, and then ever sparser ones.
+    nearest_closings: usize = 8,
+    /// The most ways to reach a reward that still gets cuts. A cut takes an exact chance for each.
+    most_ways: usize = 200,
+    /// The most rounding cuts in one round. They are dense, and slow every pivot.
+    most_rounded: usize = 3,
+    /// The divisors that rounding tries on one row.
+    most_divisors: usize = 6,
+    /// The least distance between the LP's solution and a rounding cut that is kept.
+    least_rounded_depth: f64 = 0.05,
+    /// Branches on each side of a literal after which its pseudo-costs are trusted.
+    reliable_after: f64 = 2.0,
+    /// Until then it looks ahead (strong branching), and stops this many literals past the best.
+    look_ahead_literals: usize = 4,
+    /// Pivots for each side of a literal that it looks ahead at.
+    look_ahead_pivots: usize = 6,
+    /// The share of the LP's work that may go to looking ahead.
+    look_ahead_share: f64 = 0.08,
+    /// The weight of a branch on a hazard that only one choice can miss. The bound falls as fast
+    /// there, but such a branch decides nothing if the choice then takes another option.
+    own_hazard_weight: f64 = 0.05,
+    /// The search does this many times the work of an audit of the LP before the next audit.
+    audit_spacing: usize = 30,
+
+    // Large neighbourhood search (LNS).
+    /// The share of steps that try to beat the best policy outright.
+    polishing: f64 = 0.1,
+    /// How much any other step may lose on average, in typical rewards.
+    temperature: f64 = 0.02,
+    /// The least work on one neighbourhood.
+    neighbourhood_effort: usize = 40_000,
+    /// What that grows by for each step of work that went to pinning the rest of the policy.
+    neighbourhood_effort_per_pin: usize = 8,
+    /// On a curve, the number of risk bounds under the query's own at which policies are improved.
+    curve_walks: u32 = 8,
+
+    // The Lagrangian bound.
+    /// How often the dual values are moved in all.
     lagrangian_rounds: u32 = 1000,
-    /// Work after which a scenario is left to the portfolio: so much, and so much for each edge.
-    scenario_patience: [usize; 2] = [300_000, 200],
+    /// How far a dual value moves in the first round, in typical rewards.
+    first_stride: f64 = 0.035,
+    /// Periods in the median length of a task. Finer periods barely tighten the bound.
+    periods_per_length: u32 = 12,
+    /// Periods are made longer where a placement's window would have more than this on average.
+    most_periods_per_placement: u32 = 32,
+    /// The most hazards that are priced on one duration. Leaving out others only weakens the bound.
+    most_priced_hazards: usize = 8,
 
     // Benders decomposition and ranges.
     /// Work on the first round that seeks a proof, and on the first that seeks a policy.
@@ -137,23 +247,25 @@ impl Tuning {
     /// Lets plans that are small enough to enumerate reach both sides of each threshold.
     #[cfg(test)]
     pub const EAGER: Self = Self {
-        first_clause_room: 20,
+        first_clause_limit: 20,
         longest_jump: 1,
         most_cached_causes: 40,
         hurry_after: 1,
         check_credit: isize::MAX / 2,
-        turn: [200, 1_000_000],
+        shortest_turn: 200,
         alone: 1,
         first_dive: 0,
         improve_after: 1,
-        patience: [30, 4],
+        patience: 30,
+        hinted_patience: 4,
         bound_after: 1,
         recruit_after: 1,
         aspire_after: 100,
         first_restart: 2,
         among_ties: 500,
         idle_solves: 2,
-        pivots: [3, 5],
+        refactor_after: 3,
+        pivots_per_solve: 5,
         most_stairs: 3,
         lagrangian_rounds: 100,
         first_round: 100_000,
@@ -168,81 +280,5 @@ impl Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         Self::SHIPPED
-    }
-}
-
-/// What is left of a variable's activity after each conflict.
-pub const ACTIVITY_DECAY: f64 = 0.95;
-/// The share of one bump above which a variable counts as part of recent conflicts.
-pub const HOT_ACTIVITY: f64 = 0.01;
-/// Work on shortening one clause, which cannot be stopped.
-pub const MOST_MINIMIZING: usize = 1_000_000;
-/// The most levels in a clause that rests on the goal and is still worth sharing.
-pub const MOST_SHARED_GLUE: u32 = 7;
-/// Literals in a negative cycle that is worth caching.
-pub const LONGEST_KEPT_CYCLE: usize = 24;
-/// Holds over a capacity among which the best two to order are always looked for.
-pub const LARGEST_WEIGHED: usize = 16;
-
-/// How long a step of branch and cut takes, against one of clause learning.
-pub const RELAXATION_PACE: f64 = 0.3;
-pub const MOST_THREADS: usize = 8;
-/// How far under the bound a search aims for the top reward, in stakes: at first, and for a new step of a curve.
-pub const FIRST_REACH: [f64; 2] = [0.15, 0.4];
-/// What that grows by with each aim that fails.
-pub const REACH_GROWTH: f64 = 1.3;
-
-/// Work that presolve may spend on probing: at least, and for each edge and task.
-pub const PROBING: [usize; 2] = [1_000_000, 300];
-/// Rounds of cuts that may fail to lower the bound at the root, and rounds at any other node.
-pub const CUT_ROUNDS: [u32; 2] = [8, 2];
-/// Literals in a learned clause that is worth a row.
-pub const LONGEST_ROW_CLAUSE: usize = 8;
-/// Branches on each side of a literal after which its pseudo-costs are trusted.
-pub const RELIABLE_AFTER: f64 = 2.0;
-/// Until then it looks ahead: at so many literals past the best, and for so many pivots each.
-pub const LOOK_AHEAD: [usize; 2] = [4, 6];
-/// The share of the LP's work that may go to that.
-pub const LOOK_AHEAD_SHARE: f64 = 0.08;
-/// The weight of a branch on a hazard that only one choice can miss. The bound falls as fast there,
-/// but such a branch settles nothing if the choice then takes another option.
-pub const OWN_HAZARD_WEIGHT: f64 = 0.05;
-/// Rounded rows in one round of cuts. They are dense, and slow every pivot.
-pub const MOST_ROUNDED: usize = 3;
-/// Work for each vertex of the conflict graph on covering it with cliques at the start.
-pub const COVER_EFFORT: usize = 200;
-
-/// The share of LNS steps that try to beat the best policy outright.
-pub const POLISHING: f64 = 0.1;
-/// How much a step of the LNS walk may lose on average, in stakes.
-pub const TEMPERATURE: f64 = 0.02;
-/// Work on one neighbourhood: at least, and as a multiple of what pinning took.
-pub const NEIGHBOURHOOD: [usize; 2] = [40_000, 8];
-/// The risk bounds at which LNS works on a curve, besides 0.
-pub const CURVE_WALKS: u32 = 8;
-
-/// A plan is solved in parts only if each has less than this share of it.
-pub const LARGEST_PART: f64 = 0.7;
-/// How far a dual value moves in the first round of the Lagrangian, in stakes.
-pub const FIRST_STRIDE: f64 = 0.035;
-
-/// Tries something less often the longer it has been of no use.
-#[derive(Clone, Default)]
-pub struct Backoff {
-    failures: u32,
-    wait: u32,
-}
-
-impl Backoff {
-    pub fn is_due(&mut self) -> bool {
-        self.wait = self.wait.saturating_sub(1);
-        self.wait == 0
-    }
-
-    /// Returns `success`.
-    pub fn note(&mut self, success: bool) -> bool {
-        self.failures = if success { self.failures / 4 } else { self.failures.saturating_add(1) };
-        self.wait = self.failures / 2;
-        success
     }
 }

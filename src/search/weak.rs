@@ -119,7 +119,8 @@ impl<'a> ScenarioSolver<'a> {
 
         let (mut best, start) = (None, solver.work());
         solver.set_goal(&Goal::new(Region::ALL));
-        let [patience, per_edge] = model.engine.tuning.scenario_patience;
+        let tuning = &model.engine.tuning;
+        let (patience, per_edge) = (tuning.scenario_effort, tuning.scenario_effort_per_edge);
         let limit = start + patience + per_edge * model.edges.len();
         let core = loop {
             let Some(left) = limit.checked_sub(solver.work() + 1) else { break None };

@@ -219,8 +219,8 @@ impl<'a> Graph<'a> {
         true
     }
 
-    /// Activates an edge. If that is inconsistent, returns false with the edges to blame, less the
-    /// permanent ones that it need not name, in `blamed`; the graph must then be undone.
+    /// Activates an edge. If that is inconsistent, returns false and puts the edges to blame in
+    /// `blamed`, where permanent ones may be left out. The graph must then be undone.
     pub fn activate(&mut self, index: u32, blamed: &mut Vec<u32>) -> bool {
         if !self.link(index) {
             return true;
@@ -264,9 +264,8 @@ impl<'a> Graph<'a> {
         true
     }
 
-    /// Activates many edges for the price of one check from scratch. What follows from them is
-    /// all blamed on the first, so they must be ones that are only ever undone together. False if
-    /// they are inconsistent.
+    /// Activates many edges for the price of one check from scratch. Every consequence is blamed on
+    /// the first edge, so they must only ever be undone together. False if they are inconsistent.
     pub fn activate_all(&mut self, edges: &[u32], pace: &mut Pace<'_>) -> Result<bool, Halt> {
         for &edge in edges {
             self.link(edge);
@@ -298,27 +297,28 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// Whether the windows of its two events leave no room for the edge.
+    /// Whether the windows of its two events make the edge impossible to meet.
     #[inline]
     pub fn rules_out(&self, edge: &Edge) -> bool {
         self.slack(edge) < 0
     }
 
-    /// The room that those windows leave it.
+    /// By how much the edge could be tightened before those windows rule it out.
     #[inline]
     pub fn slack(&self, edge: &Edge) -> Ticks {
         self.latest(edge.from) + edge.limit - self.earliest(edge.to)
     }
 
-    /// Enough to explain `rules_out` later, for as long as it is not undone. Takes the oldest
-    /// bounds that suffice, as they rest on fewer edges.
+    /// The two changes that explain `rules_out`, valid until they are undone. It takes the oldest
+    /// that suffice, as they rest on fewer edges.
     pub fn witness(&self, edge: &Edge) -> [u32; 2] {
         let bounds = [bound(edge.from, Side::Latest), bound(edge.to, Side::Earliest)];
         let mut excess = -1 - self.slack(edge);
         [self.oldest_change(bounds[0], &mut excess), self.oldest_change(bounds[1], &mut excess)]
     }
 
-    /// The oldest change of a bound that came within `excess` of where it is. Takes off the rest.
+    /// The oldest change that left a bound within `excess` of its present value. Subtracts the
+    /// difference from `excess`.
     fn oldest_change(&self, at: usize, excess: &mut Ticks) -> u32 {
         let (mut change, mut distance) = (self.last_change[at], self.distances[at]);
         while let Some(last) = self.changes.get(change as usize)

@@ -7,7 +7,7 @@ use crate::plan::{ORIGIN, Ticks};
 use crate::stop::{Halt, Pace};
 
 impl Edge {
-    /// The two that hold an event at a time.
+    /// The two edges that fix an event at a time.
     pub fn fixing(event: u32, time: Ticks) -> [Self; 2] {
         [
             Self { from: event, to: ORIGIN, limit: -time },
@@ -16,8 +16,9 @@ impl Edge {
     }
 }
 
-/// Times that meet every edge, as `schedule` does. No further event could have its `wanted` time,
-/// and one that has it in `schedule` keeps it. The others that have one are as near as they can be.
+/// Times that meet every edge, given a `schedule` that does. A maximal set of events get their
+/// `wanted` time, including all that have it in `schedule`. The other events with a wanted time
+/// come as near to it as they can.
 pub fn nearest_schedule(
     edges: &[Edge],
     schedule: &[Ticks],
@@ -39,7 +40,7 @@ pub fn nearest_schedule(
         Layout::new(schedule.len(), &anchored, &Vec::from_iter(0..edges.len() as u32), pace)?;
     let Some(layout) = layout else { return Ok(schedule.to_vec()) };
     let mut graph = Graph::new(&layout);
-    // In order, each event of a chain would move all the rest.
+    // Scatter the events: taken in order, each event of a chain would move all the rest.
     open.sort_by_key(|(event, _)| event.reverse_bits());
     for must_fit in [true, false] {
         for (event, time) in std::mem::take(&mut open) {

@@ -27,7 +27,8 @@ fn nothing_that_prunes_rules_out_a_policy_of_the_enumerator() {
             .into_iter()
             .chain([PARTS_FIRST])
         {
-            let (kind, tuning) = (tuning.lead, Tuning { scenario_patience: [0, 0], ..tuning });
+            let (kind, tuning) =
+                (tuning.lead, Tuning { scenario_effort: 0, scenario_effort_per_edge: 0, ..tuning });
             let problem = audited(&plan, tuning, references.clone());
             for query in [Query::strong(0.05), Query::sweep(0.45), Query::Weak { risk_bound: 0.3 }]
             {

@@ -11,7 +11,7 @@ mod pivot;
 mod tests;
 
 use self::factors::{Factors, ZERO};
-use super::tuning::LOOK_AHEAD;
+use super::tuning::Tuning;
 
 /// For rows and gains whose largest coefficients are about 1.
 const PRIMAL_TOLERANCE: f64 = 1e-9;
@@ -85,8 +85,7 @@ pub struct Simplex {
     basic: Vec<u32>,
     factors: Factors,
     is_factored: bool,
-    /// See `Tuning::pivots`.
-    pivots: [usize; 2],
+    tuning: Tuning,
     /// Pivots since the objective last fell.
     stalls: usize,
     is_perturbed: bool,
@@ -104,13 +103,13 @@ pub struct Simplex {
 
 impl Simplex {
     /// Each column is between 0 and 1.
-    pub fn new(columns: usize, pivots: [usize; 2]) -> Self {
+    pub fn new(columns: usize, tuning: &Tuning) -> Self {
         let variables = vec![Variable::new([0.0, 1.0], NONBASIC); columns];
         Self {
             gains: vec![0.0; columns],
             columns: vec![Vec::new(); columns],
             variables,
-            pivots,
+            tuning: *tuning,
             ..Self::default()
         }
     }
@@ -313,11 +312,11 @@ impl Simplex {
     /// Goes on from the last basis, for a few hundred pivots at most.
     pub fn solve(&mut self, cutoff: f64) -> Outcome {
         let mut objective = f64::NAN;
-        for _ in 0..self.pivots[1] {
+        for _ in 0..self.tuning.pivots_per_solve {
             if self.stalls > if self.is_perturbed { 200 + 2 * self.rows.len() } else { 25 } {
                 self.perturb(PERTURBATION);
             }
-            if !self.is_factored || self.factors.updates >= self.pivots[0] {
+            if !self.is_factored || self.factors.updates >= self.tuning.refactor_after {
                 self.refactor();
                 objective = f64::NAN;
             }
@@ -351,7 +350,7 @@ impl Simplex {
             own.bounds = [value; 2];
         }
         self.restore_dual_feasibility();
-        for _ in 0..LOOK_AHEAD[1] {
+        for _ in 0..self.tuning.look_ahead_pivots {
             match self.step() {
                 Ok(more) if self.is_factored && fall + more < most => fall += more,
                 Ok(_) if !self.is_factored => break,

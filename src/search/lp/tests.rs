@@ -7,7 +7,7 @@ fn the_bound_is_met_by_a_feasible_point_or_the_rows_are_refuted() {
     for seed in 0..300 {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let gains: Vec<f64> = (0..14).map(|_| f64::from(rng.i8(-2..5))).collect();
-        let (mut lp, mut rows) = (Simplex::new(gains.len(), [3, 5]), Vec::new());
+        let (mut lp, mut rows) = (Simplex::new(gains.len(), &Tuning::EAGER), Vec::new());
         lp.set_gains(&gains);
         for _ in 0..12 {
             let entries = (0..14).map(|at| (at, f64::from(rng.i8(-4..9) / 3) / 2.0));

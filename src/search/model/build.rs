@@ -54,7 +54,7 @@ impl Model {
     ) -> Result<Self, Halt> {
         let (plan, network) = (&**shared, &shared.network);
         let (mut pace, mut odds) = (Pace::new(stop), Odds::new(plan, stop, memory_bytes));
-        let mut logic = Logic::new(plan, mode, &mut pace)?;
+        let mut logic = Logic::new(plan, mode, &engine.tuning, &mut pace)?;
         let chances = if mode == Mode::Strong { &network.chance_constraints[..] } else { &[] };
         let caps = [f64::MAX].into_iter().chain(chances.iter().map(|c| cap_of(c.risk_bound)));
         let mut drafts: Vec<Draft<'_>> =
@@ -97,11 +97,8 @@ impl Model {
             for (edge, is_max) in sides.into_iter().zip([false, true]) {
                 let Some(edge) = edge else { continue };
                 edges.push(edge.anchored());
-                switches.push(Switch {
-                    decided,
-                    kept,
-                    source: Source::Requirement { index, is_max },
-                });
+                let source = Source::Requirement { index, is_max };
+                switches.push(Switch { decided, kept, source });
             }
         }
         add_forward_edges(plan, &mut logic, &mut edges, &mut switches, &mut pace)?;
@@ -127,9 +124,8 @@ impl Model {
         let edges: Arc<[Edge]> = edges.into();
         let layout = Layout::new(network.events.len(), &edges, &permanent, &mut pace)?;
         layout.iter().for_each(|layout| resources.index(logic.roles.len(), layout));
-        let plan = Arc::clone(shared);
         let model = Self {
-            plan,
+            plan: Arc::clone(shared),
             mode,
             engine: engine.clone(),
             references: Vec::new(),
@@ -152,7 +148,7 @@ impl Model {
     }
 }
 
-/// A booking does not end before it starts. Most plans say so themselves.
+/// Adds an edge that keeps a booking from ending before it starts, unless the plan has one.
 fn add_forward_edges(
     plan: &Plan,
     logic: &mut Logic,
@@ -190,7 +186,7 @@ fn index(edges: &[Edge], switches: &[Switch], logic: &Logic) -> (Lists<u32>, Vec
             let switch = switches[edge as usize];
             switch.decided == Lit::TRUE && switch.kept == Lit::TRUE
         });
-    // Tightest first: the others of its bundle then cost nothing to activate.
+    // Once the tightest edge of a bundle is active, the others cost nothing to activate.
     switched.sort_by_cached_key(|&edge| edges[edge as usize].limit);
     let by_lit = switched.iter().flat_map(|&edge| {
         let Switch { decided, mut kept, .. } = switches[edge as usize];

@@ -1,12 +1,13 @@
 //! Choices and their guards as literals and clauses.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::{Mode, Role};
 use crate::lists::Lists;
 use crate::plan::{Atom, Constraint, Plan, Term};
 use crate::search::literal::Lit;
+use crate::search::tuning::Tuning;
 use crate::stop::{Halt, Pace};
 
 type Lits = SmallVec<[Lit; 4]>;
@@ -29,15 +30,26 @@ pub struct Logic {
     /// By gate: it holds exactly where all of these do.
     inputs: Lists<Lit>,
     gates: FxHashMap<Lits, Lit>,
+    /// See `Tuning::most_simplified`.
+    most_simplified: usize,
 }
 
-/// Past this many atoms, a cube is taken as it is written.
-const MOST_SIMPLIFIED: usize = 32;
+#[derive(Clone, Copy, PartialEq)]
+pub struct Factor {
+    pub value: Lit,
+    pub choice: u32,
+}
 
 impl Logic {
-    pub fn new(plan: &Plan, mode: Mode, pace: &mut Pace<'_>) -> Result<Self, Halt> {
+    pub fn new(
+        plan: &Plan,
+        mode: Mode,
+        tuning: &Tuning,
+        pace: &mut Pace<'_>,
+    ) -> Result<Self, Halt> {
         let network = &plan.network;
         let mut logic = Self { roles: vec![Role::True], dormant: dormant(plan), ..Self::default() };
+        logic.most_simplified = tuning.most_simplified;
         let can_idle =
             |at: usize| !plan.left_to_chance[at] && !network.choices[at].guard.is_empty();
         let count = if mode == Mode::Weak { network.choices.len() } else { network.decision_count };
@@ -56,9 +68,7 @@ impl Logic {
                 let singles = terms.iter().map(|term| (term.len() == 1).then(|| term[0]));
                 let single = singles.collect::<Option<Lits>>().and_then(|any| logic.one_for(&any));
                 logic.parents[at] = single.unwrap_or(!idle);
-                for term in
-                    single.map_or(terms, |lit| [Lits::from_slice(&[lit])].into_iter().collect())
-                {
+                for term in single.map_or(terms, |lit| smallvec![smallvec![lit]]) {
                     logic.clauses.push(term.iter().map(|&lit| !lit).chain([!idle]));
                 }
             } else {
@@ -73,8 +83,8 @@ impl Logic {
         Ok(logic)
     }
 
-    /// Whether a choice is more than the order of two others' tasks, which is dormant until both
-    /// are chosen. Such orders far outnumber the rest, and no bound needs them.
+    /// Whether the LP and presolve look at a choice. They skip a dormant one with no rewards, such
+    /// as the order of two optional tasks: those far outnumber the rest, and no bound needs them.
     pub fn is_primary(&self, choice: u32) -> bool {
         self.primary[choice as usize]
     }
@@ -118,7 +128,7 @@ impl Logic {
         Lit::of(self.roles.len() - 1)
     }
 
-    /// Only for a decision that has such a literal.
+    /// The literal that holds where a decision is not active. The decision must have one.
     pub fn idle(&self, choice: u32) -> Lit {
         let lits = &self.values[choice as usize];
         lits[lits.len() - 1]
@@ -137,7 +147,8 @@ impl Logic {
             is_nested && matches!(&plan.reached[at][..], [guard] if guard.contains(outer))
         };
         let is_needed = |atom: &&Atom| {
-            !(2..MOST_SIMPLIFIED).contains(&atoms.len()) || !atoms.iter().any(|a| implies(a, atom))
+            !(2..self.most_simplified).contains(&atoms.len())
+                || !atoms.iter().any(|a| implies(a, atom))
         };
         let lits = atoms.iter().filter(is_needed).map(|atom| self.lit(*atom));
         lits.filter(|&lit| lit != Lit::TRUE).collect()
@@ -150,7 +161,7 @@ impl Logic {
         }
     }
 
-    /// For a guard that reads only decisions.
+    /// A literal that holds exactly where a guard does. The guard must read only decisions.
     pub fn guard(&mut self, plan: &Plan, terms: &[Term]) -> Lit {
         let lits: Lits = terms.iter().map(|term| self.cube(plan, term)).collect();
         if terms.is_empty() { Lit::TRUE } else { self.any(lits) }
@@ -168,6 +179,29 @@ impl Logic {
         (lit.is_positive() || self.values[choice as usize].len() == 2).then_some(choice)
     }
 
+    /// The choice that this literal or its negation is a value of.
+    pub fn choice_read_by(&self, lit: Lit) -> Option<u32> {
+        self.choice_of(Lit::of(lit.var()))
+    }
+
+    /// Whether the literals are different values of one choice.
+    pub fn are_siblings(&self, a: Lit, b: Lit) -> bool {
+        a != b && self.choice_of(a).is_some_and(|choice| self.choice_of(b) == Some(choice))
+    }
+
+    /// For a dormant decision whose guard reads only one other choice: that choice.
+    pub fn waker(&self, decision: u32) -> Option<u32> {
+        let outer = self.choice_read_by(self.parents[decision as usize]);
+        outer.filter(|&outer| self.dormant[decision as usize] && outer != decision)
+    }
+
+    /// For a gate that joins values of two different choices: those values.
+    pub fn factors(&self, gate: Lit) -> Option<[Factor; 2]> {
+        let &[a, b] = self.inputs(gate.var()).filter(|_| gate.is_positive())? else { return None };
+        let factor = |value: Lit| Some(Factor { value, choice: self.choice_of(value)? });
+        Some([factor(a)?, factor(b)?]).filter(|[a, b]| a.choice != b.choice)
+    }
+
     /// The budget and the hazard that this literal keeps or drops.
     pub fn hazard_of(&self, lit: Lit) -> Option<(u32, u32)> {
         let Role::Hazard { budget, hazard } = self.roles[lit.var()] else { return None };
@@ -182,7 +216,7 @@ impl Logic {
         let choice = self.choice_of(*any.first()?)?;
         let values = &self.values[choice as usize];
         if any.len() + 1 < values.len()
-            || any.len() > MOST_SIMPLIFIED
+            || any.len() > self.most_simplified
             || any.iter().any(|&lit| self.choice_of(lit) != Some(choice))
         {
             return None;

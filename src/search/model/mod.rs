@@ -14,15 +14,16 @@ use std::sync::{Arc, OnceLock};
 pub use logic::Logic;
 pub use presolved::{Placement, Presolve};
 pub use quotas::PseudoBooleans;
-pub use resources::{Resources, Task};
-pub use reward::{NonlinearReward, Objective};
+pub use resources::{Extent, Resources, Task};
+pub use reward::{NonlinearReward, Objective, Way};
 pub use valuation::Valuation;
 
 use super::audit::Engine;
 use super::literal::Lit;
 use crate::lists::Lists;
 use crate::plan::{Atom, IDLE, Plan, Ticks, satisfied};
-use crate::risk::Hazards;
+use crate::risk::{Hazards, Odds};
+use crate::stop::Halt;
 use crate::temporal::{Edge, Layout};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,8 +39,8 @@ pub enum Mode {
 pub struct Switch {
     /// The decisions in its label.
     pub decided: Lit,
-    /// The policy does not give up on the outcomes in its label. For a bound that forbids two
-    /// decisions together, the second of them: that spares a gate for each such pair.
+    /// The policy does not give up on the outcomes in its label. If the edge only forbids two
+    /// decisions together, this is the second of them instead, which spares a gate for each pair.
     pub kept: Lit,
     pub source: Source,
 }
@@ -51,7 +52,7 @@ pub enum Source {
         index: u32,
         is_max: bool,
     },
-    /// It must not end before it starts, where this term of its guard holds.
+    /// A booking must not end before it starts, where this term of its guard holds.
     Booking {
         index: u32,
         term: u32,
@@ -62,13 +63,30 @@ pub enum Source {
 #[derive(Debug)]
 pub struct Budget {
     pub hazards: Hazards,
-    /// By hazard. False: dropped.
+    /// By hazard: the literal that is true if it is kept, and false if it is dropped.
     pub kept: Vec<Lit>,
     /// The hazards, costliest first.
     pub by_cost: Vec<u32>,
     /// The edges of each hazard.
     pub edges: Lists<u32>,
     pub cap: f64,
+}
+
+impl Budget {
+    /// The exact cost of dropping these hazards, worked out from scratch.
+    pub fn cost(
+        &self,
+        dropped: impl Iterator<Item = u32>,
+        odds: &mut Odds<'_>,
+    ) -> Result<f64, Halt> {
+        let cubes: Vec<&[Atom]> = dropped.map(|hazard| &self.hazards.cube(hazard)[..]).collect();
+        Ok(odds.any(&cubes)?.cost())
+    }
+
+    /// The hazards that are dropped where these literals hold.
+    pub fn dropped(&self, holds: impl Fn(Lit) -> bool) -> impl Iterator<Item = u32> {
+        (0..self.kept.len() as u32).filter(move |&hazard| holds(!self.kept[hazard as usize]))
+    }
 }
 
 /// What a variable stands for, as far as propagation and branching care.
@@ -92,7 +110,7 @@ pub struct Model {
     pub plan: Arc<Plan>,
     pub mode: Mode,
     pub engine: Engine,
-    /// Of the audit's references.
+    /// The audit's reference policies, as values of the literals.
     pub references: Vec<Arc<Valuation>>,
     pub logic: Logic,
     /// `None` if the bounds that always apply are inconsistent.
@@ -133,18 +151,19 @@ impl Model {
         }
     }
 
-    /// Those of them that read decisions.
+    /// The atoms of an edge's label that read decisions.
     pub fn decided(&self, edge: u32) -> &[Atom] {
         self.plan.network.split(self.label(edge)).0
     }
 
-    /// The literals of those atoms.
+    /// The literals that together stand for `decided`.
     pub fn decided_by(&self, edge: u32) -> [Lit; 2] {
         let Switch { decided, kept, .. } = self.switches[edge as usize];
         [decided, if self.hazard_of[edge as usize].is_some() { Lit::TRUE } else { kept }]
     }
 
-    /// The policy does not give up on the outcomes in the edge's label.
+    /// The literal that holds where the policy does not give up on the outcomes in the edge's
+    /// label.
     pub fn kept(&self, edge: u32) -> Lit {
         self.hazard_of[edge as usize].map_or(Lit::TRUE, |_| self.switches[edge as usize].kept)
     }
@@ -156,15 +175,29 @@ impl Model {
         several.map_or_else(|| dropped.into_iter().collect(), smallvec::SmallVec::from_slice)
     }
 
+    /// The edges whose decisions come down to this one literal.
+    pub fn edges_decided_by(&self, lit: Lit) -> impl Iterator<Item = u32> + Clone {
+        let edges = self.edges_of[lit.index()].iter().copied();
+        edges.filter(move |&edge| self.switches[edge as usize].decided == lit)
+    }
+
+    /// The literals of a choice's values, without the one for being idle.
+    pub fn options(&self, choice: u32) -> &[Lit] {
+        &self.logic.values[choice as usize][..self.plan.network.choice(choice).values.len()]
+    }
+
+    /// Whether the decisions ask for the edge, and the times do not meet it.
+    fn is_missed(&self, edge: u32, decisions: &[u32], times: &[Ticks]) -> bool {
+        !self.edges[edge as usize].is_met(times) && satisfied(self.decided(edge), decisions)
+    }
+
     /// The hazards of the query's budget that these decisions and times give up on.
     pub fn missed<'m>(
         &'m self,
         decisions: &'m [u32],
         times: &'m [Ticks],
     ) -> impl Iterator<Item = u32> {
-        let is_missed = |&edge: &u32| {
-            !self.edges[edge as usize].is_met(times) && satisfied(self.decided(edge), decisions)
-        };
+        let is_missed = |&edge: &u32| self.is_missed(edge, decisions, times);
         let hazards = self.budgets[0].edges.iter().zip(0..);
         hazards.filter(move |(edges, _)| edges.iter().any(is_missed)).map(|(_, hazard)| hazard)
     }
@@ -187,14 +220,14 @@ impl Model {
         lits.map(move |(&lit, at)| if at == value { lit } else { !lit })
     }
 
-    /// Those of every active decision, and of every hazard.
+    /// The literals that hold in a policy: those of every active decision, then of every hazard.
     pub fn literals_of(&self, decisions: &[u32], dropped: &[u32]) -> impl Iterator<Item = Lit> {
         let active = decisions.iter().zip(0..).filter(|(value, _)| **value != IDLE);
         let values = active.flat_map(|(&value, decision)| self.value_literals(decision, value));
         values.chain(self.hazard_literals(dropped))
     }
 
-    /// By hazard.
+    /// By hazard: the literal that holds if exactly these are dropped.
     pub fn hazard_literals(&self, dropped: &[u32]) -> Vec<Lit> {
         let mut lits = self.budgets[0].kept.clone();
         dropped.iter().for_each(|&hazard| lits[hazard as usize] = !lits[hazard as usize]);

@@ -11,13 +11,11 @@ pub struct Presolve {
     pub failed: Vec<Lit>,
     /// By variable: `TRUE` or `FALSE` if it is fixed, the one open input of a gate, or itself.
     pub aliases: Vec<Lit>,
-    /// By option or kept hazard, sorted: those of other choices that it cannot go with.
+    /// The conflict graph. By option or kept hazard, sorted: the others that it cannot go with.
     pub excludes: Lists<Lit>,
-    /// Dormant options, each with an outer one that wakes its decision and that it cannot go with.
-    pub misfits: Vec<[Lit; 2]>,
-    /// By edge: it is missed wherever its decisions hold.
+    /// By edge: whether it is missed wherever its decisions hold.
     pub doomed: Vec<bool>,
-    /// Each has a capacity of 1. The plan's own orderings keep them.
+    /// Disjunctive resources that the plan's own orderings imply. Each has a capacity of 1.
     pub resources: Resources,
     /// By resource, then option. The plan's resources are numbered first.
     pub placements: Vec<Placement>,
@@ -32,8 +30,7 @@ pub struct Placement {
     pub number: u32,
     pub capacity: u32,
     pub option: Lit,
-    /// `TRUE`, or the option of an outer decision that has woken this one. Then each that can do
-    /// so has a placement of its own.
+    /// `TRUE`, or the option of an outer decision that has woken the decision of `option`.
     pub context: Lit,
     pub opens: Ticks,
     pub closes: Ticks,
@@ -44,6 +41,31 @@ impl Presolve {
     pub fn alias(&self, lit: Lit) -> Lit {
         let alias = self.aliases[lit.var()];
         if lit.is_positive() { alias } else { !alias }
+    }
+
+    pub fn are_exclusive(&self, one: Lit, other: Lit) -> bool {
+        self.excludes[one.index()].binary_search(&other).is_ok()
+    }
+
+    /// The placements of each resource, in order of opening. Those of one option and task in
+    /// different contexts are merged into one that holds in all of them.
+    pub fn by_resource(&self) -> Vec<Vec<Placement>> {
+        let widest = |contexts: &[Placement]| {
+            let mut all = Placement { context: Lit::TRUE, ..contexts[0] };
+            for one in contexts {
+                all.opens = all.opens.min(one.opens);
+                all.closes = all.closes.max(one.closes);
+                all.length = all.length.min(one.length);
+            }
+            all
+        };
+        let merged = |own: &[Placement]| {
+            let contexts = own.chunk_by(|a, b| (a.option, a.number) == (b.option, b.number));
+            let mut placements: Vec<Placement> = contexts.map(widest).collect();
+            placements.sort_by_key(|placement| (placement.opens, placement.closes));
+            placements
+        };
+        self.placements.chunk_by(|a, b| a.task.resource == b.task.resource).map(merged).collect()
     }
 
     pub fn bytes(&self) -> usize {

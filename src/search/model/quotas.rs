@@ -7,20 +7,20 @@ use crate::search::literal::Lit;
 use crate::search::score::gcd;
 use crate::stop::{Halt, Pace};
 
-/// In each, the weights of the true literals add up to at most its room. A quota gives one for
-/// its `max`, and one over what is left out for its `min`.
+/// In each constraint, the weights of the true literals add up to at most its bound. A quota gives
+/// one for its `max`, and one over the negated literals for its `min`.
 #[derive(Debug, Default)]
 pub struct PseudoBooleans {
     /// Positive weights, heaviest first, with no variable twice.
     pub terms: Lists<(Lit, i128)>,
     pub bounds: Vec<i128>,
-    /// By literal: each ceiling that it counts in, with its weight.
+    /// By literal: each constraint that it counts in, with its weight.
     pub of_lit: Lists<(u32, i128)>,
 }
 
 impl PseudoBooleans {
     pub fn new(plan: &Plan, logic: &mut Logic, pace: &mut Pace<'_>) -> Result<Self, Halt> {
-        let mut pseudo_booleans = Self::default();
+        let mut all = Self::default();
         for constraint in plan.network.constraints() {
             let quota = match constraint {
                 Constraint::Quota(quota) => quota,
@@ -43,32 +43,41 @@ impl PseudoBooleans {
             let merged: Vec<(Lit, i128)> = merged.collect();
             for (bound, sign) in [(quota.max, 1), (quota.min, -1)] {
                 if let Some(bound) = bound {
-                    pseudo_booleans
-                        .push(merged.iter().map(|s| (s.0, sign * s.1)), sign * (bound - constant));
+                    let terms = merged.iter().map(|&(lit, weight)| (lit, sign * weight));
+                    all.push(terms, sign * (bound - constant));
                 }
             }
         }
-        Ok(pseudo_booleans)
+        Ok(all)
     }
 
-    fn push(&mut self, shares: impl Iterator<Item = (Lit, i128)>, mut room: i128) {
+    fn push(&mut self, shares: impl Iterator<Item = (Lit, i128)>, mut bound: i128) {
         let mut terms = Vec::new();
         for (lit, weight) in shares {
             if lit == Lit::TRUE || weight < 0 {
-                room -= weight;
+                bound -= weight;
             }
             if lit != Lit::TRUE && weight != 0 {
                 terms.push((if weight < 0 { !lit } else { lit }, weight.abs()));
             }
         }
-        if terms.iter().map(|term| term.1).sum::<i128>() > room {
-            // No sum lies between two multiples of a common divisor, which an LP cannot know.
+        if terms.iter().map(|term| term.1).sum::<i128>() > bound {
+            // Every sum is a multiple of the weights' common divisor. Rounding the bound down to
+            // one tightens the LP.
             let step = terms.iter().fold(0, |step, term| gcd(step, term.1 as u128)).max(1) as i128;
-            room -= room.rem_euclid(step);
+            bound -= bound.rem_euclid(step);
             terms.sort_by_key(|term| -term.1);
             self.terms.push(terms);
-            self.bounds.push(room);
+            self.bounds.push(bound);
         }
+    }
+
+    /// Whether the literals that hold weigh too much for some constraint.
+    pub fn is_violated(&self, holds: impl Fn(Lit) -> bool) -> bool {
+        self.terms.iter().zip(&self.bounds).any(|(terms, &bound)| {
+            let taken = terms.iter().filter(|(lit, _)| holds(*lit));
+            taken.map(|(_, weight)| weight).sum::<i128>() > bound
+        })
     }
 
     pub fn index(&mut self, variables: usize) {

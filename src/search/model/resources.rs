@@ -1,13 +1,13 @@
-//! Resources as the search sees them: holds that literals switch on.
+//! Resources as the search sees them: optional tasks, which literals make present.
 
 use std::ops::Range;
 
 use super::Logic;
 use crate::lists::Lists;
-use crate::plan::{Hold, ORIGIN, Plan};
+use crate::plan::{Hold, ORIGIN, Plan, Ticks};
 use crate::search::literal::Lit;
 use crate::stop::{Halt, Pace};
-use crate::temporal::Layout;
+use crate::temporal::{Graph, Layout, Side};
 
 /// A hold on one resource.
 #[derive(Clone, Copy, Debug)]
@@ -15,10 +15,41 @@ pub struct Task {
     pub resource: u32,
     pub present: Lit,
     pub hold: Hold,
-    /// That of the edges which give it a least duration.
+    /// The bundle of the edges that give it a least duration.
     pub bundle: Option<u32>,
 }
 
+/// The window of a task and its least length, with set-up and teardown included.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub opens: Ticks,
+    pub closes: Ticks,
+    pub length: Ticks,
+}
+
+impl Task {
+    /// As the graph stands. `None` if the task is unbounded there.
+    #[inline]
+    pub fn extent(&self, graph: &Graph<'_>) -> Option<Extent> {
+        let duration = self.bundle.and_then(|bundle| graph.tightest(bundle));
+        let window = [graph.window(self.hold.start)[0], graph.window(self.hold.end)[1]];
+        self.extent_within(window, duration.map(|edge| -graph.edge(edge).limit))
+    }
+
+    /// Given its earliest start and latest end, and its least duration.
+    #[inline]
+    pub fn extent_within(
+        &self,
+        window: [Option<Ticks>; 2],
+        least: Option<Ticks>,
+    ) -> Option<Extent> {
+        let Hold { start, end, setup, teardown, .. } = self.hold;
+        let length = least.or((start == end).then_some(0))? + setup + teardown;
+        Some(Extent { opens: window[0]? - setup, closes: window[1]? + teardown, length })
+    }
+}
+
+/// It is disjunctive if no two of its tasks fit at once, and otherwise cumulative.
 #[derive(Clone, Debug)]
 pub struct Resource {
     pub capacity: u32,
@@ -37,7 +68,7 @@ pub struct Resources {
 }
 
 impl Resources {
-    /// Outages are tasks too.
+    /// The plan's own resources. Their outages become tasks that are always present.
     pub fn booked(plan: &Plan, logic: &mut Logic, pace: &mut Pace<'_>) -> Result<Self, Halt> {
         let (network, mut resources) = (&plan.network, Self::default());
         let mut held = Vec::new();
@@ -83,6 +114,21 @@ impl Resources {
         let ends = tasks().flat_map(|(c, at)| [c.hold.start, c.hold.end].map(|e| (e as usize, at)));
         self.of_event =
             Lists::grouped(layout.events(), ends.filter(|end| end.0 != ORIGIN as usize));
+    }
+
+    /// The tasks with an event whose bound has moved since the graph had this many changes, each
+    /// with whether that bound is the earliest time.
+    #[inline]
+    pub fn moved_since(
+        &self,
+        changes: usize,
+        graph: &Graph<'_>,
+    ) -> impl Iterator<Item = (u32, bool)> {
+        let bounds = (changes..graph.change_count()).filter_map(|at| graph.current_change(at));
+        bounds.flat_map(|bound| {
+            let is_earliest = bound % 2 == Side::Earliest as usize;
+            self.of_event.get(bound / 2).iter().map(move |&task| (task, is_earliest))
+        })
     }
 
     pub fn capacity(&self, task: &Task) -> u64 {

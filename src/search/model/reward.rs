@@ -1,4 +1,4 @@
-//! The reward as a sum of terms, each the value of the one literal of its own that holds.
+//! The reward as a sum of terms. Exactly one literal of each term holds, and earns its payoff.
 
 use std::collections::BTreeMap;
 
@@ -22,18 +22,29 @@ pub struct Payoff {
 pub struct NonlinearReward {
     /// Richest first.
     pub options: Vec<(Lit, f64)>,
-    /// It is reached in these outcomes wherever the literal holds.
-    pub ways: Vec<(Lit, Vec<Cube>)>,
+    pub ways: Vec<Way>,
     /// The most that it can earn.
     pub best: Score,
+}
+
+/// Wherever the literal holds, a decision is reached in these outcomes.
+#[derive(Debug)]
+pub struct Way {
+    pub lit: Lit,
+    outcomes: Vec<Cube>,
 }
 
 impl NonlinearReward {
     /// The chance that it is reached by any of the ways that count.
     pub fn chance(&self, counts: impl Fn(usize) -> bool, odds: &mut Odds<'_>) -> Result<f64, Halt> {
         let open = self.ways.iter().enumerate().filter(|(at, _)| counts(*at));
-        let cubes: Vec<&[Atom]> = open.flat_map(|(_, way)| &way.1).map(|cube| &cube[..]).collect();
-        Ok(odds.any(&cubes)?.yes)
+        let cubes = open.flat_map(|(_, way)| &way.outcomes).map(|cube| &cube[..]);
+        Ok(odds.any(&Vec::from_iter(cubes))?.yes)
+    }
+
+    /// The literals of its options and its ways.
+    pub fn lits(&self) -> impl Iterator<Item = Lit> {
+        self.options.iter().map(|(lit, _)| *lit).chain(self.ways.iter().map(|way| way.lit))
     }
 }
 
@@ -41,7 +52,7 @@ impl NonlinearReward {
 pub struct Objective {
     /// The constants, plus the best of every term and nonlinear reward.
     pub best: Score,
-    /// Each richest first, and those with most to lose first.
+    /// The terms with most to lose come first, and within each the richest payoffs.
     pub terms: Lists<Payoff>,
     /// The terms in which each literal has a payoff.
     pub terms_of: Lists<u32>,
@@ -65,36 +76,34 @@ impl Objective {
                 continue;
             }
             let rewards = decision.rewards().iter().copied().chain([0.0]);
-            let mut options: Vec<(Lit, f64)> =
-                logic.values[at].iter().copied().zip(rewards).collect();
+            let options: Vec<(Lit, f64)> = logic.values[at].iter().copied().zip(rewards).collect();
             if !plan.left_to_chance[at] {
                 terms.push(options);
                 continue;
             }
-            let ways = ways(plan, mode, at, logic);
-            if ways.iter().filter(|(lit, _)| *lit != Lit::TRUE).count() > 1 {
-                options.sort_by(|a, b| b.1.total_cmp(&a.1));
-                let mut reward = NonlinearReward { options, ways, best: 0 };
-                let most = reward.options[0].1;
-                let counts = |way: usize| most > 0.0 || reward.ways[way].0 == Lit::TRUE;
+            let mut reward =
+                NonlinearReward { options, ways: ways(plan, mode, at, logic), best: 0 };
+            if reward.ways.iter().filter(|way| way.lit != Lit::TRUE).count() > 1 {
+                reward.options.sort_by(|a, b| b.1.total_cmp(&a.1));
+                let (_, most) = reward.options[0];
+                let counts = |way: usize| most > 0.0 || reward.ways[way].lit == Lit::TRUE;
                 reward.best = score_of(most * reward.chance(counts, odds)?);
                 nonlinear.push(reward);
                 continue;
             }
-            let switch = ways.last().map_or(Lit::TRUE, |(lit, _)| *lit);
+            // Only one literal changes the chance, so the reward is linear on each side of it.
+            let switch = reward.ways.last().map_or(Lit::TRUE, |way| way.lit);
             let mut term = Vec::new();
             for state in [switch, !switch].into_iter().filter(|&state| state != Lit::FALSE) {
-                let open = ways.iter().filter(|(lit, _)| *lit == Lit::TRUE || *lit == state);
-                let cubes: Vec<&[Atom]> =
-                    open.flat_map(|(_, cubes)| cubes).map(|c| &c[..]).collect();
-                let chance = odds.any(&cubes)?.yes;
+                let is_open = |way: usize| [Lit::TRUE, state].contains(&reward.ways[way].lit);
+                let chance = reward.chance(is_open, odds)?;
                 if chance == 0.0 {
                     term.push((state, 0.0));
                 } else {
                     let gated = |&(lit, reward): &(Lit, f64)| {
                         (logic.all([lit, state].into_iter().collect()), chance * reward)
                     };
-                    term.extend(options.iter().map(gated));
+                    term.extend(reward.options.iter().map(gated));
                 }
             }
             terms.push(term);
@@ -127,16 +136,17 @@ impl Objective {
         objective
     }
 
-    /// What a decision typically has to lose. A few huge penalties do not sway it.
+    /// The median of what a decision can lose, which a few huge penalties do not sway. Heuristics
+    /// measure reward in this unit.
     pub fn typical_reward(&self) -> f64 {
         let linear = self.terms.iter().map(|payoffs| reward_of(payoffs[payoffs.len() - 1].loss));
-        let mut stakes: Vec<f64> =
+        let mut amounts: Vec<f64> =
             linear.chain(self.nonlinear.iter().map(|reward| reward.options[0].1.abs())).collect();
-        let middle = stakes.len() / 2;
-        if stakes.is_empty() {
+        let middle = amounts.len() / 2;
+        if amounts.is_empty() {
             return 1.0;
         }
-        stakes.select_nth_unstable_by(middle, f64::total_cmp).1.max(1e-9)
+        amounts.select_nth_unstable_by(middle, f64::total_cmp).1.max(1e-9)
     }
 
     /// What a policy loses wherever the literal holds.
@@ -151,16 +161,14 @@ impl Objective {
         let terms = self.terms.iter().zip(0u32..);
         let keyed = terms.flat_map(|(term, at)| term.iter().map(move |p| (p.lit.index(), at)));
         self.terms_of = Lists::grouped(2 * variables, keyed);
-        let read = self.nonlinear.iter().zip(0u32..).flat_map(|(reward, at)| {
-            let lits = reward.options.iter().map(|o| o.0).chain(reward.ways.iter().map(|w| w.0));
-            lits.map(move |lit| (lit.var(), at))
-        });
+        let rewards = self.nonlinear.iter().zip(0u32..);
+        let read = rewards.flat_map(|(reward, at)| reward.lits().map(move |lit| (lit.var(), at)));
         self.nonlinear_of = Lists::grouped(variables, read);
     }
 }
 
-/// The outcomes in which a decision is reached, by what must be decided for that. `TRUE` is first.
-fn ways(plan: &Plan, mode: Mode, decision: usize, logic: &mut Logic) -> Vec<(Lit, Vec<Cube>)> {
+/// The ways in which a decision is reached. One whose literal is `TRUE` comes first.
+fn ways(plan: &Plan, mode: Mode, decision: usize, logic: &mut Logic) -> Vec<Way> {
     let mut conditions: BTreeMap<&[Atom], smallvec::SmallVec<[Lit; 4]>> = BTreeMap::new();
     for cube in &plan.reached[decision] {
         let (decided, drawn) = match mode {
@@ -174,5 +182,5 @@ fn ways(plan: &Plan, mode: Mode, decision: usize, logic: &mut Logic) -> Vec<(Lit
         ways.entry(logic.any(alternatives)).or_default().push(Cube::from_slice(drawn));
     }
     ways.remove(&Lit::FALSE);
-    ways.into_iter().collect()
+    ways.into_iter().map(|(lit, outcomes)| Way { lit, outcomes }).collect()
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Mode, Model, NonlinearReward};
-use crate::plan::{Atom, IDLE, Ticks, satisfied};
+use crate::plan::{IDLE, Ticks};
 use crate::risk::Odds;
 use crate::search::audit::Reference;
 use crate::search::literal::Lit;
@@ -17,7 +17,7 @@ pub struct Valuation {
     /// By variable.
     values: Vec<bool>,
     pub times: Vec<Ticks>,
-    /// At most and at least the true figures, so that rounding raises no alarm.
+    /// The reward is rounded down and the cost up, so that rounding raises no alarm.
     pub reward: Score,
     pub cost: f64,
 }
@@ -39,9 +39,7 @@ impl Valuation {
             let taken = (value as usize).min(lits.len() - 1);
             lits.iter().enumerate().for_each(|(at, &lit)| own.set(lit, at == taken));
         }
-        let is_missed = |&edge: &u32| {
-            !model.edges[edge as usize].is_met(times) && satisfied(model.decided(edge), &chosen)
-        };
+        let is_missed = |&edge: &u32| model.is_missed(edge, &chosen, times);
         for budget in &model.budgets {
             for (&kept, edges) in budget.kept.iter().zip(budget.edges.iter()) {
                 own.set(kept, !edges.iter().any(is_missed));
@@ -53,7 +51,11 @@ impl Valuation {
                 own.values[var] = inputs.iter().all(|&input| own.holds(input));
             }
         }
-        (own.reward, own.cost) = (own.earned(model, odds)?, own.risked(model, odds)?);
+        own.reward = own.earned(model, odds)?;
+        if model.mode == Mode::Strong {
+            let budget = &model.budgets[0];
+            own.cost = budget.cost(budget.dropped(|lit| own.holds(lit)), odds)? * (1.0 + 1e-12);
+        }
         Ok(own)
     }
 
@@ -67,9 +69,9 @@ impl Valuation {
     }
 
     pub fn nonlinear(&self, reward: &NonlinearReward, odds: &mut Odds<'_>) -> Result<Score, Halt> {
-        let taken = reward.options.iter().find(|option| self.holds(option.0));
-        let chance = reward.chance(|way| self.holds(reward.ways[way].0), odds)?;
-        Ok(score_of(chance * taken.map_or(0.0, |option| option.1)))
+        let taken = reward.options.iter().find(|(lit, _)| self.holds(*lit));
+        let chance = reward.chance(|way| self.holds(reward.ways[way].lit), odds)?;
+        Ok(score_of(chance * taken.map_or(0.0, |&(_, amount)| amount)))
     }
 
     fn earned(&self, model: &Model, odds: &mut Odds<'_>) -> Result<Score, Halt> {
@@ -83,18 +85,10 @@ impl Valuation {
         }
         Ok(reward)
     }
-
-    fn risked(&self, model: &Model, odds: &mut Odds<'_>) -> Result<f64, Halt> {
-        let budget = &model.budgets[0];
-        let hazards = budget.kept.iter().zip(0..).filter(|_| model.mode == Mode::Strong);
-        let dropped = hazards.filter(|(kept, _)| !self.holds(**kept));
-        let cubes: Vec<&[Atom]> = dropped.map(|(_, at)| &budget.hazards.cube(at)[..]).collect();
-        Ok(odds.any(&cubes)?.cost() * (1.0 + 1e-12))
-    }
 }
 
 impl Model {
-    /// Those of the audit's references that are for this mode. The model must admit each.
+    /// The valuations of the audit's references for this mode. The model must admit each.
     pub(super) fn value_references(
         &self,
         odds: &mut Odds<'_>,
@@ -121,14 +115,9 @@ impl Model {
     fn admits(&self, own: &Valuation) -> bool {
         let mut active = (self.edges.iter().zip(&self.switches))
             .filter(|(_, switch)| own.holds(switch.decided) && own.holds(switch.kept));
-        let mut pseudo_booleans =
-            self.pseudo_booleans.terms.iter().zip(&self.pseudo_booleans.bounds);
-        let used = |terms: &[(Lit, i128)]| -> i128 {
-            terms.iter().filter(|term| own.holds(term.0)).map(|term| term.1).sum()
-        };
         self.layout.is_some()
             && self.logic.clauses.iter().all(|clause| clause.iter().any(|&lit| own.holds(lit)))
             && active.all(|(edge, _)| edge.is_met(&own.times))
-            && pseudo_booleans.all(|(terms, &room)| used(terms) <= room)
+            && !self.pseudo_booleans.is_violated(|lit| own.holds(lit))
     }
 }

@@ -1,8 +1,7 @@
-//! Holds all that presolve has found against an admissible policy.
+//! Checks all that presolve has found against an admissible policy.
 
-use super::{Placement, Presolve};
 use crate::search::literal::Lit;
-use crate::search::model::{Model, Task, Valuation};
+use crate::search::model::{Model, Placement, Presolve, Task, Valuation};
 
 impl Presolve {
     pub fn audit(&self, model: &Model, policy: &Valuation) {

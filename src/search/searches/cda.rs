@@ -1,20 +1,15 @@
 //! Conflict-directed A*: the paper's Algorithm 3, whose line numbers stand beside the code.
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
-use super::context::Context;
-use super::context::Search;
-use crate::plan::Atom;
+use super::context::{Context, Search};
 use crate::search::literal::Lit;
 use crate::search::score::{NO_FLOOR, Score};
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::Region;
 use crate::search::solver::{SharedClause, Solver};
 use crate::stop::Halt;
-
-/// Work on cutting one conflict down.
-const SHRINKING: usize = 20_000;
 
 pub struct Cda<'a> {
     context: Context<'a>,
@@ -55,19 +50,16 @@ impl<'a> Cda<'a> {
         let (model, trail) = (self.context.model, self.tester.trail());
         let budget = &model.budgets[0];
         let applies = |&edge: &u32| trail.is_true(model.switches[edge as usize].decided);
-        let potentially_active =
-            budget.by_cost.iter().filter(|&&at| budget.edges[at as usize].iter().any(applies)); // 4
-        let potentially_active: Vec<Lit> =
-            potentially_active.map(|&at| budget.kept[at as usize]).collect();
-        let (mut risk_min, mut decisive) = (RiskMin::new(), Vec::new()); // 6
-        while let Some(dropped) =
-            risk_min.next_best(&mut self.tester, cap, self.context.memory_bytes)?
-        {
+        let is_active = |&&at: &&u32| budget.edges[at as usize].iter().any(applies);
+        let hazards = budget.by_cost.iter().filter(is_active);
+        let potentially_active = Vec::from_iter(hazards.map(|&at| budget.kept[at as usize])); // 4
+        let (mut risk_min, mut decisive) = (RiskMin::new(), BTreeSet::new()); // 6
+        let memory_bytes = self.context.memory_bytes;
+        while let Some(dropped) = risk_min.next_best(&mut self.tester, cap, memory_bytes)? {
             // 7 and 8
             let kept = potentially_active.iter().filter(|kept| !dropped.contains(kept));
-            let Some(conflict) =
-                self.test(&Vec::from_iter(candidate.iter().chain(kept).copied()))?
-            else {
+            let assumed: Vec<Lit> = candidate.iter().chain(kept).copied().collect();
+            let Some(conflict) = self.test(&assumed)? else {
                 self.context.offer(self.tester.policy()?); // 9 and 10
                 break;
             };
@@ -76,9 +68,7 @@ impl<'a> Cda<'a> {
             decisive.extend(decisions);
             risk_min.conflicts.push(hazards); // 12
         }
-        decisive.sort_unstable();
-        decisive.dedup();
-        Ok(decisive)
+        Ok(Vec::from_iter(decisive))
     }
 
     /// Some of the literals that no schedule has together. `None` if one has all of them.
@@ -87,7 +77,7 @@ impl<'a> Cda<'a> {
             return Ok(None);
         };
         self.tester.cdcl.tally.conflicts += 1;
-        self.tester.shrink(&[], core, SHRINKING).map(Some)
+        self.tester.shrink(&[], core, self.context.tuning().core_shrinking).map(Some)
     }
 }
 
@@ -107,16 +97,15 @@ impl Search for Cda<'_> {
 
 /// A partial assignment in the queue of A*. Among equals, the longest comes first.
 struct Node<M> {
-    /// No completion of it has more.
+    /// An upper bound on the merit of every completion.
     merit: M,
     lits: Vec<Lit>,
 }
 
 impl<M: PartialOrd> Ord for Node<M> {
     fn cmp(&self, other: &Self) -> Ordering {
-        (&self.merit, self.lits.len())
-            .partial_cmp(&(&other.merit, other.lits.len()))
-            .unwrap_or(Ordering::Equal)
+        let by_merit = self.merit.partial_cmp(&other.merit).unwrap_or(Ordering::Equal);
+        by_merit.then(self.lits.len().cmp(&other.lits.len()))
     }
 }
 
@@ -134,12 +123,8 @@ impl<M: PartialOrd> PartialEq for Node<M> {
 
 impl<M: PartialOrd> Eq for Node<M> {}
 
-fn check_memory<M>(
-    queue: &BinaryHeap<Node<M>>,
-    depth: usize,
-    memory_bytes: usize,
-) -> Result<(), Halt> {
-    if queue.len() * (64 + 4 * depth) > 3 * memory_bytes { Err(Halt::MemoryLimit) } else { Ok(()) }
+fn check_memory(nodes: usize, depth: usize, memory_bytes: usize) -> Result<(), Halt> {
+    if nodes * (64 + 4 * depth) > 3 * memory_bytes { Err(Halt::MemoryLimit) } else { Ok(()) }
 }
 
 /// The outer OpSAT problem: the decisions that earn most and resolve every conflict.
@@ -168,7 +153,7 @@ impl<'a> RewardMax<'a> {
     /// A candidate stays in the queue until a conflict rules it out.
     fn next_best(&mut self) -> Result<Option<(Score, Vec<Lit>)>, Halt> {
         'queue: while let Some(mut node) = self.queue.pop() {
-            check_memory(&self.queue, node.lits.len(), self.memory_bytes)?;
+            check_memory(self.queue.len(), node.lits.len(), self.memory_bytes)?;
             self.proposer.cdcl.tally.nodes += 1;
             let mut is_consistent = self.proposer.propagate_root()?;
             for &lit in &node.lits {
@@ -183,16 +168,14 @@ impl<'a> RewardMax<'a> {
                 let Some(lit) = self.split_on_conflict()?.or_else(|| self.split_on_decision())
                 else {
                     let (model, trail) = (self.proposer.model, self.proposer.trail());
-                    let chosen = model.logic.values.iter().zip(model.plan.network.decisions());
-                    let chosen =
-                        chosen.flat_map(|(values, decision)| &values[..decision.values.len()]);
-                    let candidate =
-                        (node.merit, chosen.copied().filter(|&lit| trail.is_true(lit)).collect());
+                    let decisions = 0..model.plan.network.decision_count as u32;
+                    let options = decisions.flat_map(|at| model.options(at)).copied();
+                    let candidate = (node.merit, options.filter(|&it| trail.is_true(it)).collect());
                     self.queue.push(node);
                     return Ok(Some(candidate));
                 };
-                self.queue
-                    .push(Node { merit: node.merit, lits: [&node.lits[..], &[!lit]].concat() });
+                let lits = [&node.lits[..], &[!lit]].concat();
+                self.queue.push(Node { merit: node.merit, lits });
                 node.lits.push(lit);
                 is_consistent = self.proposer.cdcl.probe(lit)?;
             }
@@ -202,15 +185,12 @@ impl<'a> RewardMax<'a> {
 
     /// A literal that resolves a conflict which is still open.
     fn split_on_conflict(&mut self) -> Result<Option<Lit>, Halt> {
-        let state = &mut self.proposer.cdcl.state;
-        state.pace.spend(self.conflicts.len())?;
-        let is_unresolved =
-            |conflict: &&Vec<Lit>| !conflict.iter().any(|&lit| state.trail.is_false(lit));
-        let shortest =
-            self.conflicts.iter().filter(is_unresolved).min_by_key(|conflict| conflict.len());
-        Ok(shortest
-            .and_then(|conflict| conflict.iter().find(|&&lit| state.trail.is_open(lit)))
-            .map(|&lit| !lit))
+        self.proposer.spend(self.conflicts.len())?;
+        let trail = self.proposer.trail();
+        let unresolved =
+            self.conflicts.iter().filter(|it| !it.iter().any(|&lit| trail.is_false(lit)));
+        let shortest = unresolved.min_by_key(|conflict| conflict.len());
+        Ok(shortest.into_iter().flatten().find(|&&lit| trail.is_open(lit)).map(|&lit| !lit))
     }
 
     /// The richest open option of the first decision that needs one.
@@ -220,12 +200,9 @@ impl<'a> RewardMax<'a> {
             !model.logic.dormant[**at as usize] || trail.is_false(model.logic.idle(**at))
         };
         model.plan.decision_order.iter().filter(is_due).find_map(|&at| {
-            let options =
-                model.logic.values[at as usize].iter().zip(model.plan.network.choice(at).rewards());
-            options
-                .filter(|option| trail.is_open(*option.0))
-                .max_by(|a, b| a.1.total_cmp(b.1))
-                .map(|option| *option.0)
+            let options = model.options(at).iter().zip(model.plan.network.choice(at).rewards());
+            let open = options.filter(|(lit, _)| trail.is_open(**lit));
+            open.max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(lit, _)| *lit)
         })
     }
 }
@@ -239,10 +216,8 @@ struct RiskMin {
 
 impl RiskMin {
     fn new() -> Self {
-        Self {
-            queue: BinaryHeap::from([Node { merit: 0.0, lits: Vec::new() }]),
-            conflicts: Vec::new(),
-        }
+        let queue = BinaryHeap::from([Node { merit: 0.0, lits: Vec::new() }]);
+        Self { queue, conflicts: Vec::new() }
     }
 
     /// The hazards to drop, by the literals that would keep them. `None` once all sets left are
@@ -254,15 +229,13 @@ impl RiskMin {
         memory_bytes: usize,
     ) -> Result<Option<Vec<Lit>>, Halt> {
         while let Some(node) = self.queue.pop().filter(|node| -node.merit <= cap) {
-            check_memory(&self.queue, node.lits.len(), memory_bytes)?;
+            check_memory(self.queue.len(), node.lits.len(), memory_bytes)?;
             solver.cdcl.tally.nodes += 1;
-            solver.cdcl.state.pace.spend(self.conflicts.len() * (1 + node.lits.len()))?;
+            solver.spend(self.conflicts.len() * (1 + node.lits.len()))?;
             let dropped: Vec<Lit> =
                 node.lits.iter().filter(|lit| !lit.is_positive()).map(|&lit| !lit).collect();
-            let unresolved = self
-                .conflicts
-                .iter()
-                .filter(|conflict| !conflict.iter().any(|kept| dropped.contains(kept)));
+            let is_unresolved = |it: &&Vec<Lit>| !it.iter().any(|kept| dropped.contains(kept));
+            let unresolved = self.conflicts.iter().filter(is_unresolved);
             let open = |conflict: &Vec<Lit>| {
                 Vec::from_iter(conflict.iter().copied().filter(|kept| !node.lits.contains(kept)))
             };
@@ -274,10 +247,8 @@ impl RiskMin {
             for (at, &kept) in kernels.iter().enumerate() {
                 let merit = -cost(solver, dropped.iter().chain([&kept]))?;
                 if -merit <= cap {
-                    self.queue.push(Node {
-                        merit,
-                        lits: [&node.lits[..], &kernels[..at], &[!kept]].concat(),
-                    });
+                    let lits = [&node.lits[..], &kernels[..at], &[!kept]].concat();
+                    self.queue.push(Node { merit, lits });
                 }
             }
         }
@@ -288,8 +259,6 @@ impl RiskMin {
 /// Exact, where the paper's Algorithm 2 gives only a verdict.
 fn cost<'l>(solver: &mut Solver<'_>, dropped: impl Iterator<Item = &'l Lit>) -> Result<f64, Halt> {
     let model = solver.model;
-    let cubes = dropped
-        .filter_map(|kept| model.logic.hazard_of(*kept))
-        .map(|(_, at)| &model.budgets[0].hazards.cube(at)[..]);
-    Ok(solver.cdcl.theory.dominance.odds.any(&cubes.collect::<Vec<&[Atom]>>())?.cost())
+    let hazards = dropped.filter_map(|kept| model.logic.hazard_of(*kept)).map(|(_, at)| at);
+    model.budgets[0].cost(hazards, &mut solver.cdcl.theory.dominance.odds)
 }

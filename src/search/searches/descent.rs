@@ -1,17 +1,15 @@
-//! Depth-first search with learning over the whole plan, from the top reward down, in touch with
-//! the other searches of it. With a relaxation to guide it, it is branch and cut.
+//! Clause learning over the whole plan, from the top reward down. It trades clauses and policies
+//! with the other searches. With a relaxation to guide it, it is branch and cut.
 
 use std::sync::atomic::Ordering;
 
-use super::context::Search;
-use super::context::{Context, Scope};
+use super::context::{Context, Scope, Search};
 use super::relax::Relaxation;
 use crate::search::knowledge::Knowledge;
 use crate::search::score::{Score, score_of};
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::Goal;
 use crate::search::solver::{CdclT, Solver};
-use crate::search::tuning::{FIRST_REACH, MOST_SHARED_GLUE, REACH_GROWTH};
 use crate::stop::Halt;
 
 pub struct Descent<'a> {
@@ -26,19 +24,21 @@ pub struct Descent<'a> {
     /// hard, lowers the bound when it fails, and skips the mediocre policies.
     aspiration: Score,
     reach: f64,
-    stake: f64,
-    aims_to_the_end: bool,
-    /// The work by which its goal first took in policies that only tie with the best.
+    typical_reward: f64,
+    always_aspires: bool,
+    /// The work that it had done when its goal first included policies that only tie with the best.
     among_ties_since: Option<usize>,
     /// Falls with each step of a curve.
     cap: f64,
-    /// With a relaxation: the conflicts until the next restart, and between the two after that.
-    restart: (u64, u64),
+    /// With a relaxation: the conflicts until the next restart, and from that to the one after.
+    until_restart: u64,
+    restart_interval: u64,
 }
 
 impl<'a> Descent<'a> {
-    pub fn cdcl(context: Context<'a>, aims_to_the_end: bool) -> Result<Self, Halt> {
-        let (mut solver, stake) = (context.solver()?, context.model.objective.typical_reward());
+    pub fn cdcl(context: Context<'a>, always_aspires: bool) -> Result<Self, Halt> {
+        let mut solver = context.solver()?;
+        let typical_reward = context.model.objective.typical_reward();
         solver.adopt_activities(&context.knowledge().activities);
         Ok(Self {
             context,
@@ -48,12 +48,13 @@ impl<'a> Descent<'a> {
             next_row: 0,
             is_new: true,
             aspiration: Score::MAX,
-            reach: FIRST_REACH[0] * stake,
-            stake,
-            aims_to_the_end: aims_to_the_end || context.question.scope == Scope::Curve,
+            reach: context.tuning().first_reach * typical_reward,
+            typical_reward,
+            always_aspires: always_aspires || context.question.scope == Scope::Curve,
             among_ties_since: None,
             cap: context.question.cap,
-            restart: (0, context.tuning().first_restart),
+            until_restart: 0,
+            restart_interval: context.tuning().first_restart,
         })
     }
 
@@ -66,42 +67,39 @@ impl<'a> Descent<'a> {
 
     fn goal(&mut self, knowledge: &Knowledge) -> Option<Goal> {
         let (cap, question) = (self.context.cap_now(knowledge), self.context.question);
-        let (mut goal, ceiling) = (knowledge.goal_for_best(cap)?, knowledge.ceiling(question.cap));
+        let (tuning, grid) = (self.context.tuning(), self.context.model.objective.grid);
+        let (mut goal, bound) = (knowledge.goal_for_best(cap)?, knowledge.ceiling(question.cap));
         if std::mem::replace(&mut self.cap, cap) > cap {
-            self.reach = FIRST_REACH[1] * self.stake;
+            self.reach = tuning.curve_reach * self.typical_reward;
         }
         let best = knowledge.within(cap).last().map(|best| best.reward);
-        let has_begun = best.is_some() || cap < question.cap && self.reach < 4.0 * self.stake;
-        let has_bound = self.relaxation.as_ref().is_none_or(|own| own.first_bound().is_some());
-        let tuning = self.context.tuning();
-        // Without a relaxation, an aim that is dear to refute is better skipped for the proof itself.
-        let is_worth_it = self.aims_to_the_end || self.work() < 5 * tuning.aspire_after;
-        if is_worth_it
-            && has_begun
-            && has_bound
-            && ceiling < Score::MAX
-            && self.work() >= tuning.aspire_after
-        {
-            if self.aspiration >= ceiling {
-                self.aspiration = ceiling - score_of(self.reach.min(1e22)).max(1);
-                self.reach *= REACH_GROWTH;
+        let has_begun =
+            best.is_some() || cap < question.cap && self.reach < 4.0 * self.typical_reward;
+        let has_bound = self.relaxation.as_ref().is_none_or(|own| own.first_bound.is_some());
+        // Without a relaxation, a costly aspiration is better skipped in favour of the proof
+        // itself.
+        let is_worth_it = self.always_aspires || self.work() < 5 * tuning.aspire_after;
+        let is_due = has_begun && has_bound && self.work() >= tuning.aspire_after;
+        if is_worth_it && is_due && bound < Score::MAX {
+            if self.aspiration >= bound {
+                self.aspiration = bound - score_of(self.reach.min(1e22)).max(1);
+                self.reach *= tuning.reach_growth;
             }
             // On a curve the floor may lie under known policies: one proof then covers several steps.
-            let grid = self.context.model.objective.grid;
             if question.scope == Scope::Curve
                 || best.is_none_or(|best| self.aspiration > grid.richer(best))
             {
                 goal.region.floor = self.aspiration;
             }
         }
-        let richer = best.map(|best| self.context.model.objective.grid.richer(best));
-        if let Some(richer) =
-            richer.filter(|&richer| goal.region.floor < richer && richer < ceiling)
+        if let Some(richer) = best.map(|best| grid.richer(best))
+            && (goal.region.floor < richer && richer < bound)
             && self.relaxation.is_some()
             && question.scope == Scope::Best
         {
-            // One tree usually rules out both the richer and the safer. But the LP cannot tell ties
-            // apart, so where they are many, they wait until it can seek safety alone.
+            // One tree usually rules out both richer policies and safer ties. But the LP cannot
+            // tell ties apart, so if they take long, they are put off until it can minimise risk
+            // alone.
             let since = *self.among_ties_since.get_or_insert(self.solver.work());
             if self.work() - since >= tuning.among_ties.max(since / 2) {
                 goal.region.floor = richer;
@@ -112,10 +110,10 @@ impl<'a> Descent<'a> {
 
     /// The clauses of a relaxation are long, and of little use without it.
     fn most_shared_glue(&self) -> u32 {
-        if self.relaxation.is_some() { 2 } else { MOST_SHARED_GLUE }
+        if self.relaxation.is_some() { 2 } else { self.context.tuning().most_shared_glue }
     }
 
-    /// A tree of branch and cut is too dear to give up for each new policy.
+    /// Branch and cut keeps its tree where it can, since a new one for each policy costs too much.
     fn adopt(&mut self, goal: &Goal) {
         if self.relaxation.is_some() && self.solver.is_tightened_by(goal) {
             self.solver.tighten(goal);
@@ -124,11 +122,11 @@ impl<'a> Descent<'a> {
         }
     }
 
-    /// Trades clauses and policies with the other searches. False if they have settled the query.
+    /// Trades clauses and policies with the other searches. False if they have answered the query.
     fn catch_up(&mut self) -> Result<bool, Halt> {
         let (own, context) = (self.solver.export(self.most_shared_glue()), self.context);
         let is_first_turn = std::mem::replace(&mut self.is_new, false);
-        let restarts = self.relaxation.is_none() || self.restart.0 == 0;
+        let restarts = self.relaxation.is_none() || self.until_restart == 0;
         // Under one lock, so that the goal has every policy that the clauses rest on.
         let mut knowledge = context.knowledge();
         let theirs = if restarts { knowledge.clauses_from(self.next_clause) } else { Vec::new() };
@@ -150,7 +148,8 @@ impl<'a> Descent<'a> {
             self.next_clause = next_clause;
             let reused = self.solver.import(theirs.iter().map(|clause| &**clause));
             if self.relaxation.is_some() {
-                self.restart = (self.restart.1, self.restart.1 + self.restart.1.div_ceil(4));
+                self.until_restart = self.restart_interval;
+                self.restart_interval += self.restart_interval.div_ceil(4);
                 self.solver.propagate_root()?;
             } else if is_first_turn {
                 context.counts.conflicts_reused.fetch_add(reused, Ordering::Relaxed);
@@ -190,7 +189,7 @@ impl<'a> Search for Descent<'a> {
             self.adopt(&goal);
             goes_on = self.work() < limit;
         }
-        self.restart.0 = self.restart.0.saturating_sub(self.solver.cdcl.tally.conflicts);
+        self.until_restart = self.until_restart.saturating_sub(self.solver.cdcl.tally.conflicts);
         context.counts.collect(&mut self.solver);
         Ok(true)
     }

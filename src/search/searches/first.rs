@@ -1,15 +1,14 @@
 //! First policies: one that mends a hint, and cautious ones for where a greedy dive is too slow.
 
-use super::context::Search;
-use super::context::{Context, Hint, Scope};
-use crate::plan::{IDLE, Ticks, satisfied};
+use super::context::{Context, Hint, Scope, Search};
+use crate::plan::{IDLE, ORIGIN, Ticks, satisfied};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::solver::Solver;
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::Goal;
-use crate::search::tuning::CURVE_WALKS;
 use crate::stop::Halt;
+use crate::temporal::Edge;
 
 pub struct First<'a> {
     context: Context<'a>,
@@ -26,28 +25,23 @@ impl<'a> First<'a> {
     fn mend(&mut self, hint: &Hint, effort: usize) -> Result<Verdict, Halt> {
         let model = self.context.model;
         let is_missed = |&edge: &u32| {
-            let (bounds, time) =
-                (model.edges[edge as usize], |event: u32| hint.times[event as usize]);
-            let is_late = time(bounds.to)
-                .zip(time(bounds.from))
-                .is_some_and(|(to, from)| to - from > bounds.limit);
+            let Edge { from, to, limit } = model.edges[edge as usize];
+            let times = hint.times[from as usize].zip(hint.times[to as usize]);
+            let is_late = times.is_some_and(|(from, to)| to - from > limit);
             is_late && satisfied(model.decided(edge), &hint.decisions)
         };
         let hazards =
             model.budgets.iter().flat_map(|budget| budget.kept.iter().zip(budget.edges.iter()));
         let kept = hazards.filter(|(_, edges)| !edges.iter().any(is_missed)).map(|(&kept, _)| kept);
-        let chosen =
-            model.plan.decision_order.iter().filter(|&&at| hint.decisions[at as usize] != IDLE);
-        let chosen =
-            chosen.map(|&at| model.logic.values[at as usize][hint.decisions[at as usize] as usize]);
-        let preferred: Vec<Lit> = chosen.chain(kept).collect();
+        let preferred: Vec<Lit> = chosen_options(model, &hint.decisions).chain(kept).collect();
         self.solver.cdcl.theory.collisions.hint.clone_from(&hint.times);
         let verdict = self.solver.solve(&[], &preferred, effort);
         self.solver.cdcl.theory.collisions.hint.clear();
         verdict
     }
 
-    /// Pins first, since deciding them one by one is quadratic on a long chain.
+    /// Tries the options that ask for least time. It pins them first, since deciding them one by
+    /// one is quadratic on a long chain.
     fn do_least(&mut self, effort: usize) -> Result<Verdict, Halt> {
         let (model, goal) = (self.context.model, self.solver.goal().clone());
         let modest = modest_options(model);
@@ -68,15 +62,14 @@ impl<'a> First<'a> {
 
 impl Search for First<'_> {
     fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
-        let (question, size) = (
-            self.context.question,
-            self.context.model.variables() + self.context.model.edges.len(),
-        );
+        let Context { model, question, .. } = self.context;
+        let (size, walks) =
+            (model.variables() + model.edges.len(), model.engine.tuning.curve_walks);
         let effort = (effort + 200 * size) << (self.attempts / 2).min(6);
         // A curve needs a start at its safe end too.
         let safest =
             self.context.knowledge().within(question.cap).first().map(|policy| policy.cost);
-        let lowest = question.cap.min(10.0) / f64::from(CURVE_WALKS);
+        let lowest = question.cap.min(10.0) / f64::from(walks);
         let cap = match safest.filter(|_| question.scope == Scope::Curve) {
             None => question.cap,
             Some(0.0) => return Ok(false),
@@ -94,7 +87,7 @@ impl Search for First<'_> {
         self.context.counts.collect(&mut self.solver);
         self.attempts += 1;
         Ok(!matches!(verdict, Verdict::Refuted(_))
-            && (safest.is_none() || self.attempts < 2 * CURVE_WALKS))
+            && (safest.is_none() || self.attempts < 2 * walks))
     }
 
     fn work(&self) -> usize {
@@ -102,14 +95,12 @@ impl Search for First<'_> {
     }
 }
 
-/// For each decision that they reach, outermost first: the option that asks for the least time,
-/// with all that it wakes, and of those the poorest.
+/// For each decision that is reached, outermost first: the option that asks for the least time,
+/// counting the decisions that it activates. Among equals it takes the one that earns least.
 fn modest_options(model: &Model) -> Vec<Lit> {
     let (logic, order) = (&model.logic, &model.plan.decision_order);
     let mut demands: Vec<Ticks> = vec![0; 2 * model.variables()];
-    for (edge, switch) in
-        model.edges.iter().zip(&model.switches).filter(|(edge, _)| edge.to != crate::plan::ORIGIN)
-    {
+    for (edge, switch) in model.edges.iter().zip(&model.switches).filter(|(e, _)| e.to != ORIGIN) {
         demands[switch.decided.index()] += (-edge.limit).max(0);
     }
     let mut chosen = vec![IDLE; order.len()];
@@ -135,6 +126,12 @@ fn modest_options(model: &Model) -> Vec<Lit> {
             chosen[at as usize] = IDLE;
         }
     }
-    let reached = order.iter().filter(|&&at| chosen[at as usize] != IDLE);
-    reached.map(|&at| logic.values[at as usize][chosen[at as usize] as usize]).collect()
+    chosen_options(model, &chosen).collect()
+}
+
+/// The literal of each active decision's value, outermost first.
+fn chosen_options(model: &Model, decisions: &[u32]) -> impl Iterator<Item = Lit> {
+    let order = model.plan.decision_order.iter().map(|&at| at as usize);
+    let active = order.filter(|&at| decisions[at] != IDLE);
+    active.map(|at| model.logic.values[at][decisions[at] as usize])
 }

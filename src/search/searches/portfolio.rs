@@ -9,7 +9,7 @@ use super::first::First;
 use super::lagrangian::Lagrangian;
 use super::lns::Lns;
 use crate::search::score::Score;
-use crate::search::tuning::{Kind, RELAXATION_PACE};
+use crate::search::tuning::{Kind, Tuning};
 use crate::stop::Halt;
 
 impl Kind {
@@ -132,7 +132,8 @@ impl<'a> Portfolio<'a> {
         let has_dived = best.is_some() || !is_diving(tuning.alone + tuning.first_dive * size);
         let proving = self.relaxation_share(board);
         // A query that starts from a policy is a re-plan, and is given little time.
-        let patience = tuning.patience[usize::from(self.context.question.hint.is_some())];
+        let patience =
+            self.context.question.hint.map_or(tuning.patience, |_| tuning.hinted_patience);
         let urge = (work as f64 / patience as f64).min(10.0);
         let is_gaining = work < 2 * gained_at;
         let improving = match is_gaining {
@@ -187,7 +188,8 @@ impl<'a> Portfolio<'a> {
         else {
             return Ok(false);
         };
-        let [least, most] = self.context.tuning().turn;
+        let &Tuning { shortest_turn: least, longest_turn: most, relaxation_pace, .. } =
+            self.context.tuning();
         let (kind, now, effort) = (member.kind, member.clock, (board.work / 64).clamp(least, most));
         // One that has sat idle has no claim on the time that has passed.
         board
@@ -225,7 +227,7 @@ impl<'a> Portfolio<'a> {
         board.members.retain(|member| member.kind != kind || goes_on == Ok(true));
         match board.members.iter_mut().find(|member| member.kind == kind) {
             Some(member) => {
-                let pace = if kind == Kind::BranchAndCut { RELAXATION_PACE } else { 1.0 };
+                let pace = if kind == Kind::BranchAndCut { relaxation_pace } else { 1.0 };
                 let clock = now + pace * done as f64 / share;
                 *member = Member { kind, search, is_busy: false, clock }
             }

@@ -258,7 +258,8 @@ fn hard_scenarios_get_the_same_rewards_as_easy_ones() {
     for message in plans(6) {
         let plan = Arc::new(admit(&message, &Default::default(), stop).unwrap());
         let [easy, hard] = [usize::MAX / 2, 0].map(|patience| {
-            let tuning = Tuning { scenario_patience: [patience, 0], ..Tuning::EAGER };
+            let tuning =
+                Tuning { scenario_effort: patience, scenario_effort_per_edge: 0, ..Tuning::EAGER };
             let engine = Engine { tuning, ..Engine::default() };
             let model = Model::new(&plan, Mode::Weak, &engine, stop, 1 << 28).unwrap();
             let (mut solver, mut partition) =

@@ -12,7 +12,6 @@ use super::spawn::spawn_helper;
 use crate::search::knowledge::Knowledge;
 use crate::search::model::Model;
 use crate::search::solver::goal::Region;
-use crate::search::tuning::MOST_THREADS;
 use crate::stop::{Halt, Stop};
 
 /// Returns once `knowledge` answers the question. Calls `progress` whenever it may have grown.
@@ -26,7 +25,8 @@ pub fn search(
         knowledge.lock().prove(Region::ALL);
         return Ok(());
     };
-    let threads = if question.cda_only { 1 } else { allowance.threads.clamp(1, MOST_THREADS) };
+    let most_threads = if question.cda_only { 1 } else { model.engine.tuning.most_threads };
+    let threads = allowance.threads.clamp(1, most_threads);
     // There are three solvers and an LP besides one for each thread, and each may overrun its share.
     let (stop, memory_bytes) =
         (&allowance.stop.child(), allowance.memory_bytes / (4 + 2 * threads));

@@ -29,7 +29,8 @@ impl Region {
     }
 }
 
-/// A known point of the Pareto front, as what it takes not to be dominated by it: either of these.
+/// A known point of the Pareto front. To escape being dominated by it, a policy must earn at least
+/// `richer` or cost at most `safer`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ParetoPoint {
     pub richer: Score,
@@ -38,7 +39,7 @@ pub struct ParetoPoint {
 
 impl ParetoPoint {
     pub fn past(reward: Score, cost: f64, grid: Grid) -> Self {
-        // Far above the noise of a sum, and far below the tolerance.
+        // The margin is far above the rounding error of a sum, and far below the tolerance on risk.
         let safer = cost * (1.0 - grid.risk_tolerance.max(1e-11));
         let safer = if cost > 0.0 { safer.min(cost.next_down()) } else { -1.0 };
         Self { richer: grid.richer(reward), safer }
@@ -61,7 +62,7 @@ impl Slope {
         score_of((self.least + self.price * cost.min(1e3)).min(1e22))
     }
 
-    /// A hair over the true figure, so that whatever is over it fails `least_reward` too.
+    /// Slightly over the true figure, so that any higher cost fails `least_reward` too.
     pub fn most_cost(&self, reward: Score) -> f64 {
         let reward = reward_of(reward);
         let margin = 1e-9 * (1.0 + reward.abs() + self.least.abs());
@@ -129,12 +130,12 @@ impl Goal {
         by_point.min(self.region.cap).min(self.slope.map_or(f64::MAX, |s| s.most_cost(reward)))
     }
 
-    /// The lowest point that this reward does not clear.
+    /// The poorest known point whose `richer` this reward falls short of.
     pub fn next_point(&self, reward: Score) -> Option<&ParetoPoint> {
         self.front.get(self.front.partition_point(|point| point.richer <= reward))
     }
 
-    /// Whether a fact that rests on these parts of the goal speaks of a policy with these figures.
+    /// Whether a fact that rests on these parts of the goal applies to a policy with these figures.
     pub fn grants(&self, premise: Premise, reward: Score, cost: f64) -> bool {
         let is_dominated = || self.next_point(reward).is_some_and(|it| it.excludes(reward, cost));
         !(premise.has(Premise::PINS)

@@ -1,5 +1,6 @@
-//! The core and the theories together: finds the policies that a goal wants, or refutes it.
+//! Clause learning and the theories together: finds the policies that a goal wants, or refutes it.
 
+mod backoff;
 pub mod cdcl;
 mod extract;
 pub mod goal;
@@ -7,6 +8,7 @@ mod share;
 mod shrink;
 pub mod theories;
 
+pub use backoff::Backoff;
 pub use share::SharedClause;
 
 use self::cdcl::{Cdcl, Clauses, Guide, Order, Premise, Theory, Verdict};
@@ -18,8 +20,9 @@ use super::model::{Model, Role};
 use super::score::Score;
 use crate::risk::Odds;
 use crate::stop::{Halt, Pace, Stop};
-use crate::temporal::{Edge, Layout};
+use crate::temporal::{Edge, Graph, Layout};
 
+/// CDCL(T): clause learning modulo the plan's theories.
 pub type CdclT<'a> = Cdcl<'a, Theories<'a>>;
 
 pub struct Solver<'a> {
@@ -42,12 +45,7 @@ impl<'a> Solver<'a> {
         memory_bytes: usize,
     ) -> Result<Self, Halt> {
         let (mut pace, tuning) = (Pace::new(stop), &model.engine.tuning);
-        let clauses = Clauses::new(
-            model.variables(),
-            &model.logic.clauses,
-            tuning.first_clause_room,
-            &mut pace,
-        )?;
+        let clauses = Clauses::new(model.variables(), &model.logic.clauses, tuning, &mut pace)?;
         let theories = Theories::new(model, layout, Odds::new(&model.plan, stop, memory_bytes));
         let unpinned_goal = theories.dominance.goal().clone();
         let mut cdcl =
@@ -60,6 +58,15 @@ impl<'a> Solver<'a> {
 
     pub fn work(&self) -> usize {
         self.cdcl.work()
+    }
+
+    /// Counts work that its user has done, and fails if the search must stop.
+    pub fn spend(&mut self, work: usize) -> Result<(), Halt> {
+        self.cdcl.state.pace.spend(work)
+    }
+
+    pub fn graph(&self) -> &Graph<'a> {
+        &self.cdcl.theory.time.graph
     }
 
     pub fn trail(&self) -> &Trail {
@@ -75,7 +82,7 @@ impl<'a> Solver<'a> {
         self.cdcl.theory.dominance.outlook()
     }
 
-    /// Whether the goal wants nothing that the current one does not.
+    /// Whether `goal` is at least as strict as the current one.
     pub fn is_tightened_by(&self, goal: &Goal) -> bool {
         self.goal().region.contains(&goal.region) && goal.keeps_front_of(self.goal())
     }
@@ -95,8 +102,7 @@ impl<'a> Solver<'a> {
         self.tighten(goal);
     }
 
-    /// Takes a goal that wants nothing which the current one does not, without backtracking. Under
-    /// pins, it lasts only as long as they do.
+    /// Moves to a stricter goal without backtracking. Under pins, it lasts only as long as they do.
     pub fn tighten(&mut self, goal: &Goal) {
         self.cdcl.theory.dominance.set_goal(goal);
         if self.trail().root == 0 {
@@ -182,15 +188,16 @@ impl<'a> Solver<'a> {
     }
 }
 
-/// Until there are conflicts to go by: the options with most at stake, each at its best.
-fn richest_first(model: &Model) -> Order {
+/// The order of decisions before any conflict: the choices with most to lose, at their best
+/// options.
+fn richest_first(model: &Model) -> Order<'_> {
     let logic = &model.logic;
     let condition = |role: &Role| match *role {
         Role::True | Role::Gate(_) => Lit::FALSE,
         Role::Value { choice } if logic.dormant[choice as usize] => !logic.idle(choice),
         Role::Value { .. } | Role::Hazard { .. } => Lit::TRUE,
     };
-    let mut order = Order::new(logic.roles.iter().map(condition).collect());
+    let mut order = Order::new(logic.roles.iter().map(condition).collect(), &model.engine.tuning);
     let terms = model.objective.terms.len() as f64;
     for (rank, payoffs) in model.objective.terms.iter().enumerate() {
         for payoff in payoffs.iter().rev() {

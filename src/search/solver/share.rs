@@ -23,7 +23,7 @@ pub struct Validity {
 impl Validity {
     const ALWAYS: Self = Self { premise: Premise::NONE, region: Region::ALL };
 
-    /// Equal for those that mean the same.
+    /// A key that ignores the parts of the region that the premise does not name.
     pub fn key(&self) -> impl std::hash::Hash {
         let floor = self.premise.has(Premise::FLOOR).then_some(self.region.floor);
         (self.premise, floor, self.premise.has(Premise::CAP).then_some(self.region.cap.to_bits()))
@@ -37,7 +37,7 @@ impl Validity {
     }
 }
 
-/// The regions that clauses were learned under, numbered for the core.
+/// The regions that clauses were learned under. A clause's `epoch` is the number of its region.
 #[derive(Default)]
 pub struct Regions {
     all: Vec<Region>,
@@ -77,7 +77,7 @@ impl SharedClause {
         self.lits.iter().any(|&lit| policy.holds(lit))
     }
 
-    /// Low for those most worth keeping.
+    /// The clauses that are most worth keeping have the lowest rank.
     pub fn rank(&self) -> u32 {
         self.glue * if self.validity.premise == Premise::NONE { 1 } else { 2 }
     }
@@ -133,7 +133,7 @@ impl Solver<'_> {
         clauses.len() as u64
     }
 
-    /// Takes in what presolve has found, once it has run. Goes back to level 0 if that is news.
+    /// Takes in what presolve has found, once it has run. Goes back to level 0 when it does so.
     pub fn adopt_presolve(&mut self) {
         let Some(presolve) = self.model.presolve.get().filter(|_| !self.has_presolve) else {
             return;
@@ -155,7 +155,7 @@ impl Solver<'_> {
         self.cdcl.state.order.activities().take(self.model.variables()).collect()
     }
 
-    /// Starts with the variables that troubled another search.
+    /// Starts with the variables that took part in another search's conflicts.
     pub fn adopt_activities(&mut self, activities: &[f32]) {
         let state = &mut self.cdcl.state;
         for (own, other) in state.order.activity.iter_mut().zip(activities) {

@@ -8,8 +8,8 @@ use crate::search::literal::Lit;
 use crate::stop::Halt;
 
 impl Solver<'_> {
-    /// Leaves out of a refuted set of assumptions all that it can within `effort`. `given` ones are
-    /// assumed throughout, and are not in the result.
+    /// Removes from an unsatisfiable core all the literals that it can within `effort`. `given`
+    /// ones are assumed throughout, and are not in the result.
     pub fn shrink(
         &mut self,
         given: &[Lit],

@@ -169,7 +169,7 @@ fn weakly(trial: &mut Trial) {
     let query = Query::Weak { risk_bound: trial.rng.choice([0.02, 0.1, 0.3]).unwrap() };
     trial.ask_cold(Tuning::SHIPPED, &query, 1);
     for (tuning, rewrites) in [(PARTS_FIRST, 0), (led_by(Kind::BranchAndCut), 1)] {
-        let tuning = Tuning { scenario_patience: [0, 0], ..tuning };
+        let tuning = Tuning { scenario_effort: 0, scenario_effort_per_edge: 0, ..tuning };
         let rewrites = trial.rng.choose_multiple(Rewrite::ALL, rewrites);
         let other = trial.rewritten(&rewrites, tuning);
         trial.ask(&other, &query, 1);

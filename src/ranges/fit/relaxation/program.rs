@@ -25,7 +25,7 @@ pub struct Program<Source> {
 
 impl<Source> Program<Source> {
     pub fn new(counts: Vec<bool>, tuning: &Tuning) -> Self {
-        let mut simplex = Simplex::new(counts.len(), tuning.pivots);
+        let mut simplex = Simplex::new(counts.len(), tuning);
         simplex.set_gains(&Vec::from_iter(counts.iter().map(|&counts| -f64::from(counts))));
         // That also keeps at 0 whatever does not matter.
         simplex.perturb(1e-6 / counts.len().max(1) as f64);

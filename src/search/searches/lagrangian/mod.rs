@@ -1,21 +1,19 @@
-//! A bound from the hours that bookings compete for, on plans too large for the LP to come to rest.
+//! A Lagrangian bound from the time that tasks compete for, on plans too large for the LP.
 //!
 //! Time on each resource is cut into periods, each period and hazard gets a dual value, and the dual
 //! values are moved toward the lowest bound.
 
-mod subproblem;
+mod pricing;
 
-use self::subproblem::Subproblem;
-use super::context::Context;
-use super::context::Search;
+use self::pricing::Pricing;
+use super::context::{Context, Search};
 use crate::search::score::score_of;
 use crate::search::solver::goal::Region;
-use crate::search::tuning::FIRST_STRIDE;
 use crate::stop::{Halt, Pace};
 
 pub struct Lagrangian<'a> {
     context: Context<'a>,
-    subproblem: Subproblem,
+    pricing: Pricing,
     /// By row.
     duals: Vec<f64>,
     /// By row: running means of its excess, and of the square of that.
@@ -28,23 +26,17 @@ pub struct Lagrangian<'a> {
 impl<'a> Lagrangian<'a> {
     pub fn new(context: Context<'a>) -> Result<Self, Halt> {
         let mut pace = Pace::new(context.stop);
-        let subproblem = Subproblem::new(context, &mut pace)?;
-        let (rows, first_stride) =
-            (subproblem.excess.len(), FIRST_STRIDE * context.model.objective.typical_reward());
-        Ok(Self {
-            context,
-            subproblem,
-            duals: vec![0.0; rows],
-            moments: vec![(0.0, 0.0); rows],
-            first_stride,
-            rounds: 0,
-            pace,
-        })
+        let pricing = Pricing::new(context, &mut pace)?;
+        let (rows, typical_reward) =
+            (pricing.excess.len(), context.model.objective.typical_reward());
+        let (duals, moments) = (vec![0.0; rows], vec![(0.0, 0.0); rows]);
+        let first_stride = context.tuning().first_stride * typical_reward;
+        Ok(Self { context, pricing, duals, moments, first_stride, rounds: 0, pace })
     }
 
     /// One step of Adam (Kingma and Ba): rows differ too much in scale for one length of step.
     fn step(&mut self) -> Result<(), Halt> {
-        let loss = self.subproblem.least_loss(&self.duals, &mut self.pace)?;
+        let loss = self.pricing.least_loss(&self.duals, &mut self.pace)?;
         let floor = self.context.model.objective.best - score_of(loss.clamp(0.0, 1e22)) + 2;
         let region = Region { floor, cap: self.context.question.cap };
         self.context.knowledge().audit_bound(region);
@@ -53,12 +45,12 @@ impl<'a> Lagrangian<'a> {
         let done = f64::from(self.rounds) / f64::from(self.context.tuning().lagrangian_rounds);
         let stride = self.first_stride * 0.01f64.powf(done);
         let recency = (1.0 / f64::from(self.rounds)).max(0.02);
-        let rows = self.duals.iter_mut().zip(&mut self.moments).zip(&self.subproblem.excess);
+        let rows = self.duals.iter_mut().zip(&mut self.moments).zip(&self.pricing.excess);
         for (row, ((dual, (mean, square)), excess)) in rows.enumerate() {
             *mean += 0.1 * (excess - *mean);
             *square += recency * (excess * excess - *square);
-            // A booking pays for many periods, and for few hazards.
-            let scale = if row < self.subproblem.period_rows { 1.0 } else { 2.0 };
+            // A task pays for many periods but for few hazards, so hazards take longer steps.
+            let scale = if row < self.pricing.period_rows { 1.0 } else { 2.0 };
             *dual = (*dual + scale * stride * *mean / (square.sqrt() + 0.1)).max(0.0);
         }
         self.pace.spend(self.duals.len())
@@ -68,7 +60,7 @@ impl<'a> Lagrangian<'a> {
 impl Search for Lagrangian<'_> {
     fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
         let (limit, rounds) = (self.work() + effort, self.context.tuning().lagrangian_rounds);
-        while self.subproblem.period_rows > 0 && self.rounds < rounds {
+        while self.pricing.period_rows > 0 && self.rounds < rounds {
             if self.work() > limit {
                 return Ok(true);
             }

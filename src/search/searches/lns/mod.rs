@@ -10,21 +10,19 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use self::neighbours::Neighbours;
-use super::context::Search;
-use super::context::{Context, Scope};
+use super::context::{Context, Scope, Search};
 use crate::search::literal::Lit;
 use crate::search::policy::Policy;
 use crate::search::score::{reward_of, tie};
 use crate::search::solver::Solver;
 use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::{Goal, ParetoPoint, Region, Slope};
-use crate::search::tuning::{CURVE_WALKS, NEIGHBOURHOOD, POLISHING, TEMPERATURE};
 use crate::stop::Halt;
 
 #[derive(Clone)]
 struct Walk {
     cap: f64,
-    /// Where it is, which may be over the cap.
+    /// The policy that the walk is at, which may be over the cap.
     current: Option<Arc<Policy>>,
     /// Reward per unit of cost. 0 where there is no risk to trade.
     price: f64,
@@ -40,16 +38,16 @@ pub struct Lns<'a> {
     walks: Vec<Walk>,
     /// How many decisions a step frees. It grows for as long as steps can be finished.
     size: f64,
-    stake: f64,
+    typical_reward: f64,
 }
 
 impl<'a> Lns<'a> {
     pub fn new(context: Context<'a>, seed: u64) -> Result<Self, Halt> {
         let (model, cap) = (context.model, context.question.cap);
         let presolve = model.presolved(context.layout, context.stop, context.memory_bytes)?;
-        let lower = (0..CURVE_WALKS).filter(|_| context.question.scope == Scope::Curve);
-        let caps =
-            lower.map(|at| cap.min(3.0) * f64::from(at) / f64::from(CURVE_WALKS)).chain([cap]);
+        let walks = context.tuning().curve_walks;
+        let lower = (0..walks).filter(|_| context.question.scope == Scope::Curve);
+        let caps = lower.map(|at| cap.min(3.0) * f64::from(at) / f64::from(walks)).chain([cap]);
         Ok(Self {
             context,
             solver: context.solver()?,
@@ -57,42 +55,38 @@ impl<'a> Lns<'a> {
             rng: Rng::with_seed(seed),
             walks: caps.map(|cap| Walk { cap, current: None, price: 0.0, steps: 0 }).collect(),
             size: 6.0,
-            stake: model.objective.typical_reward(),
+            typical_reward: model.objective.typical_reward(),
         })
     }
 
     /// One neighbourhood, if there is a policy to start from.
     fn step(&mut self, walk: &mut Walk) -> Result<(), Halt> {
-        let (cap, objective) = (walk.cap, &self.context.model.objective);
+        let (model, tuning) = (self.context.model, self.context.tuning());
+        let (cap, objective, unit) = (walk.cap, &model.objective, self.typical_reward);
         let Some(best) = self.context.knowledge().within(cap).last().cloned() else {
             return Ok(());
         };
-        if walk.steps == 0
-            && cap > 1e-100
-            && cap < 10.0
-            && !self.context.model.budgets[0].kept.is_empty()
-        {
-            walk.price = 0.2 * reward_of(objective.best - best.reward).max(self.stake) / cap;
+        if walk.steps == 0 && cap > 1e-100 && cap < 10.0 && !model.budgets[0].kept.is_empty() {
+            walk.price = 0.2 * reward_of(objective.best - best.reward).max(unit) / cap;
         }
         walk.steps = walk.steps.saturating_add(1);
         let worth = |policy: &Policy| reward_of(policy.reward) - walk.price * policy.cost;
-        let keeps_up = |current: &Arc<Policy>| worth(current) > worth(&best) - self.stake;
+        let keeps_up = |current: &Arc<Policy>| worth(current) > worth(&best) - unit;
         let mut current = walk.current.take().filter(keeps_up).unwrap_or_else(|| Arc::clone(&best));
-        if self.rng.f64() < POLISHING {
+        if self.rng.f64() < tuning.polishing {
             let mut goal = Goal::new(Region { floor: tie(best.reward), cap });
             goal.add(ParetoPoint::past(best.reward, best.cost, objective.grid));
             let start = if self.rng.bool() { &best } else { &current };
             self.search(start, goal, 3, false)?;
         } else {
             let mut goal = Goal::capped(if walk.price > 0.0 { 1.5 * cap } else { cap });
-            let slack = -TEMPERATURE * self.stake * (1.0 - self.rng.f64()).ln();
+            let slack = -tuning.temperature * unit * (1.0 - self.rng.f64()).ln();
             goal.slope = Some(Slope { price: walk.price, least: worth(&current) - slack });
             let (clusters, kick) = (if self.rng.f64() < 0.2 { 2 } else { 1 }, self.rng.f64() < 0.3);
             current = self.search(&current, goal, clusters, kick)?.unwrap_or(current);
         }
         if walk.price > 0.0 {
-            let (rate, nominal) =
-                ((1.0 / (10.0 + f64::from(walk.steps))).max(0.006), self.stake / cap);
+            let (rate, nominal) = ((1.0 / (10.0 + f64::from(walk.steps))).max(0.006), unit / cap);
             walk.price *= if current.cost > cap { 1.0 + rate } else { 1.0 - rate };
             walk.price = walk.price.clamp(1e-4 * nominal, 1e4 * nominal);
         }
@@ -111,14 +105,14 @@ impl<'a> Lns<'a> {
         let (grid, before, mut best) =
             (self.context.model.objective.grid, self.solver.work(), None);
         let disturbed = self.disturbed(start);
-        self.neighbours.choose((clusters, disturbed), self.size, start, &mut self.rng);
+        self.neighbours.choose(clusters, disturbed, self.size, start, &mut self.rng);
         let (pins, phases) = self.pins_and_phases(start, kick);
         let order = self.neighbours.held_order(start, &mut self.solver.cdcl.state.pace)?;
         let mut finished = !self.solver.pin(pins, &order)?;
-        // Where pinning is dear, a step must do more to be worth it.
-        let limit = self.solver.work()
-            + NEIGHBOURHOOD[0]
-            + NEIGHBOURHOOD[1] * (self.solver.work() - before);
+        // The more the pinning has cost, the longer a step must search to be worth it.
+        let (tuning, pinning) = (self.context.tuning(), self.solver.work() - before);
+        let effort = tuning.neighbourhood_effort + tuning.neighbourhood_effort_per_pin * pinning;
+        let limit = self.solver.work() + effort;
         self.solver.hint_phases(phases);
         while !finished && let Some(effort) = limit.checked_sub(self.solver.work()) {
             self.solver.tighten(&goal);
@@ -129,7 +123,7 @@ impl<'a> Lns<'a> {
                     let policy = Arc::new(self.solver.policy()?);
                     if let Some(slope) = &mut goal.slope {
                         slope.least = reward_of(policy.reward) - slope.price * policy.cost
-                            + 1e-4 * self.stake;
+                            + 1e-4 * self.typical_reward;
                     } else {
                         goal.region.floor = tie(policy.reward).max(goal.region.floor);
                         goal.add(ParetoPoint::past(policy.reward, policy.cost, grid));
@@ -151,7 +145,7 @@ impl<'a> Lns<'a> {
         self.rng.choice(Vec::from_iter(self.neighbours.movable.iter().filter(differs).copied()))
     }
 
-    /// What stays as it is in `start`, and what to try first for the rest.
+    /// The literals of `start` that are pinned, and the literals to try first for the rest.
     fn pins_and_phases(&mut self, start: &Policy, kick: bool) -> (Vec<Lit>, Vec<Lit>) {
         let (model, rng) = (self.context.model, &mut self.rng);
         let (mut hazards, mut phases) = (model.hazard_literals(&start.dropped), Vec::new());
@@ -185,7 +179,7 @@ impl Search for Lns<'_> {
             let mut walk = self.walks[at].clone();
             self.step(&mut walk)?;
             self.walks[at] = walk;
-            self.solver.cdcl.state.pace.spend(1000)?;
+            self.solver.spend(1000)?;
         }
         self.context.counts.collect(&mut self.solver);
         Ok(true)

@@ -5,8 +5,7 @@ use fastrand::Rng;
 use crate::lists::Lists;
 use crate::plan::{Atom, Hold, IDLE, ORIGIN, Ticks, guard_holds, satisfied};
 use crate::search::literal::Lit;
-use crate::search::model::Model;
-use crate::search::model::{Placement, Presolve};
+use crate::search::model::{Model, Placement, Presolve, PseudoBooleans};
 use crate::search::policy::Policy;
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{Edge, precedences};
@@ -23,9 +22,12 @@ pub struct Neighbours<'a> {
     /// For each decision, the edges whose labels read it.
     edges: Lists<u32>,
     edges_at: Lists<u32>,
-    /// By resource, in order of opening, with the widest of their windows.
-    placements: Vec<(Vec<Placement>, Ticks)>,
-    /// For each decision: its placements and those of the decisions that it wakes.
+    /// By resource, in order of opening.
+    placements: Vec<Vec<Placement>>,
+    /// By resource: the widest window of a placement.
+    widest: Vec<Ticks>,
+    /// For each decision: its placements and those of the decisions that it wakes, as a resource
+    /// and an index.
     placements_of: Lists<(u32, u32)>,
     /// By event: whether its bookings may change places in this step, though they stay booked.
     is_loose: Vec<bool>,
@@ -39,21 +41,15 @@ impl<'a> Neighbours<'a> {
         let count = network.decision_count;
         let terms = plan.reached.iter().zip(0u32..).flat_map(|(label, decision)| {
             label.iter().zip(0u32..).flat_map(move |(cube, index)| {
-                network
-                    .split(cube)
-                    .0
-                    .iter()
-                    .map(move |atom| (atom.choice as usize, (decision, index)))
+                let (decided, _) = network.split(cube);
+                decided.iter().map(move |atom| (atom.choice as usize, (decision, index)))
             })
         });
         let all_edges = 0..model.edges.len() as u32;
-        let by_decision = all_edges
-            .clone()
-            .flat_map(|e| model.decided(e).iter().map(move |a| (a.choice as usize, e)));
-        let by_event = all_edges.flat_map(|index| {
-            let edge = model.edges[index as usize];
-            [(edge.from as usize, index), (edge.to as usize, index)]
-        });
+        let read_by =
+            |edge| model.decided(edge).iter().map(move |atom| (atom.choice as usize, edge));
+        let by_decision = all_edges.clone().flat_map(read_by);
+        let by_event = all_edges.flat_map(|edge| ends(model, edge).map(|at| (at as usize, edge)));
         let is_movable =
             |&at: &u32| !model.logic.dormant[at as usize] && network.choice(at).values.len() > 1;
         let mut movable: Vec<u32> = (0..count as u32).filter(is_movable).collect();
@@ -65,15 +61,9 @@ impl<'a> Neighbours<'a> {
         let edges = Lists::grouped(count, by_decision);
         stop.check()?;
         let edges_at = Lists::grouped(network.events.len(), by_event);
-        let widest =
-            |own: &[Placement]| own.iter().map(|own| own.closes - own.opens).max().unwrap_or(0);
-        let placements: Vec<_> = presolve
-            .by_resource()
-            .into_iter()
-            .map(|own| (widest(&own), own))
-            .map(|(a, b)| (b, a))
-            .collect();
-        let numbered = placements.iter().zip(0u32..).flat_map(|((own, _), resource)| {
+        let placements = presolve.by_resource();
+        let widest = |own: &Vec<Placement>| own.iter().map(|it| it.closes - it.opens).max();
+        let numbered = placements.iter().zip(0u32..).flat_map(|(own, resource)| {
             own.iter().zip(0u32..).filter_map(move |(own, at)| {
                 Some((owner(model, own.option)? as usize, (resource, at)))
             })
@@ -82,6 +72,7 @@ impl<'a> Neighbours<'a> {
             model,
             presolve,
             placements_of: Lists::grouped(count, numbered),
+            widest: placements.iter().map(|own| widest(own).unwrap_or(0)).collect(),
             placements,
             is_loose: vec![false; network.events.len()],
             movable,
@@ -96,7 +87,8 @@ impl<'a> Neighbours<'a> {
     /// Frees about `size` decisions, in clusters around `first` and random ones.
     pub fn choose(
         &mut self,
-        (clusters, first): (usize, Option<u32>),
+        clusters: usize,
+        first: Option<u32>,
         size: f64,
         current: &Policy,
         rng: &mut Rng,
@@ -105,19 +97,17 @@ impl<'a> Neighbours<'a> {
         self.is_loose.fill(false);
         let has_more = |&at: &u32| {
             let rewards = self.model.plan.network.choice(at).rewards();
-            rewards
-                .get(current.decisions[at as usize] as usize)
-                .is_some_and(|own| rewards.iter().any(|other| other > own))
+            let earned = rewards.get(current.decisions[at as usize] as usize);
+            earned.is_some_and(|own| rewards.iter().any(|other| other > own))
         };
         // Half of the seeds are decisions that could earn more.
         let seed = |rng: &mut Rng| {
-            let tries = (0..if rng.bool() { 20 } else { 0 })
-                .filter_map(|_| rng.choice(&self.movable).copied());
-            { tries }.find(has_more).or_else(|| rng.choice(&self.movable).copied())
+            let tries = if rng.bool() { 20 } else { 0 };
+            let mut pick = || rng.choice(&self.movable).copied();
+            (0..tries).filter_map(|_| pick()).find(has_more).or_else(pick)
         };
-        for seed in Vec::from_iter(
-            first.into_iter().chain((0..clusters).filter_map(|_| seed(rng))).take(clusters),
-        ) {
+        let seeds = first.into_iter().chain((0..clusters).filter_map(|_| seed(rng)));
+        for seed in Vec::from_iter(seeds.take(clusters)) {
             self.grow(seed, (size / clusters as f64).ceil() as usize, current, rng);
         }
         self.close(&current.decisions);
@@ -139,10 +129,8 @@ impl<'a> Neighbours<'a> {
                 break;
             }
             // Early members are picked more often, which keeps the set compact.
-            let from = grown
-                .get(rng.usize(..=grown.len()).min(rng.usize(..=grown.len())))
-                .copied()
-                .unwrap_or(seed);
+            let at = rng.usize(..=grown.len()).min(rng.usize(..=grown.len()));
+            let from = grown.get(at).copied().unwrap_or(seed);
             let next = match rng.u8(..20) {
                 0..2 if let Some(next) = self.through_quota(from, rng) => Some(next),
                 2..19 if let Some(next) = self.through_resource(from, policy, rng) => Some(next),
@@ -152,9 +140,9 @@ impl<'a> Neighbours<'a> {
                 }
                 _ => self.through_edge(from, current, rng),
             };
-            next.filter(|&next| !self.model.logic.dormant[next as usize])
-                .into_iter()
-                .for_each(|next| self.add(next));
+            if let Some(next) = next.filter(|&next| !self.model.logic.dormant[next as usize]) {
+                self.add(next);
+            }
         }
     }
 
@@ -171,27 +159,24 @@ impl<'a> Neighbours<'a> {
     /// A decision whose booking is in the way of one of this one's, or that could take its place.
     fn through_resource(&mut self, from: u32, policy: &Policy, rng: &mut Rng) -> Option<u32> {
         let own = self.placements_of[from as usize].iter().map(|&(resource, at)| {
-            (resource as usize, &self.placements[resource as usize].0[at as usize])
+            (resource as usize, &self.placements[resource as usize][at as usize])
         });
         let booked: smallvec::SmallVec<[_; 4]> =
-            own.clone().filter(|own| self.is_chosen(own.1.option, &policy.decisions)).collect();
+            own.clone().filter(|(_, it)| self.is_chosen(it.option, &policy.decisions)).collect();
         let stays = rng.f64() < 0.4 && !booked.is_empty();
         let (resource, own) = if stays { rng.choice(booked)? } else { rng.choice(own)? };
-        let (all, widest) = &self.placements[resource];
+        let (all, widest) = (&self.placements[resource], self.widest[resource]);
         let near = &all[..all.partition_point(|other| other.opens < own.closes)];
         let near = &near[near.partition_point(|other| other.opens + widest <= own.opens)..];
         let (first, takes_any) = (rng.choice(0..near.len())?, stays && rng.bool());
         let other = near[first..].iter().chain(&near[..first]).take(200).find(|other| {
             let is_booked = self.is_chosen(other.option, &policy.decisions);
-            let [begin, end] = if is_booked {
-                other.task.hold.span(&policy.times)
-            } else {
-                [other.opens, other.closes]
+            let (hold, window) = (&other.task.hold, [other.opens, other.closes]);
+            let [begin, end] = if is_booked { hold.span(&policy.times) } else { window };
+            let is_new = match owner(self.model, other.option) {
+                Some(decision) => !self.is_free[decision as usize],
+                None => !self.is_loose[hold.start as usize],
             };
-            let is_new = owner(self.model, other.option)
-                .map_or(!self.is_loose[other.task.hold.start as usize], |at| {
-                    !self.is_free[at as usize]
-                });
             (is_booked || takes_any) && is_new && begin < own.closes && own.opens < end
         })?;
         self.is_loose[other.task.hold.start as usize] = other.task.hold.start != ORIGIN;
@@ -199,12 +184,11 @@ impl<'a> Neighbours<'a> {
     }
 
     fn through_quota(&self, from: u32, rng: &mut Rng) -> Option<u32> {
-        let (pseudo_booleans, value) =
-            (&self.model.pseudo_booleans, *rng.choice(&self.model.logic.values[from as usize])?);
-        let (ceiling, _) = rng
-            .choice(pseudo_booleans.of_lit.get(value.index()))
-            .or(rng.choice(pseudo_booleans.of_lit.get((!value).index())))?;
-        owner(self.model, rng.choice(&pseudo_booleans.terms[*ceiling as usize])?.0)
+        let PseudoBooleans { terms, of_lit, .. } = &self.model.pseudo_booleans;
+        let value = *rng.choice(&self.model.logic.values[from as usize])?;
+        let [taken, refused] = [value, !value].map(|lit| rng.choice(of_lit.get(lit.index())));
+        let &(constraint, _) = taken.or(refused)?;
+        owner(self.model, rng.choice(&terms[constraint as usize])?.0)
     }
 
     /// A decision whose chosen option excludes one of this one's.
@@ -212,12 +196,10 @@ impl<'a> Neighbours<'a> {
         let excluded =
             &self.presolve.excludes[rng.choice(&self.model.logic.values[from as usize])?.index()];
         let tries = (0..excluded.len().min(16)).filter_map(|_| rng.choice(excluded).copied());
-        tries
-            .filter(|&other| self.is_chosen(other, current))
-            .find_map(|other| owner(self.model, other))
+        tries.filter(|&it| self.is_chosen(it, current)).find_map(|it| owner(self.model, it))
     }
 
-    /// A decision that meets this one in a guard, as it is now or if either were changed.
+    /// A decision that shares a term of a guard with this one, where at most one atom is false.
     fn through_guard(&self, from: u32, current: &[u32], rng: &mut Rng) -> Option<u32> {
         let plan = &self.model.plan;
         (0..8).find_map(|_| {
@@ -237,9 +219,8 @@ impl<'a> Neighbours<'a> {
         let model = self.model;
         let mut edge = *rng.choice(&self.edges[from as usize])?;
         for _ in 0..12 {
-            let ends = [model.edges[edge as usize].from, model.edges[edge as usize].to];
-            let event =
-                rng.choice(ends).filter(|&event| event != ORIGIN).unwrap_or(ends[0].max(ends[1]));
+            let [a, b] = ends(model, edge);
+            let event = rng.choice([a, b]).filter(|&event| event != ORIGIN).unwrap_or(a.max(b));
             let next = match self.model.hazard_of[edge as usize] {
                 Some(hazard) if rng.f64() < 0.2 => &model.budgets[0].edges[hazard as usize],
                 _ => &self.edges_at[event as usize],
@@ -254,14 +235,14 @@ impl<'a> Neighbours<'a> {
         None
     }
 
-    /// Also frees the decisions that the free ones have activated or may activate, but for
-    /// dormant ones that are idle: those are never pinned.
+    /// Also frees the decisions that the free ones have activated or may activate. Idle dormant
+    /// decisions need no freeing, since they are never pinned.
     fn close(&mut self, current: &[u32]) {
         let mut next = 0;
         while let Some(&decision) = self.free.get(next) {
             next += 1;
             for at in 0..self.readers[decision as usize].len() {
-                let reader = self.readers[decision as usize][at].0;
+                let (reader, _) = self.readers[decision as usize][at];
                 if current[reader as usize] != IDLE || !self.model.logic.dormant[reader as usize] {
                     self.add(reader);
                 }
@@ -272,26 +253,18 @@ impl<'a> Neighbours<'a> {
     /// The hazards of the edges that meet the free decisions' own at an event.
     pub fn hazards(&self) -> impl Iterator<Item = u32> {
         let own = self.free.iter().flat_map(|&decision| &self.edges[decision as usize]);
-        let mut events: Vec<u32> = own
-            .clone()
-            .flat_map(|&e| [self.model.edges[e as usize].from, self.model.edges[e as usize].to])
-            .collect();
+        let mut events: Vec<u32> = own.clone().flat_map(|&edge| ends(self.model, edge)).collect();
+        events.retain(|&event| event != ORIGIN);
         events.sort_unstable();
         events.dedup();
-        let near = events
-            .into_iter()
-            .filter(|&event| event != ORIGIN)
-            .flat_map(|event| &self.edges_at[event as usize]);
+        let near = events.into_iter().flat_map(|event| &self.edges_at[event as usize]);
         own.chain(near).filter_map(|&edge| self.model.hazard_of[edge as usize])
     }
 
     /// The values that the decisions which are not free keep.
     pub fn held(&self, current: &[u32]) -> impl Iterator<Item = Atom> {
-        let held = current
-            .iter()
-            .zip(0u32..)
-            .filter(|&(&value, at)| value != IDLE && !self.is_free[at as usize]);
-        held.map(|(&value, decision)| Atom::is(decision, value))
+        let atoms = current.iter().zip(0..).map(|(&value, decision)| Atom::is(decision, value));
+        atoms.filter(|atom| atom.value != IDLE && !self.is_free[atom.choice as usize])
     }
 
     /// Edges that keep the bookings which are not free in their order.
@@ -299,12 +272,12 @@ impl<'a> Neighbours<'a> {
         let (network, mut edges) = (&self.model.plan.network, Vec::new());
         let mut holds: Vec<Vec<Hold>> =
             network.resources.iter().map(|own| own.closures()).collect();
-        for booking in
-            network.bookings.iter().filter(|own| guard_holds(&own.guard, &current.decisions))
-        {
-            let is_free =
-                booking.guard.iter().flatten().any(|atom| self.is_free[atom.choice as usize]);
-            if !is_free && !self.is_loose[booking.hold.start as usize] {
+        for booking in &network.bookings {
+            let is_free = |atom: &Atom| self.is_free[atom.choice as usize];
+            if guard_holds(&booking.guard, &current.decisions)
+                && !booking.guard.iter().flatten().any(is_free)
+                && !self.is_loose[booking.hold.start as usize]
+            {
                 booking.resources.iter().for_each(|&at| holds[at as usize].push(booking.hold));
             }
         }
@@ -318,15 +291,10 @@ impl<'a> Neighbours<'a> {
 
 /// The decision that a literal reads, or if that is dormant, the one that wakes it.
 fn owner(model: &Model, lit: Lit) -> Option<u32> {
-    let logic = &model.logic;
-    let read = |lit: Lit| {
-        logic
-            .choice_of(lit)
-            .or(logic.choice_of(!lit))
-            .filter(|&at| model.plan.network.is_decision(at))
-    };
-    let outer = |&at: &u32| {
-        read(logic.parents[at as usize]).filter(|&outer| logic.dormant[at as usize] && outer != at)
-    };
-    std::iter::successors(read(lit), outer).last()
+    let read = model.logic.choice_read_by(lit).filter(|&at| model.plan.network.is_decision(at));
+    std::iter::successors(read, |&at| model.logic.waker(at)).last()
+}
+
+fn ends(model: &Model, edge: u32) -> [u32; 2] {
+    [model.edges[edge as usize].from, model.edges[edge as usize].to]
 }

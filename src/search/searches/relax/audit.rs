@@ -1,4 +1,4 @@
-//! Holds the LP against admissible policies: the audit's references, and the best that is known.
+//! Checks the LP against admissible policies: the audit's references, and the best that is known.
 
 use std::sync::Arc;
 
@@ -8,9 +8,6 @@ use crate::search::model::{Mode, Valuation};
 use crate::search::policy::Policy;
 use crate::search::searches::context::Context;
 use crate::stop::Halt;
-
-/// The search does this many times the work of an audit before the next, so that they cost little.
-const SPACING: usize = 30;
 
 #[derive(Default)]
 pub struct Auditor {
@@ -44,8 +41,8 @@ impl Auditor {
             let own = Valuation::new(model, &policy.decisions, &policy.times, &mut program.odds)?;
             program.columns.presolve.audit(model, &own);
             valuations.push(Arc::new(own));
-            self.next_at =
-                work + SPACING * (model.edges.len() + model.variables() + program.pool.entries);
+            let size = model.edges.len() + model.variables() + program.pool.entries;
+            self.next_at = work + context.tuning().audit_spacing * size;
         }
         let within = valuations.iter().filter(|it| it.cost <= cap);
         let policies = within.map(|it| program.audited_values(it)).collect::<Result<_, _>>()?;
@@ -62,7 +59,7 @@ impl Program<'_> {
             Meaning::Step { stair, step } => {
                 let stair = &self.columns.stairs.all[stair as usize];
                 let gap = policy.times[stair.ends.1 as usize] - policy.times[stair.ends.0 as usize];
-                let first_met = stair.steps.iter().position(|own| gap <= own.1);
+                let first_met = stair.steps.iter().position(|own| gap <= own.limit);
                 policy.holds(stair.guard) && first_met == Some(step as usize)
             }
             Meaning::Loss => false,

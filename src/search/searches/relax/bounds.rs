@@ -5,10 +5,16 @@ use crate::search::literal::Lit;
 use crate::search::lp::{Certificate, Simplex};
 use crate::search::solver::theories::Trail;
 
+/// A column, with the literal that has fixed it and that literal's place on the trail.
+struct Fixed {
+    column: u32,
+    lit: Lit,
+    position: usize,
+}
+
 #[derive(Default)]
 pub struct Bounds {
-    /// Each column that is fixed, with the literal that fixed it and its place on the trail.
-    fixed: Vec<(u32, Lit, usize)>,
+    fixed: Vec<Fixed>,
     read: usize,
     changed: Vec<u32>,
     losses: Vec<(f64, Lit)>,
@@ -24,7 +30,7 @@ impl Bounds {
     ) -> (bool, usize) {
         self.read = self.read.min(trail.unchanged);
         let work = 2 * (trail.len() - self.read);
-        while let Some((column, ..)) = self.fixed.pop_if(|own| own.2 >= self.read) {
+        while let Some(Fixed { column, .. }) = self.fixed.pop_if(|own| own.position >= self.read) {
             simplex.set_bounds(column, [0.0, 1.0]);
             self.changed.push(column);
         }
@@ -34,7 +40,7 @@ impl Bounds {
                 if simplex.bounds(column) == [0.0, 1.0] {
                     self.changed.push(column);
                     simplex.set_bounds(column, [value; 2]);
-                    self.fixed.push((column, lit, position));
+                    self.fixed.push(Fixed { column, lit, position });
                 }
             }
         }
@@ -46,20 +52,21 @@ impl Bounds {
     /// than `spare` together. What level 0 has fixed rests on the goal, which the caller names.
     pub fn explain(
         &mut self,
-        (certificate, simplex): (&Certificate, &Simplex),
+        certificate: &Certificate,
+        simplex: &Simplex,
         trail: &Trail,
         mut spare: f64,
         lits: &mut Vec<Lit>,
     ) {
         self.losses.clear();
-        for same in self.fixed.chunk_by(|a, b| a.1 == b.1).filter(|same| trail.level(same[0].1) > 0)
-        {
-            let loss = |own: &(u32, Lit, usize)| {
-                let reduced = certificate.reduced[own.0 as usize];
-                (if simplex.bounds(own.0)[0] == 0.0 { reduced } else { -reduced }).max(0.0)
-            };
-            self.losses
-                .extend(Some((same.iter().map(loss).sum(), same[0].1)).filter(|own| own.0 > 0.0));
+        let loss = |own: &Fixed| {
+            let reduced = certificate.reduced[own.column as usize];
+            (if simplex.bounds(own.column)[0] == 0.0 { reduced } else { -reduced }).max(0.0)
+        };
+        let by_lit = self.fixed.chunk_by(|a, b| a.lit == b.lit);
+        for same in by_lit.filter(|same| trail.level(same[0].lit) > 0) {
+            let loss: f64 = same.iter().map(loss).sum();
+            self.losses.extend((loss > 0.0).then_some((loss, same[0].lit)));
         }
         self.losses.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         for &(loss, lit) in &self.losses {
@@ -68,11 +75,12 @@ impl Bounds {
         }
     }
 
-    /// The open literals whose negation would take the bound down by more than `slack`, and the
-    /// least by which it would be more.
+    /// Reduced-cost fixing: the open literals whose negation would lower the bound by more than
+    /// `slack`. Also returns the least margin by which one of them does.
     pub fn implied(
         columns: &Columns<'_>,
-        (certificate, simplex): (&Certificate, &Simplex),
+        certificate: &Certificate,
+        simplex: &Simplex,
         trail: &Trail,
         slack: f64,
     ) -> (Vec<Lit>, f64) {
@@ -82,7 +90,8 @@ impl Bounds {
             let most = reduced.fold(f64::NEG_INFINITY, f64::max);
             let is_alone = sum.block.len() == 1 && sum.columns.len() == 1;
             let over = most.abs() * (1.0 - 1e-9) - slack;
-            // Another literal may have fixed a column on its poor side, and the bound has paid for that.
+            // If another literal has fixed a column on its poor side, the bound already counts that
+            // loss.
             let good = f64::from(u8::from(most > 0.0));
             let is_unpaid = |&column: &u32| simplex.bounds(column).contains(&good);
             if over > 0.0 && (most < 0.0 || is_alone) && sum.columns.iter().all(is_unpaid) {

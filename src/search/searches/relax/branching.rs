@@ -5,7 +5,6 @@ use super::columns::Sum;
 use super::program::Program;
 use crate::search::literal::Lit;
 use crate::search::solver::theories::Trail;
-use crate::search::tuning::{LOOK_AHEAD, OWN_HAZARD_WEIGHT, RELIABLE_AFTER};
 
 struct Branch {
     lit: Lit,
@@ -15,11 +14,18 @@ struct Branch {
     is_measured: bool,
 }
 
+/// The falls of the bound that have been seen, each for one unit that a literal was moved.
+#[derive(Clone, Copy, Default)]
+struct Falls {
+    sum: f64,
+    count: f64,
+}
+
 #[derive(Default)]
 pub struct Branching {
-    /// By literal: the sum of the falls for each unit that it was moved, and their number.
-    falls: Vec<(f64, f64)>,
-    overall: (f64, f64),
+    /// By literal.
+    falls: Vec<Falls>,
+    overall: Falls,
     path: Vec<Branch>,
     /// The work that looking ahead may still take.
     pub credit: isize,
@@ -27,17 +33,18 @@ pub struct Branching {
 
 impl Branching {
     pub fn new(variables: usize) -> Self {
-        Self { falls: vec![(0.0, 0.0); 2 * variables], ..Self::default() }
+        Self { falls: vec![Falls::default(); 2 * variables], ..Self::default() }
     }
 
     fn record(&mut self, lit: Lit, moved: f64, fall: f64) {
         let rate = fall.clamp(0.0, 5.0) / moved.max(0.01);
-        for (sum, count) in [&mut self.falls[lit.index()], &mut self.overall] {
+        for Falls { sum, count } in [&mut self.falls[lit.index()], &mut self.overall] {
             (*sum, *count) = (*sum + rate, *count + 1.0);
         }
     }
 
-    /// After a solve, which follows either a branch or the backjump that has reversed one.
+    /// Records the bound after a solve, which follows a branch or the backjump that has reversed
+    /// one.
     pub fn observe(&mut self, trail: &Trail, bound: f64) {
         while let Some(branch) =
             self.path.pop_if(|own| own.depth >= trail.depth() || !trail.is_true(own.lit))
@@ -53,12 +60,12 @@ impl Branching {
         }
     }
 
-    /// The fall that is to be expected of moving a literal so far. Until it has a history, what it
-    /// has at stake stands in for one.
-    fn expected(&self, lit: Lit, moved: f64, stake: f64) -> f64 {
-        let (mean, (sum, count)) =
-            ((self.overall.0 + 1e-9) / (self.overall.1 + 1e-3), self.falls[lit.index()]);
-        moved * (sum + 0.2 * mean * stake) / (count + 0.2)
+    /// How far the bound is expected to fall if a literal is moved by this much. Until the literal
+    /// has a history, that is the mean of all falls times `prior`.
+    fn expected(&self, lit: Lit, moved: f64, prior: f64) -> f64 {
+        let mean = (self.overall.sum + 1e-9) / (self.overall.count + 1e-3);
+        let Falls { sum, count } = self.falls[lit.index()];
+        moved * (sum + 0.2 * mean * prior) / (count + 0.2)
     }
 
     /// `slack` is how far the bound may fall before the node is cut off.
@@ -67,23 +74,25 @@ impl Branching {
         program: &mut Program<'_>,
         values: &[f64],
         trail: &Trail,
-        (bound, slack): (f64, f64),
+        bound: f64,
+        slack: f64,
     ) -> Option<Lit> {
         let Program { columns, simplex, gains, costs, .. } = program;
-        let least = 1e-3 * (self.overall.0 + 1e-9) / (self.overall.1 + 1e-3);
+        let (logic, tuning) = (&columns.model.logic, &columns.model.engine.tuning);
+        let least = 1e-3 * (self.overall.sum + 1e-9) / (self.overall.count + 1e-3);
         let score = |[up, down]: [f64; 2]| up.max(least) * down.max(least);
         let weighed = |falls: [f64; 2], sum: &Sum| {
-            let is_own = sum.block.len() > 1 && columns.model.logic.hazard_of(sum.lit).is_some();
-            falls.map(|fall| if is_own { OWN_HAZARD_WEIGHT * fall } else { fall })
+            let is_own = sum.block.len() > 1 && logic.hazard_of(sum.lit).is_some();
+            falls.map(|fall| if is_own { tuning.own_hazard_weight * fall } else { fall })
         };
         let mut candidates = Vec::new();
         for sum in columns.sums.iter().filter(|sum| sum.is_choice && trail.is_open(sum.lit)) {
             let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
             if (1e-6..1.0 - 1e-6).contains(&value) {
                 let column = sum.columns[0] as usize;
-                let stake = 0.2 + gains[column].abs().min(3.0) + 4.0 * costs[column].sqrt();
-                let up = self.expected(sum.lit, 1.0 - value, stake);
-                let down = self.expected(!sum.lit, value, stake);
+                let prior = 0.2 + gains[column].abs().min(3.0) + 4.0 * costs[column].sqrt();
+                let up = self.expected(sum.lit, 1.0 - value, prior);
+                let down = self.expected(!sum.lit, value, prior);
                 candidates.push((weighed([up, down], sum), sum, value));
             }
         }
@@ -91,27 +100,22 @@ impl Branching {
         let (mut best, mut fruitless, before) = (0, 0, simplex.work);
         for at in 0..if candidates.len() > 1 { candidates.len() } else { 0 } {
             let (_, sum, value) = candidates[at];
-            let is_known =
-                [sum.lit, !sum.lit].iter().all(|lit| self.falls[lit.index()].1 >= RELIABLE_AFTER);
-            if fruitless >= LOOK_AHEAD[0] || self.credit < 0 {
+            let is_reliable = |lit: Lit| self.falls[lit.index()].count >= tuning.reliable_after;
+            if fruitless >= tuning.look_ahead_literals || self.credit < 0 {
                 break;
-            } else if !is_known {
-                let siblings = columns
-                    .model
-                    .logic
-                    .choice_of(sum.lit)
-                    .map_or(&[][..], |at| &columns.model.logic.values[at as usize]);
-                let siblings = siblings
-                    .iter()
-                    .filter(|&&other| other != sum.lit)
-                    .filter_map(|&other| Some(columns.sum(other.var())?.fixed_by(!other)));
+            } else if !(is_reliable(sum.lit) && is_reliable(!sum.lit)) {
+                let all = logic.choice_of(sum.lit).map_or(&[][..], |at| &logic.values[at as usize]);
+                let siblings = all.iter().filter(|&&other| other != sum.lit);
+                let siblings =
+                    siblings.filter_map(|&it| Some(columns.sum(it.var())?.fixed_by(!it)));
                 let up = simplex.look_ahead(sum.fixed_by(sum.lit).chain(siblings.flatten()), slack);
                 let down = simplex.look_ahead(sum.fixed_by(!sum.lit), slack);
                 self.record(sum.lit, 1.0 - value, up);
                 self.record(!sum.lit, value, down);
                 candidates[at].0 = weighed([up, down], sum);
                 if up.max(down) >= slack {
-                    // The side that is cut off is learned at once, and leaves the other.
+                    // Branch to the side that is cut off: that is learned at once, and fixes the
+                    // other.
                     (best, candidates[at].0) = (at, [down, up]);
                     break;
                 }

@@ -7,14 +7,12 @@ use smallvec::SmallVec;
 use super::columns::Columns;
 use super::rows::{Cut, ONE};
 use crate::search::literal::Lit;
-use crate::search::tuning::COVER_EFFORT;
 
-#[derive(Default)]
 pub struct Cliques {
     vertices: Vec<Lit>,
-    /// Beyond those of presolve. They hold under the query's cap.
+    /// The edges that were learned after presolve. They hold under the query's cap.
     learned: FxHashMap<Lit, Vec<Lit>>,
-    /// By literal.
+    /// By literal: its value in the LP, or -1 if it is no vertex.
     weights: Vec<f64>,
 }
 
@@ -23,14 +21,11 @@ impl Cliques {
         let (presolve, count) = (columns.presolve, 2 * columns.model.variables());
         let vertices =
             (0..count as u32).map(Lit).filter(|lit| !presolve.excludes[lit.index()].is_empty());
-        Self {
-            vertices: vertices.filter(|&lit| columns.provide(lit)).collect(),
-            weights: vec![-1.0; count],
-            ..Self::default()
-        }
+        let vertices = vertices.filter(|&lit| columns.provide(lit)).collect();
+        Self { vertices, learned: FxHashMap::default(), weights: vec![-1.0; count] }
     }
 
-    /// Both have a place in the LP.
+    /// Adds an edge between two literals, which must both have a place in the LP.
     pub fn exclude(&mut self, columns: &Columns<'_>, [a, b]: [Lit; 2]) {
         if self.are_adjacent(columns, a, b) {
             return;
@@ -45,27 +40,24 @@ impl Cliques {
     }
 
     fn neighbours<'s>(&'s self, columns: &'s Columns<'_>, lit: Lit) -> impl Iterator<Item = Lit> {
-        columns.presolve.excludes[lit.index()]
-            .iter()
-            .chain(self.learned.get(&lit).into_iter().flatten())
-            .copied()
+        let learned = self.learned.get(&lit).into_iter().flatten();
+        columns.presolve.excludes[lit.index()].iter().chain(learned).copied()
     }
 
     fn are_adjacent(&self, columns: &Columns<'_>, a: Lit, b: Lit) -> bool {
-        let logic = &columns.model.logic;
         a != b
-            && (columns.presolve.excludes[a.index()].binary_search(&b).is_ok()
-                || logic.choice_of(a).is_some_and(|own| logic.choice_of(b) == Some(own))
+            && (columns.presolve.are_exclusive(a, b)
+                || columns.model.logic.are_siblings(a, b)
                 || self.learned.get(&a).is_some_and(|others| others.contains(&b)))
     }
 
-    /// Maximal cliques that have every edge of presolve's graph between them, if few and quickly found
-    /// ones do. That is so of an assignment, whose LP would otherwise find them in a dozen rounds.
+    /// Maximal cliques that together cover every edge of the graph, if a few that are quickly found
+    /// do. That is so for an assignment, whose LP would otherwise take a dozen rounds to find them.
     pub fn cover(&self, columns: &Columns<'_>, work: &mut usize) -> Option<Vec<Cut>> {
         let mut is_vertex = vec![false; self.weights.len()];
         self.vertices.iter().for_each(|lit| is_vertex[lit.index()] = true);
-        let (mut cliques, limit) =
-            (Vec::<Vec<Lit>>::new(), *work + COVER_EFFORT * self.vertices.len());
+        let limit = *work + columns.model.engine.tuning.cover_effort * self.vertices.len();
+        let mut cliques: Vec<Vec<Lit>> = Vec::new();
         let mut cliques_of: Vec<SmallVec<[u32; 4]>> = vec![SmallVec::new(); is_vertex.len()];
         let mut covered_with = vec![Lit::TRUE; is_vertex.len()];
         for &seed in &self.vertices {
@@ -101,9 +93,9 @@ impl Cliques {
         values: &[f64],
         work: &mut usize,
     ) -> Vec<Cut> {
-        self.vertices
-            .iter()
-            .for_each(|&lit| self.weights[lit.index()] = columns.value(lit, values).max(0.0));
+        for &lit in &self.vertices {
+            self.weights[lit.index()] = columns.value(lit, values).max(0.0);
+        }
         *work += 4 * self.vertices.len();
         let weight = |lit: &Lit| self.weights[lit.index()];
         let (mut cuts, mut covered, mut candidates) =
@@ -127,9 +119,9 @@ impl Cliques {
             };
             let (heavy, light) =
                 candidates.split_at(candidates.partition_point(|lit| weight(lit) > 1e-6));
-            heavy
-                .iter()
-                .for_each(|lit| total += if grow(&mut clique, *lit) { weight(lit) } else { 0.0 });
+            for lit in heavy {
+                total += if grow(&mut clique, *lit) { weight(lit) } else { 0.0 };
+            }
             if total > 1.01 {
                 covered.extend(clique.iter().copied());
                 // The seed's own siblings are no neighbours of it, but may be of the next member.

@@ -8,16 +8,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
-use super::products::factors;
 use super::rows::{ONE, Row};
 use super::stairs::Stairs;
 use crate::lists::Lists;
 use crate::risk::Odds;
 use crate::search::literal::Lit;
-use crate::search::model::Presolve;
-use crate::search::model::{Model, Role};
+use crate::search::model::{Model, Presolve, Role};
 use crate::stop::{Halt, Pace};
 use crate::temporal::Layout;
 
@@ -25,7 +23,8 @@ use crate::temporal::Layout;
 pub struct Sum {
     pub lit: Lit,
     pub columns: SmallVec<[u32; 4]>,
-    /// Where it holds, the others of these are 0. Empty if its siblings see to that.
+    /// Where it holds, the other columns of this range are 0. Empty if the other values of its
+    /// choice become false then, and fix their own columns.
     pub block: Range<u32>,
     /// Whether the search may branch on it.
     pub is_choice: bool,
@@ -67,7 +66,7 @@ pub struct Columns<'a> {
     sum_of: Vec<Option<u32>>,
     pub stairs: Stairs,
     stairs_of: Lists<u32>,
-    /// By budget: at most what each column adds to the cost.
+    /// By budget: columns, each with a lower bound on what it adds to the cost.
     pub costs: Vec<Vec<(u32, f64)>>,
     /// Each sums to 0.
     pub equations: Vec<Row>,
@@ -78,10 +77,18 @@ pub struct Columns<'a> {
 /// The hazards that the columns of a block miss, while it is being built.
 #[derive(Default)]
 struct Misses {
-    /// A literal that drops a hazard, a column that misses it, and whether a stair says so.
-    columns: Vec<(Lit, u32, bool)>,
-    /// Such a literal, and an edge of it that is missed only in those columns.
+    columns: Vec<Miss>,
+    /// A literal that drops a hazard, and an edge of it that is missed only in those columns.
     edges: Vec<(Lit, u32)>,
+}
+
+/// Where the column is 1, the hazard is dropped.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Miss {
+    dropped: Lit,
+    column: u32,
+    /// If not, the option itself forces the drop.
+    is_upper_step: bool,
 }
 
 impl<'a> Columns<'a> {
@@ -131,9 +138,10 @@ impl<'a> Columns<'a> {
             let (stair, mut misses) = (&columns.stairs.all[at], Misses::default());
             if stair.steps.len() > 1 && stair.columns.is_empty() {
                 pace.spend(30 * stair.steps.len())?;
-                // One step needs no column for the rest, and its row can wait until it is broken.
-                let (guard, first, is_whole) =
-                    (stair.guard, columns.count(), stair.steps.len() > 2 || stair.steps[0].0 > 0);
+                // A stair of two steps has a column only for the upper one, and a lazy row ties
+                // that to its guard. Any other is whole: its columns sum to its guard.
+                let is_whole = stair.steps.len() > 2 || stair.steps[0].missed > 0;
+                let (guard, first) = (stair.guard, columns.count());
                 columns.add_steps(at, is_whole, &mut misses);
                 let block = columns.close_block(first);
                 if is_whole {
@@ -142,17 +150,16 @@ impl<'a> Columns<'a> {
                 let before = shared.len();
                 columns.charge(misses, block, &mut shared, odds)?;
                 // Gates of the same two choices exclude each other, so their steps add up.
-                if let Some([one, other]) = factors(&model.logic, guard) {
+                if let Some([one, other]) = model.logic.factors(guard) {
                     for (lit, steps) in shared.split_off(before) {
-                        let key = (lit, one.1.min(other.1), one.1.max(other.1));
+                        let key = (lit, one.choice.min(other.choice), one.choice.max(other.choice));
                         let earlier = by_gates.entry(key).or_default().insert(guard, steps);
                         shared.extend(earlier.map(|steps| (lit, steps)));
                     }
                 }
-                shared.extend(
-                    (!is_whole && guard != Lit::TRUE)
-                        .then(|| (guard, SmallVec::from_slice(&[first]))),
-                );
+                if !is_whole && guard != Lit::TRUE {
+                    shared.push((guard, smallvec![first]));
+                }
             }
         }
         for (budget, costs) in model.budgets.iter().zip(0..) {
@@ -176,8 +183,9 @@ impl<'a> Columns<'a> {
                 }
             }
         }
-        let joined =
-            by_gates.into_iter().map(|(key, own)| (key.0, own.into_values().flatten().collect()));
+        let joined = by_gates
+            .into_iter()
+            .map(|((lit, ..), own)| (lit, own.into_values().flatten().collect()));
         for (lit, within) in shared.into_iter().chain(joined) {
             let row = columns.excess_over(lit, within);
             columns.lazy.push(row);
@@ -220,15 +228,15 @@ impl<'a> Columns<'a> {
     fn add_single(&mut self, lit: Lit, is_choice: bool) -> u32 {
         let column = self.add_column(Meaning::Holds(lit));
         let block = self.close_block(column);
-        self.add_sum(Sum { lit, columns: SmallVec::from_slice(&[column]), block, is_choice });
+        self.add_sum(Sum { lit, columns: smallvec![column], block, is_choice });
         column
     }
 
-    /// Returns its block, unless one column does for both of its values.
+    /// Returns the choice's block, unless it has one value, or one column stands for both values.
     fn add_choice(&mut self, choice: u32) -> (Option<Range<u32>>, Misses) {
         let (model, mut misses) = (self.model, Misses::default());
         let all = &model.logic.values[choice as usize];
-        let mut options = &all[..all.len().min(model.plan.network.choice(choice).values.len())];
+        let mut options = model.options(choice);
         // Where no literal stands for its guard, being idle is one more option.
         let parent = model.logic.parents.get(choice as usize).copied().unwrap_or(Lit::TRUE);
         if all.len() > options.len() && parent == !model.logic.idle(choice) {
@@ -246,7 +254,8 @@ impl<'a> Columns<'a> {
                 && self.forced(option).next().is_none()
         };
         if options.len() == 2 && all.len() == 2 && options.iter().all(is_plain) {
-            // The poorer value, so that a huge penalty is a gain that the LP never touches.
+            // The column is for the poorer value, so that a huge penalty stays out of the LP's sums
+            // while it is 0.
             self.add_single(options[usize::from(model.objective.loss_of(options[1]) > 0)], true);
             return (None, misses);
         }
@@ -257,27 +266,19 @@ impl<'a> Columns<'a> {
                 Some(at) => self.add_steps(at, true, &mut misses),
                 None => drop(self.add_column(Meaning::Holds(option))),
             }
+            let columns = own..self.count();
             for dropped in self.forced(option) {
-                misses.columns.extend((own..self.count()).map(|column| (dropped, column, false)));
+                let miss = |column| Miss { dropped, column, is_upper_step: false };
+                misses.columns.extend(columns.clone().map(miss));
             }
-            for &edge in model.edges_of[option.index()]
-                .iter()
-                .filter(|&&e| model.switches[e as usize].decided == option)
-            {
-                let is_forced = |dropped: &Lit| {
-                    self.presolve.excludes[option.index()].binary_search(&!*dropped).is_ok()
-                };
-                misses.edges.extend(
-                    model.drops(edge).into_iter().filter(is_forced).map(|dropped| (dropped, edge)),
-                );
+            for edge in model.edges_decided_by(option) {
+                let drops = model.drops(edge).into_iter();
+                let forced = drops.filter(|&dropped| self.presolve.are_exclusive(option, !dropped));
+                misses.edges.extend(forced.map(|dropped| (dropped, edge)));
             }
             if self.sum_of[option.var()].is_none() {
-                self.add_sum(Sum {
-                    lit: option,
-                    columns: (own..self.count()).collect(),
-                    block: 0..0,
-                    is_choice: true,
-                });
+                let columns = columns.collect();
+                self.add_sum(Sum { lit: option, columns, block: 0..0, is_choice: true });
             }
         }
         if all.len() == 2 {
@@ -288,20 +289,17 @@ impl<'a> Columns<'a> {
 
     /// The literals that drop the hazards which an option cannot keep.
     fn forced(&self, option: Lit) -> impl Iterator<Item = Lit> + use<'a> {
-        let (roles, excluded) = (&self.model.logic.roles, &self.presolve.excludes[option.index()]);
-        excluded
-            .iter()
-            .filter(|kept| matches!(roles[kept.var()], Role::Hazard { .. }))
-            .map(|&kept| !kept)
+        let (logic, excluded) = (&self.model.logic, &self.presolve.excludes[option.index()]);
+        excluded.iter().filter(|&&kept| logic.hazard_of(kept).is_some()).map(|&kept| !kept)
     }
 
     fn add_steps(&mut self, number: usize, with_first: bool, misses: &mut Misses) {
         let (model, stair) = (self.model, &mut self.stairs.all[number]);
-        for (at, &(missed, _)) in stair.steps.iter().enumerate().skip(usize::from(!with_first)) {
-            let column = self.meanings.len() as u32;
-            let dropped = stair.edges[..missed].iter().flat_map(|&edge| model.drops(edge));
-            misses.columns.extend(dropped.map(|dropped| (dropped, column, at > 0)));
-            stair.columns.extend((at > 0).then_some(column));
+        for (at, step) in stair.steps.iter().enumerate().skip(usize::from(!with_first)) {
+            let (column, is_upper_step) = (self.meanings.len() as u32, at > 0);
+            let dropped = stair.edges[..step.missed].iter().flat_map(|&edge| model.drops(edge));
+            misses.columns.extend(dropped.map(|dropped| Miss { dropped, column, is_upper_step }));
+            stair.columns.extend(is_upper_step.then_some(column));
             self.meanings.push(Meaning::Step { stair: number as u32, step: at as u32 });
         }
         for &edge in stair.edges.iter().chain(&stair.implied) {
@@ -309,8 +307,8 @@ impl<'a> Columns<'a> {
         }
     }
 
-    /// Makes the hazards that only this block can miss its own, and charges its columns for them.
-    /// The others go to `shared`, each with the columns that miss it.
+    /// A hazard that only this block can miss becomes a sum of its columns, which are charged for
+    /// it. The others go to `shared`, each with the columns that miss it.
     fn charge(
         &mut self,
         mut misses: Misses,
@@ -322,35 +320,33 @@ impl<'a> Columns<'a> {
         misses.edges.sort_unstable();
         misses.edges.dedup();
         let mut private: FxHashMap<u32, Vec<(u32, u32)>> = FxHashMap::default();
-        for own in misses.columns.chunk_by(|a, b| a.0 == b.0) {
-            let lit = own[0].0;
-            let Role::Hazard { budget, hazard } = self.model.logic.roles[lit.var()] else {
-                continue;
-            };
-            let mut columns: SmallVec<[u32; 4]> = own.iter().map(|miss| miss.1).collect();
+        for own in misses.columns.chunk_by(|a, b| a.dropped == b.dropped) {
+            let lit = own[0].dropped;
+            let Some((budget, hazard)) = self.model.logic.hazard_of(lit) else { continue };
+            let mut columns: SmallVec<[u32; 4]> = own.iter().map(|miss| miss.column).collect();
             columns.dedup();
             let accounted = misses.edges.partition_point(|e| e.0 <= lit)
                 - misses.edges.partition_point(|e| e.0 < lit);
             if accounted == self.model.budgets[budget as usize].edges[hazard as usize].len()
                 && self.sum_of[lit.var()].is_none()
             {
-                private
-                    .entry(budget)
-                    .or_default()
-                    .extend(columns.iter().map(|&column| (column, hazard)));
+                let missed = columns.iter().map(|&column| (column, hazard));
+                private.entry(budget).or_default().extend(missed);
                 self.add_sum(Sum { lit, columns, block: block.clone(), is_choice: true });
-            } else if own.iter().any(|miss| miss.2) {
-                // What an option forces is in the conflict graph, whose cliques say more.
+            } else if own.iter().any(|miss| miss.is_upper_step) {
+                // Drops that an option forces need no row: cliques of the conflict graph are
+                // stronger.
                 shared.push((lit, columns));
             }
         }
         for (budget, mut missed) in private {
-            let mut own: Vec<u32> = missed.iter().map(|miss| miss.1).collect();
+            let mut own: Vec<u32> = missed.iter().map(|&(_, hazard)| hazard).collect();
             own.sort_unstable();
             own.dedup();
             missed.sort_unstable();
             for column in missed.chunk_by(|a, b| a.0 == b.0) {
-                let dropped: SmallVec<[u32; 4]> = column.iter().map(|miss| miss.1).collect();
+                let dropped: SmallVec<[u32; 4]> =
+                    column.iter().map(|&(_, hazard)| hazard).collect();
                 let cost =
                     self.model.budgets[budget as usize].hazards.share_of(&dropped, &own, odds)?;
                 self.costs[budget as usize].push((column[0].0, cost));
@@ -359,7 +355,8 @@ impl<'a> Columns<'a> {
         Ok(())
     }
 
-    /// Gives a literal what it takes to be in a row. False if it has no place in the LP.
+    /// Adds the columns and rows that a literal needs to be in a row. False if it has no place in
+    /// the LP.
     #[must_use]
     pub fn provide(&mut self, lit: Lit) -> bool {
         let (lit, logic) = (self.presolve.alias(lit), &self.model.logic);
@@ -418,7 +415,7 @@ impl<'a> Columns<'a> {
         row
     }
 
-    /// Whether it can be in a row as things stand.
+    /// Whether the literal can be in a row without any new column.
     pub fn has(&self, lit: Lit) -> bool {
         let var = self.presolve.alias(lit).var();
         self.sum(var).is_some()

@@ -1,4 +1,4 @@
-//! Rows from a resource's time: what its holds must spend within a window is at most what it has.
+//! Energy cuts: the work that tasks must do within a window is at most what their resource can do.
 
 use super::columns::Columns;
 use super::rows::{Cut, ONE};
@@ -6,15 +6,12 @@ use super::stairs::Stair;
 use crate::plan::Ticks;
 use crate::search::model::Placement;
 
-/// From each opening, a window is tried to this many closings in a row, then to ever fewer.
-const NEAREST_CLOSINGS: usize = 8;
-
 pub struct Energy {
     /// By resource, in order of opening.
     resources: Vec<Vec<Placement>>,
 }
 
-/// A placement at one length, with its share.
+/// A placement at one length. Its weight is its value in the LP times the amount that it takes.
 #[derive(Clone, Copy)]
 struct Load {
     opens: f64,
@@ -23,7 +20,7 @@ struct Load {
     weight: f64,
 }
 
-/// The least of a hold that lies within a window, wherever it is in its own.
+/// How much of a task must lie within `from..to`, wherever it is placed in its own window.
 fn overlap<T>([opens, closes]: [T; 2], length: T, [from, to]: [T; 2]) -> T
 where
     T: Copy + Default + PartialOrd + std::ops::Add<Output = T> + std::ops::Sub<Output = T>,
@@ -37,29 +34,23 @@ where
 impl Energy {
     pub fn new(columns: &mut Columns<'_>) -> Self {
         let mut resources = columns.presolve.by_resource();
-        resources
-            .iter_mut()
-            .for_each(|own| own.retain(|placement| columns.provide(placement.option)));
+        resources.iter_mut().for_each(|own| own.retain(|it| columns.provide(it.option)));
         resources.retain(|own| own.len() > 2);
         Self { resources }
     }
 
-    fn stair<'c>(columns: &'c Columns<'_>, placement: &Placement) -> Option<&'c Stair> {
-        columns.stairs.find(placement.task.bundle?, columns.presolve.alias(placement.option))
-    }
-
-    /// Its length on the first step of its stair, and on each of the others.
+    /// A placement's length on the first step of its stair, and the column and length of each
+    /// other.
     fn lengths(
         columns: &Columns<'_>,
         placement: &Placement,
     ) -> (Ticks, impl Iterator<Item = (u32, Ticks)>) {
-        let (stair, hold) = (Self::stair(columns, placement), &placement.task.hold);
+        let (hold, option) = (&placement.task.hold, columns.presolve.alias(placement.option));
+        let stair = placement.task.bundle.and_then(|bundle| columns.stairs.find(bundle, option));
         let length = move |limit: Ticks| placement.length.max(hold.setup + hold.teardown - limit);
-        let upper = stair
-            .into_iter()
-            .flat_map(Stair::upper_steps)
-            .map(move |(column, limit)| (column, length(limit)));
-        (stair.map_or(placement.length, |stair| length(stair.steps[0].1)), upper)
+        let first = stair.map_or(placement.length, |stair| length(stair.steps[0].limit));
+        let upper = stair.into_iter().flat_map(Stair::upper_steps);
+        (first, upper.map(move |(column, limit)| (column, length(limit))))
     }
 
     pub fn separate(&self, columns: &Columns<'_>, values: &[f64], work: &mut usize) -> Vec<Cut> {
@@ -73,11 +64,9 @@ impl Energy {
                 if left > 1e-6 {
                     let (first, upper) = Self::lengths(columns, own);
                     let [opens, closes] = [own.opens, own.closes].map(|time| (time - base) as f64);
-                    let load = |length: Ticks, share: f64| Load {
-                        opens,
-                        closes,
-                        length: length as f64,
-                        weight: share * amount,
+                    let load = |length: Ticks, share: f64| {
+                        let (length, weight) = (length as f64, share * amount);
+                        Load { opens, closes, length, weight }
                     };
                     for (column, length) in upper.filter(|step| values[step.0 as usize] > 1e-6) {
                         left -= values[column as usize];
@@ -87,7 +76,8 @@ impl Energy {
                 }
             }
             *work += 6 * placements.len();
-            for window in overloaded(&loads, placements[0].capacity.into(), work) {
+            let nearest = columns.model.engine.tuning.nearest_closings;
+            for window in overloaded(&loads, placements[0].capacity.into(), nearest, work) {
                 *work += placements.len();
                 cuts.push(Self::cut(columns, placements, window.map(|time| base + time as Ticks)));
             }
@@ -97,11 +87,8 @@ impl Energy {
 
     fn cut(columns: &Columns<'_>, placements: &[Placement], window: [Ticks; 2]) -> Cut {
         let mut row = vec![(ONE, -Ticks::from(placements[0].capacity) * (window[1] - window[0]))];
-        for own in placements
-            .iter()
-            .take_while(|own| own.opens < window[1])
-            .filter(|own| own.closes > window[0])
-        {
+        let opened = placements.iter().take_while(|own| own.opens < window[1]);
+        for own in opened.filter(|own| own.closes > window[0]) {
             let energy = |length| {
                 Ticks::from(own.task.hold.amount) * overlap([own.opens, own.closes], length, window)
             };
@@ -113,9 +100,9 @@ impl Energy {
     }
 }
 
-/// The windows that are over their capacity by most for their width, of which none is mostly
-/// within another. `loads` are in order of opening.
-fn overloaded(loads: &[Load], capacity: f64, work: &mut usize) -> Vec<[f64; 2]> {
+/// The most overloaded windows, without those that mostly overlap a worse one. `loads` are in order
+/// of opening. See `Tuning::nearest_closings` for `nearest`.
+fn overloaded(loads: &[Load], capacity: f64, nearest: usize, work: &mut usize) -> Vec<[f64; 2]> {
     let mut closings: Vec<f64> = loads.iter().map(|load| load.closes).collect();
     closings.sort_by(f64::total_cmp);
     closings.dedup();
@@ -127,8 +114,7 @@ fn overloaded(loads: &[Load], capacity: f64, work: &mut usize) -> Vec<[f64; 2]> 
         }
         running.retain(|load| load.opens + load.length > from);
         let later = &closings[closings.partition_point(|&closes| closes <= from)..];
-        let steps =
-            std::iter::successors(Some(0), |&step| Some(step + 1 + step / NEAREST_CLOSINGS * 2));
+        let steps = std::iter::successors(Some(0), |&step| Some(step + 1 + step / nearest * 2));
         let mut best = (0.0, [from; 2]);
         for to in steps.map_while(|step| later.get(step)).chain(later.last()).copied() {
             let near = running.iter().chain(loads[at..].iter().take_while(|load| load.opens < to));
@@ -143,7 +129,7 @@ fn overloaded(loads: &[Load], capacity: f64, work: &mut usize) -> Vec<[f64; 2]> 
                 (energy - capacity * (to - from)) / (largest * f64::from(count as u32).sqrt());
             if excess > best.0 {
                 best = (excess, [from, to]);
-            } else if count > 4 * NEAREST_CLOSINGS && energy < 0.8 * capacity * (to - from) {
+            } else if count > 4 * nearest && energy < 0.8 * capacity * (to - from) {
                 break;
             }
         }

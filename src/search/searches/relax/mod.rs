@@ -9,7 +9,7 @@ mod bounds;
 mod branching;
 mod cliques;
 mod columns;
-mod cores;
+mod core_cuts;
 mod cycles;
 mod energy;
 mod paths;
@@ -25,7 +25,7 @@ mod unions;
 use self::audit::Auditor;
 use self::bounds::Bounds;
 use self::branching::Branching;
-use self::cores::Cores;
+use self::core_cuts::CoreCuts;
 use self::program::Program;
 use self::rows::Cut;
 use super::context::{Context, Scope};
@@ -34,11 +34,10 @@ use crate::search::lp::{Certificate, Outcome};
 use crate::search::score::Score;
 use crate::search::solver::cdcl::{Advice, Premise};
 use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{CdclT, SharedClause};
-use crate::search::tuning::{Backoff, CUT_ROUNDS, LONGEST_ROW_CLAUSE, LOOK_AHEAD_SHARE};
+use crate::search::solver::{Backoff, CdclT, SharedClause};
 use crate::stop::{Halt, Pace};
 
-/// In stakes.
+/// A bound within this many typical rewards of the cutoff may be over it only by numerical error.
 const CLOSE: f64 = 1e-4;
 
 /// What has been done at the node at hand.
@@ -51,8 +50,17 @@ struct Node {
     rounds: u32,
     unfinished_solves: u32,
     bound: f64,
-    /// How far that is over the cutoff.
+    /// How far the bound is over the cutoff.
     slack: f64,
+}
+
+/// Once the bound is under a known policy's reward, only safer policies are wanted: a lower cap.
+struct LocalCap {
+    cap: f64,
+    /// The length of the trail from which it holds.
+    since: usize,
+    /// The false literals that it rests on.
+    causes: Vec<Lit>,
 }
 
 pub struct Relaxation<'a> {
@@ -63,15 +71,14 @@ pub struct Relaxation<'a> {
     certificate: Certificate,
     values: Vec<f64>,
     goal: Goal,
-    /// Under a known policy's reward, only safer ones are wanted. Each such cap, with the length of
-    /// the trail from which it holds, and the false literals that it rests on.
-    caps: Vec<(f64, usize, Vec<Lit>)>,
+    caps: Vec<LocalCap>,
     node: Node,
     /// The depth and the conflicts at the last call.
     last_call: (usize, u64),
-    cores: Cores<'a>,
+    core_cuts: CoreCuts<'a>,
     core_backoff: Backoff,
-    first_bound: Option<Score>,
+    /// The bound at the root, once its first rounds of cuts are over.
+    pub first_bound: Option<Score>,
     setup_work: usize,
     auditor: Auditor,
 }
@@ -90,7 +97,7 @@ impl<'a> Relaxation<'a> {
             caps: Vec::new(),
             node: Node::default(),
             last_call: (0, 0),
-            cores: Cores::new(context)?,
+            core_cuts: CoreCuts::new(context)?,
             core_backoff: Backoff::default(),
             first_bound: None,
             setup_work: pace.spent,
@@ -99,12 +106,7 @@ impl<'a> Relaxation<'a> {
         })
     }
 
-    /// The bound at the root, once its cuts have first come to rest.
-    pub fn first_bound(&self) -> Option<Score> {
-        self.first_bound
-    }
-
-    /// The same, or as far as it has come.
+    /// `first_bound`, or until there is one, the latest bound.
     pub fn bound_so_far(&self) -> Option<Score> {
         let is_known = self.node.bound != 0.0 && !self.program.seeks_safety;
         self.first_bound.or(is_known.then(|| self.program.score(self.node.bound)))
@@ -112,18 +114,14 @@ impl<'a> Relaxation<'a> {
 
     /// Takes in the short clauses that hold under its cap whatever the reward, as lazy rows.
     pub fn learn<'c>(&mut self, clauses: impl Iterator<Item = &'c SharedClause>) {
-        let (program, region) =
-            (&mut self.program, Region { cap: self.context.question.cap, ..Region::ALL });
-        let region = if self.goal.region.cap < 0.0 {
-            region
-        } else {
-            Region { cap: self.goal.region.cap, ..region }
-        };
-        for clause in clauses.filter(|own| {
-            own.lits.len() <= LONGEST_ROW_CLAUSE && own.validity.holds_in(&region, false)
-        }) {
-            if clause.lits.iter().all(|&lit| program.columns.has(lit)) {
-                program.add_clause(&clause.lits);
+        let has_goal = self.goal.region.cap >= 0.0;
+        let cap = if has_goal { self.goal.region.cap } else { self.context.question.cap };
+        for SharedClause { lits, validity, .. } in clauses {
+            if lits.len() <= self.context.tuning().longest_row_clause
+                && validity.holds_in(&Region { cap, ..Region::ALL }, false)
+                && lits.iter().all(|&lit| self.program.columns.has(lit))
+            {
+                self.program.add_clause(lits);
             }
         }
     }
@@ -136,7 +134,8 @@ impl<'a> Relaxation<'a> {
         self.catch_up(cdcl);
         let advice = if self.node.is_solved { None } else { self.solve_node(cdcl)? };
         let Program { simplex, pool, columns, .. } = &mut self.program;
-        self.branching.credit += (simplex.work as f64 * LOOK_AHEAD_SHARE) as isize;
+        let share = self.context.tuning().look_ahead_share;
+        self.branching.credit += (simplex.work as f64 * share) as isize;
         let work = [&mut simplex.work, &mut pool.work, &mut self.setup_work].map(std::mem::take);
         cdcl.state.pace.spend(work.iter().sum::<usize>() + columns.sums.len() / 2)?;
         if let Some(advice) = advice {
@@ -145,7 +144,7 @@ impl<'a> Relaxation<'a> {
         let (state, Node { bound, slack, unfinished_solves, .. }) = (&mut cdcl.state, self.node);
         if unfinished_solves == 0
             && let Some(lit) =
-                self.branching.pick(&mut self.program, &self.values, &state.trail, (bound, slack))
+                self.branching.pick(&mut self.program, &self.values, &state.trail, bound, slack)
         {
             return Ok(Advice::Branch(lit));
         }
@@ -159,7 +158,7 @@ impl<'a> Relaxation<'a> {
     /// Takes in what has happened to the trail and the goal.
     fn catch_up(&mut self, cdcl: &mut CdclT<'a>) {
         let (trail, goal) = (&mut cdcl.state.trail, cdcl.theory.dominance.goal());
-        while self.caps.pop_if(|cap| cap.1 > trail.unchanged).is_some() {}
+        while self.caps.pop_if(|cap| cap.since > trail.unchanged).is_some() {}
         let (mut is_stale, work) =
             self.bounds.follow(trail, &self.program.columns, &mut self.program.simplex);
         self.setup_work += work;
@@ -194,7 +193,7 @@ impl<'a> Relaxation<'a> {
 
     /// One round at a node. `None` once it is time to branch.
     fn solve_node(&mut self, cdcl: &mut CdclT<'a>) -> Result<Option<Advice>, Halt> {
-        let cap = self.caps.last().map_or(self.goal.region.cap, |cap| cap.0);
+        let cap = self.caps.last().map_or(self.goal.region.cap, |local| local.cap);
         let program = &mut self.program;
         let cutoff = if program.seeks_safety {
             -program.allowance(cap)
@@ -204,7 +203,7 @@ impl<'a> Relaxation<'a> {
         program.set_cap(if program.seeks_safety { f64::MAX } else { cap });
         let mut outcome = program.simplex.solve(cutoff);
         program.simplex.certify(outcome, &mut self.certificate);
-        // Rounding, or the breaking of ties, may be all that keeps the node from being cut off.
+        // Rounding errors or the perturbation may be all that keeps the node from being cut off.
         let is_close = (0.0..CLOSE).contains(&(self.certificate.bound - cutoff))
             && outcome != Outcome::Infeasible;
         let is_off_grid = !self.context.model.objective.grid.has_step() || program.seeks_safety;
@@ -236,40 +235,29 @@ impl<'a> Relaxation<'a> {
         }
         let is_root = trail.depth() == 0;
         let has_fallen = bound < self.node.bound - 1e-3 - 1e-4 * bound.abs();
-        self.node = Node {
-            bound,
-            slack,
-            unfinished_solves: 0,
-            rounds: if is_root && has_fallen { 0 } else { self.node.rounds + 1 },
-            ..self.node
-        };
-        self.values
-            .iter_mut()
-            .zip(0..)
-            .for_each(|(value, column)| *value = program.simplex.value(column));
-        program.pool.age(&mut program.simplex, self.context.tuning().idle_solves);
-        if !program.seeks_safety && self.lower_cap(cdcl, cap) {
-            return Ok(Some(Advice::Again));
+        let rounds = if is_root && has_fallen { 0 } else { self.node.rounds + 1 };
+        self.node = Node { bound, slack, unfinished_solves: 0, rounds, ..self.node };
+        for (value, column) in self.values.iter_mut().zip(0..) {
+            *value = program.simplex.value(column);
         }
-        if self.fix_by_reduced_gains(cdcl, slack) {
+        program.pool.age(&mut program.simplex, self.context.tuning().idle_solves);
+        let has_lowered_cap = !program.seeks_safety && self.lower_cap(cdcl, cap);
+        if has_lowered_cap || self.fix_by_reduced_gains(cdcl, slack) {
             return Ok(Some(Advice::Again));
         }
         self.cut(cdcl)
     }
 
     fn explain(&mut self, cdcl: &CdclT<'a>, spare: f64) -> Vec<Lit> {
-        let mut lits = self.caps.last().map_or(Vec::new(), |cap| cap.2.clone());
-        self.bounds.explain(
-            (&self.certificate, &self.program.simplex),
-            &cdcl.state.trail,
-            spare,
-            &mut lits,
-        );
-        self.setup_work += 50 + cdcl.state.trail.len();
+        let mut lits = self.caps.last().map_or(Vec::new(), |cap| cap.causes.clone());
+        let trail = &cdcl.state.trail;
+        self.bounds.explain(&self.certificate, &self.program.simplex, trail, spare, &mut lits);
+        self.setup_work += 50 + trail.len();
         lits
     }
 
-    /// Reports the bound at the root. True if it is under a known policy's reward.
+    /// At the root, records the bound as a proof. If the bound is under a known policy's reward,
+    /// lowers the cap to that policy's cost and returns true.
     fn lower_cap(&mut self, cdcl: &CdclT<'a>, cap: f64) -> bool {
         let most = self.program.score(self.certificate.bound);
         if cdcl.state.trail.depth() == 0 {
@@ -282,13 +270,13 @@ impl<'a> Relaxation<'a> {
         let mut lits = self.explain(cdcl, self.program.gain(point.richer) - self.certificate.bound);
         lits.sort_unstable();
         lits.dedup();
-        self.caps.push((point.safer, cdcl.state.trail.len(), lits));
+        self.caps.push(LocalCap { cap: point.safer, since: cdcl.state.trail.len(), causes: lits });
         true
     }
 
     fn fix_by_reduced_gains(&mut self, cdcl: &mut CdclT<'a>, slack: f64) -> bool {
         let (Program { columns, simplex, .. }, trail) = (&self.program, &cdcl.state.trail);
-        let (implied, spare) = Bounds::implied(columns, (&self.certificate, simplex), trail, slack);
+        let (implied, spare) = Bounds::implied(columns, &self.certificate, simplex, trail, slack);
         if implied.is_empty() {
             return false;
         }
@@ -303,25 +291,30 @@ impl<'a> Relaxation<'a> {
         true
     }
 
-    /// Looks for rows that the values break: by the LP's own means, and then by a test.
+    /// Looks for rows that the values break: first in the families of cuts, then in unsatisfiable
+    /// cores.
     fn cut(&mut self, cdcl: &mut CdclT<'a>) -> Result<Option<Advice>, Halt> {
         let (is_root, pace) = (cdcl.state.trail.depth() == 0, &mut cdcl.state.pace);
         let choices = self.program.columns.sums.iter().filter(|sum| sum.is_choice);
-        let is_whole = choices
-            .flat_map(|sum| &sum.columns)
-            .all(|&at| !(1e-6..1.0 - 1e-6).contains(&self.values[at as usize]));
-        let thorough = is_root || is_whole;
-        let has_rounds = self.node.rounds <= CUT_ROUNDS[usize::from(!thorough)];
+        let is_fractional = |&at: &u32| (1e-6..1.0 - 1e-6).contains(&self.values[at as usize]);
+        let thorough = is_root || !choices.flat_map(|sum| &sum.columns).any(is_fractional);
+        let tuning = self.context.tuning();
+        let most_rounds = if thorough { tuning.thorough_cut_rounds } else { tuning.cut_rounds };
+        let has_rounds = self.node.rounds <= most_rounds;
         if has_rounds && self.program.separate(&self.values, self.goal.region.cap, is_root, pace)? {
             return Ok(Some(Advice::Again));
         }
-        let is_affordable = 4 * self.cores.work() < pace.spent;
-        if has_rounds && is_affordable && (is_whole || is_root) && self.core_backoff.is_due() {
-            let (program, before) = (&mut self.program, self.cores.work());
+        let is_affordable = 4 * self.core_cuts.work() < pace.spent;
+        if has_rounds && is_affordable && thorough && self.core_backoff.is_due() {
+            let (program, before) = (&mut self.program, self.core_cuts.work());
             let effort = 30_000 + 100 * self.context.model.edges.len();
-            let tested =
-                self.cores.test(&program.columns, &self.values, self.goal.region.cap, effort)?;
-            pace.spend(self.cores.work() - before)?;
+            let tested = self.core_cuts.test(
+                &program.columns,
+                &self.values,
+                self.goal.region.cap,
+                effort,
+            )?;
+            pace.spend(self.core_cuts.work() - before)?;
             for clause in &tested.clauses {
                 if let [one, other] = clause[..] {
                     program.cliques.exclude(&program.columns, [!one, !other]);
@@ -337,17 +330,12 @@ impl<'a> Relaxation<'a> {
                 return Ok(Some(if tested.has_new_policy { Advice::Pause } else { Advice::Again }));
             }
         }
+        self.node.is_solved = true;
         if is_root && self.first_bound.is_none() {
-            let most = if self.program.seeks_safety {
-                self.goal.region.floor
-            } else {
-                self.program.score(self.node.bound)
-            };
-            self.first_bound = Some(most);
-            self.node.is_solved = true;
+            let (floor, most) = (self.goal.region.floor, self.program.score(self.node.bound));
+            self.first_bound = Some(if self.program.seeks_safety { floor } else { most });
             return Ok(Some(Advice::Pause));
         }
-        self.node.is_solved = true;
         Ok(None)
     }
 }

@@ -8,7 +8,6 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::columns::Columns;
-use super::products::factors;
 use super::rows::Row;
 use crate::plan::{ORIGIN, Ticks};
 use crate::search::literal::Lit;
@@ -19,7 +18,7 @@ use crate::stop::{Halt, Pace};
 pub struct Path {
     pub guard: Lit,
     pub least: Ticks,
-    /// With the most that it can save.
+    /// The limit when it saves all that it can.
     most: Ticks,
     kind: Kind,
 }
@@ -29,11 +28,11 @@ enum Kind {
     Stair(u32),
     Series([u32; 2]),
     Parallel([u32; 2]),
-    /// Where its guard holds, exactly one of theirs does.
+    /// Where its guard holds, the guard of exactly one of these paths does.
     Cases(Vec<u32>),
 }
 
-/// Each comes after its parts.
+/// Each path is numbered after its parts.
 #[derive(Default)]
 pub struct Paths {
     pub all: Vec<Path>,
@@ -41,6 +40,15 @@ pub struct Paths {
     pub arcs: Vec<((u32, u32), u32)>,
     /// Paths there and back between two events.
     pub loops: Vec<[u32; 2]>,
+    /// By path, as of the latest `evaluate`.
+    pub values: Vec<Value>,
+}
+
+/// What a path comes to in a solution of the LP.
+#[derive(Clone, Copy)]
+pub struct Value {
+    pub saving: f64,
+    pub guard: f64,
 }
 
 type Parallel = SmallVec<[u32; 2]>;
@@ -48,24 +56,23 @@ type Parallel = SmallVec<[u32; 2]>;
 struct Reducer<'r, 'a> {
     columns: &'r Columns<'a>,
     paths: Paths,
-    /// No two of one list have the same guard.
+    /// The paths from one event to another. No two of them have the same guard.
     between: FxHashMap<(u32, u32), Parallel>,
     neighbours: Vec<SmallVec<[u32; 2]>>,
+    most_alternatives: usize,
 }
 
-/// Of the paths each way between two events, or of the options of a choice.
-const MOST_ALTERNATIVES: usize = 64;
-
 impl Paths {
-    /// `fixed` has the events that other arcs touch.
+    /// `fixed` marks the events that must stay, because edges on no stair touch them.
     pub fn new(columns: &Columns<'_>, fixed: &[bool], pace: &mut Pace<'_>) -> Result<Self, Halt> {
-        let neighbours = vec![SmallVec::new(); fixed.len()];
-        let mut reducer =
-            Reducer { columns, paths: Self::default(), between: FxHashMap::default(), neighbours };
+        let (paths, between, neighbours) =
+            (Self::default(), FxHashMap::default(), vec![SmallVec::new(); fixed.len()]);
+        let most_alternatives = columns.model.engine.tuning.most_alternatives;
+        let mut reducer = Reducer { columns, paths, between, neighbours, most_alternatives };
         let mut pairs = Vec::new();
         for (stair, at) in columns.stairs.all.iter().zip(0..) {
             pace.spend(20)?;
-            let (least, most) = (stair.steps[0].1, stair.steps[stair.steps.len() - 1].1);
+            let (least, most) = (stair.steps[0].limit, stair.steps[stair.steps.len() - 1].limit);
             let kind = if least < most { Kind::Stair(at) } else { Kind::Constant };
             let path = reducer.push(Path { guard: stair.guard, least, most, kind });
             reducer.between.entry(stair.ends).or_default().push(path);
@@ -87,62 +94,51 @@ impl Paths {
             }
         }
         let Reducer { mut paths, between, .. } = reducer;
-        paths.arcs = between
-            .into_iter()
-            .flat_map(|(ends, own)| own.into_iter().map(move |at| (ends, at)))
-            .collect();
+        for (ends, own) in between {
+            paths.arcs.extend(own.into_iter().map(|path| (ends, path)));
+        }
         paths.arcs.sort_unstable();
         paths.loops.sort_unstable();
         paths.loops.dedup();
         Ok(paths)
     }
 
-    /// By path: its saving at these values, and the value of its guard.
-    pub fn evaluate(&self, columns: &Columns<'_>, values: &[f64], savings: &mut Vec<(f64, f64)>) {
-        savings.clear();
+    pub fn evaluate(&mut self, columns: &Columns<'_>, values: &[f64]) {
+        self.values.clear();
         for path in &self.all {
-            let relative = |at: &u32| self.saving_within(path, *at, savings);
+            let relative = |at: &u32| self.saving_within(path, *at);
             let saving = match &path.kind {
                 Kind::Constant => 0.0,
                 Kind::Stair(at) => {
                     let steps = columns.stairs.all[*at as usize].upper_steps();
-                    steps
-                        .map(|(column, limit)| {
-                            values[column as usize] * (limit - path.least) as f64
-                        })
-                        .sum()
+                    let saved = |limit: Ticks| (limit - path.least) as f64;
+                    steps.map(|(column, limit)| values[column as usize] * saved(limit)).sum()
                 }
-                Kind::Series(parts) => parts.iter().map(|&at| savings[at as usize].0).sum(),
+                Kind::Series(parts) => {
+                    parts.iter().map(|&at| self.values[at as usize].saving).sum()
+                }
                 Kind::Parallel(parts) => relative(&parts[0]).min(relative(&parts[1])),
                 Kind::Cases(parts) => parts.iter().map(relative).sum(),
             };
-            savings.push((saving, columns.value(path.guard, values)));
+            self.values.push(Value { saving, guard: columns.value(path.guard, values) });
         }
     }
 
-    fn saving_within(&self, whole: &Path, part: u32, savings: &[(f64, f64)]) -> f64 {
-        let (saving, guard) = savings[part as usize];
+    fn saving_within(&self, whole: &Path, part: u32) -> f64 {
+        let Value { saving, guard } = self.values[part as usize];
         saving + guard * (self.all[part as usize].least - whole.least) as f64
     }
 
-    /// Subtracts from a row a path's saving, as it is least at the values. No term counts for
-    /// more than `most`.
-    pub fn subtract_saving(
-        &self,
-        path: u32,
-        (columns, savings): (&Columns<'_>, &[(f64, f64)]),
-        most: Ticks,
-        row: &mut Row,
-    ) {
+    /// Subtracts a path's saving from a row. Of parallel parts, it takes the one that saves least
+    /// at the latest values. No coefficient is larger than `most`.
+    pub fn subtract_saving(&self, path: u32, columns: &Columns<'_>, most: Ticks, row: &mut Row) {
         let mut open = vec![path];
         while let Some(path) = open.pop().map(|at| &self.all[at as usize]) {
             let parts: &[u32] = match &path.kind {
                 Kind::Constant => &[],
                 Kind::Stair(at) => {
                     let steps = columns.stairs.all[*at as usize].upper_steps();
-                    row.extend(
-                        steps.map(|(column, limit)| (column, -most.min(limit - path.least))),
-                    );
+                    row.extend(steps.map(|(at, limit)| (at, -most.min(limit - path.least))));
                     &[]
                 }
                 Kind::Series(parts) => {
@@ -150,17 +146,15 @@ impl Paths {
                     &[]
                 }
                 Kind::Parallel(parts) => {
-                    let [one, other] = parts.map(|at| self.saving_within(path, at, savings));
+                    let [one, other] = parts.map(|at| self.saving_within(path, at));
                     if one <= other { &parts[..1] } else { &parts[1..] }
                 }
                 Kind::Cases(parts) => parts,
             };
-            for part in parts
-                .iter()
-                .map(|&at| &self.all[at as usize])
-                .filter(|part| part.least > path.least)
-            {
-                columns.add(row, part.guard, -most.min(part.least - path.least));
+            for part in parts.iter().map(|&at| &self.all[at as usize]) {
+                if part.least > path.least {
+                    columns.add(row, part.guard, -most.min(part.least - path.least));
+                }
             }
             open.extend(parts);
         }
@@ -184,8 +178,8 @@ impl Reducer<'_, '_> {
     /// The guard that an option's choice has, or `TRUE`.
     fn parent(&self, guard: Lit) -> Lit {
         let (logic, presolve) = (&self.columns.model.logic, self.columns.presolve);
-        if let Some([(first, _), _]) = factors(logic, guard) {
-            return presolve.alias(first);
+        if let Some([first, _]) = logic.factors(guard) {
+            return presolve.alias(first.value);
         }
         let choice = logic.choice_of(guard).filter(|&choice| {
             let options = self.columns.model.plan.network.choice(choice).values.len();
@@ -199,10 +193,10 @@ impl Reducer<'_, '_> {
     fn implies(&self, inner: Lit, outer: Lit) -> bool {
         let ancestors =
             std::iter::successors(Some(inner), |&lit| (lit != Lit::TRUE).then(|| self.parent(lit)));
-        outer == Lit::TRUE || ancestors.take(MOST_ALTERNATIVES).any(|lit| lit == outer)
+        outer == Lit::TRUE || ancestors.take(self.most_alternatives).any(|lit| lit == outer)
     }
 
-    /// For two with the same guard.
+    /// The tighter of two paths that have the same guard.
     fn parallel(&mut self, one: u32, other: u32) -> u32 {
         let (a, b) = (self.path(one), self.path(other));
         if a.most <= b.least || b.most <= a.least {
@@ -212,7 +206,7 @@ impl Reducer<'_, '_> {
         self.push(Path { guard: a.guard, least, most, kind: Kind::Parallel([one, other]) })
     }
 
-    /// `None` if that would lose something.
+    /// One path after the other. `None` if a single guard cannot describe that exactly.
     fn series(&mut self, one: u32, other: u32) -> Option<u32> {
         let fits_within = |outer: &Path, inner: &Path| {
             outer.guard == inner.guard
@@ -222,12 +216,8 @@ impl Reducer<'_, '_> {
         let guard =
             if fits_within(a, b) { b.guard } else { fits_within(b, a).then_some(a.guard)? };
         let (least, most) = (a.least + b.least, a.most + b.most);
-        Some(self.push(Path {
-            guard,
-            least,
-            most,
-            kind: if least < most { Kind::Series([one, other]) } else { Kind::Constant },
-        }))
+        let kind = if least < most { Kind::Series([one, other]) } else { Kind::Constant };
+        Some(self.push(Path { guard, least, most, kind }))
     }
 
     fn insert(&mut self, ends: (u32, u32), path: u32) {
@@ -244,7 +234,7 @@ impl Reducer<'_, '_> {
         loop {
             let [there, back] = [(one, other), (other, one)]
                 .map(|ends| self.between.get(&ends).map_or(&[][..], |own| own));
-            if there.len().max(back.len()) > MOST_ALTERNATIVES {
+            if there.len().max(back.len()) > self.most_alternatives {
                 return;
             }
             for (&a, &b) in there.iter().flat_map(|a| back.iter().map(move |b| (a, b))) {
@@ -263,38 +253,34 @@ impl Reducer<'_, '_> {
         }
     }
 
-    /// Sets of literals of which exactly one holds wherever the other literal does.
-    /// Gates are looked for among `others`.
+    /// The siblings of a guard, itself included, and a parent: wherever that holds, exactly one of
+    /// them does. The siblings of a gate are looked for among `others`.
     fn alternatives(
         &self,
         guard: Lit,
         others: impl Iterator<Item = Lit>,
     ) -> (SmallVec<[Lit; 4]>, Lit) {
         let (model, parent) = (self.columns.model, self.parent(guard));
-        if let Some([first, (_, choice)]) = factors(&model.logic, guard) {
+        if let Some([first, second]) = model.logic.factors(guard) {
             let is_sibling = |&other: &Lit| {
-                factors(&model.logic, other)
-                    .is_some_and(|own| (own[0], own[1].1) == (first, choice))
+                model
+                    .logic
+                    .factors(other)
+                    .is_some_and(|[a, b]| a == first && b.choice == second.choice)
             };
             let gates: SmallVec<[Lit; 4]> = others.filter(is_sibling).collect();
-            if gates.len() == model.logic.values[choice as usize].len() {
+            if gates.len() == model.logic.values[second.choice as usize].len() {
                 return (gates, parent);
             }
         }
         let values =
             model.logic.choice_of(guard).map(|choice| &model.logic.values[choice as usize]);
-        let Some(values) = values.filter(|values| values.len() <= MOST_ALTERNATIVES) else {
+        let Some(values) = values.filter(|values| values.len() <= self.most_alternatives) else {
             return (SmallVec::from_slice(&[guard, !guard]), Lit::TRUE);
         };
         let values = &values[..values.len() - usize::from(parent != Lit::TRUE)];
-        (
-            values
-                .iter()
-                .copied()
-                .filter(|&value| self.columns.presolve.alias(value) != Lit::FALSE)
-                .collect(),
-            parent,
-        )
+        let is_possible = |&value: &Lit| self.columns.presolve.alias(value) != Lit::FALSE;
+        (values.iter().copied().filter(is_possible).collect(), parent)
     }
 
     /// Replaces the paths under the options of one choice by one under its guard, if each option
@@ -318,18 +304,14 @@ impl Reducer<'_, '_> {
                 fallback.is_some() || options.iter().all(|&option| under(self, option).is_some());
             is_whole.then(|| (depth(guard), options, parent, fallback))
         });
-        let Some((_, options, parent, fallback)) = complete.max_by_key(|case| case.0) else {
+        let Some((_, options, parent, fallback)) = complete.max_by_key(|&(depth, ..)| depth) else {
             return false;
         };
         let mut cases = Vec::new();
         for &option in &options {
-            let (own, constant) =
-                (under(self, option), fallback.map(|limit| self.constant(option, limit)));
-            cases.extend(
-                own.into_iter()
-                    .chain(constant)
-                    .reduce(|own, constant| self.parallel(own, constant)),
-            );
+            let own = under(self, option);
+            let constant = fallback.map(|limit| self.constant(option, limit));
+            cases.extend(own.into_iter().chain(constant).reduce(|a, b| self.parallel(a, b)));
         }
         let least = cases.iter().map(|&at| self.path(at).least).min().unwrap_or(0);
         let most = cases.iter().map(|&at| self.path(at).most).max().unwrap_or(0);

@@ -1,28 +1,18 @@
-//! Gates that join a value of one choice to a value of another, such as a leg between two stops.
-//! Those of one value share it among them, which the clauses of each gate alone do not say.
+//! Rows for gates that join a value of one choice to a value of another, such as a leg between two
+//! stops. The gates of one value sum to at most that value, which their own clauses do not say.
 
 use std::collections::BTreeMap;
 
 use super::columns::Columns;
 use super::rows::Row;
 use crate::search::literal::Lit;
-use crate::search::model::Logic;
 
-/// The two values, each with its choice.
-pub fn factors(logic: &Logic, gate: Lit) -> Option<[(Lit, u32); 2]> {
-    let &[one, other] = logic.inputs(gate.var()).filter(|_| gate.is_positive())? else {
-        return None;
-    };
-    let factors = [(one, logic.choice_of(one)?), (other, logic.choice_of(other)?)];
-    (factors[0].1 != factors[1].1).then_some(factors)
-}
-
-/// For the gates that have a column by now.
+/// Adds those rows for the gates that have a column by now.
 pub fn add_rows(columns: &mut Columns<'_>) {
     let (logic, mut groups) = (&columns.model.logic, BTreeMap::<_, Vec<Lit>>::new());
     for gate in columns.sums.iter().map(|sum| sum.lit) {
-        for [own, other] in factors(logic, gate).into_iter().flat_map(|[a, b]| [[a, b], [b, a]]) {
-            groups.entry((own.0, other.1)).or_default().push(gate);
+        for [own, other] in logic.factors(gate).into_iter().flat_map(|[a, b]| [[a, b], [b, a]]) {
+            groups.entry((own.value, other.choice)).or_default().push(gate);
         }
     }
     for ((value, choice), gates) in groups.into_iter().filter(|(_, gates)| gates.len() > 1) {

@@ -13,11 +13,26 @@ use crate::search::literal::Lit;
 use crate::search::lp::Simplex;
 use crate::search::score::{Score, reward_of, score_of};
 use crate::search::searches::context::Context;
-use crate::search::tuning::{Backoff, MOST_ROUNDED};
+use crate::search::solver::Backoff;
 use crate::stop::{Halt, Pace};
 
-/// The query's own budget is the first.
+/// The row of the query's own budget.
 const RISK_ROW: usize = 0;
+
+/// The kinds of cuts.
+#[derive(Clone, Copy)]
+enum Family {
+    Cycles,
+    Cliques,
+    Energy,
+    Unions,
+    Rounding,
+}
+
+impl Family {
+    const ALL: [Self; 5] =
+        [Self::Cycles, Self::Cliques, Self::Energy, Self::Unions, Self::Rounding];
+}
 
 pub struct Program<'a> {
     pub columns: Columns<'a>,
@@ -35,8 +50,8 @@ pub struct Program<'a> {
     pub cliques: Cliques,
     energy: Energy,
     pub unions: Vec<Union<'a>>,
-    /// For the pool, and for each of those four, and for rounding.
-    backoffs: [Backoff; 6],
+    pool_backoff: Backoff,
+    backoffs: [(Family, Backoff); 5],
     pub odds: Odds<'a>,
     most_entries: usize,
 }
@@ -44,10 +59,8 @@ pub struct Program<'a> {
 impl<'a> Program<'a> {
     pub fn new(context: Context<'a>, pace: &mut Pace<'_>) -> Result<Self, Halt> {
         let Context { model, layout, stop, memory_bytes, .. } = context;
-        let (presolve, mut odds) = (
-            model.presolved(layout, stop, memory_bytes)?,
-            Odds::new(&model.plan, stop, memory_bytes),
-        );
+        let presolve = model.presolved(layout, stop, memory_bytes)?;
+        let mut odds = Odds::new(&model.plan, stop, memory_bytes);
         let mut columns = Columns::new(model, layout, presolve, &mut odds, pace)?;
         let (cycles, energy) = (Cycles::new(&mut columns, pace)?, Energy::new(&mut columns));
         let (cliques, unions) = (Cliques::new(&mut columns), Union::all(&mut columns, &mut odds)?);
@@ -65,10 +78,10 @@ impl<'a> Program<'a> {
                 payoffs.iter().any(|payoff| model.logic.inputs(payoff.lit.var()).is_some());
             columns.equations.extend(has_gates.then_some(whole));
         }
-        for (terms, &room) in model.pseudo_booleans.terms.iter().zip(&model.pseudo_booleans.bounds)
-        {
+        let constraints = &model.pseudo_booleans;
+        for (terms, &bound) in constraints.terms.iter().zip(&constraints.bounds) {
             pace.spend(10 * terms.len())?;
-            let mut row = vec![(ONE, -room)];
+            let mut row = vec![(ONE, -bound)];
             for &(lit, weight) in terms {
                 if columns.provide(lit) {
                     columns.add(&mut row, lit, weight);
@@ -79,27 +92,25 @@ impl<'a> Program<'a> {
         merge(&mut losses);
         let (count, reward_unit) = (columns.meanings.len(), model.objective.typical_reward());
         let (mut gains, mut costs) = (vec![0.0; count], vec![0.0; count]);
-        losses
-            .iter()
-            .for_each(|&(column, loss)| gains[column as usize] = -reward_of(loss) / reward_unit);
+        for (column, loss) in losses {
+            gains[column as usize] = -reward_of(loss) / reward_unit;
+        }
         unions.iter().for_each(|union| gains[union.column as usize] = -union.range / reward_unit);
-        // A column over the cap is closed from the start, so it needs no coefficient that large.
+        // A column that costs more than the cap is always 0, so its coefficient can be clamped.
         let most = |cap: f64| (2.0 * cap).clamp(1e-200, 1e3);
         let (cap, own) = (context.question.cap, &columns.costs[0]);
-        let cost_unit = own.iter().map(|own| own.1).fold(1e-200, f64::max).min(most(cap));
-        own.iter()
-            .for_each(|&(column, cost)| costs[column as usize] = cost.min(most(cap)) / cost_unit);
+        let cost_unit = own.iter().map(|&(_, cost)| cost).fold(1e-200, f64::max).min(most(cap));
+        for &(column, cost) in own {
+            costs[column as usize] = cost.min(most(cap)) / cost_unit;
+        }
 
-        let (mut simplex, mut pool) =
-            (Simplex::new(count, context.tuning().pivots), Pool::new(&model.engine.audit));
+        let mut simplex = Simplex::new(count, context.tuning());
+        let mut pool = Pool::new(&model.engine.audit);
         simplex.set_gains(&gains);
-        let entries = (0..).zip(costs.iter().copied()).filter(|entry| entry.1 > 0.0).collect();
-        pool.fix(Cut { entries, limit: f64::MAX }, false, &mut simplex);
+        pool.fix(sparse_row(costs.iter().copied(), f64::MAX), false, &mut simplex);
         for (budget, costs) in model.budgets.iter().zip(&columns.costs).skip(1) {
-            let entries = costs
-                .iter()
-                .filter(|own| own.1 > 0.0)
-                .map(|own| (own.0, own.1.min(most(budget.cap))));
+            let entries = costs.iter().filter(|(_, cost)| *cost > 0.0);
+            let entries = entries.map(|&(column, cost)| (column, cost.min(most(budget.cap))));
             pool.keep(Cut::scaled(entries.collect(), budget.cap.min(1e200) * (1.0 + 1e-13)));
         }
         products::add_rows(&mut columns);
@@ -123,25 +134,26 @@ impl<'a> Program<'a> {
             cliques,
             energy,
             unions,
-            backoffs: Default::default(),
+            pool_backoff: Backoff::default(),
+            backoffs: Family::ALL.map(|family| (family, Backoff::default())),
             odds,
             most_entries: memory_bytes / 64,
         })
     }
 
-    /// At least the reward that a bound on the gains stands for.
+    /// The reward that a bound on the gains stands for, rounded up.
     pub fn score(&self, bound: f64) -> Score {
         let reward = (bound * self.reward_unit).clamp(-1e22, 1e22);
         self.columns.model.objective.best + score_of(reward + 1e-15 * reward.abs()) + 1
     }
 
-    /// At most the gain of a policy with this reward.
+    /// The gain of a policy with this reward, rounded down.
     pub fn gain(&self, score: Score) -> f64 {
         let gain = reward_of(score - self.columns.model.objective.best) / self.reward_unit;
         gain - 1e-15 * gain.abs()
     }
 
-    /// At least the sum of the costs of a policy within this cap.
+    /// The limit that a cap puts on the sum of `costs`, rounded up.
     pub fn allowance(&self, cap: f64) -> f64 {
         if cap < 0.0 { -1.0 } else { cap.min(1e100) * (1.0 + 1e-13) / self.cost_unit }
     }
@@ -150,28 +162,22 @@ impl<'a> Program<'a> {
         self.simplex.set_limit(RISK_ROW, self.allowance(cap));
     }
 
-    /// For good: from here on only the least risk is left to prove.
+    /// Switches for good to minimising risk, once that is all that is left to prove.
     pub fn seek_safety(&mut self) {
         self.seeks_safety = true;
         self.simplex.set_gains(&Vec::from_iter(self.costs.iter().map(|cost| -cost)));
-        let entries =
-            (0..).zip(self.gains.iter().map(|gain| -gain.max(-1e4))).filter(|entry| entry.1 != 0.0);
-        self.pool.fix(
-            Cut { entries: entries.collect(), limit: f64::MAX },
-            false,
-            &mut self.simplex,
-        );
+        let losses = self.gains.iter().map(|gain| -gain.max(-1e4));
+        self.pool.fix(sparse_row(losses, f64::MAX), false, &mut self.simplex);
     }
 
-    /// Only once it seeks safety.
+    /// Must be called only after `seek_safety`.
     pub fn set_floor(&mut self, floor: Score) {
-        self.pool
-            .last_fixed()
-            .into_iter()
-            .for_each(|row| self.simplex.set_limit(row, -self.gain(floor)));
+        if let Some(row) = self.pool.last_fixed() {
+            self.simplex.set_limit(row, -self.gain(floor));
+        }
     }
 
-    /// As a lazy row, and if it has two literals, as an edge of the conflict graph.
+    /// Adds a clause as a lazy row, and if it has two literals, as an edge of the conflict graph.
     pub fn add_clause(&mut self, lits: &[Lit]) {
         if let [one, other] = *lits {
             self.cliques.exclude(&self.columns, [!one, !other]);
@@ -181,8 +187,8 @@ impl<'a> Program<'a> {
         }
     }
 
-    /// Adds rows that hold under `cap` and that the values break, and says whether it found any. Unless it is `thorough`,
-    /// it skips the families that have long found none.
+    /// Adds rows that hold under `cap` and that the values break, and says whether it found any.
+    /// Unless it is `thorough`, it skips the families that have long found none.
     pub fn separate(
         &mut self,
         values: &[f64],
@@ -192,36 +198,35 @@ impl<'a> Program<'a> {
     ) -> Result<bool, Halt> {
         let allowance = self.allowance(cap);
         let (columns, pool, simplex) = (&self.columns, &mut self.pool, &mut self.simplex);
-        let [recall, backoffs @ ..] = &mut self.backoffs;
+        let recall = &mut self.pool_backoff;
         let mut found =
             (thorough || recall.is_due()) && recall.note(pool.separate(values, simplex));
         if found && !thorough || pool.entries > self.most_entries {
             return Ok(found);
         }
-        for (family, backoff) in backoffs.iter_mut().enumerate() {
+        for (family, backoff) in &mut self.backoffs {
             if !(thorough || backoff.is_due()) {
                 continue;
             }
             let (mut cuts, before) = (Vec::new(), self.odds.work());
             match family {
-                0 => cuts = self.cycles.separate(columns, values, pace)?,
-                1 => cuts = self.cliques.separate(columns, values, &mut pool.work),
-                2 => cuts = self.energy.separate(columns, values, &mut pool.work),
-                3 => {
+                Family::Cycles => cuts = self.cycles.separate(columns, values, pace)?,
+                Family::Cliques => cuts = self.cliques.separate(columns, values, &mut pool.work),
+                Family::Energy => cuts = self.energy.separate(columns, values, &mut pool.work),
+                Family::Unions => {
                     for union in &self.unions {
-                        cuts.append(&mut union.separate(columns, values, &mut self.odds)?);
+                        cuts.extend(union.separate(columns, values, &mut self.odds)?);
                     }
                 }
                 // Rounded rows are dense, so they wait until the root has no others.
-                _ if found || !thorough => continue,
-                _ => {
-                    let entries = (0..).zip(self.costs.iter().copied()).filter(|it| it.1 > 0.0);
-                    let risk = Cut { entries: entries.collect(), limit: allowance };
+                Family::Rounding if found || !thorough => continue,
+                Family::Rounding => {
+                    let risk = sparse_row(self.costs.iter().copied(), allowance);
                     let risk = Some(&risk).filter(|_| simplex.is_tight(RISK_ROW));
                     let (rows, mut work) = (risk.into_iter().chain(pool.tight(simplex)), 0);
                     cuts.extend(rows.filter_map(|row| round(row, columns, values, &mut work)));
                     cuts.sort_by(|a, b| b.depth(values).total_cmp(&a.depth(values)));
-                    cuts.truncate(MOST_ROUNDED);
+                    cuts.truncate(columns.model.engine.tuning.most_rounded);
                     pool.work += work;
                 }
             }
@@ -230,4 +235,9 @@ impl<'a> Program<'a> {
         }
         Ok(found)
     }
+}
+
+/// The row with these coefficients by column, unscaled.
+fn sparse_row(coefficients: impl Iterator<Item = f64>, limit: f64) -> Cut {
+    Cut { entries: (0..).zip(coefficients).filter(|&(_, a)| a != 0.0).collect(), limit }
 }

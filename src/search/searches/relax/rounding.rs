@@ -1,17 +1,12 @@
-//! Rows from rounding a knapsack: mixed-integer rounding (Marchand and Wolsey), in which each block
-//! is measured from the column that it leans toward.
+//! Mixed-integer rounding cuts from a knapsack (Marchand and Wolsey). Each block is complemented at
+//! its base: the column that is over one half in the LP, if it has one.
 
 use rustc_hash::FxHashMap;
 
 use super::columns::Columns;
 use super::rows::Cut;
 
-/// Divisors that are tried on one row.
-const MOST_DIVISORS: usize = 6;
-/// How far a cut must be from the values, for its length.
-const LEAST_DEPTH: f64 = 0.05;
-
-/// A column of the row, with the coefficient of the one that its block leans toward.
+/// A column of the row, with its own coefficient and that of its block's base.
 struct Term {
     column: u32,
     own: f64,
@@ -27,15 +22,15 @@ pub fn round(row: &Cut, columns: &Columns<'_>, values: &[f64], work: &mut usize)
     if !is_knapsack || !row.entries.iter().any(|entry| is_open(values[entry.0 as usize])) {
         return None;
     }
-    // More than the rounding of what follows.
+    // The margin exceeds the floating-point error of what follows.
     let margin = 1e-11 * (1 + row.entries.len()) as f64;
-    let (mut room, mut bases) = (row.limit + margin, FxHashMap::default());
+    let (mut slack, mut bases) = (row.limit + margin, FxHashMap::default());
     for &(column, own) in &row.entries {
         match columns.block_of(column) {
-            None => room -= own.min(0.0),
+            None => slack -= own.min(0.0),
             Some(block) if values[column as usize] > 0.5 && !bases.contains_key(&block) => {
                 bases.insert(block, own);
-                room -= own;
+                slack -= own;
             }
             Some(_) => {}
         }
@@ -51,13 +46,14 @@ pub fn round(row: &Cut, columns: &Columns<'_>, values: &[f64], work: &mut usize)
     let mut divisors: Vec<f64> = steps.map(f64::abs).filter(|&step| step > 1e-3).collect();
     divisors.sort_by(|a, b| b.total_cmp(a));
     divisors.dedup();
-    divisors.truncate(MOST_DIVISORS);
+    let tuning = &columns.model.engine.tuning;
+    divisors.truncate(tuning.most_divisors);
     let largest = terms.iter().map(|term| (term.own - term.base).abs().max(term.base.abs()));
     divisors.extend(largest.reduce(f64::max).filter(|&step| step > 1e-3));
 
-    let mut best = (LEAST_DEPTH, None);
+    let (mut best, mut depth) = (None, tuning.least_rounded_depth);
     for divisor in divisors.into_iter().flat_map(|divisor| [divisor, divisor / 2.0]) {
-        let (whole, part) = ((room / divisor).floor(), (room / divisor).rem_euclid(1.0));
+        let (whole, part) = ((slack / divisor).floor(), (slack / divisor).rem_euclid(1.0));
         if !(0.05..0.95).contains(&part) {
             continue;
         }
@@ -75,11 +71,12 @@ pub fn round(row: &Cut, columns: &Columns<'_>, values: &[f64], work: &mut usize)
             excess += factor * term.value;
             norm += if term.value > 1e-6 { factor * factor } else { 0.0 };
         }
-        if excess / norm.sqrt() > best.0 {
+        if excess / norm.sqrt() > depth {
             let entries = terms.iter().map(|term| (term.column, factor(term)));
             let entries = entries.filter(|entry| entry.1.abs() > 1e-12).collect();
-            best = (excess / norm.sqrt(), Some(Cut::scaled(entries, limit + margin / divisor)));
+            depth = excess / norm.sqrt();
+            best = Some(Cut::scaled(entries, limit + margin / divisor));
         }
     }
-    best.1
+    best
 }

@@ -9,12 +9,12 @@ pub const ONE: u32 = 0;
 /// Columns with exact coefficients, in any order and with repeats.
 pub type Row = Vec<(u32, i128)>;
 
-/// Less than this is not worth a row.
+/// A smaller violation is not worth a row.
 const LEAST_VIOLATION: f64 = 1e-5;
-/// More than this is no rounding error.
+/// A larger violation by a known policy is no rounding error.
 const AUDIT_TOLERANCE: f64 = 1e-7;
 
-/// The entries sum to at most the limit. The largest is 1 in size.
+/// A row whose entries sum to at most the limit. It is scaled so that the largest entry is ±1.
 #[derive(Clone, Debug)]
 pub struct Cut {
     pub entries: Entries,
@@ -58,12 +58,18 @@ impl Cut {
     }
 }
 
+struct Active {
+    cut: Cut,
+    /// For how many solves in a row it has not been tight.
+    idle: u32,
+}
+
 #[derive(Default)]
 pub struct Pool {
-    /// Those that are not in the LP.
+    /// The cuts that are not in the LP.
     waiting: Vec<Cut>,
-    /// By row of the LP: the cut, and for how many solves it has not been tight. None: it stays.
-    active: Vec<Option<(Cut, u32)>>,
+    /// By row of the LP. `None` for a row that stays there for good.
+    active: Vec<Option<Active>>,
     pub entries: usize,
     pub work: usize,
     audit: Audit,
@@ -99,13 +105,13 @@ impl Pool {
         self.waiting.push(cut);
     }
 
-    /// Puts it in the LP for good, and returns its row.
-    pub fn fix(&mut self, cut: Cut, is_equation: bool, simplex: &mut Simplex) -> usize {
+    /// Puts it in the LP for good.
+    pub fn fix(&mut self, cut: Cut, is_equation: bool, simplex: &mut Simplex) {
         self.active.push(None);
-        simplex.add_row(cut.entries, cut.limit, is_equation)
+        simplex.add_row(cut.entries, cut.limit, is_equation);
     }
 
-    /// The row that the latest call to `fix` has now.
+    /// The present number of the row that `fix` added last.
     pub fn last_fixed(&self) -> Option<usize> {
         self.active.iter().rposition(Option::is_none)
     }
@@ -119,7 +125,7 @@ impl Pool {
 
     fn activate(&mut self, cut: Cut, simplex: &mut Simplex) {
         simplex.add_row(cut.entries.clone(), cut.limit, false);
-        self.active.push(Some((cut, 0)));
+        self.active.push(Some(Active { cut, idle: 0 }));
     }
 
     /// Puts those of the cuts that the values break in the LP. True if there are any.
@@ -138,11 +144,10 @@ impl Pool {
     pub fn separate(&mut self, values: &[f64], simplex: &mut Simplex) -> bool {
         self.work += self.entries / 3;
         let violations = self.waiting.iter().map(|cut| cut.violation(values)).enumerate();
-        let mut broken: Vec<(usize, f64)> =
-            violations.filter(|own| own.1 > LEAST_VIOLATION).collect();
-        broken
-            .iter_mut()
-            .for_each(|own| own.1 /= (1.0 + self.waiting[own.0].entries.len() as f64).sqrt());
+        let mut broken = Vec::from_iter(violations.filter(|&(_, by)| by > LEAST_VIOLATION));
+        for (at, violation) in &mut broken {
+            *violation /= (1.0 + self.waiting[*at].entries.len() as f64).sqrt();
+        }
         broken.sort_by(|a, b| b.1.total_cmp(&a.1));
         let mut is_taken = vec![false; if broken.is_empty() { 0 } else { values.len() }];
         broken.retain(|&(at, _)| {
@@ -160,28 +165,27 @@ impl Pool {
         !broken.is_empty()
     }
 
-    /// Those that are tight, but for the ones that are in the LP for good.
+    /// The cuts that are tight. Rows that are in the LP for good do not count.
     pub fn tight<'p>(&'p self, simplex: &'p Simplex) -> impl Iterator<Item = &'p Cut> {
         let rows = self.active.iter().enumerate().filter(|(row, _)| simplex.is_tight(*row));
-        rows.filter_map(|(_, own)| Some(&own.as_ref()?.0))
+        rows.filter_map(|(_, own)| Some(&own.as_ref()?.cut))
     }
 
     /// After each optimal solve. Takes the rows out of the LP that have long been of no use.
     pub fn age(&mut self, simplex: &mut Simplex, most_idle: u32) {
         let mut stale = 0;
-        for (row, (_, idle)) in
-            self.active.iter_mut().enumerate().filter_map(|(row, own)| Some((row, own.as_mut()?)))
-        {
+        for (row, active) in self.active.iter_mut().enumerate() {
+            let Some(Active { idle, .. }) = active else { continue };
             *idle = if simplex.is_tight(row) { 0 } else { *idle + 1 };
             stale += usize::from(*idle > most_idle);
         }
         self.work += self.active.len() / 2;
         if 4 * stale > simplex.row_count() {
             let stays =
-                |own: &Option<(Cut, u32)>| own.as_ref().is_none_or(|own| own.1 <= most_idle / 2);
+                |own: &Option<Active>| own.as_ref().is_none_or(|own| own.idle <= most_idle / 2);
             simplex.retain_rows(&Vec::from_iter(self.active.iter().map(stays)));
-            self.waiting
-                .extend(self.active.extract_if(.., |own| !stays(own)).flatten().map(|own| own.0));
+            let leaving = self.active.extract_if(.., |own| !stays(own));
+            self.waiting.extend(leaving.flatten().map(|own| own.cut));
         }
     }
 
@@ -191,6 +195,6 @@ impl Pool {
     }
 
     pub fn cuts(&self) -> impl Iterator<Item = &Cut> {
-        self.waiting.iter().chain(self.active.iter().flatten().map(|own| &own.0))
+        self.waiting.iter().chain(self.active.iter().flatten().map(|own| &own.cut))
     }
 }

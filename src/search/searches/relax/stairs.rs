@@ -5,22 +5,35 @@ use smallvec::SmallVec;
 
 use crate::plan::Ticks;
 use crate::search::literal::Lit;
-use crate::search::model::Model;
-use crate::search::model::Presolve;
+use crate::search::model::{Model, Presolve};
 use crate::temporal::Layout;
 
 /// Where the guard holds, a schedule is on exactly one step.
 pub struct Stair {
     pub ends: (u32, u32),
     pub guard: Lit,
-    /// Those with hazards, tightest first.
+    /// The edges with hazards that some step misses, tightest first.
     pub edges: SmallVec<[u32; 4]>,
-    /// On each step, the schedule misses so many of `edges` and meets this limit.
-    pub steps: SmallVec<[(usize, Ticks); 4]>,
-    /// Those with hazards that are met on every step.
+    pub steps: SmallVec<[Step; 4]>,
+    /// The edges with hazards that are met on every step.
     pub implied: SmallVec<[u32; 2]>,
     /// One for each step but the first.
     pub columns: SmallVec<[u32; 4]>,
+}
+
+/// On it, the schedule misses the first so many of the stair's `edges`, and meets the limit.
+pub struct Step {
+    pub missed: usize,
+    pub limit: Ticks,
+}
+
+/// An edge, with its fields in the order that stairs sort by.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Keyed {
+    bundle_and_guard: (u32, Lit),
+    limit: Ticks,
+    has_hazard: bool,
+    edge: u32,
 }
 
 #[derive(Default)]
@@ -28,12 +41,13 @@ pub struct Stairs {
     pub all: Vec<Stair>,
     /// By bundle and guard.
     numbers: FxHashMap<(u32, Lit), u32>,
-    /// The edges with a hazard and nothing to fall back on, or that can never be met.
+    /// The edges on no stair: those with a hazard and no certain edge beside them, and those that
+    /// can never be met.
     pub loose: Vec<u32>,
 }
 
 impl Stairs {
-    /// Of the edges whose guards are wanted.
+    /// Only edges whose guards are wanted get a stair.
     pub fn new(
         model: &Model,
         layout: &Layout,
@@ -54,30 +68,32 @@ impl Stairs {
                 let limit = &mut standing[bundle as usize];
                 *limit = Some(limit.map_or(edge.limit, |limit| limit.min(edge.limit)));
             }
-            keyed.push(((bundle, guard), edge.limit, kept != Lit::TRUE, index));
+            let (limit, has_hazard) = (edge.limit, kept != Lit::TRUE);
+            keyed.push(Keyed { bundle_and_guard: (bundle, guard), limit, has_hazard, edge: index });
         }
         keyed.sort_unstable();
-        for parallel in keyed.chunk_by(|a, b| a.0 == b.0) {
-            let ((bundle, guard), edge) = (parallel[0].0, model.edges[parallel[0].3 as usize]);
-            let certain = parallel.iter().find(|own| !own.2).map(|own| own.1);
+        for parallel in keyed.chunk_by(|a, b| a.bundle_and_guard == b.bundle_and_guard) {
+            let (bundle, guard) = parallel[0].bundle_and_guard;
+            let edge = model.edges[parallel[0].edge as usize];
+            let certain = parallel.iter().find(|own| !own.has_hazard).map(|own| own.limit);
             let Some(fallback) = certain.into_iter().chain(standing[bundle as usize]).min() else {
-                stairs.loose.extend(parallel.iter().map(|own| own.3));
+                stairs.loose.extend(parallel.iter().map(|own| own.edge));
                 continue;
             };
             let (tighter, rest) =
-                parallel.split_at(parallel.partition_point(|own| own.1 < fallback));
+                parallel.split_at(parallel.partition_point(|own| own.limit < fallback));
             let tighter = &tighter[..tighter.len().min(model.engine.tuning.most_stairs)];
-            let doomed = tighter.iter().rposition(|own| presolve.doomed[own.3 as usize]);
-            let is_step =
-                |&at: &usize| Some(at) > doomed && (at == 0 || tighter[at - 1].1 < tighter[at].1);
-            let steps = (0..tighter.len()).filter(is_step).map(|at| (at, tighter[at].1));
+            let doomed = tighter.iter().rposition(|own| presolve.doomed[own.edge as usize]);
+            let limit = |missed: usize| tighter.get(missed).map_or(fallback, |own| own.limit);
+            let is_step = |&at: &usize| Some(at) > doomed && (at == 0 || limit(at - 1) < limit(at));
+            let steps = (0..=tighter.len()).filter(is_step);
             stairs.numbers.insert((bundle, guard), stairs.all.len() as u32);
             stairs.all.push(Stair {
                 ends: (edge.from, edge.to),
                 guard,
-                edges: tighter.iter().map(|own| own.3).collect(),
-                steps: steps.chain([(tighter.len(), fallback)]).collect(),
-                implied: rest.iter().filter(|own| own.2).map(|own| own.3).collect(),
+                edges: tighter.iter().map(|own| own.edge).collect(),
+                steps: steps.map(|missed| Step { missed, limit: limit(missed) }).collect(),
+                implied: rest.iter().filter(|own| own.has_hazard).map(|own| own.edge).collect(),
                 columns: SmallVec::new(),
             });
         }
@@ -92,6 +108,6 @@ impl Stairs {
 impl Stair {
     /// The column of each step but the first, with its limit.
     pub fn upper_steps(&self) -> impl Iterator<Item = (u32, Ticks)> {
-        self.columns.iter().zip(&self.steps[1..]).map(|(&column, step)| (column, step.1))
+        self.columns.iter().zip(&self.steps[1..]).map(|(&column, step)| (column, step.limit))
     }
 }

@@ -4,13 +4,18 @@ use std::collections::BTreeMap;
 
 use super::*;
 use crate::search::searches::tests::{assume, on_context};
-use crate::testing::{Enumerator, plans};
+use crate::testing::{Enumerator, Point, plans};
 
 fn solve(program: &mut Program<'_>, certificate: &mut Certificate) -> Outcome {
     let outcomes = std::iter::repeat_with(|| program.simplex.solve(f64::NEG_INFINITY));
     let outcome = outcomes.take(1000).find(|&outcome| outcome != Outcome::Unfinished).unwrap();
     program.simplex.certify(outcome, certificate);
     outcome
+}
+
+fn admissible<'a>(truth: &Enumerator<'a>) -> Vec<Point<'a>> {
+    let is_admissible = |own: &Point<'_>| own.risk <= 0.2 && truth.keeps_chance_constraints(own);
+    truth.points().into_iter().filter(is_admissible).collect()
 }
 
 #[test]
@@ -26,9 +31,8 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
             program.simplex.set_bounds(rows::ONE, [1.0; 2]);
             // Random gains lead the LP into every corner.
             for _ in 0..12 {
-                program.simplex.set_gains(&Vec::from_iter(
-                    program.gains.iter().map(|gain| gain + rng.f64() - 0.5),
-                ));
+                let gains = Vec::from_iter(program.gains.iter().map(|gain| gain + rng.f64() - 0.5));
+                program.simplex.set_gains(&gains);
                 while solve(&mut program, &mut certificate) == Outcome::Optimal {
                     let values: Vec<f64> =
                         (0..count).map(|column| program.simplex.value(column)).collect();
@@ -43,24 +47,12 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
             program.simplex.set_gains(&program.gains);
             program.simplex.set_bounds(rows::ONE, [0.0, 1.0]);
             let (mut solver, mut bounds) = (context.solver().unwrap(), Bounds::default());
-            for point in truth
-                .points()
-                .iter()
-                .filter(|own| own.risk <= 0.2 && truth.keeps_chance_constraints(own))
-            {
+            for point in &admissible(&truth) {
+                let case = format!("{}: {point:?}", plan.name);
                 let policy = assume(&mut solver, point);
                 bounds.follow(&mut solver.cdcl.state.trail, &program.columns, &mut program.simplex);
-                assert_eq!(
-                    solve(&mut program, &mut certificate),
-                    Outcome::Optimal,
-                    "{}: {point:?}",
-                    plan.name
-                );
-                assert!(
-                    program.score(certificate.bound) >= policy.reward,
-                    "{}: {point:?}",
-                    plan.name
-                );
+                assert_eq!(solve(&mut program, &mut certificate), Outcome::Optimal, "{case}");
+                assert!(program.score(certificate.bound) >= policy.reward, "{case}");
             }
         });
     }
@@ -80,16 +72,16 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
     }
 }
 
-/// A search settles small plans in a few branches, and so passes by most of the nodes there are.
+/// A search solves small plans in a few branches, and so never visits most nodes.
 #[test]
 fn no_node_on_any_way_to_a_policy_is_cut_off_or_fixed_against_it() {
     let (rng, mut nodes) = (&mut fastrand::Rng::with_seed(1), 0);
     for plan in plans(10) {
         let truth = Enumerator::new(&plan);
-        let mut points = truth.points().to_vec();
-        points.retain(|own| own.risk <= 0.2 && truth.keeps_chance_constraints(own));
+        let mut points = admissible(&truth);
         points.sort_by(|a, b| b.reward.total_cmp(&a.reward));
         for point in points.iter().take(4) {
+            let case = format!("{}: {point:?}", plan.name);
             on_context(&plan, 0.2, Scope::Best, |context| {
                 let mut solver = context.solver().unwrap();
                 let floor = assume(&mut solver, point).reward;
@@ -99,20 +91,16 @@ fn no_node_on_any_way_to_a_policy_is_cut_off_or_fixed_against_it() {
                 for _ in 0..4 {
                     rng.shuffle(&mut way);
                     solver.set_goal(&Goal::new(Region { floor, cap: context.question.cap }));
-                    assert!(solver.propagate_root().unwrap(), "{}: {point:?}", plan.name);
+                    assert!(solver.propagate_root().unwrap(), "{case}");
                     for &lit in &way {
-                        assert!(solver.cdcl.probe(lit).unwrap(), "{}: {point:?}", plan.name);
+                        assert!(solver.cdcl.probe(lit).unwrap(), "{case}");
                         loop {
                             match relaxation.advise(&mut solver.cdcl).unwrap() {
-                                Advice::Conflict(_) => panic!("{}: {point:?}", plan.name),
+                                Advice::Conflict(_) => panic!("{case}"),
                                 Advice::Again | Advice::Pause => {}
                                 Advice::Branch(_) | Advice::Proceed => break,
                             }
-                            assert!(
-                                solver.cdcl.probe(Lit::TRUE).unwrap(),
-                                "{}: {point:?}",
-                                plan.name
-                            );
+                            assert!(solver.cdcl.probe(Lit::TRUE).unwrap(), "{case}");
                         }
                         nodes += 1;
                     }

@@ -5,12 +5,9 @@ use super::columns::{Columns, Meaning};
 use super::rows::{Cut, ONE, Row};
 use crate::risk::Odds;
 use crate::search::literal::Lit;
-use crate::search::model::NonlinearReward;
+use crate::search::model::{NonlinearReward, Way};
 use crate::search::score::{Score, reward_of};
 use crate::stop::Halt;
-
-/// Each plane takes as many exact chances as there are ways.
-const MOST_WAYS: usize = 200;
 
 pub struct Union<'a> {
     pub reward: &'a NonlinearReward,
@@ -23,37 +20,29 @@ pub struct Union<'a> {
     chances: [f64; 2],
 }
 
-/// A constant, and a multiple of each of some literals.
-type Plane = (f64, Vec<(Lit, f64)>);
+/// A linear function of literals.
+struct Plane {
+    constant: f64,
+    terms: Vec<(Lit, f64)>,
+}
 
 impl<'a> Union<'a> {
     pub fn all(columns: &mut Columns<'a>, odds: &mut Odds<'_>) -> Result<Vec<Self>, Halt> {
-        let mut unions = Vec::new();
-        for reward in
-            columns.model.objective.nonlinear.iter().filter(|own| own.ways.len() <= MOST_WAYS)
-        {
-            let mut lits = reward
-                .options
-                .iter()
-                .map(|option| option.0)
-                .chain(reward.ways.iter().map(|way| way.0));
-            if !lits.all(|lit| columns.provide(lit)) {
+        let (model, mut unions) = (columns.model, Vec::new());
+        for reward in &model.objective.nonlinear {
+            let is_small = reward.ways.len() <= model.engine.tuning.most_ways;
+            if !(is_small && reward.lits().all(|lit| columns.provide(lit))) {
                 continue;
             }
-            let least = reward.chance(|way| reward.ways[way].0 == Lit::TRUE, odds)?;
+            let least = reward.chance(|way| reward.ways[way].lit == Lit::TRUE, odds)?;
             let (most, mut last_gains) = (reward.chance(|_| true, odds)?, Vec::new());
             for way in 0..reward.ways.len() {
                 last_gains.push(most - reward.chance(|other| other != way, odds)?);
             }
             let poorest = reward.options[reward.options.len() - 1].1;
             let range = reward_of(reward.best) - (poorest * least).min(poorest * most);
-            unions.push(Self {
-                reward,
-                column: columns.add_column(Meaning::Loss),
-                range,
-                last_gains,
-                chances: [least, most],
-            });
+            let column = columns.add_column(Meaning::Loss);
+            unions.push(Self { reward, column, range, last_gains, chances: [least, most] });
         }
         Ok(unions)
     }
@@ -72,10 +61,10 @@ impl<'a> Union<'a> {
         columns: &Columns<'_>,
         values: &[f64],
         odds: &mut Odds<'_>,
-    ) -> Result<Vec<Cut>, Halt> {
+    ) -> Result<Option<Cut>, Halt> {
         let (options, [least, most]) = (&self.reward.options, self.chances);
         let shares: Vec<f64> =
-            self.reward.ways.iter().map(|way| columns.value(way.0, values)).collect();
+            self.reward.ways.iter().map(|way| columns.value(way.lit, values)).collect();
         let (best, mut planes) = (options[0].1, Vec::new());
         if best > 0.0 {
             for threshold in [0.001, 0.5, 0.999, 2.0] {
@@ -86,36 +75,31 @@ impl<'a> Union<'a> {
         } else {
             planes.push(self.below(&shares, odds)?);
         }
-        for (constant, terms) in &mut planes {
+        for Plane { constant, terms } in &mut planes {
             *constant *= best;
             terms.iter_mut().for_each(|term| term.1 *= best);
             terms.extend(options.iter().map(|&(lit, reward)| (lit, (reward - best) * least)));
         }
-        planes.push((
-            0.0,
-            options.iter().map(|&(lit, own)| (lit, (own * least).max(own * most))).collect(),
-        ));
+        let at_best = options.iter().map(|&(lit, own)| (lit, (own * least).max(own * most)));
+        planes.push(Plane { constant: 0.0, terms: at_best.collect() });
         let cuts = planes.into_iter().map(|plane| self.cut(columns, plane));
-        Ok(cuts
-            .max_by(|a, b| a.violation(values).total_cmp(&b.violation(values)))
-            .into_iter()
-            .collect())
+        Ok(cuts.max_by(|a, b| a.violation(values).total_cmp(&b.violation(values))))
     }
 
-    /// Exact where just these ways are open.
+    /// A plane over the chance, which is exact where just these ways are open.
     fn above(&self, is_open: impl Fn(usize) -> bool, odds: &mut Odds<'_>) -> Result<Plane, Halt> {
         let (chance, mut terms) = (self.reward.chance(&is_open, odds)?, Vec::new());
-        for (way, &(lit, _)) in self.reward.ways.iter().enumerate() {
+        for (way, &Way { lit, .. }) in self.reward.ways.iter().enumerate() {
             terms.push(if is_open(way) {
                 (!lit, -self.last_gains[way])
             } else {
                 (lit, self.reward.chance(|other| other == way || is_open(other), odds)? - chance)
             });
         }
-        Ok((chance, terms))
+        Ok(Plane { constant: chance, terms })
     }
 
-    /// Each way counts for what it adds to those with larger shares.
+    /// A plane under the chance. Each way counts for what it adds to those with larger shares.
     fn below(&self, shares: &[f64], odds: &mut Odds<'_>) -> Result<Plane, Halt> {
         let mut order: Vec<usize> = (0..shares.len()).collect();
         order.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
@@ -123,13 +107,14 @@ impl<'a> Union<'a> {
         for way in order {
             is_open[way] = true;
             let chance = self.reward.chance(|way| is_open[way], odds)?;
-            terms.push((self.reward.ways[way].0, chance - std::mem::replace(&mut before, chance)));
+            terms
+                .push((self.reward.ways[way].lit, chance - std::mem::replace(&mut before, chance)));
         }
-        Ok((0.0, terms))
+        Ok(Plane { constant: 0.0, terms })
     }
 
-    /// What is earned is at most the plane.
-    fn cut(&self, columns: &Columns<'_>, (constant, terms): Plane) -> Cut {
+    /// The row that says that what is earned is at most the plane.
+    fn cut(&self, columns: &Columns<'_>, Plane { constant, terms }: Plane) -> Cut {
         // In units fine enough that rounding each term is far within the margin.
         let size = self.reward.options.iter().fold(1e-300, |size, option| option.1.abs().max(size));
         let exact = |amount: f64| (amount / size * 1e18) as i128;

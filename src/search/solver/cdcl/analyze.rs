@@ -3,7 +3,6 @@
 use super::trail::Assignment;
 use super::{Cdcl, Learned, Premise, Reason, Theory};
 use crate::search::literal::Lit;
-use crate::search::tuning::MOST_MINIMIZING;
 use crate::stop::Halt;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -69,7 +68,8 @@ impl<T: Theory> Cdcl<'_, T> {
         premise
     }
 
-    /// Under pins, a reason that names one of them, or rests on a premise, stands for all of them.
+    /// Shows a clause to the theory's audit. Under pins, a clause that names a pinned literal or
+    /// has a premise may rest on all the pins without saying so, and is skipped.
     pub fn audit(&self, first: Lit, rest: &[Lit], premise: Premise) {
         let trail = &self.state.trail;
         let is_pinned = |&lit: &Lit| trail.level(lit) == 1;
@@ -160,7 +160,7 @@ impl<T: Theory> Cdcl<'_, T> {
         let level_bit = |&lit: &Lit| 1u64 << (self.state.trail.level(lit) % 64);
         let (levels, mut kept) = (learned.iter().map(level_bit).fold(0, |a, b| a | b), 1);
         for at in 1..learned.len() {
-            let has_time = self.analysis.work < MOST_MINIMIZING;
+            let has_time = self.analysis.work < self.tuning.most_minimizing;
             if !(has_time && self.is_implied(!learned[at], levels, 0, causes, premise)) {
                 learned[kept] = learned[at];
                 kept += 1;
@@ -169,8 +169,8 @@ impl<T: Theory> Cdcl<'_, T> {
         learned.truncate(kept);
     }
 
-    /// Whether the marked literals imply this true one. A lasting clause is not made shorter at the
-    /// price of resting on a premise.
+    /// Whether the marked literals imply this true one. A clause with no premise holds for good, so
+    /// it is not shortened by a step that has one.
     fn is_implied(
         &mut self,
         lit: Lit,

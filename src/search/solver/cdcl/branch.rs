@@ -1,12 +1,13 @@
-//! What to try next: the variables of recent conflicts first (VSIDS), each as it last was.
+//! What to try next: the variables of recent conflicts first (VSIDS), each at its last value.
 
 use super::Trail;
 use crate::search::literal::Lit;
-use crate::search::tuning::{ACTIVITY_DECAY, HOT_ACTIVITY};
+use crate::search::tuning::Tuning;
 
 const ABSENT: u32 = u32::MAX;
 
-pub struct Order {
+pub struct Order<'a> {
+    tuning: &'a Tuning,
     pub activity: Vec<f64>,
     bump_by: f64,
     /// A binary heap of variables by activity, and the place of each in it.
@@ -19,14 +20,16 @@ pub struct Order {
     /// For each variable, the literal to try.
     pub phases: Vec<Lit>,
     /// Averages of the glue over few and over many conflicts.
-    glue: (f64, f64),
+    recent_glue: f64,
+    usual_glue: f64,
     since_restart: u32,
 }
 
-impl Order {
-    pub fn new(conditions: Vec<Lit>) -> Self {
+impl<'a> Order<'a> {
+    pub fn new(conditions: Vec<Lit>, tuning: &'a Tuning) -> Self {
         let variables = conditions.len();
         Self {
+            tuning,
             activity: vec![0.0; variables],
             bump_by: 1.0,
             heap: Vec::new(),
@@ -34,19 +37,20 @@ impl Order {
             conditions,
             passed_over: Vec::new(),
             phases: (0..variables).map(Lit::of).collect(),
-            glue: (0.0, 0.0),
+            recent_glue: 0.0,
+            usual_glue: 0.0,
             since_restart: 0,
         }
     }
 
     pub(super) fn add_variable(&mut self, condition: Lit) {
         self.phases.push(Lit::of(self.phases.len()));
-        self.activity.push(0.5 * HOT_ACTIVITY * self.bump_by);
+        self.activity.push(0.5 * self.tuning.hot_activity * self.bump_by);
         self.places.push(ABSENT);
         self.conditions.push(condition);
     }
 
-    /// Leaves in the heap only what is open and due.
+    /// Leaves in the heap only the open variables whose conditions hold.
     pub fn refill<I: Copy>(&mut self, trail: &Trail<I>) {
         self.heap.drain(..).for_each(|var| self.places[var as usize] = ABSENT);
         for var in 0..self.conditions.len() {
@@ -85,7 +89,8 @@ impl Order {
         loop {
             let var = self.pop()?;
             if trail.is_open(Lit::of(var)) && trail.is_true(self.conditions[var]) {
-                match phase(self.phases[var], self.activity[var] > HOT_ACTIVITY * self.bump_by) {
+                let is_hot = self.activity[var] > self.tuning.hot_activity * self.bump_by;
+                match phase(self.phases[var], is_hot) {
                     None if trail.depth() > 0 => self.passed_over.push((trail.len(), var as u32)),
                     None => {}
                     lit => return lit,
@@ -103,23 +108,23 @@ impl Order {
     }
 
     pub(super) fn after_conflict(&mut self, glue: u32) {
-        self.bump_by /= ACTIVITY_DECAY;
+        self.bump_by /= self.tuning.activity_decay;
         if self.bump_by > 1e100 {
             self.activity.iter_mut().for_each(|activity| *activity *= 1e-100);
             self.bump_by *= 1e-100;
         }
         let glue = f64::from(glue);
-        if self.glue.1 == 0.0 {
-            self.glue = (glue, glue);
+        if self.usual_glue == 0.0 {
+            (self.recent_glue, self.usual_glue) = (glue, glue);
         }
-        self.glue.0 += (glue - self.glue.0) / 32.0;
-        self.glue.1 += (glue - self.glue.1) / 1024.0;
+        self.recent_glue += (glue - self.recent_glue) / 32.0;
+        self.usual_glue += (glue - self.usual_glue) / 1024.0;
         self.since_restart += 1;
     }
 
     /// The deeper the trail, the more a restart costs, and the more conflicts it waits for.
     pub(super) fn take_restart(&mut self, depth: usize) -> bool {
-        let is_stuck = self.since_restart >= 1000 || self.glue.0 > 1.05 * self.glue.1;
+        let is_stuck = self.since_restart >= 1000 || self.recent_glue > 1.05 * self.usual_glue;
         let is_due = is_stuck && self.since_restart as usize >= (depth / 2).max(30);
         if is_due {
             self.since_restart = 0;

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::{Premise, Reason, Trail};
 use crate::lists::Lists;
 use crate::search::literal::Lit;
+use crate::search::tuning::Tuning;
 use crate::stop::{Halt, Pace};
 
 #[derive(Clone, Copy)]
@@ -51,10 +52,10 @@ impl Learned {
     }
 }
 
-/// A clause is its length, its index among the learned ones, and its literals.
+/// In the arena, a clause is its length, its index among the learned ones, and its literals.
 pub struct Clauses {
     arena: Vec<Lit>,
-    /// By the literal whose becoming false wakes them.
+    /// By literal: the clauses to visit when it becomes false.
     pub(super) watches: Vec<SmallVec<[Watch; 3]>>,
     /// Where the latest long clause was given a watch.
     pub(super) last_watch: usize,
@@ -62,7 +63,7 @@ pub struct Clauses {
     given_end: usize,
     learned: Vec<Learned>,
     learned_before_pins: usize,
-    first_room: usize,
+    first_limit: usize,
     most_learned: usize,
 }
 
@@ -70,11 +71,10 @@ const HEADER: usize = 2;
 const GIVEN: Lit = Lit(u32::MAX);
 
 impl Clauses {
-    /// It first forgets some once it has learned `first_room` clauses.
     pub fn new(
         variables: usize,
         given: &Lists<Lit>,
-        first_room: usize,
+        tuning: &Tuning,
         pace: &mut Pace<'_>,
     ) -> Result<Self, Halt> {
         let mut clauses = Self {
@@ -85,8 +85,8 @@ impl Clauses {
             given_end: 0,
             learned: Vec::new(),
             learned_before_pins: 0,
-            first_room,
-            most_learned: first_room,
+            first_limit: tuning.first_clause_limit,
+            most_learned: tuning.first_clause_limit,
         };
         let mut lits = Vec::new();
         for clause in given.iter().filter(|clause| !clause.contains(&Lit::TRUE)) {
@@ -206,8 +206,8 @@ impl Clauses {
         self.learned.len() > self.most_learned
     }
 
-    /// Forgets the worse half of what has not been of use lately, or nearly all if memory is short,
-    /// but no reason of the trail. Returns the work done.
+    /// Forgets the worse half of the learned clauses, or most of them if memory is short. A clause
+    /// that is a reason on the trail stays. Returns the work done.
     pub(super) fn reduce<I: Copy>(&mut self, short_of_memory: bool, trail: &mut Trail<I>) -> usize {
         let work = self.arena.len() - self.given_end;
         let rank = |learned: &Learned, length: usize| {
@@ -227,8 +227,8 @@ impl Clauses {
             };
             let implied = lits.iter().take(2).find(is_reason);
             moved.extend(implied.map(|lit| (lit.var(), place)));
-            let settled = |lit: &Lit| trail.is_true(*lit) && trail.level(*lit) == 0;
-            let spent = learned.premise != Premise::NONE && lits.iter().any(settled);
+            let is_fixed = |lit: &Lit| trail.is_true(*lit) && trail.level(*lit) == 0;
+            let spent = learned.premise != Premise::NONE && lits.iter().any(is_fixed);
             implied.is_some()
                 || lits.len() == 1
                 || learned.glue == 0
@@ -240,7 +240,7 @@ impl Clauses {
         self.learned.iter_mut().for_each(|learned| learned.used = false);
         self.learned_before_pins = 0;
         self.most_learned =
-            (self.most_learned + 100).max(self.learned.len() * 5 / 4 + self.first_room / 2);
+            (self.most_learned + 100).max(self.learned.len() * 5 / 4 + self.first_limit / 2);
         if short_of_memory {
             self.arena.shrink_to_fit();
         }

@@ -39,7 +39,8 @@ pub trait Theory {
 
     fn is_audited(&self) -> bool;
 
-    /// If so, is shown every clause that the core derives or takes as a reason: `first` and `rest`.
+    /// If `is_audited`, this sees each clause that is derived or used as a reason. The clause is
+    /// `first` and `rest` together.
     fn audit(&self, first: Lit, rest: &[Lit], premise: Premise);
 
     /// Whether its explanation may name most of the trail.
@@ -52,7 +53,8 @@ pub trait Theory {
     /// A literal to decide before any other.
     fn urgent(&mut self, trail: &Trail<Self::Inference>) -> Option<Lit>;
 
-    /// The side to try of a variable that was last `saved`. `None`: it need not be decided now.
+    /// The literal to try for a variable whose last value was `saved`. `None` if it need not be
+    /// decided now. A variable is hot if it has taken part in recent conflicts.
     fn phase(&self, saved: Lit, is_hot: bool) -> Option<Lit>;
 
     /// Called when nothing is left to decide. False if it has found more to propagate.
@@ -61,11 +63,11 @@ pub trait Theory {
     fn bytes(&self) -> usize;
 }
 
-/// What the core shares with its theory.
+/// What clause learning shares with its theory.
 pub struct State<'a, I> {
     pub trail: Trail<I>,
     pub clauses: Clauses,
-    pub order: Order,
+    pub order: Order<'a>,
     /// The false literals of the latest conflict.
     pub conflict: Vec<Lit>,
     /// Counts the work, in steps of a few nanoseconds.
@@ -91,19 +93,19 @@ impl<I: Copy> State<'_, I> {
 pub enum Verdict {
     /// The assignment satisfies the clauses and the theory.
     Found,
-    /// None does that has these of the assumptions.
+    /// No assignment satisfies these of the assumptions: an unsatisfiable core.
     Refuted(Vec<Lit>),
     Undecided,
 }
 
 /// What a guide makes of an assignment once propagation has nothing to add.
 pub enum Advice {
-    /// Leave the next decision to the core.
+    /// Leave the next decision to clause learning.
     Proceed,
     /// Propagate, and ask again.
     Again,
     Branch(Lit),
-    /// It is in `State::conflict`.
+    /// The guide has put a conflict in `State::conflict`.
     Conflict(Premise),
     /// End the search as undecided.
     Pause,
@@ -122,10 +124,10 @@ pub struct Cdcl<'a, T: Theory> {
     pub theory: T,
     /// Where the theory stood when each level began.
     marks: Vec<T::Mark>,
-    /// A conflict at the root.
+    /// Whether there has been a conflict at the root.
     exhausted: bool,
     analysis: analyze::Scratch,
-    /// Stamped on each learned clause, for the owner to tell what its premise then meant.
+    /// Stamped on each learned clause, so that the owner can tell which goal its premise refers to.
     pub epoch: u32,
     tuning: &'a Tuning,
     memory_bytes: usize,
@@ -135,14 +137,14 @@ pub struct Cdcl<'a, T: Theory> {
 impl<'a, T: Theory> Cdcl<'a, T> {
     pub fn new(
         clauses: Clauses,
-        order: Order,
+        order: Order<'a>,
         theory: T,
         tuning: &'a Tuning,
         pace: Pace<'a>,
         memory: usize,
     ) -> Self {
         let trail = Trail::new(clauses.watches.len() / 2);
-        let mut core = Self {
+        let mut cdcl = Self {
             state: State { trail, clauses, order, conflict: Vec::new(), pace },
             theory,
             marks: Vec::new(),
@@ -153,8 +155,8 @@ impl<'a, T: Theory> Cdcl<'a, T> {
             memory_bytes: memory,
             tally: Tally::default(),
         };
-        core.rebuild(|_, _| {});
-        core
+        cdcl.rebuild(|_, _| {});
+        cdcl
     }
 
     pub fn work(&self) -> usize {
@@ -190,9 +192,9 @@ impl<'a, T: Theory> Cdcl<'a, T> {
         Ok(!self.exhausted)
     }
 
-    /// Holds literals true until `unpin`, skipping those that are already false. Far cheaper than
-    /// as many assumptions, but what is learned from them does not outlast them. The root must be
-    /// settled.
+    /// Holds literals true until `unpin`, skipping those that are already false. That is far
+    /// cheaper than as many assumptions, but what is learned from them is forgotten with them.
+    /// `propagate_root` must have been called.
     pub fn pin(&mut self, lits: impl IntoIterator<Item = Lit>) -> Result<bool, Halt> {
         self.open_level();
         let State { trail, clauses, .. } = &mut self.state;

@@ -1,4 +1,4 @@
-//! The core alone, on random formulas.
+//! Clause learning with no theory, on random formulas.
 
 use super::*;
 use crate::lists::Lists;
@@ -56,17 +56,17 @@ fn verdicts_and_cores_match_enumeration() {
             })
         };
         let mut pace = Pace::new(&stop);
-        let clauses = Clauses::new(VARIABLES, &given, 20, &mut pace).unwrap();
-        let order = Order::new(vec![Lit::TRUE; VARIABLES]);
-        let mut core = Cdcl::new(clauses, order, NoTheory, &Tuning::EAGER, pace, 1 << 20);
+        let clauses = Clauses::new(VARIABLES, &given, &Tuning::EAGER, &mut pace).unwrap();
+        let order = Order::new(vec![Lit::TRUE; VARIABLES], &Tuning::EAGER);
+        let mut cdcl = Cdcl::new(clauses, order, NoTheory, &Tuning::EAGER, pace, 1 << 20);
         for count in [3, 2, 1, 2, 0] {
             let assumed = lits(count);
-            core.propagate_root().unwrap();
-            if let Verdict::Refuted(core) = core.search(&assumed, &[], usize::MAX, None).unwrap() {
+            cdcl.propagate_root().unwrap();
+            if let Verdict::Refuted(core) = cdcl.search(&assumed, &[], usize::MAX, None).unwrap() {
                 assert!(core.iter().all(|lit| assumed.contains(lit)) && !has_model(&core));
                 refuted += 1;
             } else {
-                let holds = |lit: &Lit| core.state.trail.is_true(*lit);
+                let holds = |lit: &Lit| cdcl.state.trail.is_true(*lit);
                 assert!(assumed.iter().all(holds) && given.iter().all(|c| c.iter().any(holds)));
             }
         }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::search::literal::Lit;
 
-/// What a fact rests on besides literals, as a set. The theory names all but the pins.
+/// What a fact rests on besides literals, as a set of bits. The theory defines all bits but `PINS`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Premise(pub u8);
 
@@ -37,14 +37,14 @@ impl BitOrAssign for Premise {
 pub enum Reason<I> {
     Decided,
     Given(Premise),
-    /// This literal is false.
+    /// A binary clause, whose other literal is this false one.
     Binary(Lit),
     Clause(u32),
-    /// A run of `Trail::stated`.
+    /// The false literals in this range of `Trail::stated`.
     Stated([u32; 2], Premise),
     /// The theory turns it into literals only if a conflict needs them.
     Lazy(I),
-    /// A run of `Trail::cached`: a lazy reason that has been asked for.
+    /// A lazy reason that has been worked out, as a range of `Trail::cached`.
     Cached([u32; 2], Premise),
 }
 
@@ -71,7 +71,7 @@ pub struct Trail<I> {
     pub(super) propagated: usize,
     /// How many literals of level 0 have had their reasons reduced to premises.
     pub(super) noted: usize,
-    /// The least length since a guide last set this.
+    /// The shortest that the trail has been since a guide last set this.
     pub unchanged: usize,
 }
 
@@ -119,8 +119,8 @@ impl<I: Copy> Trail<I> {
         self.root == 1 && self.depth() == 1
     }
 
-    /// The length below which an explanation that rests on a premise need not look: under pins,
-    /// such a one is dropped with them anyway.
+    /// The length of the pinned part of the trail. An explanation with a premise need not name
+    /// those literals, since what is learned from it is forgotten with the pins anyway.
     pub fn pinned_length(&self) -> usize {
         if self.root == 0 { 0 } else { self.starts.get(1).map_or(0, |start| start.0) }
     }
@@ -210,7 +210,7 @@ impl<I: Copy> Trail<I> {
         Some(lit)
     }
 
-    /// Only at the root, whose reasons are never read again.
+    /// Must be called only at the root, whose reasons are never read again.
     pub(super) fn forget_explanations(&mut self) {
         self.cached.clear();
         self.stated.clear();

@@ -1,22 +1,21 @@
-//! Holds reward and risk against the goal and the chance constraints, and explains what fails.
+//! Checks reward and risk against the goal and the chance constraints, and explains what fails.
 
-use super::reward::Reward;
+use super::reward::{PayoffId, Reward};
 use super::risk::{Drop, Risk};
 use super::{Facts, State, Trail};
 use crate::risk::Odds;
 use crate::search::literal::Lit;
-use crate::search::model::{Mode, Model, Role};
+use crate::search::model::{Budget, Mode, Model, Role};
 use crate::search::score::Score;
 use crate::search::solver::cdcl::{Premise, Propagation};
 use crate::search::solver::goal::{Goal, Region};
 use crate::stop::Halt;
 
-/// The trail up to a length, and one more step that was considered there.
+/// The trail up to a length, and a payoff or a drop that was considered as its next step.
 #[derive(Clone, Copy)]
 struct Moment {
     length: usize,
-    /// A term and a payoff of it.
-    payoff: Option<(u32, u32)>,
+    payoff: Option<PayoffId>,
     drop: Drop,
 }
 
@@ -41,7 +40,7 @@ impl<'a> Dominance<'a> {
         Self {
             model,
             goal: Goal::new(Region::ALL),
-            reward: Reward::new(&model.objective),
+            reward: Reward::new(model),
             risks: model.budgets.iter().map(Risk::new).collect(),
             caps: model.budgets.iter().map(|budget| budget.cap).collect(),
             is_stale: true,
@@ -113,7 +112,7 @@ impl<'a> Dominance<'a> {
             let (risk, cap) = (&mut self.risks[budget as usize], self.caps[budget as usize]);
             if risk.cost() > cap {
                 conflict.clear();
-                risk.explain([0, trail.len()], None, cap, conflict);
+                risk.explain(0..trail.len(), None, cap, conflict);
                 return Ok(Some(Premise::NONE));
             }
             pace.spend(risk.keep_costly_hazards(cap, trail))?;
@@ -138,7 +137,7 @@ impl<'a> Dominance<'a> {
     pub fn explain_poor(
         &mut self,
         lit: Lit,
-        payoff: (u32, u32),
+        payoff: PayoffId,
         trail: &Trail,
         lits: &mut Vec<Lit>,
     ) -> Premise {
@@ -158,7 +157,7 @@ impl<'a> Dominance<'a> {
         };
         let (budget, length, drop) = (budget as usize, trail.position(kept), Some((hazard, extra)));
         if budget > 0 {
-            self.risks[budget].explain([0, length], drop, self.caps[budget], lits);
+            self.risks[budget].explain(0..length, drop, self.caps[budget], lits);
             return Premise::NONE;
         }
         self.explain_unwanted(Moment { length, payoff: None, drop }, trail, lits)
@@ -168,7 +167,7 @@ impl<'a> Dominance<'a> {
         let Moment { length, payoff, drop } = moment;
         let (risk, region, pinned) = (&self.risks[0], self.goal.region, trail.pinned_length());
         let (reward, cost) = (self.reward.most_at(length, payoff), risk.cost_at(length, drop));
-        let mut blame_drops = |cap: f64| risk.explain([pinned, length], drop, cap, lits);
+        let mut blame_drops = |cap: f64| risk.explain(pinned..length, drop, cap, lits);
         if cost > region.cap {
             blame_drops(region.cap);
             return Premise::CAP;
@@ -188,14 +187,15 @@ impl<'a> Dominance<'a> {
             }
         };
         debug_assert!(reward < least);
-        let stretch = (pinned..length, payoff.map(|(term, _)| term));
-        self.reward.explain(trail, stretch, least - 1 - reward, lits);
+        self.reward.explain(trail, pinned..length, payoff, least - 1 - reward, lits);
         premise
     }
 
-    /// A check that is stopped refutes, since it cannot say otherwise.
+    /// Whether the facts rule out all that the goal wants. A check that is stopped counts as
+    /// passed.
     pub fn refutes(&mut self, holds: Facts<'_>) -> bool {
-        let costs = self.risks.iter().map(|risk| risk.cost_under(holds, &mut self.odds));
+        let cost = |own: &Budget| Ok(own.cost(own.dropped(holds), &mut self.odds)? * (1.0 + 1e-13));
+        let costs = self.model.budgets.iter().map(cost);
         let Ok(costs) = costs.collect::<Result<Vec<f64>, Halt>>() else { return true };
         let Ok(reward) = self.reward.most_under(holds, &mut self.odds) else { return true };
         !self.goal.wants(reward, costs[0])

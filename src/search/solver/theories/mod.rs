@@ -33,21 +33,19 @@ type Facts<'f> = &'f dyn Fn(Lit) -> bool;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Inference {
-    /// The windows of an edge's events leave no room for it.
-    NoRoom {
+    /// The time windows of an edge's events rule it out.
+    NoSlack {
         edge: u32,
         witness: [u32; 2],
     },
-    TooPoor {
-        term: u32,
-        payoff: u32,
-    },
+    /// Taking the payoff would lose more reward than the goal allows.
+    TooPoor(reward::PayoffId),
     /// Dropping the hazard would add this much cost.
     TooRisky {
         extra: f64,
     },
     OverQuota {
-        ceiling: u32,
+        constraint: u32,
     },
 }
 
@@ -76,9 +74,9 @@ pub struct Theories<'a> {
     pub dominance: Dominance<'a>,
     pub time: Time<'a>,
     pub collisions: Collisions<'a>,
-    /// On the plan's resources, and on those that presolve has found.
+    /// Overload checking on the plan's resources, and on those that presolve has found.
     pub overloads: Vec<Overload<'a>>,
-    /// Without it, every edge and booking fits.
+    /// If false, edges and bookings are ignored.
     pub keeps_time: bool,
     pub keeps_quotas: bool,
     /// The audit's references, less those that the solver has been told to leave out.
@@ -148,7 +146,7 @@ impl<'a> Theories<'a> {
         Ok(None)
     }
 
-    /// Whether its author, working from scratch, rules out that all of a clause is false.
+    /// Whether the theory that gave a clause, working from scratch, confirms it.
     ///
     /// A check takes time in proportion to the model, so past `check_credit` it takes a sample.
     fn verify(&mut self, author: Author, clause: &[Lit], trail: &Trail) -> bool {
@@ -165,7 +163,7 @@ impl<'a> Theories<'a> {
         let facts: Facts<'_> = &|lit| holds[lit.index()];
         match author {
             Author::Choices => choices::refutes(&self.model.logic, facts),
-            Author::Quotas => self.quotas.refutes(facts),
+            Author::Quotas => self.model.pseudo_booleans.is_violated(facts),
             Author::Dominance => self.dominance.refutes(facts),
             Author::Time => self.time.refutes(facts, None),
             Author::Collisions => self.collisions.refutes(&self.time, facts),
@@ -193,16 +191,16 @@ impl Theory for Theories<'_> {
     ) -> Premise {
         let first = causes.len();
         let (premise, author) = match why {
-            Inference::NoRoom { edge, witness } => {
+            Inference::NoSlack { edge, witness } => {
                 self.time.explain(lit, edge, witness, causes);
                 (Premise::NONE, Author::Time)
             }
-            Inference::OverQuota { ceiling } => {
-                self.quotas.explain(lit, ceiling, trail, causes);
+            Inference::OverQuota { constraint } => {
+                self.quotas.explain(lit, constraint, trail, causes);
                 (Premise::NONE, Author::Quotas)
             }
-            Inference::TooPoor { term, payoff } => {
-                (self.dominance.explain_poor(lit, (term, payoff), trail, causes), Author::Dominance)
+            Inference::TooPoor(payoff) => {
+                (self.dominance.explain_poor(lit, payoff, trail, causes), Author::Dominance)
             }
             Inference::TooRisky { extra } => {
                 (self.dominance.explain_risky(lit, extra, trail, causes), Author::Dominance)
@@ -230,7 +228,7 @@ impl Theory for Theories<'_> {
     }
 
     fn is_global(inference: Inference) -> bool {
-        matches!(inference, Inference::TooPoor { .. } | Inference::TooRisky { .. })
+        matches!(inference, Inference::TooPoor(_) | Inference::TooRisky { .. })
     }
 
     fn mark(&self) -> Mark {

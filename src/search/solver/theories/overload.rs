@@ -1,13 +1,13 @@
-//! Finds a window in which the holds that must lie within it need more than a resource has.
+//! Overload checking: finds a window whose tasks need more energy than their resource has there.
 //!
-//! Orderings name a few holds at a time, and would take exponentially many conflicts to say so.
+//! Orderings name a few tasks at a time, and would take exponentially many conflicts to show that.
 
 use super::{Facts, State, Time, Trail};
 use crate::plan::Ticks;
 use crate::search::literal::Lit;
-use crate::search::model::{Resources, Task};
+use crate::search::model::{Extent, Resources, Task};
+use crate::search::solver::backoff::Backoff;
 use crate::search::solver::cdcl::{Premise, Propagation};
-use crate::search::tuning::Backoff;
 use crate::stop::{Pace, Stop};
 use crate::temporal::{Graph, Side, negative_cycle_or_schedule, windows};
 
@@ -45,6 +45,21 @@ struct BoundedTask {
     task: u32,
 }
 
+impl BoundedTask {
+    fn new(number: u32, task: &Task, Extent { opens, closes, length }: Extent) -> Option<Self> {
+        let energy = length * Ticks::from(task.hold.amount);
+        (length > 0).then_some(Self { opens, closes, energy, task: number })
+    }
+}
+
+/// A node of Vilím's Θ-tree, for the tasks under it.
+#[derive(Clone, Copy)]
+struct Node {
+    energy: Ticks,
+    /// The most, over their openings, of capacity × opening + the energy from there on.
+    envelope: Ticks,
+}
+
 pub struct Overload<'a> {
     resources: &'a Resources,
     presence: Presence,
@@ -54,11 +69,8 @@ pub struct Overload<'a> {
     changes_seen: usize,
     tasks: Vec<BoundedTask>,
     by_close: Vec<u32>,
-    /// Vilím's Θ-tree: the energy and the envelope of the tasks under each node.
-    tree: Vec<(Ticks, Ticks)>,
+    tree: Vec<Node>,
 }
-
-const EMPTY: (Ticks, Ticks) = (0, Ticks::MIN / 2);
 
 impl<'a> Overload<'a> {
     pub fn new(resources: &'a Resources) -> Self {
@@ -96,13 +108,11 @@ impl<'a> Overload<'a> {
     }
 
     pub fn propagate(&mut self, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
-        let (resources, changes) = (self.resources, time.graph.change_count());
-        for change in std::mem::replace(&mut self.changes_seen, changes)..changes {
-            let event = time.graph.current_change(change).map(|bound| bound / 2);
-            for &at in event.map_or(&[][..], |event| resources.of_event.get(event)) {
-                if state.trail.is_true(resources.tasks[at as usize].present) {
-                    self.touch(resources.tasks[at as usize].resource);
-                }
+        let seen = std::mem::replace(&mut self.changes_seen, time.graph.change_count());
+        for (at, _) in self.resources.moved_since(seen, &time.graph) {
+            let task = &self.resources.tasks[at as usize];
+            if state.trail.is_true(task.present) {
+                self.touch(task.resource);
             }
         }
         while let Some(resource) = self.stale.pop() {
@@ -123,28 +133,10 @@ impl<'a> Overload<'a> {
         Ok(None)
     }
 
-    fn bounded(
-        task: (&Task, u32),
-        [opens, closes]: [Option<Ticks>; 2],
-        least: Option<Ticks>,
-    ) -> Option<BoundedTask> {
-        let hold = &task.0.hold;
-        let length = least.or((hold.start == hold.end).then_some(0))? + hold.setup + hold.teardown;
-        let (opens, closes) = (opens? - hold.setup, closes? + hold.teardown);
-        (length > 0).then(|| BoundedTask {
-            opens,
-            closes,
-            energy: length * Ticks::from(hold.amount),
-            task: task.1,
-        })
-    }
-
     fn overloaded_window(&mut self, resource: u32, graph: &Graph<'_>) -> Option<[Ticks; 2]> {
         let bounded = |&at: &u32| {
             let task = &self.resources.tasks[at as usize];
-            let duration = task.bundle.and_then(|bundle| graph.tightest(bundle));
-            let window = [graph.window(task.hold.start)[0], graph.window(task.hold.end)[1]];
-            Self::bounded((task, at), window, duration.map(|edge| -graph.edge(edge).limit))
+            BoundedTask::new(at, task, task.extent(graph)?)
         };
         self.tasks.clear();
         self.tasks.extend(self.presence.tasks[resource as usize].iter().filter_map(bounded));
@@ -154,18 +146,19 @@ impl<'a> Overload<'a> {
         self.by_close.extend(0..tasks.len() as u32);
         self.by_close.sort_unstable_by_key(|&at| tasks[at as usize].closes);
         self.tree.clear();
-        self.tree.resize(2 * leaves, EMPTY);
+        self.tree.resize(2 * leaves, Node { energy: 0, envelope: Ticks::MIN / 2 });
         let capacity = Ticks::from(self.resources.resources[resource as usize].capacity);
         for &at in &self.by_close {
-            let (BoundedTask { opens, closes, energy, .. }, mut node) =
-                (tasks[at as usize], leaves + at as usize);
-            self.tree[node] = (energy, capacity * opens + energy);
+            let BoundedTask { opens, closes, energy, .. } = tasks[at as usize];
+            let mut node = leaves + at as usize;
+            self.tree[node] = Node { energy, envelope: capacity * opens + energy };
             while node > 1 {
                 node /= 2;
                 let (left, right) = (self.tree[2 * node], self.tree[2 * node + 1]);
-                self.tree[node] = (left.0 + right.0, right.1.max(left.1 + right.0));
+                let envelope = right.envelope.max(left.envelope + right.energy);
+                self.tree[node] = Node { energy: left.energy + right.energy, envelope };
             }
-            if self.tree[1].1 > capacity * closes {
+            if self.tree[1].envelope > capacity * closes {
                 let mut energy = 0;
                 let first = tasks.iter().rev().filter(|task| task.closes <= closes).find(|task| {
                     energy += task.energy;
@@ -177,7 +170,7 @@ impl<'a> Overload<'a> {
         None
     }
 
-    /// Names no more holds, and no narrower a window, than the overload needs.
+    /// Names no more tasks, and no narrower a window, than the overload needs.
     fn explain(
         &mut self,
         resource: u32,
@@ -218,20 +211,18 @@ impl<'a> Overload<'a> {
             let (start, end) = (task.hold.start, task.hold.end);
             let durations = edges.iter().filter(|e| (e.from, e.to) == (end, start) && start != end);
             let window = [windows[start as usize].earliest, windows[end as usize].latest];
-            Self::bounded((task, 0), window, durations.map(|edge| -edge.limit).max())
+            let least = durations.map(|edge| -edge.limit).max();
+            BoundedTask::new(0, task, task.extent_within(window, least)?)
         };
         self.resources.resources.iter().any(|resource| {
             let tasks = self.resources.tasks[resource.tasks.clone()].iter();
-            let tasks: Vec<BoundedTask> =
-                tasks.filter(|c| holds(c.present)).filter_map(bounded).collect();
-            tasks.iter().flat_map(|a| tasks.iter().map(|b| (a.opens, b.closes))).any(
-                |(from, to)| {
-                    let within =
-                        tasks.iter().filter(|task| task.opens >= from && task.closes <= to);
-                    let energy: Ticks = within.map(|task| task.energy).sum();
-                    energy > 0 && energy > Ticks::from(resource.capacity) * (to - from)
-                },
-            )
+            let tasks = Vec::from_iter(tasks.filter(|it| holds(it.present)).filter_map(bounded));
+            let is_overloaded = |from: Ticks, to: Ticks| {
+                let within = tasks.iter().filter(|task| task.opens >= from && task.closes <= to);
+                let energy: Ticks = within.map(|task| task.energy).sum();
+                energy > 0 && energy > Ticks::from(resource.capacity) * (to - from)
+            };
+            tasks.iter().any(|a| tasks.iter().any(|b| is_overloaded(a.opens, b.closes)))
         })
     }
 }

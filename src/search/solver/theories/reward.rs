@@ -7,15 +7,22 @@ use rustc_hash::FxHashMap;
 use super::{Facts, Inference, Trail};
 use crate::risk::Odds;
 use crate::search::literal::Lit;
-use crate::search::model::{NonlinearReward, Objective};
+use crate::search::model::{Model, NonlinearReward, Objective};
 use crate::search::score::{Score, score_of};
 use crate::search::solver::cdcl::Reason;
 use crate::stop::Halt;
 
+/// A term of the objective, and the place of a payoff in it.
+#[derive(Clone, Copy, Debug)]
+pub struct PayoffId {
+    term: u32,
+    payoff: u32,
+}
+
 /// A term's best payoffs became false, or a nonlinear reward fell.
 #[derive(Clone, Copy)]
 struct Setback {
-    /// Of all setbacks up to this one.
+    /// The reward lost by all setbacks up to and including this one.
     total: Score,
     /// The nonlinear rewards are numbered after the terms.
     term: u32,
@@ -32,31 +39,33 @@ pub struct Reward<'a> {
     best: Vec<u32>,
     /// For each term, the payoff last seen open. It spares a scan through many equal ones.
     seen_open: Vec<u32>,
-    /// The terms that the root has not settled.
+    /// The terms that are still open at the root.
     open_terms: Vec<u32>,
     /// For each nonlinear reward, the most that it can still earn.
-    ceilings: Vec<Score>,
+    nonlinear_most: Vec<Score>,
     setbacks: Vec<Setback>,
-    /// Terms that an explanation has begun to name, marked by its number.
+    /// By term: the number of the latest explanation that has named it.
     named_in: Vec<u64>,
     explanations: u64,
     /// The chance of reaching a nonlinear reward, by which of its ways count.
     chances: FxHashMap<(u32, u64), f64>,
+    most_chances: usize,
 }
 
 impl<'a> Reward<'a> {
-    pub fn new(objective: &'a Objective) -> Self {
-        let terms = objective.terms.len();
+    pub fn new(model: &'a Model) -> Self {
+        let (objective, terms) = (&model.objective, model.objective.terms.len());
         Self {
             objective,
             best: vec![0; terms],
             seen_open: vec![0; terms],
             open_terms: (0..terms as u32).collect(),
-            ceilings: objective.nonlinear.iter().map(|reward| reward.best).collect(),
+            nonlinear_most: objective.nonlinear.iter().map(|reward| reward.best).collect(),
             setbacks: Vec::new(),
             named_in: vec![0; terms + objective.nonlinear.len()],
             explanations: 0,
             chances: FxHashMap::default(),
+            most_chances: model.engine.tuning.most_cached_chances,
         }
     }
 
@@ -112,20 +121,19 @@ impl<'a> Reward<'a> {
         trail: &Trail,
         odds: &mut Odds<'_>,
     ) -> Result<(), Halt> {
-        const MOST_REMEMBERED: usize = 1 << 16;
         let own = &self.objective.nonlinear[at as usize];
         let (reward, counts) = prospects(own, |lit| trail.is_true(lit));
         let ways = (0..own.ways.len().min(64)).filter(|&way| counts(way));
         let key = (own.ways.len() <= 64).then(|| (at, ways.fold(0, |set, way| set | 1 << way)));
         let known = key.and_then(|key| self.chances.get(&key).copied());
         let chance = known.map_or_else(|| own.chance(counts, odds), Ok)?;
-        if self.chances.len() > MOST_REMEMBERED {
+        if self.chances.len() > self.most_chances {
             self.chances.clear();
         }
         self.chances.extend(key.map(|key| (key, chance)));
-        let loss = self.ceilings[at as usize] - score_of(reward * chance);
+        let loss = self.nonlinear_most[at as usize] - score_of(reward * chance);
         if loss > 0 {
-            self.ceilings[at as usize] -= loss;
+            self.nonlinear_most[at as usize] -= loss;
             self.set_back(self.best.len() as u32 + at, loss, [0, 0], trail);
         }
         Ok(())
@@ -135,12 +143,12 @@ impl<'a> Reward<'a> {
         while let Some(setback) = self.setbacks.pop_if(|s| s.stamp as usize > length) {
             match (setback.term as usize).checked_sub(self.best.len()) {
                 None => self.best[setback.term as usize] = setback.from,
-                Some(at) => self.ceilings[at] += setback.total - Self::lost(&self.setbacks),
+                Some(at) => self.nonlinear_most[at] += setback.total - Self::lost(&self.setbacks),
             }
         }
     }
 
-    /// Leaves out of later scans what the trail has settled.
+    /// Leaves the terms that the trail has decided out of later scans.
     pub fn focus(&mut self, trail: &Trail) {
         let terms = self.objective.terms.iter().zip(0..);
         let open = terms.filter(|(payoffs, _)| payoffs.iter().any(|own| trail.is_open(own.lit)));
@@ -155,11 +163,10 @@ impl<'a> Reward<'a> {
                 return work;
             }
             let most_loss = slack + payoffs[self.best[term as usize] as usize].loss;
-            for (at, payoff) in
-                payoffs.iter().enumerate().rev().take_while(|p| p.1.loss > most_loss)
-            {
+            let poorest_first = payoffs.iter().enumerate().rev();
+            for (at, payoff) in poorest_first.take_while(|(_, payoff)| payoff.loss > most_loss) {
                 if trail.is_open(payoff.lit) {
-                    let why = Inference::TooPoor { term, payoff: at as u32 };
+                    let why = Inference::TooPoor(PayoffId { term, payoff: at as u32 });
                     trail.assign(!payoff.lit, Reason::Lazy(why));
                 }
             }
@@ -172,9 +179,9 @@ impl<'a> Reward<'a> {
     }
 
     /// The most reward at a length of the trail, had a term then taken one of its payoffs.
-    pub fn most_at(&self, length: usize, taking: Option<(u32, u32)>) -> Score {
+    pub fn most_at(&self, length: usize, taking: Option<PayoffId>) -> Score {
         let setbacks = self.before(length);
-        let more = taking.map_or(0, |(term, payoff)| {
+        let more = taking.map_or(0, |PayoffId { term, payoff }| {
             let payoffs = &self.objective.terms[term as usize];
             let own = setbacks.iter().rfind(|setback| setback.term == term);
             payoffs[payoff as usize].loss - own.map_or(0, |own| payoffs[own.to as usize].loss)
@@ -182,19 +189,21 @@ impl<'a> Reward<'a> {
         self.objective.best - Self::lost(setbacks) - more
     }
 
-    /// The false literals that account for what was lost over a stretch of the trail, outside one
-    /// term, leaving out up to `spare` of it.
+    /// Names the false literals that account for the reward lost over a span of the trail, except
+    /// for up to `spare` of it. The term of `taking` is left out.
     pub fn explain(
         &mut self,
         trail: &Trail,
-        (Range { start, end }, but): (Range<usize>, Option<u32>),
+        Range { start, end }: Range<usize>,
+        taking: Option<PayoffId>,
         mut spare: Score,
         lits: &mut Vec<Lit>,
     ) {
         self.explanations += 1;
         for index in (self.before(start).len()..self.before(end).len()).rev() {
             let Setback { total, term, to, .. } = self.setbacks[index];
-            if Some(term) == but || self.named_in[term as usize] == self.explanations {
+            let is_taken = taking.is_some_and(|taking| taking.term == term);
+            if is_taken || self.named_in[term as usize] == self.explanations {
                 continue;
             }
             let loss = total - Self::lost(&self.setbacks[..index]);
@@ -238,17 +247,15 @@ impl<'a> Reward<'a> {
 /// The best option that is not false, and the ways that would let it earn most.
 fn prospects(own: &NonlinearReward, holds: impl Fn(Lit) -> bool) -> (f64, impl Fn(usize) -> bool) {
     let best = own.options.iter().find(|(lit, _)| !holds(!*lit));
-    let reward = best.unwrap_or(&own.options[own.options.len() - 1]).1;
-    (
-        reward,
-        move |way| if reward > 0.0 { !holds(!own.ways[way].0) } else { holds(own.ways[way].0) },
-    )
+    let &(_, reward) = best.unwrap_or(&own.options[own.options.len() - 1]);
+    let lit = |way: usize| own.ways[way].lit;
+    (reward, move |way| if reward > 0.0 { !holds(!lit(way)) } else { holds(lit(way)) })
 }
 
 /// The false literals that `prospects` rests on.
 fn blame(own: &NonlinearReward, holds: impl Fn(Lit) -> bool, lits: &mut Vec<Lit>) {
     lits.extend(own.options.iter().map(|(lit, _)| *lit).take_while(|&lit| holds(!lit)));
     let reward = prospects(own, &holds).0;
-    let ways = own.ways.iter().map(|&(lit, _)| if reward > 0.0 { lit } else { !lit });
+    let ways = own.ways.iter().map(|way| if reward > 0.0 { way.lit } else { !way.lit });
     lits.extend(ways.filter(|&lit| reward != 0.0 && holds(!lit)));
 }

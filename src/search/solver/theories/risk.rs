@@ -1,7 +1,8 @@
 //! The exact cost of the hazards dropped from one budget, and which drops made it too high.
 
-use super::{Facts, Inference, Trail};
-use crate::plan::Atom;
+use std::ops::Range;
+
+use super::{Inference, Trail};
 use crate::risk::{Ledger, Odds};
 use crate::search::literal::Lit;
 use crate::search::model::Budget;
@@ -16,10 +17,16 @@ pub struct Risk<'a> {
     ledger: Ledger<'a>,
     /// The length of the trail at each drop.
     stamps: Vec<usize>,
-    /// The hazards that the root has not settled, costliest first.
+    /// The hazards that are still open at the root, costliest first.
     open: Vec<u32>,
-    /// The length of the trail, the drops and the cap at each scan that still stands.
-    scans: Vec<(usize, usize, f64)>,
+    /// The scans of `keep_costly_hazards` that have not been undone.
+    scans: Vec<Scan>,
+}
+
+struct Scan {
+    trail_length: usize,
+    drops: usize,
+    cap: f64,
 }
 
 impl<'a> Risk<'a> {
@@ -48,18 +55,19 @@ impl<'a> Risk<'a> {
         while self.stamps.pop_if(|stamp| *stamp > length).is_some() {
             self.ledger.pop();
         }
-        while self.scans.pop_if(|scan| scan.0 > length).is_some() {}
+        while self.scans.pop_if(|scan| scan.trail_length > length).is_some() {}
     }
 
-    /// Leaves out of later scans what the trail has settled.
+    /// Leaves the hazards that the trail has assigned out of later scans.
     pub fn focus(&mut self, trail: &Trail) {
         let is_open = |hazard: &u32| trail.is_open(self.budget.kept[*hazard as usize]);
         self.open = self.budget.by_cost.iter().copied().filter(is_open).collect();
     }
 
-    /// Keeps the hazards that the cap has no room for. Returns the work done.
+    /// Keeps each hazard whose dropping would exceed the cap. Returns the work done.
     pub fn keep_costly_hazards(&mut self, cap: f64, trail: &mut Trail) -> usize {
-        if self.scans.last().is_some_and(|scan| scan.1 == self.stamps.len() && scan.2 <= cap) {
+        if self.scans.last().is_some_and(|scan| scan.drops == self.stamps.len() && scan.cap <= cap)
+        {
             return 0;
         }
         let (total, mut work) = (self.cost(), 0);
@@ -72,7 +80,7 @@ impl<'a> Risk<'a> {
             }
             work += 1;
         }
-        self.scans.push((trail.len(), self.stamps.len(), cap));
+        self.scans.push(Scan { trail_length: trail.len(), drops: self.stamps.len(), cap });
         work
     }
 
@@ -84,22 +92,16 @@ impl<'a> Risk<'a> {
         self.ledger.total_after(self.drops_at(length)) + drop.map_or(0.0, |(_, extra)| extra)
     }
 
-    /// Drops within a stretch of the trail that, with those before it and `drop`, cost more than
-    /// `cap`. Returns about how much they do cost.
-    pub fn explain(
-        &self,
-        [from, to]: [usize; 2],
-        drop: Drop,
-        cap: f64,
-        lits: &mut Vec<Lit>,
-    ) -> f64 {
-        let (hazards, cost) = (&self.budget.hazards, self.cost_at(to, drop));
+    /// Names enough of the drops within a span of the trail to exceed `cap`, together with those
+    /// before the span and `drop`. Returns about how much they cost.
+    pub fn explain(&self, span: Range<usize>, drop: Drop, cap: f64, lits: &mut Vec<Lit>) -> f64 {
+        let (hazards, cost) = (&self.budget.hazards, self.cost_at(span.end, drop));
         debug_assert!(cost > cap);
         let mut spare = cost * (1.0 - 1e-13) - cap;
         // What a drop added depends on the earlier ones of its group, so those must stay with it.
         let mut named: smallvec::SmallVec<[u32; 16]> =
             drop.iter().map(|&(hazard, _)| hazards.group_of(hazard)).collect();
-        for at in (self.drops_at(from)..self.drops_at(to)).rev() {
+        for at in (self.drops_at(span.start)..self.drops_at(span.end)).rev() {
             let (hazard, increase) = self.ledger.entry(at);
             if increase < spare && !named.contains(&hazards.group_of(hazard)) {
                 spare -= increase;
@@ -109,13 +111,5 @@ impl<'a> Risk<'a> {
             }
         }
         cap + spare
-    }
-
-    /// The least that a policy costs where the facts hold, from scratch, rounded up.
-    pub fn cost_under(&self, holds: Facts<'_>, odds: &mut Odds<'_>) -> Result<f64, Halt> {
-        let dropped = self.budget.kept.iter().zip(0..).filter(|(kept, _)| holds(!**kept));
-        let cubes: Vec<&[Atom]> =
-            dropped.map(|(_, at)| &self.budget.hazards.cube(at)[..]).collect();
-        Ok(odds.any(&cubes)?.cost() * (1.0 + 1e-13))
     }
 }

@@ -60,7 +60,7 @@ fn choices_have_one_value() {
 }
 
 #[test]
-fn time_switches_off_what_has_no_room() {
+fn time_switches_off_what_does_not_fit() {
     let mut b = options(&[1.0; 3]);
     b.require(["t0", "a"], [0.0, 10.0], "");
     b.require(["t0", "a"], [6.0, OPEN], "d0=yes");
@@ -91,7 +91,7 @@ fn a_reward_for_any_of_several_ways_falls_as_they_close() {
 }
 
 #[test]
-fn risk_keeps_what_the_cap_has_no_room_for() {
+fn risk_keeps_what_would_exceed_the_cap() {
     let mut b = options(&[1.0; 3]);
     for (at, chance) in [0.03, 0.03, 0.01].into_iter().enumerate() {
         b.observe(&format!("u{at}"), "fine", &[("bad", chance)], "");

@@ -1,4 +1,4 @@
-//! Switches edges on in the temporal graph, and switches off those that it has no room for.
+//! Switches edges on in the temporal graph, and switches off those that its time windows rule out.
 
 use smallvec::SmallVec;
 
@@ -7,11 +7,11 @@ use crate::plan::{ORIGIN, Ticks};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::solver::cdcl::{Premise, Propagation, Reason};
-use crate::search::tuning::LONGEST_KEPT_CYCLE;
-use crate::stop::{Pace, Stop};
+use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{self, Edge, Graph, Layout, Side, bound, negative_cycle_or_schedule};
 
-/// An edge that is one literal from being active, as one of the bounds that may rule it out sees it.
+/// Sits on a bound that may come to rule out an edge, of whose literals only `last` is not yet
+/// true.
 #[derive(Clone, Copy)]
 struct Watch {
     limit: Ticks,
@@ -33,19 +33,20 @@ pub struct Time<'a> {
     added: Vec<[Lit; 2]>,
     /// By added literal.
     added_edges_of: Vec<SmallVec<[u32; 4]>>,
-    /// The numbers of added edges that are used again and again: pinned ones, and spare ones.
+    /// The numbers of the added edges that are reused: those of `pin_edges`, and of `spare_edges`.
     pools: [Vec<u32>; 2],
-    /// By the bounds that may rule them out. Most edges need no watch most of the time, and looking
-    /// at all of an event's edges would cost more than everything else together.
+    /// By bound. Most edges need no watch most of the time, and looking at all of an event's edges
+    /// would cost more than everything else together.
     watches: Vec<Vec<Watch>>,
-    /// Each bound that gained one, in order.
+    /// Each bound that has gained a watch, in order.
     watched: Vec<u32>,
     /// How much of the trail has been through the graph, and how many of its changes through the
     /// watches.
     activated: usize,
     changes_seen: usize,
-    /// The graph's changes before the pins, and how much of them has been activated at once.
-    before_pins: (usize, usize),
+    changes_before_pins: usize,
+    /// The length of the trail when the pins' edges last went in as one batch.
+    hurried: usize,
     /// Emptied by `switch_off_blamed`.
     pub blamed: Vec<u32>,
     /// Negative cycles, as clauses, for export. What is learned from one often rests on the goal
@@ -65,7 +66,8 @@ impl<'a> Time<'a> {
             watched: Vec::new(),
             activated: 0,
             changes_seen: 0,
-            before_pins: (0, 0),
+            changes_before_pins: 0,
+            hurried: 0,
             blamed: Vec::new(),
             cycles: Vec::new(),
         }
@@ -82,7 +84,7 @@ impl<'a> Time<'a> {
             self.added_edges_of[lit.index() - 2 * self.model.variables()].push(index);
         }
         if switch[1] == Lit::TRUE {
-            // Undo takes watches from the back, and this one is for good.
+            // Undo takes watches from the back, so one that must stay goes to the front.
             for (bound, watch) in self.watches_for(switch[0], index) {
                 self.watches[bound].insert(0, watch);
             }
@@ -170,7 +172,7 @@ impl<'a> Time<'a> {
         }
         self.changes_seen = self.graph.change_count();
         if state.trail.depth() == 0 {
-            self.before_pins = (self.changes_seen, 0);
+            (self.changes_before_pins, self.hurried) = (self.changes_seen, 0);
         }
         state.pace.spend(work).map(|()| None)
     }
@@ -200,7 +202,7 @@ impl<'a> Time<'a> {
 
     fn keep_cycle(&mut self, state: &State<'_>) {
         if state.trail.root == 0
-            && (1..=LONGEST_KEPT_CYCLE).contains(&state.conflict.len())
+            && (1..=self.model.engine.tuning.longest_kept_cycle).contains(&state.conflict.len())
             && self.cycles.len() < 1000
         {
             self.cycles.push(state.conflict.clone());
@@ -209,14 +211,13 @@ impl<'a> Time<'a> {
 
     /// On a long chain, each edge moves every later event. Once pinning has cost far more than a
     /// check from scratch would, the rest of its edges go in at once. False on a conflict.
-    fn hurry_pins(&mut self, state: &mut State<'_>) -> Result<bool, crate::stop::Halt> {
-        let (changes_before, hurried) = self.before_pins;
-        let changes = self.graph.change_count().saturating_sub(changes_before);
+    fn hurry_pins(&mut self, state: &mut State<'_>) -> Result<bool, Halt> {
+        let changes = self.graph.change_count().saturating_sub(self.changes_before_pins);
         let most = self.model.engine.tuning.hurry_after * self.watches.len() / 2;
-        if self.activated < hurried || changes < most {
+        if self.activated < self.hurried || changes < most {
             return Ok(true);
         }
-        self.before_pins.1 = state.trail.len();
+        self.hurried = state.trail.len();
         let waiting = state.trail.lits[self.activated..].iter().flat_map(|&lit| self.edges_of(lit));
         let is_on = |edge: &u32| self.switch(*edge).iter().all(|&lit| state.trail.is_true(lit));
         let edges: Vec<u32> = waiting.copied().filter(is_on).collect();
@@ -233,7 +234,7 @@ impl<'a> Time<'a> {
         }
     }
 
-    /// Whether the edge is open and has room. If it is open and has none, switches it off.
+    /// Whether the edge is open and fits the time windows. If it does not fit, switches it off.
     #[inline(always)]
     fn still_fits(&self, last: Lit, edge: u32, trail: &mut Trail) -> bool {
         if !trail.is_open(last) {
@@ -243,7 +244,7 @@ impl<'a> Time<'a> {
         let ruled_out = self.graph.rules_out(bounds);
         if ruled_out {
             let witness = self.graph.witness(bounds);
-            trail.assign(!last, Reason::Lazy(Inference::NoRoom { edge, witness }));
+            trail.assign(!last, Reason::Lazy(Inference::NoSlack { edge, witness }));
         }
         !ruled_out
     }

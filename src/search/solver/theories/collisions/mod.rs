@@ -1,4 +1,5 @@
-//! Keeps the plan's resources by ordering the holds that collide in the earliest schedule.
+//! Keeps the plan's resources within capacity, by ordering the tasks that collide in the earliest
+//! schedule.
 //!
 //! An ordering gets its variable only once it is needed, so that size grows with the bookings and
 //! not with their pairs. From then on it is an edge like any other.
@@ -13,7 +14,6 @@ use crate::plan::Ticks;
 use crate::search::literal::Lit;
 use crate::search::model::{Model, Resources, Task, Valuation};
 use crate::search::solver::cdcl::{Premise, Propagation};
-use crate::search::tuning::LARGEST_WEIGHED;
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, Graph, Side, precedences};
 
@@ -29,15 +29,15 @@ pub struct Collisions<'a> {
     presence: Presence,
     pairs: Pairs,
     longest_changeover: Ticks,
-    /// The tasks that have appeared or moved, in order. Those before `checked` have been seen to.
+    /// The tasks that have appeared or moved, in order. Those before `checked` have been looked at.
     queue: Vec<u32>,
     checked: usize,
     /// By task: its last place in the queue.
     places: Vec<u32>,
     changes_seen: usize,
-    /// An ordering that was just made. One at a time keeps their number low.
+    /// An ordering that was just made, and is decided next. Making one at a time keeps them few.
     urgent: Option<Lit>,
-    /// Until all else is decided, a hold that nothing bounds is not ordered.
+    /// Whether all else is decided. Until then, a task with no earliest start is not ordered.
     is_final: bool,
     /// The tasks of the latest conflict.
     overfull: Vec<u32>,
@@ -86,7 +86,8 @@ impl<'a> Collisions<'a> {
         }
     }
 
-    /// An order that is refused moves nothing, and so leaves its holds overfull.
+    /// Refusing an ordering moves no task, so its tasks are still over capacity and need another
+    /// look.
     pub fn notice_ordering(&mut self, lit: Lit) {
         if let Some(ordering) = self.pairs.ordering(lit).filter(|own| !own.is_exclusive)
             && !lit.is_positive()
@@ -114,19 +115,13 @@ impl<'a> Collisions<'a> {
         if self.resources.tasks.is_empty() {
             return Ok(None);
         }
-        let changes = time.graph.change_count();
-        for change in std::mem::replace(&mut self.changes_seen, changes)..changes {
-            let moved = time
-                .graph
-                .current_change(change)
-                .filter(|bound| bound % 2 == Side::Earliest as usize);
-            for &at in moved.map_or(&[][..], |bound| &self.resources.of_event[bound / 2]) {
-                if state.trail.is_true(self.task(at).present) {
-                    self.enqueue(at);
-                }
+        let seen = std::mem::replace(&mut self.changes_seen, time.graph.change_count());
+        for (at, is_earliest) in self.resources.moved_since(seen, &time.graph) {
+            if is_earliest && state.trail.is_true(self.task(at).present) {
+                self.enqueue(at);
             }
         }
-        // Pins come from a policy, with its order. Whatever they leave is found in the end.
+        // Pins come from a policy, whose tasks are in order. `is_complete` finds any others.
         if state.trail.is_pinning() && !self.is_final {
             self.checked = self.queue.len();
         }
@@ -150,8 +145,8 @@ impl<'a> Collisions<'a> {
         Ok(None)
     }
 
-    /// Puts up for decision the order of a task and each that it collides with and can never
-    /// overlap. False if it had to stop short, so that what it made can be propagated.
+    /// Puts up for decision the order of a task and each colliding one that it may never overlap.
+    /// False if it stopped after making a new ordering, which must be propagated first.
     fn separate_exclusive(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
         for other in self.rivals(at, &time.graph) {
             if let Some(order) = self.pairs.find(at, other) {
@@ -167,7 +162,8 @@ impl<'a> Collisions<'a> {
         true
     }
 
-    /// Puts a task behind all that are in its way, if that takes a new ordering and there is room.
+    /// Orders a task behind all that are in its way. False if that ordering exists, or cannot be
+    /// met.
     fn join_queue(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
         let last = self.hint.is_empty().then(|| self.end_of_queue(at, &time.graph)).flatten();
         let Some(last) = last.filter(|&last| self.pairs.find(last, at).is_none()) else {
@@ -182,17 +178,16 @@ impl<'a> Collisions<'a> {
     fn relieve(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
         let Some(overfull) = self.overfull_during(at, &time.graph) else { return Ok(None) };
         // Weighing every pair of a very large set would be quadratic each time.
-        if overfull.len() > LARGEST_WEIGHED && self.join_queue(at, time, state) {
+        let is_large = overfull.len() > self.model.engine.tuning.most_compared_tasks;
+        if is_large && self.join_queue(at, time, state) {
             return Ok(None);
         }
         state.pace.spend(overfull.len() * overfull.len())?;
         let is_refused = |pair: &[u32; 2]| {
             self.pairs.find(pair[0], pair[1]).is_some_and(|order| state.trail.is_false(order))
         };
-        let orders = || overfull.iter().flat_map(|&a| overfull.iter().map(move |&b| [a, b]));
         let slack = |pair: &[u32; 2]| time.graph.slack(&self.precedence(*pair));
-        let open =
-            orders().filter(|pair| pair[0] != pair[1] && slack(pair) >= 0 && !is_refused(pair));
+        let open = orders(&overfull).filter(|pair| slack(pair) >= 0 && !is_refused(pair));
         let merit = |pair: &[u32; 2]| {
             let edge = self.precedence(*pair);
             let delay = time.graph.earliest(edge.to) - edge.limit - time.graph.earliest(edge.from);
@@ -213,33 +208,27 @@ impl<'a> Collisions<'a> {
 
     /// Why no two of these tasks can be ordered.
     fn explain(&self, overfull: &[u32], time: &mut Time<'_>, state: &mut State<'_>) {
-        let (lits, graph) = (&mut state.conflict, &time.graph);
+        let (lits, graph, blamed) = (&mut state.conflict, &time.graph, &mut time.blamed);
         let holds = || overfull.iter().map(|&at| &self.task(at).hold);
         lits.clear();
         lits.extend(overfull.iter().map(|&at| !self.task(at).present));
         let first_end = holds().map(|hold| graph.earliest(hold.end) + hold.teardown).min();
         let last_begin = holds().map(|hold| graph.latest(hold.start) - hold.setup).max();
-        if let Some((begun, ending)) =
-            last_begin.zip(first_end).filter(|(begun, ending)| begun < ending)
+        if let Some((begun, ending)) = last_begin.zip(first_end)
+            && begun < ending
         {
             // Time-tabling: all of them must be running at one instant.
             let instant = begun + (ending - begun) / 2;
             for hold in holds() {
-                graph.blame_bound(hold.start, Side::Latest, instant + hold.setup, &mut time.blamed);
-                graph.blame_bound(
-                    hold.end,
-                    Side::Earliest,
-                    instant + 1 - hold.teardown,
-                    &mut time.blamed,
-                );
+                graph.blame_bound(hold.start, Side::Latest, instant + hold.setup, blamed);
+                graph.blame_bound(hold.end, Side::Earliest, instant + 1 - hold.teardown, blamed);
             }
         } else {
-            for (&a, &b) in overfull.iter().flat_map(|a| overfull.iter().map(move |b| (a, b))) {
+            for [a, b] in orders(overfull) {
                 let edge = self.precedence([a, b]);
                 match self.pairs.find(a, b).filter(|&order| state.trail.is_false(order)) {
                     Some(order) => lits.push(order),
-                    None if a != b => graph.blame(graph.witness(&edge), &mut time.blamed),
-                    None => {}
+                    None => graph.blame(graph.witness(&edge), blamed),
                 }
             }
         }
@@ -264,7 +253,7 @@ impl<'a> Collisions<'a> {
         time(edge.to).zip(time(edge.from)).is_some_and(|(to, from)| to - from <= edge.limit)
     }
 
-    /// An ordering is decided while its holds collide, or while conflicts keep naming it.
+    /// An ordering is decided only while its tasks collide, or while conflicts keep naming it.
     pub fn phase(&self, saved: Lit, is_hot: bool, graph: &Graph<'_>) -> Option<Lit> {
         let ordering = self.pairs.ordering(saved)?;
         let ([a, b], ahead) = (ordering.tasks, Lit::of(saved.var()));
@@ -327,14 +316,16 @@ impl<'a> Collisions<'a> {
     pub fn refutes(&self, time: &Time<'_>, holds: Facts<'_>) -> bool {
         let tasks = || self.overfull.iter().map(|&at| self.task(at));
         let load: u64 = tasks().map(|task| u64::from(task.hold.amount)).sum();
-        let is_refused = |a: u32, b: u32| {
+        let is_refused = |[a, b]: [u32; 2]| {
             self.pairs.find(a, b).is_some_and(|order| holds(!order))
                 || time.refutes(holds, Some(self.precedence([a, b])))
         };
         tasks().all(|task| holds(task.present) && load > self.resources.capacity(task))
-            && self
-                .overfull
-                .iter()
-                .all(|&a| self.overfull.iter().all(|&b| a == b || is_refused(a, b)))
+            && orders(&self.overfull).all(is_refused)
     }
+}
+
+/// Each pair of different tasks, in both orders.
+fn orders(tasks: &[u32]) -> impl Iterator<Item = [u32; 2]> {
+    tasks.iter().flat_map(|&a| tasks.iter().map(move |&b| [a, b])).filter(|[a, b]| a != b)
 }

@@ -12,7 +12,8 @@ use crate::temporal::Edge;
 #[derive(Clone, Copy)]
 pub struct Ordering {
     pub tasks: [u32; 2],
-    /// If the first does not precede, the second does. Otherwise they may overlap.
+    /// If true, the negated variable says that the second precedes the first. If false, it only
+    /// says that the first does not precede the second.
     pub is_exclusive: bool,
     both: Lit,
 }
@@ -33,7 +34,7 @@ impl Pairs {
         *self.orderings.get(lit.var() - self.first_variable)?
     }
 
-    /// The two tasks, if the variable says that both are present. Their ordering comes next.
+    /// The two tasks, if the variable says that both are present. The next variable orders them.
     pub fn present_by(&self, lit: Lit) -> Option<[u32; 2]> {
         let next = self.ordering(Lit::of(lit.var() + 1))?;
         (next.both.var() == lit.var()).then_some(next.tasks)
@@ -44,7 +45,8 @@ impl Pairs {
         self.by_tasks.get(&[first, second]).copied()
     }
 
-    /// For two present tasks, with the edges of either order. Returns the literal of the first.
+    /// Makes the variables that order two present tasks, given the edges of both orders. Returns
+    /// the literal that puts `a` before `b`.
     pub fn add(
         &mut self,
         [a, b]: [u32; 2],
@@ -88,7 +90,7 @@ impl Pairs {
     /// Puts an ordering of two present tasks up for decision.
     pub fn require(&self, order: Lit, resources: &Resources, state: &mut State<'_>) {
         state.order.wake(order.var());
-        // Its clause is not woken by a backjump to before the pair was made.
+        // After a backjump to before the pair was made, its clause does not propagate `both` again.
         if let Some(Ordering { tasks, both, .. }) = self.ordering(order)
             && state.trail.is_open(both)
         {

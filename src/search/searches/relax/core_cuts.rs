@@ -1,5 +1,6 @@
-//! Tests what the LP leans toward with a solver that has no goal but the cap. Each core that it
-//! returns is a row, as in CDA*, and what is left once they are set aside is a policy.
+//! Rounds the LP's solution, and tests it with a solver that has no goal but the cap. Each
+//! unsatisfiable core becomes a row, as in CDA*. What is left once the cores are set aside is a
+//! policy.
 
 use rustc_hash::FxHashSet;
 
@@ -12,7 +13,7 @@ use crate::search::solver::cdcl::Verdict;
 use crate::search::solver::goal::Goal;
 use crate::stop::Halt;
 
-pub struct Cores<'a> {
+pub struct CoreCuts<'a> {
     context: Context<'a>,
     tester: Solver<'a>,
 }
@@ -25,7 +26,7 @@ pub struct Tested {
     pub has_new_policy: bool,
 }
 
-impl<'a> Cores<'a> {
+impl<'a> CoreCuts<'a> {
     pub fn new(context: Context<'a>) -> Result<Self, Halt> {
         Ok(Self { context, tester: context.solver()? })
     }
@@ -34,10 +35,10 @@ impl<'a> Cores<'a> {
         self.tester.work()
     }
 
-    /// That each term earns what most of its share does, and that the hazards which are mostly
-    /// kept are kept, the surest first. Options that earn the same are left to the tester: a core
-    /// then rules out all of them.
-    fn assumptions(columns: &Columns<'_>, values: &[f64]) -> Vec<(f64, Lit)> {
+    /// The rounded solution, surest first: each term earns at least its median in the LP, and the
+    /// hazards that are mostly kept are kept. Options that earn the same are left to the tester, so
+    /// that one core rules out all of them.
+    fn assumptions(columns: &Columns<'_>, values: &[f64]) -> Vec<Lit> {
         let (model, mut assumed) = (columns.model, Vec::new());
         for payoffs in model.objective.terms.iter() {
             let (mut share, mut passed) = (0.0, 0);
@@ -48,17 +49,16 @@ impl<'a> Cores<'a> {
                     break;
                 }
             }
-            let stake = (payoffs[payoffs.len() - 1].loss - payoffs[passed - 1].loss) as f64;
-            assumed.extend(
-                payoffs[passed..].iter().map(|poorer| (share + 1e-3 * stake.ln_1p(), !poorer.lit)),
-            );
+            let spread = (payoffs[payoffs.len() - 1].loss - payoffs[passed - 1].loss) as f64;
+            let sureness = share + 1e-3 * spread.ln_1p();
+            assumed.extend(payoffs[passed..].iter().map(|poorer| (sureness, !poorer.lit)));
         }
         for &kept in model.budgets.iter().flat_map(|budget| &budget.kept) {
-            assumed
-                .extend(Some((columns.value(kept, values) + 0.1, kept)).filter(|own| own.0 > 0.6));
+            let sureness = columns.value(kept, values) + 0.1;
+            assumed.extend((sureness > 0.6).then_some((sureness, kept)));
         }
-        assumed.sort_by(|a, b| b.0.total_cmp(&a.0));
-        assumed
+        assumed.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        assumed.into_iter().map(|(_, lit)| lit).collect()
     }
 
     pub fn test(
@@ -68,8 +68,7 @@ impl<'a> Cores<'a> {
         cap: f64,
         effort: usize,
     ) -> Result<Tested, Halt> {
-        let mut assumed: Vec<Lit> =
-            Self::assumptions(columns, values).into_iter().map(|own| own.1).collect();
+        let mut assumed = Self::assumptions(columns, values);
         let (tester, mut tested) = (&mut self.tester, Tested::default());
         tester.set_goal(&Goal::capped(cap));
         tester.propagate_root()?;
@@ -91,7 +90,8 @@ impl<'a> Cores<'a> {
                     break;
                 }
                 Verdict::Refuted(core) => {
-                    let core = tester.shrink(&[], core, (left / 8).min(20_000))?;
+                    let effort = (left / 8).min(self.context.tuning().core_shrinking);
+                    let core = tester.shrink(&[], core, effort)?;
                     tested.clauses.push(core.iter().map(|&lit| !lit).collect());
                     if core.is_empty() {
                         break;
