@@ -1,7 +1,7 @@
 //! The signal that ends long work early.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering};
 use std::time::{Duration, Instant};
 
 const STEPS_PER_CHECK: usize = 4096;
@@ -21,9 +21,14 @@ pub struct Stop {
     /// The flags of those that it is a child of.
     inherited: Vec<Arc<AtomicBool>>,
     deadline: Option<Instant>,
-    /// The checks that it still passes, and the steps of work between two of them.
-    #[cfg(test)]
-    countdown: Option<(Arc<std::sync::atomic::AtomicIsize>, usize)>,
+    countdown: Option<Countdown>,
+}
+
+/// A limit on work in place of time, which is the same on every machine.
+#[derive(Clone, Debug)]
+struct Countdown {
+    checks_left: Arc<AtomicIsize>,
+    steps_per_check: usize,
 }
 
 impl Stop {
@@ -35,22 +40,20 @@ impl Stop {
     /// every phase.
     #[cfg(test)]
     pub fn after_checks(checks: isize) -> Self {
-        Self { countdown: Some((Arc::new(checks.into()), 16)), ..Self::default() }
+        let countdown = Countdown { checks_left: Arc::new(checks.into()), steps_per_check: 16 };
+        Self { countdown: Some(countdown), ..Self::default() }
     }
 
     /// A time limit that is the same on every machine.
     #[cfg(test)]
     pub fn after_work(steps: usize) -> Self {
-        let checks = (steps / STEPS_PER_CHECK) as isize;
-        Self { countdown: Some((Arc::new(checks.into()), STEPS_PER_CHECK)), ..Self::default() }
+        let checks_left = Arc::new(((steps / STEPS_PER_CHECK) as isize).into());
+        let countdown = Countdown { checks_left, steps_per_check: STEPS_PER_CHECK };
+        Self { countdown: Some(countdown), ..Self::default() }
     }
 
     fn steps_per_check(&self) -> usize {
-        #[cfg(test)]
-        if let Some((_, steps)) = self.countdown {
-            return steps;
-        }
-        STEPS_PER_CHECK
+        self.countdown.as_ref().map_or(STEPS_PER_CHECK, |it| it.steps_per_check)
     }
 
     pub fn cancel(&self) {
@@ -97,8 +100,8 @@ impl Stop {
 
     /// Fails once the work should end.
     pub fn check(&self) -> Result<(), Halt> {
-        #[cfg(test)]
-        if self.countdown.as_ref().is_some_and(|left| left.0.fetch_sub(1, Ordering::Relaxed) <= 0) {
+        let runs_out = |it: &Countdown| it.checks_left.fetch_sub(1, Ordering::Relaxed) <= 0;
+        if self.countdown.as_ref().is_some_and(runs_out) {
             return Err(Halt::Cancelled);
         }
         if self.inherited.iter().chain([&self.cancelled]).any(|flag| flag.load(Ordering::Relaxed)) {

@@ -7,6 +7,7 @@
 
 mod audit;
 mod benders;
+mod cycles;
 mod explain;
 mod instance;
 mod knowledge;
@@ -23,11 +24,14 @@ mod solver;
 mod steer;
 mod strong;
 mod subproblem;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod weak;
 
 pub use audit::{Engine, Reference};
-pub use explain::{Conflict, Cycle, Explanation, Inquiry, Member, Overload, Subject, Total};
+pub use cycles::Cycle;
+pub use explain::{Conflict, Explanation, Inquiry, Member, Overload, Subject, Total};
 pub use instance::Instance;
 pub use knowledge::Standing;
 pub use knowledge::migrate::{read_first_version, read_second_version};

@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::audit::Reference;
-use super::explain::Cycle;
+use super::cycles::Cycle;
 use super::policy::Policy;
 use super::score::Score;
 use super::solver::goal::Region;

@@ -6,7 +6,7 @@ use crate::api::v1;
 
 impl Builder {
     /// All of it applies only where the decision `switch` is `on`, if there is one.
-    pub(super) fn patch(&mut self, mut piece: v1::Plan, prefix: &str, switch: Option<&str>) {
+    pub fn patch(&mut self, mut piece: v1::Plan, prefix: &str, switch: Option<&str>) {
         rename(&mut piece, prefix);
         if let Some(switch) = switch {
             for guard in guards(&mut piece) {

@@ -187,6 +187,68 @@ fn an_answer_takes_on_a_little_risk_to_keep_previous_times_but_no_step_of_a_curv
     assert_eq!(Vec::from_iter(curve.policies.iter().map(|step| step.risk)), [safest.risk]);
 }
 
+/// Each contact may go to either dish, where it holds a slot from `rise` that must cover its length.
+fn contacts(rises: &[f64], window: f64, is_drawn: bool) -> v1::Plan {
+    let (mut b, dishes) = (Builder::new(), ["north", "south"]);
+    dishes.iter().for_each(|dish| b.resource(dish, 1, &[]));
+    for (at, &rise) in rises.iter().enumerate() {
+        let [id, start, done, end] = ["pass", "s", "d", "e"].map(|name| format!("{name}{at}"));
+        let taken = format!("{id}=north | {id}=south");
+        b.decide(&id, &[("skip", 0.0), ("north", 1.0), ("south", 1.0)], "");
+        if is_drawn {
+            b.draw(&format!("{id}.length"), [&start, &done], [0.0, OPEN], normal(5.0, 1.0), &taken);
+        } else {
+            b.require([&start, &done], [9.0, OPEN], &taken);
+        }
+        b.require([&done, &end], [0.0, OPEN], &taken);
+        b.require([&start, &end], [0.0, 10.0], &taken);
+        b.require(["t0", &start], [rise, OPEN], &taken);
+        b.require(["t0", &end], [-OPEN, rise + window], &taken);
+        for dish in dishes {
+            b.book(&format!("{id}.{dish}"), &[dish], [&start, &end], &format!("{id}={dish}"));
+        }
+    }
+    b.0
+}
+
+#[test]
+fn any_best_policy_comes_back_with_its_decisions_and_its_order() {
+    let problem = problem(&contacts(&[0.0; 4], 25.0, true));
+    let best = strong(&problem, 0.01).policy.unwrap();
+    for (dishes, starts) in [
+        (["north", "north", "south", "south"], [0.0, 12.0, 3.0, 14.0]),
+        (["south", "north", "north", "south"], [15.0, 11.0, 1.0, 2.0]),
+        (["south", "south", "north", "north"], [12.0, 0.0, 14.0, 3.0]),
+    ] {
+        let mut previous = v1::Policy::default();
+        for at in 0..4 {
+            previous.decisions.insert(format!("pass{at}"), dishes[at].into());
+            for (event, time) in [("s", starts[at]), ("e", starts[at] + 10.0)] {
+                let slot = v1::policy::Slot { time: Some(time), ..Default::default() };
+                previous.schedule.insert(format!("{event}{at}"), slot);
+            }
+        }
+        let situation = Some(v1::Situation { previous: Some(previous), ..Default::default() });
+        let query = Query::strong(0.01).within(situation);
+        let Response::Strong(answer) = ask(&problem, &query) else { panic!() };
+        let policy = answer.policy.unwrap();
+        assert_eq!((policy.reward, &policy.changes), (4.0, &Some(Default::default())));
+        assert!(as_safe(policy.risk, best.risk));
+    }
+}
+
+#[test]
+fn a_first_policy_takes_little_more_work_than_with_fixed_lengths() {
+    let rises = Vec::from_iter((0..400).map(|at| f64::from(at * 4)));
+    let books_within = |is_drawn: bool, work: usize| {
+        let problem = audited(&contacts(&rises, 14.0, is_drawn), Tuning::SHIPPED, Vec::new());
+        ask_with(&problem, &Query::strong(0.05), resources(&Stop::after_work(work)));
+        problem.standing(0.05).best.is_some()
+    };
+    let work = (12..30).map(|power| 1 << power).find(|&work| books_within(false, work)).unwrap();
+    assert!(books_within(true, 2 * work), "{work}");
+}
+
 #[test]
 fn simulated_runs_miss_no_more_often_than_the_risk_says() {
     for seed in 0..30 {

@@ -1,11 +1,11 @@
 //! What an explanation shows with figures: cycles, overloads, and quotas out of reach.
 
-use super::cycles::Cycle;
 use super::facts::Facts;
 use super::members::{Member, among, member, outages};
 use super::overloads::Overload;
 use super::totals::Total;
 use crate::plan::{Atom, Part, Plan, Side, Ticks};
+use crate::search::cycles::Cycle;
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::stop::{Halt, Pace, Stop};

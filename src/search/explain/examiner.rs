@@ -3,10 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::causes::{Causes, decided};
-use super::cycles::Cycle;
 use super::effort::{Effort, compiling};
 use super::facts::Facts;
 use super::overloads::{Overload, Scene};
+use crate::search::cycles::Cycle;
 use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::solver::cdcl::Verdict;

@@ -6,7 +6,6 @@
 
 mod causes;
 mod conflict;
-mod cycles;
 mod effort;
 mod examiner;
 mod excerpt;
@@ -20,7 +19,6 @@ mod totals;
 
 pub use causes::Causes;
 pub use conflict::Conflict;
-pub use cycles::Cycle;
 pub use effort::Relax;
 pub use members::Member;
 pub use overloads::Overload;

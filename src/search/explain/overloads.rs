@@ -1,9 +1,9 @@
 //! Finds holds that need more of a resource than it has between two times.
 
-use super::cycles::number_of;
 use super::effort::Effort;
 use super::facts::Facts;
 use crate::plan::{Atom, Hold, Ticks};
+use crate::search::cycles::number_of;
 use crate::search::model::Model;
 use crate::temporal::{Graph, Layout, Side};
 

@@ -3,9 +3,9 @@
 //! A schedule that cannot meet a whole cycle picks which bound to miss. If that one is outside a
 //! scope, the scope's risk hides that its own bound on the cycle is in the same danger.
 
-use super::cycles::{Cycle, number_of};
 use crate::plan::{Atom, satisfied};
 use crate::risk::{Odds, RISK_TOLERANCE};
+use crate::search::cycles::{Cycle, number_of};
 use crate::search::model::Model;
 use crate::search::policy::Policy;
 use crate::stop::{Halt, Pace, Stop};

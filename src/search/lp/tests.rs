@@ -34,3 +34,25 @@ fn the_bound_is_met_by_a_feasible_point_or_the_rows_are_refuted() {
     }
     assert!(solved[0] > 1000 && solved[1] > 1000, "{solved:?}");
 }
+
+#[test]
+fn a_proof_names_its_rows_and_an_undo_forgets_the_later_ones() {
+    let (mut lp, mut certificate) = (Simplex::new(3, &Tuning::SHIPPED), Certificate::default());
+    let mut solve = |lp: &mut Simplex| {
+        let outcome = lp.solve(f64::NEG_INFINITY);
+        lp.certify(outcome, &mut certificate);
+        (outcome, (certificate.bound * 1e6).round(), certificate.rows.clone())
+    };
+    lp.set_gains(&[-1.0, -1.0, 0.0]);
+    lp.add_row(vec![(0, -2.0), (1, -1.0)], -1.0, false);
+    lp.add_row(vec![(2, -1.0)], -0.5, false);
+    lp.add_row(vec![(0, -1.0), (1, -3.0)], -1.0, false);
+    let optimum = (Outcome::Optimal, -600_000.0, vec![0, 2]);
+    assert_eq!(solve(&mut lp), optimum);
+    let mark = lp.mark();
+    lp.add_row(vec![(0, 1.0), (1, 1.0)], 0.5, false);
+    let (outcome, bound, rows) = solve(&mut lp);
+    assert!(outcome == Outcome::Infeasible && bound < 0.0 && rows.contains(&3));
+    lp.undo(&mark);
+    assert_eq!(solve(&mut lp), optimum);
+}

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashSet;
 
+use super::model::{Model, Source};
 use crate::plan::{Atom, Ranges, Requirement, Ticks};
-use crate::search::model::{Model, Source};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, negative_cycle_or_schedule};
 
