@@ -23,7 +23,7 @@
 //! assert_eq!(policy.decisions["transport"], "car");
 //! assert_eq!(policy.reward, 70.0);
 //!
-//! // The planner keeps its proofs, and the first one settles this bound too.
+//! // The planner keeps its proofs, and the first one covers this bound too.
 //! request.risk_bound = Some(0.015);
 //! let again = planner.check_strong(request, &stop, |_| ())?;
 //! assert_eq!(again.job.unwrap().nodes, 0);

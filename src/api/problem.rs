@@ -155,7 +155,7 @@ impl Problem {
 
     /// Whether earlier proofs answer the query, so that `run` takes no search and ignores its
     /// time limit. Waits only for brief locks.
-    pub fn is_settled(&self, query: &Query) -> bool {
+    pub fn is_proven(&self, query: &Query) -> bool {
         match *query {
             _ if query.situation().is_some() || query.why_not().is_some() => false,
             Query::Strong { risk_bound, .. } => self.standing(risk_bound).is_proven,

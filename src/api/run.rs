@@ -46,7 +46,7 @@ impl Problem {
             return self.run_in(situation, query, resources, emit);
         }
         let patient = resources.stop.without_deadline();
-        let stop = if self.is_settled(query) { &patient } else { resources.stop };
+        let stop = if self.is_proven(query) { &patient } else { resources.stop };
         answer(self, &Setting::default(), query, Resources { stop, ..resources }, emit)
     }
 

@@ -12,9 +12,9 @@ use parking_lot::Mutex;
 
 use super::local::{Answer, Budget};
 use super::{Error, Stop, file};
+use crate::api::Limits;
 use crate::api::request::Asked;
 use crate::api::{Failure, Fault, Problem, Response, plan_id, v1};
-use crate::plan::Limits;
 
 /// As much as the main thread has, on which the same engine runs for `ptpn check`.
 const STACK_BYTES: usize = 8 << 20;

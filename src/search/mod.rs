@@ -40,7 +40,7 @@ pub use model::Mode;
 pub use policy::Policy;
 pub use score::{NO_FLOOR, reward_of};
 pub use searches::context::{Allowance, Cores, Counts, Hint, Job, Question, Scope};
-pub use solver::goal::Region;
+pub use solver::Region;
 pub use steer::Steering;
 pub use subproblem::{Finding, Gap, Master, Nogood, Subproblem, Tolerance};
 #[cfg(test)]

@@ -9,7 +9,7 @@ use super::instance::{Instance, renumbered};
 use super::policy::Policy;
 use super::score::{NO_FLOOR, Score};
 use super::searches::context::{Allowance, Job, Question, Scope};
-use super::solver::goal::Region;
+use super::solver::Region;
 use super::subproblem::{Gap, Tolerance};
 use crate::plan::{IDLE, Limits, Part, Plan, Side, Unexpandable};
 use crate::risk::risk_of;

@@ -11,7 +11,7 @@ use super::model::Mode;
 use super::policy::Policy;
 use super::score::{NO_FLOOR, reward_of};
 use super::searches::context::Allowance;
-use super::solver::goal::Region;
+use super::solver::Region;
 use super::subproblem::{Master, Nogood, Subproblem};
 use crate::plan::Plan;
 use crate::stop::Halt;

@@ -9,9 +9,7 @@ use super::literal::Lit;
 use super::model::{Mode, Model};
 use super::policy::Policy;
 use super::searches::context::{Allowance, Hint};
-use super::solver::Solver;
-use super::solver::cdcl::Verdict;
-use super::solver::goal::{Goal, Region};
+use super::solver::{Goal, Region, Solver, Verdict};
 use super::subproblem::{Gap, Master, Subproblem};
 use crate::plan::{IDLE, ORIGIN, Ticks};
 use crate::stop::Halt;
@@ -36,8 +34,7 @@ impl Instance {
                 Arc::new(self.compile(&master, Mode::Strong, &engine, may)?)
             }
         };
-        let Some(layout) = &model.layout else { return Ok(0) };
-        let solver = Solver::new(model, layout, may.stop, may.memory_bytes / 4)?;
+        let solver = Solver::new(model, may.stop, may.memory_bytes / 4)?;
         let size = (model.variables() + model.edges.len() + model.resources.tasks.len()).max(1000);
         let tuning = &self.engine.tuning;
         let (effort, limit) = (tuning.steering_each * size, tuning.steering_all * size);

@@ -11,7 +11,7 @@ use super::audit::Reference;
 use super::cycles::Cycle;
 use super::policy::Policy;
 use super::score::Score;
-use super::solver::goal::Region;
+use super::solver::Region;
 use super::tuning::Tuning;
 use crate::plan::{Atom, Plan, Ticks};
 use crate::risk::{cost_of, risk_of};

@@ -13,9 +13,7 @@ use super::policy::Policy;
 use super::score::tie;
 use super::searches::context::{Allowance, Counts, Job, Question, Scope};
 use super::searches::threads;
-use super::solver::Solver;
-use super::solver::cdcl::Verdict;
-use super::solver::goal::{Goal, Region};
+use super::solver::{Goal, Region, Solver, Verdict};
 use crate::plan::{Atom, satisfied};
 use crate::risk::Odds;
 use crate::stop::{Halt, Stop};
@@ -23,8 +21,7 @@ use crate::stop::{Halt, Stop};
 /// Solves the cells of a partition. Its conflicts carry over from one to the next.
 pub struct ScenarioSolver<'a> {
     model: &'a Model,
-    /// `None` if no scenario has a policy.
-    solver: Option<Solver<'a>>,
+    solver: Solver<'a>,
     odds: Odds<'a>,
     /// The contingencies, parents first.
     order: Vec<u32>,
@@ -37,17 +34,16 @@ pub struct ScenarioSolver<'a> {
 impl<'a> ScenarioSolver<'a> {
     pub fn new(model: &'a Model, stop: &'a Stop, memory_bytes: usize) -> Result<Self, Halt> {
         let (plan, budget) = (&*model.plan, &model.budgets[0]);
-        let solver =
-            model.layout.as_ref().map(|layout| Solver::new(model, layout, stop, memory_bytes / 4));
+        let solver = Solver::new(model, stop, memory_bytes / 4)?;
         let mut order: Vec<u32> =
             (plan.network.decision_count as u32..plan.network.choices.len() as u32).collect();
         order.sort_unstable_by_key(|&contingency| plan.rank[contingency as usize]);
         let robust = budget.by_cost.iter().map(|&hazard| budget.kept[hazard as usize]).collect();
         let odds = Odds::new(plan, stop, memory_bytes / 2);
-        Ok(Self { model, solver: solver.transpose()?, odds, order, robust, stop, memory_bytes })
+        Ok(Self { model, solver, odds, order, robust, stop, memory_bytes })
     }
 
-    /// Settles the likeliest open cell, or a part of it. A halt leaves the partition as it was.
+    /// Solves the likeliest open cell, or a part of it. A halt leaves the partition as it was.
     pub fn advance(&mut self, partition: &mut Partition, counts: &Counts) -> Result<(), Halt> {
         let Some(cell) = partition.likeliest().cloned() else { return Ok(()) };
         // Messages for the rules take several times their own size.
@@ -57,18 +53,17 @@ impl<'a> ScenarioSolver<'a> {
         let scenario = self.likely_scenario(&cell);
         let mut matters = vec![false; scenario.len()];
         cell.outcomes.iter().for_each(|atom| matters[atom.choice as usize] = true);
-        let work = |own: &Self| own.solver.as_ref().map_or(0, Solver::work);
-        let before = work(self);
+        let before = self.solver.work();
         let solved = self.solve(&cell, &scenario, &mut matters, counts);
-        counts.add_work(work(self) - before);
-        self.solver.iter_mut().for_each(|solver| counts.collect(solver));
+        counts.add_work(self.solver.work() - before);
+        counts.collect(&mut self.solver);
         let policy = solved?;
         if let Some(policy) = &policy {
             self.mark_what_it_needs(policy, &scenario, &mut matters);
         }
-        let (settled, rest) = self.split(cell, &scenario, &matters)?;
-        self.audit(&settled, policy.as_ref());
-        partition.replace_likeliest((settled, policy), rest, &self.model.plan);
+        let (solved, rest) = self.split(cell, &scenario, &matters)?;
+        self.audit(&solved, policy.as_ref());
+        partition.replace_likeliest(solved, policy, rest, &self.model.plan);
         Ok(())
     }
 
@@ -108,7 +103,7 @@ impl<'a> ScenarioSolver<'a> {
         counts: &Counts,
     ) -> Result<Option<Policy>, Halt> {
         let (model, grid) = (self.model, self.model.objective.grid);
-        let Some(solver) = &mut self.solver else { return Ok(None) };
+        let solver = &mut self.solver;
         let lit = |contingency: u32| {
             model.logic.lit(Atom::is(contingency, scenario[contingency as usize]))
         };

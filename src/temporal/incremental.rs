@@ -30,19 +30,20 @@ pub struct Layout {
     permanent: Vec<u32>,
     /// By `Side`: the negative of the earliest time, and the latest time.
     distances: [Vec<Ticks>; 2],
+    /// False if the permanent edges have a negative cycle. It is then laid out without them.
+    pub is_consistent: bool,
 }
 
 impl Layout {
-    /// `None` if the permanent edges are inconsistent.
     pub fn new(
         events: usize,
         edges: &Arc<[Edge]>,
         permanent: &[u32],
         pace: &mut Pace<'_>,
-    ) -> Result<Option<Self>, Halt> {
+    ) -> Result<Self, Halt> {
         let fixed: Vec<Edge> = permanent.iter().map(|&index| edges[index as usize]).collect();
         let Ok(schedule) = negative_cycle_or_schedule(events, &fixed, pace)? else {
-            return Ok(None);
+            return Ok(Self { is_consistent: false, ..Self::new(events, edges, &[], pace)? });
         };
         let distances = extremes(&fixed, &schedule, pace)?;
         let mut bundles: FxHashMap<(u32, u32), u32> = FxHashMap::default();
@@ -53,7 +54,7 @@ impl Layout {
             bundle_of.push(*bundles.entry((edge.from, edge.to)).or_insert(next));
         }
         let (edges, permanent) = (Arc::clone(edges), permanent.to_vec());
-        Ok(Some(Self { edges, bundle_of, bundles, permanent, distances }))
+        Ok(Self { edges, bundle_of, bundles, permanent, distances, is_consistent: true })
     }
 
     pub fn bundle_count(&self) -> usize {

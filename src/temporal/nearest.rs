@@ -38,7 +38,9 @@ pub fn nearest_schedule(
     let anchored: Arc<[Edge]> = edges.iter().map(|edge| edge.anchored()).collect();
     let layout =
         Layout::new(schedule.len(), &anchored, &Vec::from_iter(0..edges.len() as u32), pace)?;
-    let Some(layout) = layout else { return Ok(schedule.to_vec()) };
+    if !layout.is_consistent {
+        return Ok(schedule.to_vec());
+    }
     let mut graph = Graph::new(&layout);
     // Scatter the events: taken in order, each event of a chain would move all the rest.
     open.sort_by_key(|(event, _)| event.reverse_bits());

@@ -24,10 +24,11 @@ const LAYERS: &[(&str, &[&str])] = &[
         &["lists", "stop", "plan", "temporal", "risk", "evaluate", "situation", "search", "ranges"],
     ),
     ("formats", &["stop", "api"]),
+    ("library", &["stop", "api", "formats"]),
     ("store", &[]),
     ("service", &["stop", "api", "store"]),
     ("report", &["stop", "api", "formats"]),
-    ("cli", &["stop", "api", "formats", "store", "service", "report"]),
+    ("cli", &["stop", "api", "formats", "library", "store", "service", "report"]),
 ];
 
 /// In these modules, and in every folder below them, siblings may not import each other in a circle.

@@ -76,7 +76,7 @@ fn a_policy_that_a_proof_rules_out_is_an_internal_error_and_no_proof_is_kept() {
             assert_eq!(sent, 0);
         }
         next.import_learned(Problem::LEARNED_VERSION, &misled.export_learned()).unwrap();
-        assert!(!next.is_settled(&Query::strong(0.1)));
+        assert!(!next.is_proven(&Query::strong(0.1)));
         assert_eq!(strong(&next, 0.1).policy.unwrap().reward, 9.0);
     }
 }

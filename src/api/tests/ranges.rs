@@ -380,7 +380,7 @@ fn what_was_learned_settles_the_same_queries_elsewhere() {
     let (first, second) = (problem(&row.plan), problem(&row.plan));
     let answer = strong(&first, 0.3);
     second.import_learned(Problem::LEARNED_VERSION, &first.export_learned()).unwrap();
-    assert!(second.is_settled(&Query::strong(0.3)));
+    assert!(second.is_proven(&Query::strong(0.3)));
     assert_eq!(strong(&second, 0.3).policy, answer.policy);
 }
 

@@ -11,14 +11,14 @@ use crate::plan::{
 use crate::stop::{Halt, Pace};
 
 /// What is not known in advance, and so cannot bear on a booking or a share.
-struct Unsettled<'a> {
+struct Uncertain<'a> {
     /// For each choice, a contingency that it is or that its guard depends on.
     contingency: Vec<Option<&'a str>>,
     /// For each event, an uncontrollable episode that ends there.
     episode: Vec<Option<&'a str>>,
 }
 
-impl<'a> Unsettled<'a> {
+impl<'a> Uncertain<'a> {
     /// It must end even if guards form a loop, as loops are only reported later.
     fn of(network: &'a Network) -> Self {
         let choices = &network.choices;
@@ -75,18 +75,18 @@ impl<'a> Reader<'a> {
             network.resources.push(self.resource(resource, &mut states));
         }
         if !(plan.bookings.is_empty() && plan.quotas.is_empty()) {
-            let unsettled = Unsettled::of(network);
+            let uncertain = Uncertain::of(network);
             let mut owners = (network.items.len()..).map(Owner::Item);
             let mut bookings = Vec::with_capacity(plan.bookings.len());
             for (booking, owner) in plan.bookings.iter().zip(&mut owners) {
                 pace.spend(4 + booking.resources.len() + booking.when.len())?;
                 self.owner = owner;
-                bookings.push(self.booking(booking, &mut states, &unsettled));
+                bookings.push(self.booking(booking, &mut states, &uncertain));
             }
             let mut quotas = Vec::with_capacity(plan.quotas.len());
             for (quota, owner) in plan.quotas.iter().zip(&mut owners) {
                 self.owner = owner;
-                quotas.push(self.quota(quota, &unsettled, pace)?);
+                quotas.push(self.quota(quota, &uncertain, pace)?);
             }
             (network.bookings, network.quotas) = (bookings, quotas);
         }
@@ -158,15 +158,15 @@ impl<'a> Reader<'a> {
         Resource { id: resource.id.clone(), capacity, changeovers, outages }
     }
 
-    fn settled_guard(
+    fn decided_guard(
         &mut self,
         when: &[v1::Term],
-        unsettled: &Unsettled<'_>,
+        uncertain: &Uncertain<'_>,
         field: impl Fn() -> String,
     ) -> Vec<Term> {
         let guard = self.guard_at(when, &field);
         let mut read = guard.iter().flatten().map(|atom| atom.choice as usize);
-        if let Some((choice, cause)) = read.find_map(|at| Some((at, unsettled.contingency[at]?))) {
+        if let Some((choice, cause)) = read.find_map(|at| Some((at, uncertain.contingency[at]?))) {
             let mut problem = format!(
                 "bookings and quotas are settled in advance, but the guard depends on the \
                  contingency {}",
@@ -180,9 +180,9 @@ impl<'a> Reader<'a> {
         guard
     }
 
-    fn scheduled_event(&mut self, field: &str, id: &str, unsettled: &Unsettled<'_>) -> u32 {
+    fn scheduled_event(&mut self, field: &str, id: &str, uncertain: &Uncertain<'_>) -> u32 {
         let Some(event) = self.event(field, id) else { return ORIGIN };
-        if let Some(episode) = unsettled.episode[event as usize] {
+        if let Some(episode) = uncertain.episode[event as usize] {
             let problem = format!(
                 "a booking needs scheduled events, but {} ends the uncontrollable episode {}",
                 quoted(id),
@@ -197,7 +197,7 @@ impl<'a> Reader<'a> {
         &mut self,
         booking: &'a v1::Booking,
         states: &mut States<'a>,
-        unsettled: &Unsettled<'_>,
+        uncertain: &Uncertain<'_>,
     ) -> Booking {
         if booking.resources.is_empty() {
             self.fault("resources", "a booking needs at least one resource");
@@ -219,27 +219,27 @@ impl<'a> Reader<'a> {
             self.fault(&format!("resources[{at}]"), &problem);
         }
         let hold = Hold {
-            start: self.scheduled_event("start", &booking.start, unsettled),
-            end: self.scheduled_event("end", &booking.end, unsettled),
+            start: self.scheduled_event("start", &booking.start, uncertain),
+            end: self.scheduled_event("end", &booking.end, uncertain),
             setup: self.length("set-up", booking.setup, || "setup".into()),
             teardown: self.length("teardown", booking.teardown, || "teardown".into()),
             amount: self.count("amount", booking.amount),
             state: (!booking.state.is_empty()).then(|| states.number(&booking.state)),
         };
-        let guard = self.settled_guard(&booking.when, unsettled, || "when".into());
+        let guard = self.decided_guard(&booking.when, uncertain, || "when".into());
         Booking { id: booking.id.clone(), resources, guard, hold }
     }
 
     fn quota(
         &mut self,
         quota: &v1::Quota,
-        unsettled: &Unsettled<'_>,
+        uncertain: &Uncertain<'_>,
         pace: &mut Pace<'_>,
     ) -> Result<Quota, Halt> {
         let mut shares = Vec::with_capacity(quota.shares.len());
         for (at, share) in quota.shares.iter().enumerate() {
             pace.spend(2 + share.when.len())?;
-            let guard = self.settled_guard(&share.when, unsettled, || format!("shares[{at}].when"));
+            let guard = self.decided_guard(&share.when, uncertain, || format!("shares[{at}].when"));
             let amount = self.in_range(share.amount, || format!("shares[{at}].amount"));
             shares.push((guard, amount.map_or(0, nearest_tick)));
         }

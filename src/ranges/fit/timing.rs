@@ -128,8 +128,8 @@ impl<'a> Timing<'a> {
         const ENDLESS: Ticks = 1 << 100;
         let network = &self.plan.network;
         for end in &mut self.ends {
-            let is_settled = given_episodes.binary_search(&end.side.episode).is_ok();
-            end.given = is_settled.then(|| network.reach(given, end.side).unwrap_or(ENDLESS));
+            let is_given = given_episodes.binary_search(&end.side.episode).is_ok();
+            end.given = is_given.then(|| network.reach(given, end.side).unwrap_or(ENDLESS));
         }
         let time = |event: u32| times[event as usize].unwrap_or(0);
         for Bound { edge, .. } in &mut self.bounds {

@@ -7,9 +7,7 @@ use crate::search::knowledge::Knowledge;
 use crate::search::model::Model;
 use crate::search::policy::Policy;
 use crate::search::searches::context::Allowance;
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{SharedClause, Solver};
+use crate::search::solver::{Goal, Region, SharedClause, Solver, Verdict};
 use crate::search::subproblem::{Gap, Nogood};
 use crate::stop::Halt;
 
@@ -29,19 +27,18 @@ pub enum Candidate {
 }
 
 impl<'a> Candidates<'a> {
-    /// For a master that is relaxed up to `cap`. `None` if it has no policy.
+    /// For a master that is relaxed up to `cap`.
     pub fn new(
         model: &'a Model,
         learned: &'a Knowledge,
         cap: f64,
         may: Allowance<'a>,
-    ) -> Result<Option<Self>, Halt> {
-        let Some(layout) = &model.layout else { return Ok(None) };
-        let mut solver = Solver::new(model, layout, may.stop, may.memory_bytes / 2)?;
+    ) -> Result<Self, Halt> {
+        let mut solver = Solver::new(model, may.stop, may.memory_bytes / 2)?;
         solver.adopt_presolve();
         solver.adopt_activities(&learned.activities);
         let (forbidden, valid) = (FxHashSet::default(), Region { cap, ..Region::ALL });
-        Ok(Some(Self { solver, learned: Some(learned), forbidden, valid }))
+        Ok(Self { solver, learned: Some(learned), forbidden, valid })
     }
 
     /// For good: no later candidate has the nogood's decisions.

@@ -17,7 +17,7 @@ use super::policy::Policy;
 use super::score::{NO_FLOOR, Score, tie};
 use super::searches::context::{Allowance, Hint, Job, Question, Scope};
 use super::searches::threads;
-use super::solver::goal::Region;
+use super::solver::Region;
 use super::subproblem::{Finding, Gap, Master, Subproblem};
 use crate::plan::Plan;
 use crate::stop::Halt;
@@ -237,11 +237,8 @@ impl Rounds<'_, '_> {
     /// tie, such as the same contacts on other antennas, would otherwise each take a round.
     fn exhaust(&mut self, round: &Round, cap: f64) -> Result<(), Halt> {
         let (instance, tuning) = (self.instance, &self.instance.engine.tuning);
-        let Some(mut candidates) =
-            Candidates::new(&round.model, &round.knowledge, cap, self.job.allowance)?
-        else {
-            return Ok(());
-        };
+        let mut candidates =
+            Candidates::new(&round.model, &round.knowledge, cap, self.job.allowance)?;
         let limit = 4 * round.work + tuning.first_round / 100;
         for _ in 0..tuning.most_candidates {
             let Some(gap) = self.gap()? else { return Ok(()) };

@@ -125,11 +125,9 @@ impl Conflict {
         }
         let Excerpt { network, part } = Excerpt::new(&plan.network, &self.members, &self.decisions);
         let model = effort.compile(network)?;
-        let mut safest = match &model.layout {
-            Some(layout) => {
-                Examiner::new(&model, layout, cap, effort)?.whole_excerpt(self.is_minimal)?
-            }
-            None => Safest::impossible(Causes::of_permanent_edges(&model, effort.stop)?),
+        let mut safest = match model.layout.is_consistent {
+            true => Examiner::new(&model, cap, effort)?.whole_excerpt(self.is_minimal)?,
+            false => Safest::impossible(Causes::of_permanent_edges(&model, effort.stop)?),
         };
         safest.causes.renumber_for_whole(&part);
         safest.causes.totals = self.causes.totals.clone();

@@ -10,10 +10,8 @@ use crate::search::knowledge::Standing;
 use crate::search::literal::Lit;
 use crate::search::model::{Mode, Model};
 use crate::search::searches::context::{Allowance, Counts, Job, Question, Scope};
-use crate::search::solver::Solver;
-use crate::search::solver::cdcl::Verdict;
+use crate::search::solver::{Solver, Verdict};
 use crate::stop::{Halt, Stop};
-use crate::temporal::Layout;
 
 /// Makes a relaxed master of a plan, if that has a subproblem. The master has all of its policies.
 pub type Relax<'a> = &'a dyn Fn(&Plan) -> Result<Option<Plan>, Halt>;
@@ -57,8 +55,8 @@ impl<'a> Effort<'a> {
         if self.wants_mus { self.engine.tuning.small_subset_effort } else { 0 }
     }
 
-    pub fn solver(&self, model: &'a Model, layout: &'a Layout) -> Result<Solver<'a>, Halt> {
-        Solver::new(model, layout, self.stop, self.memory_bytes)
+    pub fn solver(&self, model: &'a Model) -> Result<Solver<'a>, Halt> {
+        Solver::new(model, self.stop, self.memory_bytes)
     }
 
     /// Charges for whatever a solver does.

@@ -9,18 +9,15 @@ use super::overloads::{Overload, Scene};
 use crate::search::cycles::Cycle;
 use crate::search::literal::Lit;
 use crate::search::model::Model;
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::{Goal, ParetoPoint, Region};
-use crate::search::solver::{SharedClause, Solver};
+use crate::search::solver::{Goal, ParetoPoint, Region, SharedClause, Solver, Verdict};
 use crate::stop::{Halt, Pace};
-use crate::temporal::{Graph, Layout};
+use crate::temporal::Graph;
 
 /// The factor by which the cap falls at each step toward the least risk of a relaxation.
 const COARSE_STEP: f64 = 0.85;
 
 pub struct Examiner<'a> {
     pub model: &'a Model,
-    layout: &'a Layout,
     /// The query's cap on cost.
     pub cap: f64,
     pub effort: &'a Effort<'a>,
@@ -49,18 +46,13 @@ impl Safest {
 }
 
 impl<'a> Examiner<'a> {
-    pub fn new(
-        model: &'a Model,
-        layout: &'a Layout,
-        cap: f64,
-        effort: &'a Effort<'a>,
-    ) -> Result<Self, Halt> {
-        let mut tester = effort.solver(model, layout)?;
+    pub fn new(model: &'a Model, cap: f64, effort: &'a Effort<'a>) -> Result<Self, Halt> {
+        let mut tester = effort.solver(model)?;
         tester.adopt_presolve();
-        let mut proposer = effort.solver(model, layout)?;
+        let mut proposer = effort.solver(model)?;
         proposer.cdcl.theory.keeps_time = false;
         proposer.cdcl.theory.keeps_quotas = false;
-        Ok(Self { model, layout, cap, effort, tester, proposer, graph: Graph::new(layout) })
+        Ok(Self { model, cap, effort, tester, proposer, graph: Graph::new(&model.layout) })
     }
 
     /// The highest cap that is known to admit no policy, given that none costs less than `floor`.
@@ -93,7 +85,7 @@ impl<'a> Examiner<'a> {
         let mut certain = self.certain_cause(&implied)?;
         if certain.is_empty() && model.plan.network.decision_count > 2 && effort.left() > 0 {
             // Presolve finds the resources behind pairwise orderings, which may be overloaded.
-            model.presolved(self.layout, effort.stop, effort.memory_bytes)?;
+            model.presolved(effort.stop, effort.memory_bytes)?;
             certain = self.certain_cause(&implied)?;
         }
         if !certain.is_empty() {
@@ -133,7 +125,7 @@ impl<'a> Examiner<'a> {
     /// Activates the edges in order, and notes the cycles closed by the first `most` that do not
     /// fit, at most one for each hazard. If there is no cycle, it looks for an overload.
     fn find(&mut self, facts: &Facts, edges: &[u32], most: usize) -> Result<Causes, Halt> {
-        let Self { model, layout, effort, ref mut graph, .. } = *self;
+        let Self { model, effort, ref mut graph, .. } = *self;
         effort.spend(model.edges.len());
         let (start, mut causes, mut given_up) = (graph.mark(), Causes::default(), Vec::new());
         let mut pace = Pace::new(effort.stop);
@@ -150,7 +142,7 @@ impl<'a> Examiner<'a> {
             }
         }
         if causes.cycles.is_empty() {
-            let overload = Scene { model, layout, graph, facts, effort }.overload();
+            let overload = Scene { model, graph, facts, effort }.overload();
             // An overload cannot state ranges, so one that rests on them is not reported.
             let is_plain =
                 |it: &Overload| !it.conditions.iter().any(|atom| model.plan.is_step(atom.choice));
@@ -243,7 +235,7 @@ impl<'a> Examiner<'a> {
         let mut needed: Vec<u32> = (0..self.model.budgets.len() as u32 - 1).collect();
         for waived in needed.clone() {
             let rest: Vec<u32> = needed.iter().copied().filter(|&at| at != waived).collect();
-            let mut solver = effort.solver(self.model, self.layout)?;
+            let mut solver = effort.solver(self.model)?;
             for (cap, at) in solver.cdcl.theory.dominance.caps[1..].iter_mut().zip(0..) {
                 *cap = if rest.contains(&at) { *cap } else { f64::INFINITY };
             }

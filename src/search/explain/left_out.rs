@@ -6,8 +6,7 @@ use crate::plan::{Atom, IDLE, Network};
 use crate::search::literal::Lit;
 use crate::search::policy::Policy;
 use crate::search::score::{NO_FLOOR, Score, reward_of};
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::{Goal, Region};
+use crate::search::solver::{Goal, Region, Verdict};
 use crate::stop::Halt;
 
 /// A value for every decision, and what that would earn if it all fitted.

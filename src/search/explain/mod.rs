@@ -104,12 +104,12 @@ fn fill(
     effort: &Effort<'_>,
 ) -> Result<(), Halt> {
     let (objective, conflicts) = (&model.objective, &mut explanation.conflicts);
-    let Some(layout) = &model.layout else {
+    if !model.layout.is_consistent {
         explanation.least_cost = Some(f64::INFINITY);
         conflicts.push(Conflict::of_permanent_edges(model, effort)?);
         return Ok(());
-    };
-    let examiner = || Examiner::new(model, layout, inquiry.cap, effort);
+    }
+    let examiner = || Examiner::new(model, inquiry.cap, effort);
     match inquiry.subject {
         Subject::Infeasible(decisions) => {
             let (conflict, is_exact) = examiner()?.conflict(decisions.to_vec())?;

@@ -12,9 +12,7 @@ use super::excerpt::Excerpt;
 use super::members::Member;
 use crate::plan::{Atom, Network};
 use crate::search::literal::Lit;
-use crate::search::solver::Solver;
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::Goal;
+use crate::search::solver::{Goal, Solver, Verdict};
 use crate::stop::Halt;
 
 /// Members are unsatisfiable if no policy within `cap` meets them and has the `given` decisions.
@@ -91,7 +89,7 @@ impl MusSearch<'_> {
         let (network, atoms) = Excerpt::with_selectors(self.network, &members, self.given);
         let model = effort.compile(network)?;
         // With every member behind a selector, no edge is permanent.
-        let mut solver = effort.solver(&model, model.layout.as_ref().ok_or(Halt::MemoryLimit)?)?;
+        let mut solver = effort.solver(&model)?;
         solver.set_goal(&Goal::capped(self.cap));
         let selectors = atoms.into_iter().map(|(it, atom)| (it, model.logic.lit(atom))).collect();
         let mut solver = SubsetSolver { solver, selectors, patience: 3 };

@@ -5,7 +5,7 @@ use super::facts::Facts;
 use crate::plan::{Atom, Hold, Ticks};
 use crate::search::cycles::number_of;
 use crate::search::model::Model;
-use crate::temporal::{Graph, Layout, Side};
+use crate::temporal::{Graph, Side};
 
 /// Amounts of time are multiplied by the amounts booked, or by the capacity.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,7 +35,6 @@ struct Task<'m> {
 /// The edges that are active in `graph`, under decisions that have these `facts`.
 pub struct Scene<'a, 'g> {
     pub model: &'a Model,
-    pub layout: &'a Layout,
     pub graph: &'a Graph<'g>,
     pub facts: &'a Facts,
     pub effort: &'a Effort<'a>,
@@ -69,7 +68,8 @@ impl<'a> Scene<'a, '_> {
         let ([opens, last_start], [first_end, closes]) =
             (self.graph.window(hold.start), self.graph.window(hold.end));
         let window = [opens? - hold.setup, closes? + hold.teardown];
-        let bundle = self.layout.bundle(hold.end, hold.start).filter(|_| hold.start != hold.end);
+        let bundle =
+            self.model.layout.bundle(hold.end, hold.start).filter(|_| hold.start != hold.end);
         let edge = bundle.and_then(|bundle| self.graph.tightest(bundle));
         let stated = edge.map_or(0, |edge| -self.graph.edge(edge).limit);
         let forced = first_end.zip(last_start).map_or(0, |(end, start)| end - start);

@@ -9,8 +9,7 @@ use crate::search::literal::Lit;
 use crate::search::model::Valuation;
 use crate::search::policy::Policy;
 use crate::search::score::{Score, reward_of, score_of, tie};
-use crate::search::solver::SharedClause;
-use crate::search::solver::goal::Region;
+use crate::search::solver::{Region, SharedClause};
 use crate::search::subproblem::Tolerance;
 
 /// An admissible policy. Its reward is rounded down, so that rounding raises no alarm.

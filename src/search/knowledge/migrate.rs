@@ -9,8 +9,7 @@ use super::partition::Partition;
 use crate::plan::{Plan, Ranges};
 use crate::search::policy::Policy;
 use crate::search::score::{Grid, Score};
-use crate::search::solver::SharedClause;
-use crate::search::solver::goal::Region;
+use crate::search::solver::{Region, SharedClause};
 
 fn knowing(policies: impl Iterator<Item = Policy>) -> Knowledge {
     let mut knowledge = Knowledge::default();

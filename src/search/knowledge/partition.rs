@@ -80,19 +80,20 @@ impl Partition {
         self.open.peek()
     }
 
-    /// Replaces the likeliest cell by the part that is settled, with its policy, and the rest.
+    /// Replaces the likeliest cell by the part that is solved, with its policy, and the rest.
     pub fn replace_likeliest(
         &mut self,
-        (settled, policy): (Cell, Option<Policy>),
+        solved: Cell,
+        policy: Option<Policy>,
         rest: Vec<Cell>,
         plan: &Plan,
     ) {
         self.open.pop();
         self.steps += 1;
-        self.open_mass.1 -= settled.probability;
+        self.open_mass.1 -= solved.probability;
         self.bytes += rest.iter().map(|cell| 48 + 12 * cell.outcomes.len()).sum::<usize>();
         self.open.extend(rest);
-        let Cell { outcomes, probability } = settled;
+        let Cell { outcomes, probability } = solved;
         match policy {
             None => self.hopeless += probability,
             Some(policy) if probability > 0.0 => {

@@ -123,7 +123,10 @@ impl Model {
         let (edges_of, permanent) = index(&edges, &switches, &logic);
         let edges: Arc<[Edge]> = edges.into();
         let layout = Layout::new(network.events.len(), &edges, &permanent, &mut pace)?;
-        layout.iter().for_each(|layout| resources.index(logic.roles.len(), layout));
+        if !layout.is_consistent {
+            logic.clauses.push([]);
+        }
+        resources.index(logic.roles.len(), &layout);
         let model = Self {
             plan: Arc::clone(shared),
             mode,

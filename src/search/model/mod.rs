@@ -113,8 +113,7 @@ pub struct Model {
     /// The audit's reference policies, as values of the literals.
     pub references: Vec<Arc<Valuation>>,
     pub logic: Logic,
-    /// `None` if the bounds that always apply are inconsistent.
-    pub layout: Option<Layout>,
+    pub layout: Layout,
     pub edges: Arc<[Edge]>,
     /// The edges that are always active.
     pub permanent: Vec<u32>,

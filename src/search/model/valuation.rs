@@ -115,8 +115,7 @@ impl Model {
     fn admits(&self, own: &Valuation) -> bool {
         let mut active = (self.edges.iter().zip(&self.switches))
             .filter(|(_, switch)| own.holds(switch.decided) && own.holds(switch.kept));
-        self.layout.is_some()
-            && self.logic.clauses.iter().all(|clause| clause.iter().any(|&lit| own.holds(lit)))
+        self.logic.clauses.iter().all(|clause| clause.iter().any(|&lit| own.holds(lit)))
             && active.all(|(edge, _)| edge.is_met(&own.times))
             && !self.pseudo_booleans.is_violated(|lit| own.holds(lit))
     }

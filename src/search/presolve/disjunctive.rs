@@ -5,20 +5,16 @@ use super::orderings::Rivals;
 use crate::search::literal::Lit;
 use crate::search::model::{Extent, Placement, Task};
 use crate::stop::Halt;
-use crate::temporal::Layout;
 
 impl Prober<'_> {
     /// Grows a clique from each pair of rivals that shares none yet.
-    pub(super) fn find_disjunctive(
-        &mut self,
-        rivals: &Rivals,
-        layout: &Layout,
-    ) -> Result<(), Halt> {
+    pub(super) fn find_disjunctive(&mut self, rivals: &Rivals) -> Result<(), Halt> {
         let (model, count) = (self.model, rivals.holds.len());
         let limit = self.solver.work() + self.effort;
         let mut placements: Vec<Option<Placement>> = vec![None; count];
         for (&(option, hold), number) in rivals.holds.iter().zip(0..) {
-            let bundle = layout.bundle(hold.end, hold.start).filter(|_| hold.start != hold.end);
+            let bundle =
+                self.model.layout.bundle(hold.end, hold.start).filter(|_| hold.start != hold.end);
             let task = Task { resource: 0, present: option, hold, bundle };
             if self.solver.work() < limit
                 && self.solver.cdcl.probe(option)?

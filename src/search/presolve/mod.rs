@@ -14,13 +14,11 @@ use super::model::{Model, Presolve};
 use super::solver::{SharedClause, Solver};
 use crate::lists::Lists;
 use crate::stop::{Halt, Stop};
-use crate::temporal::Layout;
 
 impl Model {
     /// Concurrent queries each run presolve, so that none waits on another's stop signal.
     pub(super) fn presolved<'a>(
         &'a self,
-        layout: &Layout,
         stop: &Stop,
         memory_bytes: usize,
     ) -> Result<&'a Presolve, Halt> {
@@ -30,7 +28,7 @@ impl Model {
         let (tuning, size) = (&self.engine.tuning, self.edges.len() + self.resources.tasks.len());
         let prober = Prober {
             model: self,
-            solver: Solver::new(self, layout, stop, memory_bytes)?,
+            solver: Solver::new(self, stop, memory_bytes)?,
             found: Presolve { doomed: vec![false; self.edges.len()], ..Presolve::default() },
             exclusions: Vec::new(),
             misfits: Vec::new(),
@@ -38,7 +36,7 @@ impl Model {
             effort: tuning.probing + tuning.probing_per_edge * size,
             most_pairs: memory_bytes / 64,
         };
-        let presolve = prober.run(layout)?;
+        let presolve = prober.run()?;
         self.references.iter().for_each(|policy| presolve.audit(self, policy));
         Ok(self.presolve.get_or_init(|| presolve))
     }
@@ -67,7 +65,7 @@ struct Prober<'a> {
 }
 
 impl Prober<'_> {
-    fn run(mut self, layout: &Layout) -> Result<Presolve, Halt> {
+    fn run(mut self) -> Result<Presolve, Halt> {
         if self.solver.propagate_root()? {
             self.probe_options()?;
         }
@@ -75,8 +73,8 @@ impl Prober<'_> {
         self.solver.import(&Vec::from_iter(units));
         if self.solver.propagate_root()? {
             let rivals = orderings::rivals(&mut self.solver, self.most_pairs / 8)?;
-            self.find_disjunctive(&rivals, layout)?;
-            self.found.resources.index(self.model.variables(), layout);
+            self.find_disjunctive(&rivals)?;
+            self.found.resources.index(self.model.variables(), &self.model.layout);
             self.found.placements.sort_by_key(|own| (own.task.resource, own.option, own.number));
             self.exclude_collisions()?;
         } else {

@@ -6,9 +6,7 @@ use std::collections::{BTreeSet, BinaryHeap};
 use super::context::{Context, Search};
 use crate::search::literal::Lit;
 use crate::search::score::{NO_FLOOR, Score};
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::Region;
-use crate::search::solver::{SharedClause, Solver};
+use crate::search::solver::{Region, SharedClause, Solver, Verdict};
 use crate::stop::Halt;
 
 pub struct Cda<'a> {
@@ -138,8 +136,7 @@ struct RewardMax<'a> {
 
 impl<'a> RewardMax<'a> {
     fn new(context: Context<'a>) -> Result<Self, Halt> {
-        let mut proposer =
-            Solver::new(context.model, context.layout, context.stop, context.memory_bytes)?;
+        let mut proposer = Solver::new(context.model, context.stop, context.memory_bytes)?;
         proposer.cdcl.theory.keeps_time = false;
         let queue = BinaryHeap::from([Node { merit: Score::MAX, lits: Vec::new() }]);
         Ok(Self { proposer, queue, conflicts: Vec::new(), memory_bytes: context.memory_bytes })

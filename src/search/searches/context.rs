@@ -8,15 +8,13 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::plan::Ticks;
 use crate::search::knowledge::Knowledge;
 use crate::search::literal::Lit;
-use crate::search::model::Model;
+use crate::search::model::{Model, Presolve};
 use crate::search::policy::Policy;
 use crate::search::score::{NO_FLOOR, Score, reward_of, tie};
-use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{SharedClause, Solver};
+use crate::search::solver::{Goal, Region, SharedClause, Solver};
 use crate::search::subproblem::Gap;
 use crate::search::tuning::Tuning;
 use crate::stop::{Halt, Stop};
-use crate::temporal::Layout;
 
 /// One way to work on a query. All that it finds goes to the knowledge of its `Context`.
 pub trait Search: Send {
@@ -156,7 +154,6 @@ impl Counts {
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub model: &'a Model,
-    pub layout: &'a Layout,
     pub knowledge: &'a Mutex<Knowledge>,
     pub counts: &'a Counts,
     pub question: Question<'a>,
@@ -175,11 +172,15 @@ impl<'a> Context<'a> {
     }
 
     pub fn solver(&self) -> Result<Solver<'a>, Halt> {
-        let mut solver = Solver::new(self.model, self.layout, self.stop, self.memory_bytes)?;
+        let mut solver = Solver::new(self.model, self.stop, self.memory_bytes)?;
         solver.adopt_presolve();
         let given = self.question.given.iter().map(|&lit| SharedClause::against(&[!lit]));
         solver.import(&Vec::from_iter(given));
         Ok(solver)
+    }
+
+    pub fn presolved(&self) -> Result<&'a Presolve, Halt> {
+        self.model.presolved(self.stop, self.memory_bytes)
     }
 
     pub fn offer(&self, policy: Policy) -> bool {

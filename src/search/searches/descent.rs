@@ -7,9 +7,7 @@ use super::context::{Context, Scope, Search};
 use super::relax::Relaxation;
 use crate::search::knowledge::Knowledge;
 use crate::search::score::{Score, score_of};
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::Goal;
-use crate::search::solver::{CdclT, Solver};
+use crate::search::solver::{CdclT, Goal, Solver, Verdict};
 use crate::stop::Halt;
 
 pub struct Descent<'a> {

@@ -4,9 +4,7 @@ use super::context::{Context, Hint, Scope, Search};
 use crate::plan::{IDLE, ORIGIN, Ticks, satisfied};
 use crate::search::literal::Lit;
 use crate::search::model::Model;
-use crate::search::solver::Solver;
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::Goal;
+use crate::search::solver::{Goal, Solver, Verdict};
 use crate::stop::Halt;
 use crate::temporal::Edge;
 

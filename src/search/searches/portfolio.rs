@@ -25,7 +25,7 @@ impl Kind {
         })
     }
 
-    /// Given time and memory, it settles any query.
+    /// Given time and memory, it answers any query.
     fn is_complete(self) -> bool {
         matches!(self, Self::Cda | Self::Cdcl | Self::BranchAndCut)
     }
@@ -118,7 +118,7 @@ impl<'a> Portfolio<'a> {
         (can_start && board.has(lead) && board.work < effort).then_some(lead)
     }
 
-    /// Clause learning settles most plans at once. Counting and knapsacks defeat it, and are what
+    /// Clause learning solves most plans at once. Counting and knapsacks defeat it, and are what
     /// the relaxation is good at. Where no proof is near, what counts is a better policy.
     fn share(&self, kind: Kind, board: &Board<'_>, is_helper: bool) -> f64 {
         let (model, work, (best, gained_at)) = (self.context.model, board.work, board.record);

@@ -14,14 +14,12 @@ use crate::search::model::{Mode, Model};
 use crate::search::policy::Policy;
 use crate::search::score::{reward_of, score_of};
 use crate::search::searches::context::{Context, Hint};
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{SharedClause, Solver};
+use crate::search::solver::{Goal, Region, SharedClause, Solver, Verdict};
 use crate::search::{Counts, Engine, Kind, Partition, Question, ScenarioSolver, Scope, Tuning};
 use crate::stop::Stop;
 use crate::testing::{Enumerator, Point, Shape, near, plans};
 
-/// Runs `test` on a fresh context, unless the plan has no schedule to begin with.
+/// Runs `test` on a fresh context.
 pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(Context<'_>)) {
     let (stop, counts) = (&Stop::default(), &Counts::default());
     let plan = Arc::new(admit(plan, &Default::default(), stop).unwrap());
@@ -30,9 +28,7 @@ pub fn on_context(plan: &v1::Plan, bound: f64, scope: Scope, test: impl FnOnce(C
     let (knowledge, question) =
         (&Mutex::new(Knowledge::default()), Question::new(cap_of(bound), scope));
     knowledge.lock().bind(model, &[]);
-    if let Some(layout) = &model.layout {
-        test(Context { model, layout, knowledge, counts, question, stop, memory_bytes: 1 << 28 });
-    }
+    test(Context { model, knowledge, counts, question, stop, memory_bytes: 1 << 28 });
     assert_eq!(engine.audit.contradiction(), None);
 }
 

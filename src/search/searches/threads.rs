@@ -11,7 +11,6 @@ use super::portfolio::Portfolio;
 use super::spawn::spawn_helper;
 use crate::search::knowledge::Knowledge;
 use crate::search::model::Model;
-use crate::search::solver::goal::Region;
 use crate::stop::{Halt, Stop};
 
 /// Returns once `knowledge` answers the question. Calls `progress` whenever it may have grown.
@@ -21,16 +20,12 @@ pub fn search(
     Job { question, allowance, counts }: Job<'_>,
     progress: &mut dyn FnMut(),
 ) -> Result<(), Halt> {
-    let Some(layout) = &model.layout else {
-        knowledge.lock().prove(Region::ALL);
-        return Ok(());
-    };
     let most_threads = if question.cda_only { 1 } else { model.engine.tuning.most_threads };
     let threads = allowance.threads.clamp(1, most_threads);
     // There are three solvers and an LP besides one for each thread, and each may overrun its share.
     let (stop, memory_bytes) =
         (&allowance.stop.child(), allowance.memory_bytes / (4 + 2 * threads));
-    let context = Context { model, layout, knowledge, counts, question, stop, memory_bytes };
+    let context = Context { model, knowledge, counts, question, stop, memory_bytes };
     context.knowledge().bind(model, question.given);
     let busy: Vec<AtomicBool> = (1..threads).map(|_| AtomicBool::new(false)).collect();
     let portfolio =

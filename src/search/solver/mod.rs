@@ -1,26 +1,28 @@
 //! Clause learning and the theories together: finds the policies that a goal wants, or refutes it.
 
 mod backoff;
-pub mod cdcl;
+mod cdcl;
 mod extract;
-pub mod goal;
+mod goal;
 mod share;
 mod shrink;
-pub mod theories;
+mod theories;
 
 pub use backoff::Backoff;
+pub use cdcl::{Advice, Premise, Verdict};
+pub use goal::{Goal, ParetoPoint, Region, Slope};
 pub use share::SharedClause;
+pub use theories::Trail;
 
-use self::cdcl::{Cdcl, Clauses, Guide, Order, Premise, Theory, Verdict};
-use self::goal::Goal;
+use self::cdcl::{Cdcl, Clauses, Guide, Order, Theory};
 use self::share::Regions;
-use self::theories::{Theories, Trail};
+use self::theories::Theories;
 use super::literal::Lit;
 use super::model::{Model, Role};
 use super::score::Score;
 use crate::risk::Odds;
 use crate::stop::{Halt, Pace, Stop};
-use crate::temporal::{Edge, Graph, Layout};
+use crate::temporal::{Edge, Graph};
 
 /// CDCL(T): clause learning modulo the plan's theories.
 pub type CdclT<'a> = Cdcl<'a, Theories<'a>>;
@@ -38,15 +40,10 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     /// It wants every policy until it is given a goal.
-    pub fn new(
-        model: &'a Model,
-        layout: &'a Layout,
-        stop: &'a Stop,
-        memory_bytes: usize,
-    ) -> Result<Self, Halt> {
+    pub fn new(model: &'a Model, stop: &'a Stop, memory_bytes: usize) -> Result<Self, Halt> {
         let (mut pace, tuning) = (Pace::new(stop), &model.engine.tuning);
         let clauses = Clauses::new(model.variables(), &model.logic.clauses, tuning, &mut pace)?;
-        let theories = Theories::new(model, layout, Odds::new(&model.plan, stop, memory_bytes));
+        let theories = Theories::new(model, Odds::new(&model.plan, stop, memory_bytes));
         let unpinned_goal = theories.dominance.goal().clone();
         let mut cdcl =
             Cdcl::new(clauses, richest_first(model), theories, tuning, pace, memory_bytes);

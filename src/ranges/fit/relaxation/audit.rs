@@ -12,7 +12,8 @@ impl Relaxation<'_> {
     pub(super) fn is_sound(
         &self,
         account: usize,
-        (terms, least): (&Terms, f64),
+        terms: &Terms,
+        least: f64,
         node: &Node,
         reaches: &[Ticks],
         odds: &mut Odds<'_>,

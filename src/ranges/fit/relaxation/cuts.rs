@@ -70,7 +70,7 @@ impl Relaxation<'_> {
             let depth = (value / unit - self.program.values[variable]) * worth;
             terms.push((variable, unit));
             if depth > 1e-8 {
-                debug_assert!(self.is_sound(account, (&terms, least), node, reaches, odds));
+                debug_assert!(self.is_sound(account, &terms, least, node, reaches, odds));
                 cuts.push(Cut { account, terms, least, depth });
             }
         }

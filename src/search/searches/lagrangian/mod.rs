@@ -8,7 +8,7 @@ mod pricing;
 use self::pricing::Pricing;
 use super::context::{Context, Search};
 use crate::search::score::score_of;
-use crate::search::solver::goal::Region;
+use crate::search::solver::Region;
 use crate::stop::{Halt, Pace};
 
 pub struct Lagrangian<'a> {

@@ -78,7 +78,7 @@ struct Builder<'b> {
 impl Pricing {
     pub fn new(context: Context<'_>, pace: &mut Pace<'_>) -> Result<Self, Halt> {
         let (model, logic) = (context.model, &context.model.logic);
-        let presolve = model.presolved(context.layout, context.stop, context.memory_bytes)?;
+        let presolve = context.presolved()?;
         let mut builder = Builder::new(context, presolve);
         let (period_rows, mut root) = (builder.rows, builder.alternative(Lit::TRUE, Lit::TRUE));
         // By decision: the dormant decisions that its options wake, and that are priced within
@@ -221,10 +221,11 @@ impl<'b> Builder<'b> {
 
     /// The lengths of tasks between the same two events, longest first. Each drops one more hazard.
     fn lengths(&mut self, option: Lit, tasks: &[&Placement]) -> Vec<Alternative> {
-        let Context { model, layout, question, .. } = self.context;
+        let Context { model, question, .. } = self.context;
         let (bundle, logic) = (tasks[0].task.bundle, &model.logic);
-        let is_own =
-            |&edge: &u32| option != Lit::TRUE && Some(layout.bundle_of[edge as usize]) == bundle;
+        let is_own = |&edge: &u32| {
+            option != Lit::TRUE && Some(model.layout.bundle_of[edge as usize]) == bundle
+        };
         let uncertain = model.edges_decided_by(option).filter(is_own).filter_map(|edge| {
             Some((-model.edges[edge as usize].limit, Some(model.hazard_of[edge as usize]?)))
         });

@@ -14,9 +14,7 @@ use super::context::{Context, Scope, Search};
 use crate::search::literal::Lit;
 use crate::search::policy::Policy;
 use crate::search::score::{reward_of, tie};
-use crate::search::solver::Solver;
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::{Goal, ParetoPoint, Region, Slope};
+use crate::search::solver::{Goal, ParetoPoint, Region, Slope, Solver, Verdict};
 use crate::stop::Halt;
 
 #[derive(Clone)]
@@ -44,7 +42,7 @@ pub struct Lns<'a> {
 impl<'a> Lns<'a> {
     pub fn new(context: Context<'a>, seed: u64) -> Result<Self, Halt> {
         let (model, cap) = (context.model, context.question.cap);
-        let presolve = model.presolved(context.layout, context.stop, context.memory_bytes)?;
+        let presolve = context.presolved()?;
         let walks = context.tuning().curve_walks;
         let lower = (0..walks).filter(|_| context.question.scope == Scope::Curve);
         let caps = lower.map(|at| cap.min(3.0) * f64::from(at) / f64::from(walks)).chain([cap]);

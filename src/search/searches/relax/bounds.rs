@@ -3,7 +3,7 @@
 use super::columns::Columns;
 use crate::search::literal::Lit;
 use crate::search::lp::{Certificate, Simplex};
-use crate::search::solver::theories::Trail;
+use crate::search::solver::Trail;
 
 /// A column, with the literal that has fixed it and that literal's place on the trail.
 struct Fixed {

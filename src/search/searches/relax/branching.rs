@@ -4,7 +4,7 @@
 use super::columns::Sum;
 use super::program::Program;
 use crate::search::literal::Lit;
-use crate::search::solver::theories::Trail;
+use crate::search::solver::Trail;
 
 struct Branch {
     lit: Lit,

@@ -17,7 +17,6 @@ use crate::risk::Odds;
 use crate::search::literal::Lit;
 use crate::search::model::{Model, Presolve, Role};
 use crate::stop::{Halt, Pace};
-use crate::temporal::Layout;
 
 /// A literal that holds exactly where one of some columns is 1.
 pub struct Sum {
@@ -94,7 +93,6 @@ struct Miss {
 impl<'a> Columns<'a> {
     pub fn new(
         model: &'a Model,
-        layout: &Layout,
         presolve: &'a Presolve,
         odds: &mut Odds<'_>,
         pace: &mut Pace<'_>,
@@ -106,7 +104,7 @@ impl<'a> Columns<'a> {
                 _ => model.logic.inputs(var).unwrap_or(&[]).iter().all(|lit| is_wanted[lit.var()]),
             });
         }
-        let stairs = Stairs::new(model, layout, presolve, |guard| is_wanted[guard.var()]);
+        let stairs = Stairs::new(model, presolve, |guard| is_wanted[guard.var()]);
         pace.spend(10 * model.edges.len())?;
         let stairs_of = stairs.all.iter().zip(0..).map(|(stair, at)| (stair.guard.index(), at));
         let mut columns = Self {

@@ -8,9 +8,7 @@ use super::columns::Columns;
 use crate::search::literal::Lit;
 use crate::search::model::Role;
 use crate::search::searches::context::Context;
-use crate::search::solver::Solver;
-use crate::search::solver::cdcl::Verdict;
-use crate::search::solver::goal::Goal;
+use crate::search::solver::{Goal, Solver, Verdict};
 use crate::stop::Halt;
 
 pub struct CoreCuts<'a> {

@@ -32,9 +32,7 @@ use super::context::{Context, Scope};
 use crate::search::literal::Lit;
 use crate::search::lp::{Certificate, Outcome};
 use crate::search::score::Score;
-use crate::search::solver::cdcl::{Advice, Premise};
-use crate::search::solver::goal::{Goal, Region};
-use crate::search::solver::{Backoff, CdclT, SharedClause};
+use crate::search::solver::{Advice, Backoff, CdclT, Goal, Premise, Region, SharedClause};
 use crate::stop::{Halt, Pace};
 
 /// A bound within this many typical rewards of the cutoff may be over it only by numerical error.

@@ -58,10 +58,10 @@ pub struct Program<'a> {
 
 impl<'a> Program<'a> {
     pub fn new(context: Context<'a>, pace: &mut Pace<'_>) -> Result<Self, Halt> {
-        let Context { model, layout, stop, memory_bytes, .. } = context;
-        let presolve = model.presolved(layout, stop, memory_bytes)?;
+        let Context { model, stop, memory_bytes, .. } = context;
+        let presolve = context.presolved()?;
         let mut odds = Odds::new(&model.plan, stop, memory_bytes);
-        let mut columns = Columns::new(model, layout, presolve, &mut odds, pace)?;
+        let mut columns = Columns::new(model, presolve, &mut odds, pace)?;
         let (cycles, energy) = (Cycles::new(&mut columns, pace)?, Energy::new(&mut columns));
         let (cliques, unions) = (Cliques::new(&mut columns), Union::all(&mut columns, &mut odds)?);
         let mut losses = Vec::new();

@@ -6,7 +6,6 @@ use smallvec::SmallVec;
 use crate::plan::Ticks;
 use crate::search::literal::Lit;
 use crate::search::model::{Model, Presolve};
-use crate::temporal::Layout;
 
 /// Where the guard holds, a schedule is on exactly one step.
 pub struct Stair {
@@ -48,17 +47,12 @@ pub struct Stairs {
 
 impl Stairs {
     /// Only edges whose guards are wanted get a stair.
-    pub fn new(
-        model: &Model,
-        layout: &Layout,
-        presolve: &Presolve,
-        is_wanted: impl Fn(Lit) -> bool,
-    ) -> Self {
+    pub fn new(model: &Model, presolve: &Presolve, is_wanted: impl Fn(Lit) -> bool) -> Self {
         let (mut stairs, mut keyed) = (Self::default(), Vec::new());
-        let mut standing: Vec<Option<Ticks>> = vec![None; layout.bundle_count()];
+        let mut standing: Vec<Option<Ticks>> = vec![None; model.layout.bundle_count()];
         for ((edge, switch), index) in model.edges.iter().zip(&model.switches).zip(0u32..) {
             let (guard, kept) = (presolve.alias(switch.decided), presolve.alias(switch.kept));
-            let bundle = layout.bundle_of[index as usize];
+            let bundle = model.layout.bundle_of[index as usize];
             if guard == Lit::FALSE || kept == Lit::FALSE || !is_wanted(guard) {
                 continue;
             } else if edge.from == edge.to {

@@ -23,7 +23,6 @@ use crate::risk::Odds;
 use crate::search::literal::Lit;
 use crate::search::model::{Model, Valuation};
 use crate::stop::Halt;
-use crate::temporal::Layout;
 
 pub type State<'a> = cdcl::State<'a, Inference>;
 pub type Trail = cdcl::Trail<Inference>;
@@ -86,14 +85,14 @@ pub struct Theories<'a> {
 }
 
 impl<'a> Theories<'a> {
-    pub fn new(model: &'a Model, layout: &'a Layout, odds: Odds<'a>) -> Self {
+    pub fn new(model: &'a Model, odds: Odds<'a>) -> Self {
         let booked = Some(&model.resources).filter(|resources| !resources.tasks.is_empty());
         Self {
             model,
             told: 0,
             quotas: Quotas::new(&model.pseudo_booleans),
             dominance: Dominance::new(model, odds),
-            time: Time::new(model, layout),
+            time: Time::new(model),
             collisions: Collisions::new(model),
             overloads: booked.map(Overload::new).into_iter().collect(),
             keeps_time: true,

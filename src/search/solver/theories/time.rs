@@ -8,7 +8,7 @@ use crate::search::literal::Lit;
 use crate::search::model::Model;
 use crate::search::solver::cdcl::{Premise, Propagation, Reason};
 use crate::stop::{Halt, Pace, Stop};
-use crate::temporal::{self, Edge, Graph, Layout, Side, bound, negative_cycle_or_schedule};
+use crate::temporal::{self, Edge, Graph, Side, bound, negative_cycle_or_schedule};
 
 /// Sits on a bound that may come to rule out an edge, of whose literals only `last` is not yet
 /// true.
@@ -55,14 +55,14 @@ pub struct Time<'a> {
 }
 
 impl<'a> Time<'a> {
-    pub fn new(model: &'a Model, layout: &'a Layout) -> Self {
+    pub fn new(model: &'a Model) -> Self {
         Self {
             model,
-            graph: Graph::new(layout),
+            graph: Graph::new(&model.layout),
             added: Vec::new(),
             added_edges_of: Vec::new(),
             pools: Default::default(),
-            watches: vec![Vec::new(); 2 * layout.events()],
+            watches: vec![Vec::new(); 2 * model.layout.events()],
             watched: Vec::new(),
             activated: 0,
             changes_seen: 0,

@@ -122,7 +122,7 @@ impl Run {
     async fn find_plan(&self, source: Source) -> tonic::Result<Option<Arc<Entry>>> {
         let (plans, metrics) = (&self.planner.plans, &self.planner.metrics);
         if let Some(entry) = plans.cache.get(&source.id) {
-            let needs_no_store = source.upload.is_none() && entry.problem.is_settled(&self.query);
+            let needs_no_store = source.upload.is_none() && entry.problem.is_proven(&self.query);
             if needs_no_store || plans.refresh(&entry).await {
                 metrics.cache_hits.inc();
                 return Ok(Some(entry));
@@ -185,7 +185,7 @@ impl Run {
                 if let Query::Strong { risk_bound, .. } = self.query
                     && last.is_ok()
                     && self.job.reason().is_none()
-                    && entry.problem.is_settled(&self.query)
+                    && entry.problem.is_proven(&self.query)
                 {
                     look_ahead::start(&self.planner, entry, risk_bound, start.elapsed());
                 }
@@ -201,7 +201,7 @@ impl Run {
 
     async fn wait_for_searcher(&self, entry: &Entry) -> tonic::Result<Wait> {
         let mut learned = pin!(entry.learned.notified());
-        if entry.problem.is_settled(&self.query) {
+        if entry.problem.is_proven(&self.query) {
             return Ok(Wait::Settled);
         }
         let ticket =
@@ -217,7 +217,7 @@ impl Run {
                 turn = &mut turn => return turn.map(Wait::Granted).map_err(|full| self.queue_is_full(full)),
                 () = &mut learned => {
                     learned.set(entry.learned.notified());
-                    if entry.problem.is_settled(&self.query) {
+                    if entry.problem.is_proven(&self.query) {
                         return Ok(Wait::Settled);
                     }
                 }
