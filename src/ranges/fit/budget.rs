@@ -237,7 +237,7 @@ impl Group {
         self.is_plain() && ends[self.ends[0]].tail.law.is_log_concave(with_low)
     }
 
-    /// Of a miss.
+    /// The chance of a miss.
     pub fn chance(&self, point: Point<'_>, odds: &mut Odds<'_>) -> Result<Chance, Halt> {
         if self.is_plain() {
             let [no, under, over] = point.shares(&self.ends);

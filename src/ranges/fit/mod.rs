@@ -50,7 +50,7 @@ pub enum Branch {
         last: Ticks,
         over: bool,
     },
-    /// The class is at most `middle`, or else at least that.
+    /// The tails of a class cost at most `middle`, or else at least that.
     Band {
         class: usize,
         middle: f64,
@@ -68,10 +68,10 @@ impl Branch {
 #[derive(Clone)]
 pub struct Node {
     path: Vec<Branch>,
-    /// For each end, its least and its most reach, and the latter alone.
+    /// For each end, its box: the least and the most reach. `tops` has the latter alone.
     boxes: Vec<[Ticks; 2]>,
     tops: Vec<Ticks>,
-    /// For each class of the relaxation, the least and the most that it is.
+    /// For each class of scenarios, its band: the least and the most that its tails cost.
     bands: Vec<[f64; 2]>,
     /// By hazard.
     dropped: Vec<bool>,
@@ -133,7 +133,7 @@ pub struct Outcome {
 }
 
 impl Timing<'_> {
-    /// Whether there are only so many costs, so that a bound can be met exactly.
+    /// Whether all durations are samples. Costs are then discrete, and a bound can be met exactly.
     pub fn is_finite(&self) -> bool {
         self.ends.iter().all(|end| !end.tail.law.samples().is_empty())
     }
@@ -142,7 +142,7 @@ impl Timing<'_> {
         self.search_pieces(request, false)
     }
 
-    /// The policy that has these times and at least these ranges, if the request accepts it.
+    /// The policy with these times and at least these ranges, if the request accepts it.
     pub fn at(
         &self,
         times: &[Ticks],

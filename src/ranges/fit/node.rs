@@ -118,7 +118,8 @@ impl Search<'_, '_> {
         own.chain(orders).collect()
     }
 
-    /// Looks for times. A cycle becomes a row, or if only rounding has closed it, takes a little reach.
+    /// Looks for times. A negative cycle becomes a row, or if it comes only from rounding, shortens a
+    /// reach on it.
     fn schedule(
         &mut self,
         bounds: &[(Bound, Option<usize>)],
@@ -172,7 +173,7 @@ impl Search<'_, '_> {
         }
     }
 
-    /// Keeps the policy if it is the best so far. Says so, and in which budgets it costs too much.
+    /// Keeps the policy if it is the best so far. Returns whether it was, and the budgets to split for.
     fn offer(&mut self, times: Vec<Ticks>, reaches: Vec<Ticks>) -> Result<(bool, Vec<bool>), Exit> {
         let Request { accepted, tolerance, .. } = self.request;
         let (fit, mut over) = self.timing.price(times, reaches, accepted, self.odds)?;

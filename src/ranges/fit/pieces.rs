@@ -10,7 +10,7 @@ use crate::risk::Odds;
 use crate::stop::Halt;
 use crate::temporal::Edge;
 
-/// A timing problem of its own, with the event and the end of the whole that each of its own stands for.
+/// A timing problem of its own, with the number in the whole of each of its events and ends.
 struct Piece<'a> {
     timing: Timing<'a>,
     events: Vec<u32>,
@@ -33,7 +33,7 @@ impl<'a> Timing<'a> {
         events.map(|event| event as usize).chain(ends).chain(hazard)
     }
 
-    /// For each member, its piece. All that has no end, and so is quickly done with, is piece 0.
+    /// For each member, its piece. All that is tied to no range is quickly solved, and is piece 0.
     fn partition(&self) -> Vec<usize> {
         let first_hazard = self.events + self.ends.len();
         let mut sets = DisjointSet::with_len(first_hazard + self.hazards.len());
@@ -130,7 +130,7 @@ impl<'a> Timing<'a> {
                 Ok(pieces) => pieces,
                 Err(halt) => return Outcome { halt: Some(halt), ..Outcome::default() },
             };
-        // With the share that each piece may be off by itself, these stay within the tolerance.
+        // Each piece may also miss 0.4 of its own tolerance, so the sum stays within the whole one.
         let slack =
             0.4 * request.tolerance.relative * request.cutoff.min(1.0) / pieces.len() as f64;
         let mut whole =

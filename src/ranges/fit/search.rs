@@ -11,7 +11,7 @@ use crate::stop::Pace;
 const DEEPEST: usize = 500;
 
 impl Timing<'_> {
-    /// A piece of a timing problem goes on until it is within `slack` and a share of the tolerance.
+    /// For one piece of several, `slack` is the cost by which its optimum may be missed.
     pub(super) fn search(
         &self,
         request: Request<'_>,
@@ -65,7 +65,7 @@ impl Timing<'_> {
 }
 
 impl Search<'_, '_> {
-    /// A polish takes each hazard that no range bears on as its hint does.
+    /// A polish keeps or drops each hazard as its hint does, unless a range bears on it.
     fn start(&mut self, follows_hint: bool) -> Result<Vec<Assumption>, Exit> {
         if let Some(times) = self.request.hint.filter(|_| follows_hint) {
             let mut open = vec![false; self.timing.hazards.len()];
@@ -88,7 +88,7 @@ impl Search<'_, '_> {
             Step::Branch(clash) => clash,
         };
         let (depth, mark) = (self.node.path.len(), self.relaxation.program.mark());
-        // The effort is for the branches, as the first of them is where large plans find a policy.
+        // The root does not count against the effort, or a large plan would never reach a policy.
         let spent = self.pace.spent - *self.root_work.get_or_insert(self.pace.spent);
         if depth >= DEEPEST || spent > self.request.effort {
             return Err(Exit::Unfinished);

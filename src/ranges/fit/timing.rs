@@ -1,4 +1,4 @@
-//! What is left of a plan once its decisions are made: bounds, hazards, holds and tails.
+//! The timing problem that is left of a plan once its decisions are made: bounds, hazards, holds and tails.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -123,7 +123,7 @@ impl<'a> Timing<'a> {
         }
     }
 
-    /// Leaves only the ranges open, but for those of the `given_episodes` episodes, which are `given`.
+    /// Leaves only the ranges open, but for those of `given_episodes`, which are as `given`.
     pub fn pin(&mut self, times: &[Option<Ticks>], given: &Ranges, given_episodes: &[u32]) {
         const ENDLESS: Ticks = 1 << 100;
         let network = &self.plan.network;

@@ -125,8 +125,7 @@ impl Metrics {
         self.jobs.get_or_create(&[("query", query.to_owned()), ("status", status)]).inc();
     }
 
-    /// Takes the busy workers and queued queries, and the cache's plans and bytes.
-    pub fn page(&self, (busy, queued): (usize, usize), (plans, bytes): (usize, usize)) -> String {
+    pub fn page(&self, busy: usize, queued: usize, plans: usize, bytes: usize) -> String {
         self.busy_workers.set(busy as i64);
         self.queue_depth.set(queued as i64);
         self.cache_plans.set(plans as i64);

@@ -39,7 +39,9 @@ async fn respond(
     match request.uri().path() {
         "/metrics" => {
             response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(OPEN_METRICS));
-            let page = planner.metrics.page(planner.searchers.load(), planner.plans.cache.size());
+            let (busy, queued) = planner.searchers.load();
+            let (plans, bytes) = planner.plans.cache.size();
+            let page = planner.metrics.page(busy, queued, plans, bytes);
             *response.body_mut() = Body::new(page);
         }
         "/grpc.health.v1.Health/Check" => return health.service().oneshot(request).await,

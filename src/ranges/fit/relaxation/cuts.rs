@@ -1,4 +1,4 @@
-//! Rows that stay under a cost, and are highest at the relaxation's solution.
+//! Cuts: linear lower bounds on a cost, each as high as it can be at the relaxation's solution.
 
 use super::super::budget::Point;
 use super::{Account, Node, Relaxation, Source, Terms};
@@ -35,7 +35,7 @@ fn lose(
     (row, least, cost + slope * (taken - at))
 }
 
-/// How fast the chord of 1 - exp(-class) rises over a band.
+/// How fast the chord of 1 - exp(-cost) rises over a band.
 pub fn chord([least, most]: [f64; 2]) -> f64 {
     if most > least { (-least).exp() * risk_of(most - least) / (most - least) } else { 0.0 }
 }
@@ -111,7 +111,7 @@ impl Relaxation<'_> {
         (terms, least, least + value)
     }
 
-    /// For a group with classes, in terms of their classes.
+    /// For a group with classes, in terms of what each class costs.
     fn chords(&self, account: usize, node: &Node) -> Support {
         let Account { owner, unit, .. } = self.accounts[account];
         let own = self.classes.iter().zip(&node.bands).filter(|(class, _)| class.owner == owner);

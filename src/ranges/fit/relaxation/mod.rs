@@ -1,4 +1,5 @@
-//! A linear program under the cost of a timing problem, which gains rows where its solution is too is_heuristic.
+//! A linear lower bound on the cost of a timing problem. It gains a row wherever its solution
+//! understates that cost (outer approximation).
 //!
 //! Its variables are how far each end falls short of its widest reach, the tails that need lines of
 //! their own, and the cost of each group. Times are not among them: a negative cycle becomes a row.
@@ -18,10 +19,10 @@ use crate::search::Tuning;
 
 /// The share of a cap that the tails past all the widest reaches may cost together.
 const NEGLIGIBLE: f64 = 2e-6;
-/// A class with this class is as good as lost.
+/// A class whose tails cost this much is as good as sure to fail.
 const HIGHEST_CLASS_COST: f64 = 32.0;
 
-/// Why a row holds. A cut also rests on the branches so far that concern it, which it counts.
+/// Why a row holds. A cut also rests on those of the first `depth` branches that concern it.
 pub enum Source {
     Assumptions(Vec<Assumption>),
     End { end: usize, depth: usize },
@@ -38,14 +39,14 @@ struct Account<'a> {
     unit: f64,
     /// What a unit of its variable adds to the budget's, at most.
     worth: f64,
-    /// The class of its class, if it is in one.
+    /// Its class, if it is in one.
     class: Option<usize>,
     /// `Group::weights` at the top of the node's boxes.
     weights: Option<(Chance, Vec<f64>)>,
 }
 
-/// What the tails of a class of scenarios cost together. The class loses 1 - exp(-class) of its
-/// probability, which is concave, so a search narrows each class to a band where a chord is close.
+/// What the tails of a class of scenarios cost together. The class loses 1 - exp(-cost) of its
+/// probability. That is concave, so the search narrows the cost to a band in which a chord is close.
 struct ClassCost<'a> {
     owner: (usize, usize),
     scenarios: &'a Class,
@@ -71,7 +72,7 @@ pub struct Relaxation<'a> {
     pub units: Vec<f64>,
     /// The most by which ending at the widest reaches overstates the query's cost.
     pub margin: f64,
-    /// Adds tails as if they never fell together. That is no relaxation, but near for small tails.
+    /// Adds tails as if no two could occur together. That proves nothing, but is close for small tails.
     is_heuristic: bool,
 }
 
@@ -86,7 +87,7 @@ impl<'a> Relaxation<'a> {
         let count = timing.ends.len();
         let binding: Vec<usize> =
             (0..caps.len()).filter(|&b| b == 0 || caps[b] < caps[0]).collect();
-        // For each end: the most tail that fits, the tail that is negligible, and who says so.
+        // For each end: its largest tail, its negligible tail, and the chance constraint behind the former.
         let mut limits = vec![(1.0, 1.0, None); count];
         for &budget in &binding {
             let (risk, survival) = (risk_of(caps[budget]), (-caps[budget]).exp());
@@ -143,7 +144,7 @@ impl<'a> Relaxation<'a> {
         Ok(relaxation)
     }
 
-    /// Numbers the variables. Says of each whether it is group of the query's cost.
+    /// Numbers the variables. Says of each whether it is part of the query's cost.
     fn open_accounts(&mut self, budgets: &[usize]) -> Vec<bool> {
         let (timing, mut counts) = (self.timing, vec![false; self.spans.len()]);
         let mut fresh = |counted: bool| {
@@ -195,12 +196,12 @@ impl<'a> Relaxation<'a> {
         counts
     }
 
-    /// For each class, the least and the most that it can be.
+    /// For each class, the least and the most that its tails can cost.
     pub fn bands(&self) -> Vec<[f64; 2]> {
         self.classes.iter().map(|class| [0.0, class.most]).collect()
     }
 
-    /// Keeps a class within its band. Only one with an upper end has to cover its tails.
+    /// Keeps a class's cost within its band. If that has an upper end, the cost also covers its tails.
     pub fn confine(&mut self, class: usize, [least, most]: [f64; 2], depth: usize) {
         let ClassCost { owner: (budget, group), variable, unit, .. } = self.classes[class];
         let mut rows = vec![(Terms::from_slice(&[(variable, unit)]), least)];
@@ -265,7 +266,7 @@ impl<'a> Relaxation<'a> {
         self.accounts.iter_mut().for_each(|account| account.weights = None);
     }
 
-    /// The solution's reaches, rounded down unless only noise keeps one from a recorded duration.
+    /// The solution's reaches, rounded down, or up to a sample that one all but equals.
     pub fn reaches(&self, node: &Node) -> Vec<Ticks> {
         let reach = |end: usize| {
             let ([low, high], width) = (node.boxes[end], self.width(end));

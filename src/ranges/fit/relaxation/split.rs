@@ -8,7 +8,7 @@ use crate::risk::{Odds, risk_of};
 use crate::stop::Halt;
 
 impl Relaxation<'_> {
-    /// One half of the box or band that hides most of what the reaches cost in these budgets.
+    /// Splits the box or band in which the relaxation most understates the cost of these budgets.
     pub fn split(
         &mut self,
         node: &Node,
@@ -51,7 +51,7 @@ impl Relaxation<'_> {
         let Some((group, weights)) = worst.1.filter(|_| band.is_none()) else { return Ok(band) };
         let weights = weights.map_or(vec![1.0; group.ends.len()], |(_, weights)| weights);
         let weighed = || group.ends.iter().copied().zip(weights.iter().copied());
-        // How much is hidden, the end, and whether that is under its own line.
+        // The understated cost, its end, and whether that end's own line is at fault.
         let mut best = (-1.0, 0, true);
         for (end, weight) in weighed().filter(|&(end, _)| more(end) > 0.0) {
             let line = self.line(end, node.boxes[end], reaches[end]);
