@@ -62,7 +62,8 @@ impl Grid {
             Some(grid)
         };
         let steps = [decimal].into_iter().chain((1..=60).map(|parts| (least, parts)));
-        let found = steps.filter_map(fits).min_by_key(|grid| grid.error);
+        let exact = fits(decimal).filter(|grid| grid.error == 0);
+        let found = exact.or_else(|| steps.filter_map(fits).min_by_key(|grid| grid.error));
         found.unwrap_or(Self { ideal: Some(ideal), ..Self::default() })
     }
 

@@ -88,33 +88,38 @@ impl Rounds<'_, '_> {
             }
             return Ok(());
         }
-        let seeks_policies = !self.job.question.cda_only;
-        let is_large = seeks_policies && plan.requirements.len() > tuning.large_plan;
+        let (seeks_policies, size) = (!self.job.question.cda_only, plan.requirements.len());
+        let first_effort = tuning.first_policy + tuning.first_policy_each * size;
         for master in [Master::Fixed, Master::Restricted] {
-            if let Some(gap) = self.gap()?.filter(|_| seeks_policies && self.richest().is_none()) {
-                let effort =
-                    tuning.first_policy + tuning.first_policy_each * plan.requirements.len();
-                self.round(gap, master(gap.wanted), Aim::AnyPolicy, effort)?;
+            if seeks_policies && self.richest().is_none() {
+                self.improve(master, Aim::AnyPolicy, first_effort)?;
             }
         }
         let (mut proving, mut improving) = (tuning.first_round, tuning.first_round);
-        let (mut wants_policy, mut is_fixed) = (is_large, is_large);
+        let mut wants_policy = seeks_policies && size > tuning.large_plan;
         while let Some(gap) = self.gap()? {
-            if wants_policy {
-                let master = if is_fixed { Master::Fixed } else { Master::Restricted };
+            if std::mem::take(&mut wants_policy) {
+                // A fixed master gains fastest, but cannot move risk to where it earns most.
                 let before = self.richest();
-                let round = self.round(gap, master(gap.wanted), Aim::BetterPolicy, improving)?;
-                let has_gained = self.richest() > before;
-                // A fixed master that has nothing more to give hands over at once.
-                wants_policy = is_fixed && round.is_finished;
-                is_fixed &= has_gained && !round.is_finished;
-                improving =
-                    improving.saturating_mul(if has_gained && !wants_policy { 4 } else { 1 });
+                self.improve(Master::Fixed, Aim::BetterPolicy, improving / 8)?;
+                self.improve(Master::Restricted, Aim::BetterPolicy, improving)?;
+                improving = improving.saturating_mul(if self.richest() > before { 4 } else { 1 });
             } else if !self.prove(gap, proving)? {
                 (proving, wants_policy) = (proving.saturating_mul(2), seeks_policies);
             }
         }
         Ok(())
+    }
+
+    /// A round on a master whose policies are real ones, or nearly so.
+    fn improve(
+        &mut self,
+        master: fn(f64) -> Master<'static>,
+        aim: Aim,
+        effort: usize,
+    ) -> Result<(), Halt> {
+        let Some(gap) = self.gap()? else { return Ok(()) };
+        self.round(gap, master(gap.wanted), aim, effort).map(drop)
     }
 
     /// What is still open. `None` once the question is answered or its effort is spent.
