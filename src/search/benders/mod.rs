@@ -101,7 +101,7 @@ impl Rounds<'_, '_> {
             if std::mem::take(&mut wants_policy) {
                 // A fixed master gains fastest, but cannot move risk to where it earns most.
                 let before = self.richest();
-                self.improve(Master::Fixed, Aim::BetterPolicy, improving / 8)?;
+                self.improve(Master::Fixed, Aim::BetterPolicy, improving / 3)?;
                 self.improve(Master::Restricted, Aim::BetterPolicy, improving)?;
                 improving = improving.saturating_mul(if self.richest() > before { 4 } else { 1 });
             } else if !self.prove(gap, proving)? {
