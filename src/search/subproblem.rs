@@ -128,11 +128,11 @@ impl Tolerance {
 
     /// The cost up to which a proof under this cap must reach.
     pub fn proven(self, cap: f64) -> f64 {
-        if self.is_exact() { cap } else { Self { absolute: 0.0, ..self }.safer(cap) }
+        if self.is_exact() { cap } else { cost_of(risk_of(cap) * (1.0 - self.relative)) }
     }
 
     /// The most that a policy may cost to count as safer than this. Negative if none can be.
     pub fn safer(self, cost: f64) -> f64 {
-        cost_of(risk_of(cost) * (1.0 - self.relative) - self.absolute)
+        cost_of(risk_of(cost) * (1.0 - self.relative) - self.absolute.max(f64::MIN_POSITIVE))
     }
 }

@@ -58,7 +58,7 @@ impl Answer<'_> {
             // The same drops can sum to a rounding error more.
             let cap =
                 if most_risk > risk { cost_of(most_risk) } else { policy.cost * (1.0 + 1e-12) };
-            let cap = cap.min(cap_of(risk_bound));
+            let cap = cap.min(policy.cost + 1.0).min(cap_of(risk_bound));
             let work = instance
                 .steer(policy, allowance, |it| it.restore_decisions(&mut steered, previous, cap));
             self.cadence.charge(work.unwrap_or(0));
