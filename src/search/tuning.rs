@@ -109,7 +109,7 @@ tuning! {
     /// The same for each new step of a curve.
     curve_reach: f64 = 0.4,
     /// The factor by which that distance grows with each aspiration that is refuted.
-    reach_growth: f64 = 1.3,
+    reach_growth: f64 = 1.6,
 
     // Branch and cut.
     /// Conflicts before the first restart. Each later one waits a quarter longer.

@@ -87,14 +87,18 @@ impl<'a> Portfolio<'a> {
         self.board().work
     }
 
-    /// Over 1 where the relaxation is the way to a proof, and under 1 where it is not.
-    fn relaxation_share(&self, board: &Board<'_>) -> f64 {
-        // How much of what separates the best policy from the sum of the best options it rules out.
-        let closed = board.relaxed_bound.zip(board.record.0).map(|(bound, best)| {
+    /// How much of what separates the best policy from the sum of the best options the relaxation
+    /// rules out.
+    fn gap_closed(&self, board: &Board<'_>) -> Option<f64> {
+        board.relaxed_bound.zip(board.record.0).map(|(bound, best)| {
             let ideal = self.context.model.objective.best;
             (ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64
-        });
-        match closed {
+        })
+    }
+
+    /// Over 1 where the relaxation is the way to a proof, and under 1 where it is not.
+    fn relaxation_share(&self, board: &Board<'_>) -> f64 {
+        match self.gap_closed(board) {
             Some(closed) if closed > 0.93 => 4.0,
             Some(closed) if closed > 0.5 && board.work < 2 * board.bounded_at => 3.0,
             Some(closed) if closed < 0.5 && board.work > 2 * board.bounded_at => 0.08,
@@ -209,9 +213,11 @@ impl<'a> Portfolio<'a> {
             search.as_mut().map_err(|halt| *halt).and_then(|search| search.advance(effort));
         let (search, best) = (search.ok(), self.context.richest().map(|best| best.reward));
 
-        let has_bounded = kind == Kind::BranchAndCut && ceiling() < ceiling_before;
+        let has_fallen = kind == Kind::BranchAndCut && ceiling() < ceiling_before;
 
         let mut board = self.board();
+        // Beside a weak relaxation, it is clause learning that lowers the bound, on any thread.
+        let has_bounded = has_fallen && self.gap_closed(&board).is_none_or(|closed| closed >= 0.5);
         let done = search.as_ref().map_or(0, |search| search.work() - before).max(least / 10);
         board.work += done;
         let relaxed_bound = search.as_ref().and_then(|search| search.relaxed_bound());

@@ -163,8 +163,9 @@ impl<'a> Time<'a> {
                 work += 1 + self.watches[bound].len() / 3;
                 let distance = self.graph.distance(bound);
                 for watch in &self.watches[bound] {
-                    if distance + watch.limit + self.graph.distance(watch.other_bound as usize) < 0
-                    {
+                    let other = self.graph.distance(watch.other_bound as usize);
+                    // One branch, which is seldom taken, is faster than two that are hard to predict.
+                    if (distance + watch.limit + other < 0) & state.trail.is_open(watch.last) {
                         self.still_fits(watch.last, watch.edge, &mut state.trail);
                     }
                 }
