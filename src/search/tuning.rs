@@ -54,6 +54,8 @@ tuning! {
     bound_after: usize = 40_000_000,
     /// Work after which a curve gets its first helper thread, and any other query its second.
     recruit_after: usize = 1_000_000,
+    /// Clause learning keeps a thread once the bound has closed this share of the gap.
+    near_proof: f64 = 0.7,
     /// How long a step of branch and cut takes, relative to one of clause learning.
     relaxation_pace: f64 = 0.3,
     /// A plan is solved in parts only if each has less than this share of it.
@@ -76,8 +78,12 @@ tuning! {
     // Clause learning and its theories.
     /// The learned clauses that are kept before the first are forgotten.
     first_clause_limit: usize = 2000,
-    /// The share of a variable's activity that is left after each conflict.
-    activity_decay: f64 = 0.95,
+    /// The share of a variable's activity that it loses with each conflict, at first.
+    first_fading: f64 = 0.05,
+    /// What that share tends to.
+    last_fading: f64 = 0.007,
+    /// The conflicts in which it goes most of the way there.
+    fading_conflicts: f64 = 2000.0,
     /// A variable counts as part of recent conflicts if its activity is over this share of a bump.
     hot_activity: f64 = 0.01,
     /// A backjump over more levels than this undoes only one (chronological backtracking).
@@ -109,7 +115,7 @@ tuning! {
     /// The same for each new step of a curve.
     curve_reach: f64 = 0.4,
     /// The factor by which that distance grows with each aspiration that is refuted.
-    reach_growth: f64 = 1.6,
+    reach_growth: f64 = 1.3,
 
     // Branch and cut.
     /// Conflicts before the first restart. Each later one waits a quarter longer.

@@ -48,6 +48,8 @@ struct Board<'a> {
     record: (Option<Score>, usize),
     /// The work by which LNS last set the record.
     improved_at: usize,
+    /// The most that a policy may earn, as far as all searches know, and as the relaxation does.
+    bound: Option<Score>,
     relaxed_bound: Option<Score>,
     /// The work by which branch and cut last lowered the bound.
     bounded_at: usize,
@@ -87,18 +89,15 @@ impl<'a> Portfolio<'a> {
         self.board().work
     }
 
-    /// How much of what separates the best policy from the sum of the best options the relaxation
-    /// rules out.
-    fn gap_closed(&self, board: &Board<'_>) -> Option<f64> {
-        board.relaxed_bound.zip(board.record.0).map(|(bound, best)| {
-            let ideal = self.context.model.objective.best;
-            (ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64
-        })
+    /// How much of the gap between the best policy and the sum of the best options a bound rules out.
+    fn gap_closed(&self, bound: Option<Score>, board: &Board<'_>) -> Option<f64> {
+        let (bound, best, ideal) = (bound?, board.record.0?, self.context.model.objective.best);
+        Some((ideal - bound.clamp(best, ideal.max(best)) + 1) as f64 / (ideal - best + 1) as f64)
     }
 
     /// Over 1 where the relaxation is the way to a proof, and under 1 where it is not.
     fn relaxation_share(&self, board: &Board<'_>) -> f64 {
-        match self.gap_closed(board) {
+        match self.gap_closed(board.relaxed_bound, board) {
             Some(closed) if closed > 0.93 => 4.0,
             Some(closed) if closed > 0.5 && board.work < 2 * board.bounded_at => 3.0,
             Some(closed) if closed < 0.5 && board.work > 2 * board.bounded_at => 0.08,
@@ -108,9 +107,12 @@ impl<'a> Portfolio<'a> {
 
     /// The search that a proof hangs on. No other thread can hasten it, so it never waits for a helper.
     fn prover(&self, board: &Board<'_>) -> Option<Kind> {
+        let is_near = self.gap_closed(board.bound, board) > Some(self.context.tuning().near_proof);
         match self.relaxation_share(board) {
             share if share > 1.0 && board.work < 2 * board.bounded_at => Some(Kind::BranchAndCut),
-            share if share < 1.0 && board.work > 2 * board.record.1 => Some(Kind::Cdcl),
+            share if share < 1.0 && (is_near || board.work > 2 * board.record.1) => {
+                Some(Kind::Cdcl)
+            }
             _ => None,
         }
     }
@@ -206,18 +208,19 @@ impl<'a> Portfolio<'a> {
         drop(board);
 
         let ceiling = || self.context.knowledge().ceiling(self.context.question.cap);
-        let ceiling_before = ceiling();
+        let bound_before = ceiling();
         let before = search.as_ref().map_or(0, |search| search.work());
         let mut search = search.map_or_else(|| kind.start(self.context), Ok);
         let goes_on =
             search.as_mut().map_err(|halt| *halt).and_then(|search| search.advance(effort));
         let (search, best) = (search.ok(), self.context.richest().map(|best| best.reward));
-
-        let has_fallen = kind == Kind::BranchAndCut && ceiling() < ceiling_before;
+        let bound = ceiling();
 
         let mut board = self.board();
         // Beside a weak relaxation, it is clause learning that lowers the bound, on any thread.
-        let has_bounded = has_fallen && self.gap_closed(&board).is_none_or(|closed| closed >= 0.5);
+        let is_weak = self.gap_closed(board.relaxed_bound, &board).is_some_and(|it| it < 0.5);
+        let has_bounded = kind == Kind::BranchAndCut && bound < bound_before && !is_weak;
+        board.bound = Some(bound);
         let done = search.as_ref().map_or(0, |search| search.work() - before).max(least / 10);
         board.work += done;
         let relaxed_bound = search.as_ref().and_then(|search| search.relaxed_bound());
