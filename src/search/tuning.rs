@@ -79,11 +79,11 @@ tuning! {
     /// The learned clauses that are kept before the first are forgotten.
     first_clause_limit: usize = 2000,
     /// The share of a variable's activity that it loses with each conflict, at first.
-    first_fading: f64 = 0.05,
+    first_decay: f64 = 0.05,
     /// What that share tends to.
-    last_fading: f64 = 0.007,
+    last_decay: f64 = 0.007,
     /// The conflicts in which it goes most of the way there.
-    fading_conflicts: f64 = 2000.0,
+    decay_conflicts: f64 = 2000.0,
     /// A variable counts as part of recent conflicts if its activity is over this share of a bump.
     hot_activity: f64 = 0.01,
     /// A backjump over more levels than this undoes only one (chronological backtracking).

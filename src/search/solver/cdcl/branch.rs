@@ -11,7 +11,7 @@ pub struct Order<'a> {
     pub activity: Vec<f64>,
     bump_by: f64,
     /// The share of each activity that the next conflict takes away.
-    fading: f64,
+    decay: f64,
     /// A binary heap of variables by activity, and the place of each in it.
     heap: Vec<u32>,
     places: Vec<u32>,
@@ -34,7 +34,7 @@ impl<'a> Order<'a> {
             tuning,
             activity: vec![0.0; variables],
             bump_by: 1.0,
-            fading: tuning.first_fading,
+            decay: tuning.first_decay,
             heap: Vec::new(),
             places: vec![ABSENT; variables],
             conditions,
@@ -57,7 +57,7 @@ impl<'a> Order<'a> {
     pub fn refill<I: Copy>(&mut self, trail: &Trail<I>) {
         if trail.root > 0 {
             // Each set of pins starts a short search.
-            self.fading = self.tuning.first_fading;
+            self.decay = self.tuning.first_decay;
         }
         self.heap.drain(..).for_each(|var| self.places[var as usize] = ABSENT);
         for var in 0..self.conditions.len() {
@@ -115,9 +115,9 @@ impl<'a> Order<'a> {
     }
 
     pub(super) fn after_conflict(&mut self, glue: u32) {
-        self.bump_by /= 1.0 - self.fading;
+        self.bump_by /= 1.0 - self.decay;
         // A long proof does better with a long memory, and a short search with a short one.
-        self.fading += (self.tuning.last_fading - self.fading) / self.tuning.fading_conflicts;
+        self.decay += (self.tuning.last_decay - self.decay) / self.tuning.decay_conflicts;
         if self.bump_by > 1e100 {
             self.activity.iter_mut().for_each(|activity| *activity *= 1e-100);
             self.bump_by *= 1e-100;
