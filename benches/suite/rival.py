@@ -1,21 +1,19 @@
-"""The most reward within a risk bound, by CP-SAT, for the plans of `shapes` and `booked`.
+"""A CP-SAT model of the most reward within a risk bound, for the plans of `shapes` and `booked`.
 
 Those have independent contingencies and at most one in each guard. This model proves the reward
-only, where ptpn also proves the least risk, so the comparison leans toward CP-SAT.
+only, where ptpn also proves the least risk, so the comparison leans toward the peers.
 """
 
-import math
 from itertools import product
 
 from ortools.sat.python import cp_model
+from peers import SCALE, hazard_cost
 from shapes import Json
 
 HORIZON = 100_000
-SCALE = 10**9
 
 
-def solve(plan: Json, bound: float, workers: int, limit: float) -> tuple[float | None, bool, float]:
-    """The best reward found, whether it is proven, and the seconds spent inside the solver."""
+def model_of(plan: Json, bound: float) -> cp_model.CpModel:
     model = cp_model.CpModel()
     times = {event["id"]: model.new_int_var(-HORIZON, HORIZON, "") for event in plan["events"]}
     model.add(times["origin"] == 0)
@@ -46,11 +44,11 @@ def solve(plan: Json, bound: float, workers: int, limit: float) -> tuple[float |
             risk = sum(o["probability"] for o, keep in zip(bad, keeps, strict=True) if not keep)
             if risk <= bound:
                 rows.append((keeps, model.new_bool_var("")))
-                costs.append(round(-math.log1p(-risk) * SCALE) * rows[-1][1])
+                costs.append(hazard_cost(risk) * rows[-1][1])
         model.add_exactly_one(row for _, row in rows)
         for at, literal in enumerate(kept):
             model.add(literal == sum(row for keeps, row in rows if keeps[at]))
-    model.add(sum(costs) <= round(-math.log1p(-bound) * SCALE))
+    model.add(sum(costs) <= hazard_cost(bound))
     for constraint in plan["constraints"]:
         gap = times[constraint["end"]] - times[constraint["start"]]
         low, high = constraint.get("min", -2 * HORIZON), constraint.get("max", 2 * HORIZON)
@@ -78,8 +76,4 @@ def solve(plan: Json, bound: float, workers: int, limit: float) -> tuple[float |
         total = sum(share["amount"] * guard_of(share)[0] for share in quota["shares"])
         model.add_linear_constraint(total, quota.get("min", -SCALE), quota.get("max", SCALE))
     model.maximize(sum(rewards))
-    solver = cp_model.CpSolver()
-    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = workers, limit
-    status = solver.solve(model)
-    reward = solver.objective_value if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
-    return reward, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solver.wall_time
+    return model

@@ -1,127 +1,17 @@
 """Benchmarks of a release binary. Every figure is a ratio within one run."""
 
 import argparse
-import json
-import re
-import socket
-import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from statistics import geometric_mean, median
-from subprocess import DEVNULL
+from statistics import median
 
-from booked import contacts, coverage, manifest, power, requests, workshop
-from shapes import Json, downlink, errands, tangle, traverse
+from binary import BOUND, Run, check, run, saved, server, watch
+from booked import contacts, requests
+from ratios import by_shape, show
+from shapes import Json, downlink, errands, traverse
+from sizes import PROVABLE, RISKY
+from table import passes
 
-BOUND = 0.05
-SEEDS = (1, 2, 3)
-LIMIT = 10
-Shape = Callable[[int, int], Json]
-RISKY: dict[Shape, int] = {tangle: 12, traverse: 16, downlink: 30}
-PROVABLE = RISKY | {contacts: 5, requests: 28, workshop: 20, power: 16, coverage: 100, manifest: 60}
-
-
-@dataclass
-class Run:
-    response: Json
-    seconds: float
-
-    @property
-    def elapsed(self) -> float:
-        """The query alone: no start-up, reading or printing."""
-        return float(self.response["job"].get("elapsed", "0s").removesuffix("s"))
-
-    @property
-    def is_proven(self) -> bool:
-        return self.response["job"]["status"] in ("STATUS_OPTIMAL", "STATUS_INFEASIBLE")
-
-    @property
-    def reward(self) -> float | None:
-        policy = self.response.get("policy")
-        return None if policy is None else float(policy.get("reward", 0))
-
-
-@contextmanager
-def saved(plan: Json) -> Iterator[str]:
-    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
-        json.dump(plan, file)
-        file.flush()
-        yield file.name
-
-
-def run(binary: str, verb: str, plan: Json, *flags: str) -> Run:
-    with saved(plan) as path:
-        command = [binary, verb, path, "--json", *flags]
-        start = time.perf_counter()
-        output = subprocess.run(command, capture_output=True, check=False).stdout
-        seconds = time.perf_counter() - start
-    return Run(json.loads(output), seconds)
-
-
-def peak_kib(binary: str, plan: Json, *flags: str) -> int:
-    """Polled, since the kernel's own figure for a child includes its parent's memory."""
-    with saved(plan) as path:
-        command, peak = [binary, "check", path, "--json", "--risk", repr(BOUND), *flags], 0
-        with subprocess.Popen(command, stdout=DEVNULL, stderr=DEVNULL) as process:
-            while process.poll() is None:
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                if found := re.search(r"Name:\s*ptpn.*VmHWM:\s*(\d+)", status, re.DOTALL):
-                    peak = int(found[1])
-    return peak
-
-
-def check(binary: str, plan: Json, bound: float, *flags: str) -> Run:
-    return run(binary, "check", plan, "--risk", repr(bound), *flags)
-
-
-def by_shape(title: str, ratios: Callable[[Json], list[float]], sizes: dict[Shape, int]) -> None:
-    """Prints geometric means over the seeds and then the shapes, and the least of any one plan."""
-    print(title)
-    every = []
-    for shape, size in sizes.items():
-        rows = [ratios(shape(size, seed)) for seed in SEEDS]
-        show(shape.__name__, [geometric_mean(column) for column in zip(*rows, strict=True)])
-        every += rows
-    show("all", [geometric_mean(column) for column in zip(*every, strict=True)])
-    show("worst plan", [min(column) for column in zip(*every, strict=True)])
-
-
-def show(name: str, ratios: list[float]) -> None:
-    print(f"  {name:10}", *(f"{ratio:7.1f}x" for ratio in ratios), flush=True)
-
-
-def race(binary: str) -> None:
-    import rival  # Only this benchmark needs OR-Tools.
-
-    def ratio(plan: Json) -> list[float]:
-        ours = check(binary, plan, BOUND, "--time-limit", f"{LIMIT}s")
-        alone = rival.solve(plan, BOUND, 1, LIMIT)
-        attempts = [alone, rival.solve(plan, BOUND, 8, alone[2])]
-        if not ours.is_proven:
-            print(f"  {plan['name']} is not proven in {LIMIT} s")
-        elif any(proven and reward != ours.reward for reward, proven, _ in attempts):
-            raise SystemExit(f"{plan['name']}: ptpn has {ours.reward}, CP-SAT {attempts}")
-        proofs = [seconds for _, proven, seconds in attempts if proven]
-        return [min(proofs, default=LIMIT) / ours.seconds]
-
-    by_shape("CP-SAT's solve against ptpn's whole process", ratio, PROVABLE)
-
-
-@contextmanager
-def server(binary: str, *flags: str) -> Iterator[str]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    with tempfile.TemporaryDirectory() as folder:
-        command = [binary, "serve", "--listen", address, "--store", f"{folder}/ptpn.db"]
-        with subprocess.Popen([*command, *flags], stderr=DEVNULL) as process:
-            try:
-                yield f"http://{address}"
-            finally:
-                process.terminate()
+RACES = ("race", "handmade", "anytime")
 
 
 def requery(binary: str) -> None:
@@ -173,22 +63,39 @@ def growth(binary: str) -> None:
         while True:
             flags = ("--threads", "1", "--time-limit", f"{round(limit * 1e6)}us")
             if (answer := check(binary, plan, BOUND, *flags)).reward is not None:
-                return answer.seconds, peak_kib(binary, plan, *flags)
+                with saved(plan) as path:
+                    return answer.seconds, watch(binary, path, *flags)[1]
             limit *= 1.2
 
     print("Ten times the size: time to a first policy, peak memory")
     for shape, size in ((traverse, 240), (downlink, 400), (requests, 250)):
         small, large = (first_policy(shape(scale * size, 1)) for scale in (1, 10))
         show(shape.__name__, [large[0] / small[0], large[1] / small[1]])
+    table_growth(binary, 10_000)
+
+
+def table_growth(binary: str, size: int) -> None:
+    def measure(rows: int) -> tuple[float, int]:
+        with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+            file.write(passes(rows, 1))
+            file.flush()
+            answer, peak = watch(binary, file.name, "--time-limit", "10s", pause=0.005)
+        policy = "no policy" if answer.reward is None else f"a policy of reward {answer.reward:g}"
+        print(f"    {rows:7,} passes: {answer.seconds:.1f} s, {peak / 1024:.0f} MiB, {policy}")
+        return answer.seconds, peak
+
+    print("A table of ten times the passes, with a limit of 10 s: wall time, peak memory")
+    small, large = measure(size), measure(10 * size)
+    show("passes", [large[0] / small[0], large[1] / small[1]])
 
 
 def replan(binary: str) -> None:
-    print("An antenna goes out for six hours: reward after 1 s with `previous`, and 10 s without")
+    print("An antenna goes out for six hours: reward with `previous`, against two cold runs")
     for plan, antenna, start in ((contacts(8, 1), "n1", 720), (requests(250, 1), "dish0", 4560)):
         morning = check(binary, plan, BOUND, "--time-limit", "10s").response["policy"]
         resource = next(it for it in plan["resources"] if it["id"] == antenna)
         resource["outages"] = [{"start": start, "end": start + 360}]
-        cold = check(binary, plan, BOUND, "--time-limit", "10s")
+        quick, cold = (check(binary, plan, BOUND, "--time-limit", it) for it in ("1s", "10s"))
         with saved(morning) as path:
             warm = check(binary, plan, BOUND, "--time-limit", "1s", "--previous", path)
         policy = warm.response["policy"]
@@ -197,7 +104,11 @@ def replan(binary: str) -> None:
         kinds = ("added", "removed", "moved")
         changed = ", ".join(f"{len(policy['changes'].get(it, []))} {it}" for it in kinds)
         booked = sum(value != "skip" for value in morning["decisions"].values())
-        print(f"  {plan['name']:15} {earned} against {cold.reward:g}; of {booked}: {changed}")
+        rewards = ["none" if it.reward is None else f"{it.reward:g}" for it in (quick, cold)]
+        print(
+            f"  {plan['name']:15} {earned} in 1 s, against {rewards[0]} in 1 s and "
+            f"{rewards[1]} in 10 s; of {booked}: {changed}"
+        )
 
 
 def require(binary: str) -> None:
@@ -233,17 +144,26 @@ def weak(binary: str) -> None:
 
 
 def main() -> None:
-    benchmarks = {
-        each.__name__: each for each in (race, requery, sweep, replan, require, growth, weak)
-    }
+    benchmarks = {each.__name__: each for each in (requery, sweep, replan, require, growth, weak)}
+    known = [*RACES, *benchmarks]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; default: all")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)}; default: all")
     parser.add_argument("--binary", default="target/release/ptpn")
+    parser.add_argument(
+        "--shapes", nargs="+", default=[], help=f"for {', '.join(RACES)}; default: all"
+    )
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - benchmarks.keys():
+    if unknown := set(arguments.names) - set(known):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
-    for name in arguments.names or benchmarks:
-        benchmarks[name](arguments.binary)
+    for name in arguments.names or known:
+        if name in RACES:
+            import races  # Only these need OR-Tools.
+
+            if unknown := set(arguments.shapes) - races.SHAPES:
+                parser.error(f"no such shape: {', '.join(sorted(unknown))}")
+            races.BENCHMARKS[name](arguments.binary, arguments.shapes)
+        else:
+            benchmarks[name](arguments.binary)
 
 
 if __name__ == "__main__":
