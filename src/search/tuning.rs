@@ -14,6 +14,9 @@ pub enum Kind {
     Lagrangian,
     /// With its seed.
     Lns(u64),
+    /// LNS whose neighbourhoods are solved by branch and cut.
+    Rins,
+    Local,
 }
 
 /// Declares `Tuning` and `Tuning::SHIPPED` from one table, so that a value stands by its meaning.
@@ -50,14 +53,31 @@ tuning! {
     patience: usize = 30_000_000,
     /// The same for a query that starts from a hint.
     hinted_patience: usize = 4_000_000,
+    /// Work for each edge and task that local search has to itself, on a plan of at least this size.
+    head_start: usize = 100,
+    large_model: usize = 10_000,
+    /// The share of a search for policies that has long found no better one, beside one that has.
+    idle_share: f64 = 0.15,
     /// Work after which searches that can only bound the reward get turns.
     bound_after: usize = 40_000_000,
     /// Work after which a curve gets its first helper thread, and any other query its second.
     recruit_after: usize = 1_000_000,
+    /// A relaxation is weak if its bound closes less of the gap than this, and strong over the other.
+    weak_relaxation: f64 = 0.5,
+    strong_relaxation: f64 = 0.93,
     /// Clause learning keeps a thread once the bound has closed this share of the gap.
     near_proof: f64 = 0.7,
     /// How long a step of branch and cut takes, relative to one of clause learning.
     relaxation_pace: f64 = 0.3,
+    /// The same for local search and the Lagrangian, and for LNS.
+    local_pace: f64 = 0.45,
+    lns_pace: f64 = 1.7,
+    /// The share of clause learning on a large plan, and of LNS, where local search has a policy.
+    beside_local: f64 = 0.2,
+    /// The share of CDA* where nothing is left to decide but which hazards to drop.
+    cda_share: f64 = 4.0,
+    /// A search starts once its share of the work so far is this much for each edge and task.
+    start_cost: usize = 150,
     /// A plan is solved in parts only if each has less than this share of it.
     largest_part: f64 = 0.7,
     /// Work on one scenario of weak consistency, before it is left to the portfolio.
@@ -72,6 +92,10 @@ tuning! {
     probing: usize = 1_000_000,
     /// What that grows by for each edge and task.
     probing_per_edge: usize = 300,
+    /// The most options of a decision among which presolve looks for bounds and tasks in common.
+    most_covering_options: usize = 8,
+    /// The most options that a conflict names in place of the one that is taken.
+    most_looser: usize = 2,
     /// The most disjunctive resources that presolve puts one task on.
     most_resources_per_task: usize = 3,
 
@@ -116,6 +140,9 @@ tuning! {
     curve_reach: f64 = 0.4,
     /// The factor by which that distance grows with each aspiration that is refuted.
     reach_growth: f64 = 1.3,
+    /// The factor where the refutation took less than this much more work than the one before.
+    hasty_growth: f64 = 1.8,
+    hasty_ratio: f64 = 1.7,
 
     // Branch and cut.
     /// Conflicts before the first restart. Each later one waits a quarter longer.
@@ -126,16 +153,25 @@ tuning! {
     most_stairs: usize = 256,
     /// The most parallel paths, or options of a choice, that the reduction of the network merges.
     most_alternatives: usize = 64,
-    /// Pivots after which the basis is factored afresh.
-    refactor_after: usize = 50,
+    /// The least pivots after which the basis is factored afresh.
+    refactor_after: usize = 20,
     /// Pivots after which a solve returns, so that the search can be interrupted.
     pivots_per_solve: usize = 200,
     /// Solves after which a row that was never tight leaves the LP.
     idle_solves: u32 = 40,
     /// Rounds of cuts that may fail to lower the bound, at the root or at an integral solution.
     thorough_cut_rounds: u32 = 8,
+    /// A round counts as lowering it if it adds this share to what all earlier rounds have done,
+    /// or closes this share of the gap to the best policy.
+    least_fall: f64 = 0.02,
     /// Rounds of cuts at any other node.
     cut_rounds: u32 = 2,
+    /// Away from the root, the share of the simplex's work that each family of cuts may take.
+    cutting_share: f64 = 0.2,
+    /// The share of all its work that may go to testing rounded solutions.
+    core_share: f64 = 0.35,
+    /// Quotas are in the LP from the start, up to so many entries for each column.
+    seeded_quotas: usize = 4,
     /// The most literals in a learned clause that becomes a row.
     longest_row_clause: usize = 8,
     /// The most negative cycles through more than two events that one round of cuts looks for.
@@ -152,12 +188,23 @@ tuning! {
     most_divisors: usize = 6,
     /// The least distance between the LP's solution and a rounding cut that is kept.
     least_rounded_depth: f64 = 0.05,
+    /// The most Gomory cuts in one round.
+    most_gomory: usize = 50,
+    /// The most entries in one, and how many more for each column.
+    longest_gomory: usize = 40,
+    gomory_density: f64 = 0.01,
+    /// The least distance between the LP's solution and one that is kept.
+    least_gomory_depth: f64 = 0.02,
+    /// Work for each entry of the LP on one round of them.
+    gomory_effort: usize = 100,
     /// Branches on each side of a literal after which its pseudo-costs are trusted.
     reliable_after: f64 = 2.0,
     /// Until then it looks ahead (strong branching), and stops this many literals past the best.
     look_ahead_literals: usize = 4,
     /// Pivots for each side of a literal that it looks ahead at.
     look_ahead_pivots: usize = 6,
+    /// Or this share of the pivots that a node takes on average, if that is more.
+    look_ahead_depth: f64 = 0.5,
     /// The share of the LP's work that may go to looking ahead.
     look_ahead_share: f64 = 0.08,
     /// The weight of a branch on a hazard that only one choice can miss. The bound falls as fast
@@ -177,6 +224,50 @@ tuning! {
     neighbourhood_effort_per_pin: usize = 8,
     /// On a curve, the number of risk bounds under the query's own at which policies are improved.
     curve_walks: u32 = 8,
+    /// The least work on a neighbourhood that branch and cut solves.
+    relaxed_effort: usize = 4_000_000,
+    /// How much one of its steps may lose on average, in typical rewards.
+    relaxed_temperature: f64 = 0.05,
+    /// Beside the best literal, a dive takes at once up to this share of the fractional ones, if
+    /// they are at least this near to 1.
+    dive_share: f64 = 0.08,
+    dive_certainty: f64 = 0.7,
+    /// Work for each variable on its first dive, which has the whole plan to itself.
+    dive_effort: usize = 30_000,
+
+    // Local search.
+    /// It leaves a plan alone if the decisions of one activity have more combinations than this.
+    most_alternatives_each: usize = 2000,
+    /// The same if one activity has more events than this.
+    most_events_each: usize = 16,
+    /// The moves for each activity in the first cooling.
+    first_cooling: usize = 8,
+    /// How many times longer each cooling is than the last.
+    cooling_growth: usize = 3,
+    /// The first temperature, as a share of what one of the richer activities can earn.
+    first_heat: f64 = 0.25,
+    /// The last, as a share of what one of the poorer can.
+    last_heat: f64 = 0.04,
+    /// The most changes that follow the first of a move.
+    longest_chain: usize = 12,
+    /// The chance that an activity which was ejected may eject others in its turn.
+    further_ejection: f64 = 0.6,
+    /// A move ends once it has lost this many times what a richer activity earns.
+    hope: f64 = 0.15,
+    /// The activities that are compared as ways to mend a row.
+    relief_sample: usize = 16,
+    /// A row with more activities than this has a price.
+    wide_row: usize = 150,
+    /// How fast prices move: about the percentage in three moves for each activity.
+    price_rate: f64 = 30.0,
+    /// The weight from which a row may be mended by turning a gate.
+    stubborn_weight: f64 = 4.0,
+    /// How far into a cooling it takes up a better policy that another search has found.
+    adopted_at: f64 = 0.4,
+    /// The share of the work that goes to moves of gates.
+    gate_share: f64 = 0.4,
+    /// The moves that follow one of those, for each activity that depends on the gate.
+    shakes_per_dependant: usize = 4,
 
     // The Lagrangian bound.
     /// How often the dual values are moved in all.

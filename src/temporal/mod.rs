@@ -15,7 +15,7 @@ pub use nearest::nearest_schedule;
 use crate::plan::{ORIGIN, Ticks};
 
 /// `t[to] - t[from] <= limit`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Edge {
     pub from: u32,
     pub to: u32,

@@ -8,7 +8,7 @@ use crate::api::v1;
 
 type Shape = fn(&mut Builder, &mut Rng);
 
-pub(super) const SHAPES: [(&str, Shape); 7] = [
+pub(super) const SHAPES: [(&str, Shape); 9] = [
     ("Antennas", antennas),
     ("Crews", crews),
     ("Power", power),
@@ -16,6 +16,8 @@ pub(super) const SHAPES: [(&str, Shape); 7] = [
     ("Instants", instants),
     ("Recorders", recorders),
     ("Storms", storms),
+    ("Leases", leases),
+    ("Modes", modes),
 ];
 
 /// `count` plans of each shape. A plan's name has its shape and seed.
@@ -202,5 +204,52 @@ fn storms(b: &mut Builder, rng: &mut Rng) {
             risk_bound: rng.choice([0.0, 0.03, 0.12]),
             ..Default::default()
         });
+    }
+}
+
+/// Whole passes that cannot move, under a lease and a shared sky: a selection with a fixed charge.
+fn leases(b: &mut Builder, rng: &mut Rng) {
+    b.resource("site", rng.u32(1..4), &outages(rng));
+    b.resource("radio", 1, &[]);
+    b.decide("lease", &[("no", 0.0), ("yes", -whole(rng, 0..6))], "");
+    b.observe("sky", "clear", &[("rain", chance(rng))], "");
+    let mut shares = Vec::new();
+    for at in 0..5 {
+        let (id, rise, need) = (format!("d{at}"), whole(rng, 0..5), whole(rng, 1..6));
+        let (leased, guard) = (if rng.u8(..4) > 0 { "lease=yes" } else { "" }, format!("{id}=go"));
+        b.decide(&id, &[("skip", 0.0), ("go", whole(rng, -1..9))], leased);
+        if rng.bool() {
+            window(b, at, [rise, need, 0.0], &guard);
+        } else {
+            b.require(["t0", &format!("s{at}")], [rise; 2], "");
+            b.require(["t0", &format!("e{at}")], [rise + need; 2], "");
+        }
+        book(b, at, &["site", "radio"][..rng.usize(1..5).saturating_sub(2).max(1)], &guard)
+            .amount = rng.choice([1, 1, 1, 1, 2]);
+        if rng.u8(..3) == 0 {
+            b.forbid(&format!("{guard} sky=rain"));
+        }
+        shares.push((guard, whole(rng, 1..4)));
+    }
+    b.quota("quota", &shares, [whole(rng, -3..3), whole(rng, 4..10)]);
+}
+
+/// Jobs that are quick or sparing, on two cumulative resources and under one deadline.
+fn modes(b: &mut Builder, rng: &mut Rng) {
+    let (crews, deadline) = (["crew", "power"], whole(rng, 4..8));
+    crews.iter().for_each(|id| b.resource(id, rng.u32(4..7), &[]));
+    for at in 0..3 {
+        let (id, start, end) = (format!("d{at}"), format!("s{at}"), format!("e{at}"));
+        let options = ["a", "b", "c"].map(|mode| (mode, -whole(rng, 0..9)));
+        b.decide(&id, &options, "");
+        b.require(["t0", &start], [0.0, OPEN], "");
+        b.require(["t0", &end], [-OPEN, deadline], "");
+        for (mode, _) in options {
+            let guard = format!("{id}={mode}");
+            b.require([&start, &end], [whole(rng, 1..5), OPEN], &guard);
+            for crew in &crews[..rng.usize(1..3)] {
+                book(b, at, &[crew], &guard).amount = Some(rng.u32(1..5));
+            }
+        }
     }
 }

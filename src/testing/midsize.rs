@@ -206,7 +206,9 @@ impl Site {
     /// Contacts in windows, on resources with capacities, outages and states.
     fn antennas(&mut self, count: usize) {
         let dishes = &["north", "south"][..self.rng.usize(1..3)];
-        let (pace, slack, has_states) = (self.whole(1..5), self.rng.i32(1..14), self.one_in(4));
+        // A slack of 1 leaves no room to move, which makes the site a selection.
+        let slack = self.rng.i32(-2..14).max(1);
+        let (pace, has_states) = (self.whole(1..5), self.one_in(4));
         for dish in dishes {
             let (capacity, out) = (self.rng.choice([1, 1, 1, 2, 3]).unwrap(), self.whole(0..40));
             self.b.resource(dish, capacity, &[[out, out + 4.0]][..self.rng.usize(..2)]);

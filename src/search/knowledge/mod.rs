@@ -4,6 +4,7 @@
 mod audit;
 pub mod migrate;
 pub mod partition;
+pub mod relaxed;
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use self::relaxed::Relaxed;
 use super::audit::Audit;
 use super::literal::Lit;
 use super::model::{Model, Valuation};
@@ -51,6 +53,8 @@ pub struct Knowledge {
     /// Where the last search met its conflicts: no fact, only a place to start.
     #[serde(skip)]
     pub(super) activities: Vec<f32>,
+    #[serde(skip)]
+    pub(super) relaxed: Option<Arc<Relaxed>>,
     /// Policies that earn less are of no interest, and count as ruled out with all above them.
     #[serde(skip)]
     floor: Option<Score>,
@@ -115,7 +119,7 @@ impl Knowledge {
         if std::mem::replace(&mut self.numbering, model.numbering) != model.numbering {
             self.clauses.clear();
             self.fingerprints.clear();
-            self.clause_bytes = 0;
+            (self.clause_bytes, self.relaxed) = (0, None);
             for policy in &mut self.policies {
                 let dropped = model.missed(&policy.decisions, &policy.times).collect();
                 Arc::make_mut(policy).dropped = dropped;
@@ -394,6 +398,7 @@ impl Knowledge {
             if self.activities.is_empty() {
                 self.activities.clone_from(&wider.activities);
             }
+            self.relaxed = self.relaxed.take().or_else(|| wider.relaxed.clone());
         }
     }
 
@@ -421,7 +426,8 @@ impl Knowledge {
     pub fn bytes(&self) -> usize {
         let nogoods = self.nogoods.iter().map(|nogood| 96 + size_of_val(&nogood.decisions[..]));
         let policies = self.policies.first().map_or(0, |it| it.bytes()) * self.policies.len();
-        self.clause_bytes + policies + nogoods.sum::<usize>()
+        let relaxed = self.relaxed.as_ref().map_or(0, |it| it.bytes());
+        self.clause_bytes + relaxed + policies + nogoods.sum::<usize>()
     }
 }
 

@@ -5,12 +5,19 @@
 //! variable is boxed, so any basis is dual feasible and any dual values give a true bound. That
 //! bound, in `Certificate`, is all that a proof rests on.
 
+mod etas;
 mod factors;
+mod markowitz;
 mod pivot;
+mod pricing;
+mod sparse;
 #[cfg(test)]
 mod tests;
 
-use self::factors::{Factors, ZERO};
+use self::factors::Factors;
+use self::pricing::Merits;
+pub use self::sparse::Sparse;
+use self::sparse::ZERO;
 use super::tuning::Tuning;
 
 /// For rows and gains whose largest coefficients are about 1.
@@ -60,6 +67,29 @@ impl Variable {
     fn new(bounds: [f64; 2], place: u32) -> Self {
         Self { bounds, value: bounds[0], cost: 0.0, reduced: 0.0, place, weight: 1.0 }
     }
+
+    /// While it is not basic: the bound that its reduced gain asks for.
+    fn resting_value(&self) -> f64 {
+        let is_high = if self.reduced.abs() > DUAL_TOLERANCE {
+            self.reduced > 0.0
+        } else {
+            self.value > self.bounds[0] && self.value >= self.bounds[1]
+        };
+        self.bounds[usize::from(is_high)]
+    }
+
+    /// By how much it is over its upper bound, or under the lower if negative.
+    #[inline]
+    fn excess(&self) -> f64 {
+        (self.value - self.bounds[0]).min(0.0) + (self.value - self.bounds[1]).max(0.0)
+    }
+
+    /// While it is basic: how steeply the objective would fall if it left the basis.
+    #[inline]
+    fn merit(&self) -> f32 {
+        let excess = self.excess();
+        if excess.abs() > PRIMAL_TOLERANCE { (excess * excess / self.weight) as f32 } else { 0.0 }
+    }
 }
 
 /// The rows and the basis at some moment.
@@ -93,12 +123,18 @@ pub struct Simplex {
     is_shelved: Vec<bool>,
     shelved: usize,
     /// By row: a row of the inverse, and three columns being solved for.
-    vectors: [Vec<f64>; 4],
-    /// The pivot row: by variable, and the variables that are in it.
-    alphas: Vec<f64>,
-    touched: Vec<u32>,
+    vectors: [Sparse; 4],
+    /// The pivot row, by variable.
+    alphas: Sparse,
+    merits: Merits,
+    /// The variables whose bounds have changed since the last solve.
+    rebounded: Vec<u32>,
+    /// The work that the last factoring took.
+    factor_work: usize,
     candidates: Vec<(f64, u32)>,
     pub work: usize,
+    /// The pivots so far, apart from those of looking ahead.
+    pub pivots: usize,
 }
 
 impl Simplex {
@@ -127,10 +163,17 @@ impl Simplex {
     /// They must be between 0 and 1.
     pub fn set_bounds(&mut self, column: u32, bounds: [f64; 2]) {
         self.variables[column as usize].bounds = bounds;
+        self.note_bounds(column);
         if self.is_shelved.get(column as usize) == Some(&true) {
             self.rows.iter_mut().for_each(|row| row.live = row.entries.len());
             (self.is_shelved, self.shelved, self.is_factored) = (Vec::new(), 0, false);
         }
+    }
+
+    fn note_bounds(&mut self, variable: u32) {
+        // Past that many, it is as quick to start afresh.
+        self.is_factored &= self.rebounded.len() < 2 * self.variables.len();
+        self.rebounded.extend(self.is_factored.then_some(variable));
     }
 
     /// Whether the last solve is still optimal as far as this column's bounds go.
@@ -170,6 +213,7 @@ impl Simplex {
         let reach = self.rows[row].norm + 1.0;
         self.variables[self.columns.len() + row].bounds =
             [-limit.clamp(-reach, reach), reach + 1.0];
+        self.note_bounds((self.columns.len() + row) as u32);
     }
 
     /// The most by which a value for each column misses any of the equations.
@@ -185,6 +229,19 @@ impl Simplex {
 
     pub fn is_tight(&self, row: usize) -> bool {
         self.variables[self.columns.len() + row].place == NONBASIC
+    }
+
+    pub fn is_basic(&self, column: u32) -> bool {
+        self.variables[column as usize].place != NONBASIC
+    }
+
+    /// A basis to start from. It need not be one: what does not fit is left out.
+    pub fn set_basis(&mut self, columns: impl Iterator<Item = u32>, tight: &[bool]) {
+        columns.for_each(|column| self.variables[column as usize].place = 0);
+        for (slack, &is_tight) in self.variables[self.columns.len()..].iter_mut().zip(tight) {
+            slack.place = if is_tight { NONBASIC } else { 0 };
+        }
+        self.is_factored = false;
     }
 
     /// Rows that are to go must not be tight. The others keep their order.
@@ -216,16 +273,16 @@ impl Simplex {
     }
 
     /// Adds a multiple of a variable's column to a vector by row.
-    fn scatter(columns: &[Entries], variable: usize, times: f64, vector: &mut [f64]) {
+    fn scatter(columns: &[Entries], variable: usize, times: f64, vector: &mut Sparse) {
         match columns.get(variable) {
-            Some(column) => column.iter().for_each(|&(row, a)| vector[row as usize] += times * a),
-            None => vector[variable - columns.len()] += times,
+            Some(column) => column.iter().for_each(|&(row, a)| _ = vector.add(row, times * a)),
+            None => _ = vector.add((variable - columns.len()) as u32, times),
         }
     }
 
     /// Factors the basis, and works out the reduced gains and the basic values afresh.
     fn refactor(&mut self) {
-        let (count, rows) = (self.columns.len(), self.rows.len());
+        let (count, rows, before) = (self.columns.len(), self.rows.len(), self.work);
         let basic: Vec<u32> =
             (0..count as u32).filter(|&at| self.variables[at as usize].place != NONBASIC).collect();
         let open = (0..rows).map(|row| self.is_tight(row)).collect();
@@ -237,72 +294,73 @@ impl Simplex {
             .collect();
         self.variables.iter_mut().for_each(|own| (own.place, own.reduced) = (NONBASIC, own.cost));
         self.basic.iter().zip(0..).for_each(|(&at, row)| self.variables[at as usize].place = row);
-        self.vectors.iter_mut().for_each(|vector| vector.resize(rows, 0.0));
-        self.alphas.resize(count + rows, 0.0);
+        self.vectors.iter_mut().for_each(|vector| vector.reset(rows));
+        self.alphas.reset(count + rows);
         let [duals, values, ..] = &mut self.vectors;
-        duals
-            .iter_mut()
-            .zip(&self.basic)
-            .for_each(|(dual, &at)| *dual = self.variables[at as usize].cost);
-        self.factors.solve_transposed(duals);
-        for (row, &dual) in duals.iter().enumerate().filter(|(_, dual)| **dual != 0.0) {
-            self.variables[count + row].reduced -= dual;
-            self.rows[row]
-                .entries
-                .iter()
-                .for_each(|&(at, a)| self.variables[at as usize].reduced -= dual * a);
-            self.work += self.rows[row].entries.len() / 2;
-        }
-        values.fill(0.0);
-        for (at, own) in self
-            .variables
-            .iter()
-            .enumerate()
-            .filter(|(_, own)| own.place == NONBASIC && own.value != 0.0)
-        {
-            Self::scatter(&self.columns, at, -own.value, values);
-        }
-        self.factors.solve(values);
-        for (&at, &value) in self.basic.iter().zip(values.iter()) {
-            (self.variables[at as usize].value, self.variables[at as usize].reduced) = (value, 0.0);
-        }
-        self.work += 100 + 4 * self.factors.size() + 10 * rows + count;
-        self.is_factored = true;
-    }
-
-    /// Puts each nonbasic variable at the bound that its reduced gain asks for.
-    fn restore_dual_feasibility(&mut self) {
-        let (shift, mut has_moved) = (&mut self.vectors[1], false);
-        shift.fill(0.0);
-        for (at, own) in
-            self.variables.iter_mut().enumerate().filter(|(_, own)| own.place == NONBASIC)
-        {
-            let is_high = if own.reduced.abs() > DUAL_TOLERANCE {
-                own.reduced > 0.0
-            } else {
-                own.value > own.bounds[0] && own.value >= own.bounds[1]
-            };
-            let step = own.bounds[usize::from(is_high)] - own.value;
-            if step != 0.0 {
-                Self::scatter(&self.columns, at, step, shift);
-                (own.value, has_moved) = (own.bounds[usize::from(is_high)], true);
+        for (&at, row) in self.basic.iter().zip(0..) {
+            if self.variables[at as usize].cost != 0.0 {
+                duals.add(row, self.variables[at as usize].cost);
             }
         }
-        self.work += self.variables.len() / 2;
-        if has_moved {
-            self.shift_basics(1, 1.0, true);
+        self.factors.solve_transposed(duals);
+        for (row, dual) in duals.entries() {
+            let entries = &self.rows[row as usize].entries;
+            self.variables[count + row as usize].reduced -= dual;
+            entries.iter().for_each(|&(at, a)| self.variables[at as usize].reduced -= dual * a);
+            self.work += entries.len();
         }
+        for (at, own) in self.variables.iter_mut().enumerate() {
+            if own.place == NONBASIC {
+                own.value = own.resting_value();
+                if own.value != 0.0 {
+                    Self::scatter(&self.columns, at, -own.value, values);
+                }
+            }
+        }
+        self.factors.solve(values);
+        for (&at, &value) in self.basic.iter().zip(&values.values) {
+            (self.variables[at as usize].value, self.variables[at as usize].reduced) = (value, 0.0);
+        }
+        self.merits.reset(self.basic.iter().map(|&at| self.variables[at as usize].merit()));
+        self.work += 200 + std::mem::take(&mut self.factors.work) + 20 * rows + 3 * count;
+        self.rebounded.clear();
+        (self.is_factored, self.factor_work) = (true, self.work - before);
     }
 
-    /// Moves the basic variables against one of the vectors, which is first solved for if need be.
-    fn shift_basics(&mut self, vector: usize, times: f64, solve: bool) {
-        if solve {
-            self.factors.solve(&mut self.vectors[vector]);
+    /// Whether the updates have cost more than fresh factors would.
+    fn is_worn(&self) -> bool {
+        let (updates, least) = (self.factors.updates(), self.tuning.refactor_after);
+        updates >= least && (self.factors.update_work > self.factor_work || updates >= 40 * least)
+    }
+
+    /// Takes in the bounds that have changed, which keeps the basis dual feasible.
+    fn follow_bounds(&mut self) {
+        self.vectors[1].clear();
+        self.work += 4 * self.rebounded.len();
+        for at in self.rebounded.drain(..) {
+            let own = &mut self.variables[at as usize];
+            if own.place != NONBASIC {
+                self.merits.set(own.place, own.merit());
+            } else if own.resting_value() != own.value {
+                let step = own.resting_value() - own.value;
+                Self::scatter(&self.columns, at as usize, step, &mut self.vectors[1]);
+                own.value = own.resting_value();
+            }
         }
-        for (&at, step) in self.basic.iter().zip(&self.vectors[vector]) {
-            self.variables[at as usize].value -= times * step;
+        self.shift_basics();
+    }
+
+    /// Moves the basic variables to make up for what the nonbasic ones have put in the second vector.
+    fn shift_basics(&mut self) {
+        if !self.vectors[1].places.is_empty() {
+            self.factors.solve(&mut self.vectors[1]);
         }
-        self.work += (self.factors.size() + self.basic.len()) / 4;
+        for (row, step) in self.vectors[1].entries() {
+            let own = &mut self.variables[self.basic[row as usize] as usize];
+            own.value -= step;
+            self.merits.set(row, own.merit());
+        }
+        self.work += 3 * self.vectors[1].places.len();
     }
 
     fn objective(&self) -> f64 {
@@ -313,22 +371,23 @@ impl Simplex {
     pub fn solve(&mut self, cutoff: f64) -> Outcome {
         let mut objective = f64::NAN;
         for _ in 0..self.tuning.pivots_per_solve {
-            if self.stalls > if self.is_perturbed { 200 + 2 * self.rows.len() } else { 25 } {
+            if self.stalls > if self.is_perturbed { 100 } else { 25 } {
                 self.perturb(PERTURBATION);
             }
-            if !self.is_factored || self.factors.updates >= self.tuning.refactor_after {
+            if !self.is_factored || self.is_worn() {
                 self.refactor();
                 objective = f64::NAN;
             }
             if objective.is_nan() {
-                self.restore_dual_feasibility();
+                self.follow_bounds();
                 objective = self.objective();
+                self.work += self.columns.len() / 2;
             }
             if objective < cutoff {
                 return Outcome::CutOff;
             }
             match self.step() {
-                Ok(fall) => objective -= fall,
+                Ok(fall) => (objective, self.pivots) = (objective - fall, self.pivots + 1),
                 Err(outcome) => return outcome,
             }
         }
@@ -336,21 +395,29 @@ impl Simplex {
     }
 
     /// After an optimal solve: about how far the objective would fall, up to `most`, if these
-    /// columns were fixed. Leaves all as it was.
-    pub fn look_ahead(&mut self, fixed: impl Iterator<Item = (u32, f64)>, most: f64) -> f64 {
+    /// columns were fixed. Takes up to so many pivots, and leaves all as it was.
+    pub fn look_ahead(
+        &mut self,
+        fixed: impl Iterator<Item = (u32, f64)>,
+        most: f64,
+        pivots: usize,
+    ) -> f64 {
         if !self.is_factored {
             self.refactor();
         }
-        let (basic, updates, stalls) = (self.basic.clone(), self.factors.updates, self.stalls);
+        let (basic, updates, stalls) = (self.basic.clone(), self.factors.updates(), self.stalls);
+        let (merits, rebounded) = (self.merits.clone(), self.rebounded.clone());
         self.saved.clone_from(&self.variables);
+        self.work += 2 * self.variables.len();
         let mut fall = 0.0;
         for (column, value) in fixed {
             let own = &mut self.variables[column as usize];
             fall += own.reduced * (own.value - value);
             own.bounds = [value; 2];
+            self.rebounded.push(column);
         }
-        self.restore_dual_feasibility();
-        for _ in 0..self.tuning.look_ahead_pivots {
+        self.follow_bounds();
+        for _ in 0..pivots {
             match self.step() {
                 Ok(more) if self.is_factored && fall + more < most => fall += more,
                 Ok(_) if !self.is_factored => break,
@@ -363,6 +430,7 @@ impl Simplex {
         }
         std::mem::swap(&mut self.variables, &mut self.saved);
         self.factors.undo(updates);
+        (self.merits, self.rebounded) = (merits, rebounded);
         (self.basic, self.stalls, self.is_factored) = (basic, stalls, true);
         fall
     }
@@ -371,11 +439,15 @@ impl Simplex {
     /// round in circles. The certificate keeps to the true gains.
     pub fn perturb(&mut self, size: f64) {
         let mut rng = fastrand::Rng::with_seed(self.work as u64);
-        for (own, gain) in self.variables.iter_mut().zip(&self.gains) {
-            let away = if own.value > own.bounds[0] { size } else { -size };
-            own.cost = gain + away * (1.0 + rng.f64());
+        // Leaving the basic columns alone keeps the dual values, and so the basis stays as good.
+        let columns = self.variables.iter_mut().zip(&self.gains);
+        for (own, gain) in columns.filter(|(own, _)| own.place == NONBASIC) {
+            let away = if own.value > own.bounds[0] { size } else { -size } * (1.0 + rng.f64());
+            if (own.cost + away - gain).abs() < 20.0 * size {
+                (own.cost, own.reduced) = (own.cost + away, own.reduced + away);
+            }
         }
-        (self.stalls, self.is_factored, self.is_perturbed) = (0, false, true);
+        (self.stalls, self.is_perturbed) = (0, true);
     }
 
     /// Goes back to the true gains. False if it had never left them.
@@ -403,6 +475,20 @@ impl Simplex {
         }
     }
 
+    /// The multiples of the rows whose sum has a 1 for this column and no other basic variable:
+    /// its row of the tableau. Empty if it is not basic.
+    pub fn multipliers(&mut self, column: u32) -> Entries {
+        let (place, inverse) = (self.variables[column as usize].place, &mut self.vectors[3]);
+        if place == NONBASIC || !self.is_factored {
+            return Entries::new();
+        }
+        inverse.clear();
+        inverse.add(place, 1.0);
+        self.factors.solve_transposed(inverse);
+        self.work += std::mem::take(&mut self.factors.work);
+        inverse.entries().collect()
+    }
+
     /// Works out from the rows themselves what the last solve has shown.
     pub fn certify(&mut self, outcome: Outcome, certificate: &mut Certificate) {
         self.certify_by(outcome, ZERO, certificate);
@@ -419,7 +505,7 @@ impl Simplex {
         for (row, (Row { entries, norm, .. }, slack)) in
             self.rows.iter().zip(&self.variables[count..]).enumerate()
         {
-            let dual = if is_ray { -self.vectors[0][row] } else { -slack.reduced };
+            let dual = if is_ray { -self.vectors[0].values[row] } else { -slack.reduced };
             if dual.abs() > least_dual {
                 certificate.rows.push(row);
                 let limit = -slack.bounds[usize::from(dual < 0.0)];

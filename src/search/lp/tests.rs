@@ -56,3 +56,38 @@ fn a_proof_names_its_rows_and_an_undo_forgets_the_later_ones() {
     lp.undo(&mark);
     assert_eq!(solve(&mut lp), optimum);
 }
+
+/// Large enough for vectors to be sparse in some pivots and dense in others, and for fill.
+#[test]
+fn a_large_packing_is_solved_and_its_basis_serves_another_solver() {
+    for seed in 0..6 {
+        let (rng, count) = (&mut fastrand::Rng::with_seed(seed), 600);
+        let gains = Vec::from_iter((0..count).map(|_| f64::from(rng.u8(1..6))));
+        let mut rows: Vec<Entries> = vec![Vec::new(); 250];
+        for column in 0..count {
+            let near = (column as usize * 240 / count as usize..).take(10).collect::<Vec<_>>();
+            let far = rng.usize(..250);
+            let mut own = [near[rng.usize(..10)], near[rng.usize(..10)], far];
+            own.sort_unstable();
+            own.chunk_by(|a, b| a == b).for_each(|same| rows[same[0]].push((column, 1.0)));
+        }
+        let solve = |start: Option<&Simplex>| {
+            let mut lp = Simplex::new(gains.len(), &Tuning::SHIPPED);
+            lp.set_gains(&gains);
+            rows.iter().for_each(|row| _ = lp.add_row(row.clone(), 1.0, false));
+            if let Some(start) = start {
+                let tight = Vec::from_iter((0..rows.len()).map(|row| start.is_tight(row)));
+                lp.set_basis((0..count).filter(|&column| start.is_basic(column)), &tight);
+            }
+            assert!((0..100).any(|_| lp.solve(f64::NEG_INFINITY) == Outcome::Optimal), "{seed}");
+            lp
+        };
+        let (mut cold, mut certificate) = (solve(None), Certificate::default());
+        cold.certify(Outcome::Optimal, &mut certificate);
+        let earned: f64 = (0..count).map(|at| gains[at as usize] * cold.value(at)).sum();
+        assert!((certificate.bound - earned).abs() < 1e-3, "{seed}");
+        let load = |row: &Entries| row.iter().map(|&(at, _)| cold.value(at)).sum::<f64>();
+        assert!(rows.iter().all(|row| load(row) < 1.0 + 1e-7), "{seed}");
+        assert!(4 * solve(Some(&cold)).pivots < cold.pivots, "{seed}");
+    }
+}

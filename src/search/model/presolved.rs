@@ -15,6 +15,14 @@ pub struct Presolve {
     pub excludes: Lists<Lit>,
     /// By edge: whether it is missed wherever its decisions hold.
     pub doomed: Vec<bool>,
+    /// By edge: whether a bound as tight holds wherever none of its `looser` options is taken.
+    pub is_covered: Vec<bool>,
+    pub looser: Lists<Lit>,
+    /// The covered edges with no looser option, which every schedule meets.
+    pub implied: Vec<u32>,
+    /// By task, or empty: each option of the decision that makes it present, with what that option
+    /// takes of the same resource for the same time.
+    pub amounts: Lists<(Lit, u32)>,
     /// Disjunctive resources that the plan's own orderings imply. Each has a capacity of 1.
     pub resources: Resources,
     /// By resource, then option. The plan's resources are numbered first.
@@ -47,6 +55,12 @@ impl Presolve {
         self.excludes[one.index()].binary_search(&other).is_ok()
     }
 
+    /// If the edge is covered: the options of which one is taken wherever it is missed.
+    #[inline]
+    pub fn looser_than(&self, edge: u32) -> Option<&[Lit]> {
+        self.is_covered.get(edge as usize)?.then(|| &self.looser[edge as usize])
+    }
+
     /// The placements of each resource, in order of opening. Those of one option and task in
     /// different contexts are merged into one that holds in all of them.
     pub fn by_resource(&self) -> Vec<Vec<Placement>> {
@@ -69,6 +83,9 @@ impl Presolve {
     }
 
     pub fn bytes(&self) -> usize {
-        self.excludes.bytes() + 256 * (self.placements.len() + self.resources.tasks.len())
+        self.excludes.bytes()
+            + self.looser.bytes()
+            + self.amounts.bytes()
+            + 256 * (self.placements.len() + self.resources.tasks.len())
     }
 }

@@ -112,7 +112,7 @@ impl Model {
         Ok(valuations)
     }
 
-    fn admits(&self, own: &Valuation) -> bool {
+    pub fn admits(&self, own: &Valuation) -> bool {
         let mut active = (self.edges.iter().zip(&self.switches))
             .filter(|(_, switch)| own.holds(switch.decided) && own.holds(switch.kept));
         self.logic.clauses.iter().all(|clause| clause.iter().any(|&lit| own.holds(lit)))

@@ -20,6 +20,12 @@ impl Presolve {
         };
         ensure(doomed.all(is_missed), "bound that cannot be met");
 
+        let is_met = |edge: u32| {
+            let is_excused = self.looser_than(edge).is_none_or(|looser| looser.iter().any(holds));
+            is_excused || model.edges[edge as usize].is_met(&policy.times)
+        };
+        ensure((0..model.edges.len() as u32).all(is_met), "bound that several options share");
+
         let mut resources =
             self.resources.resources.iter().map(|it| &self.resources.tasks[it.tasks.clone()]);
         ensure(resources.all(|tasks| are_apart(tasks, policy)), "resource");

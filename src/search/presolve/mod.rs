@@ -5,9 +5,12 @@
 //! All of it follows from the plan and its chance constraints alone, under any goal.
 
 mod audit;
+mod covering;
 mod disjunctive;
 mod orderings;
 mod placements;
+
+use rustc_hash::FxHashMap;
 
 use super::literal::Lit;
 use super::model::{Model, Presolve};
@@ -34,7 +37,8 @@ impl Model {
             misfits: Vec::new(),
             owners: vec![None; self.resources.tasks.len()],
             effort: tuning.probing + tuning.probing_per_edge * size,
-            most_pairs: memory_bytes / 64,
+            // Placements grow only as the model does, and pairs may grow as its square.
+            most_pairs: memory_bytes / 64 + 32 * self.resources.tasks.len(),
         };
         let presolve = prober.run()?;
         self.references.iter().for_each(|policy| presolve.audit(self, policy));
@@ -44,7 +48,13 @@ impl Model {
     /// The conflict graph has a vertex for each option of a primary choice and each kept hazard.
     fn is_vertex(&self, lit: Lit) -> bool {
         self.logic.hazard_of(lit).is_some() && lit.is_positive()
-            || self.logic.choice_of(lit).is_some_and(|choice| self.logic.is_primary(choice))
+            || self.logic.choice_of(lit).is_some_and(|choice| {
+                // Being idle is just the negation of its guard, if a literal stands for that.
+                let is_idle =
+                    lit == self.logic.idle(choice) && self.options(choice).last() != Some(&lit);
+                let parent = self.logic.parents.get(choice as usize);
+                self.logic.is_primary(choice) && !(is_idle && parent.is_some_and(|&it| it != !lit))
+            })
     }
 }
 
@@ -83,6 +93,7 @@ impl Prober<'_> {
             self.found.failed.push(Lit::TRUE);
         }
         self.alias_variables();
+        covering::find(self.model, &mut self.found);
         let is_open = |lit: &Lit| self.found.alias(*lit).var() != Lit::TRUE.var();
         let pairs = self.exclusions.iter().chain(&self.misfits);
         let open = pairs.filter(|pair| pair.iter().all(is_open));
@@ -110,16 +121,37 @@ impl Prober<'_> {
     fn probe_options(&mut self) -> Result<(), Halt> {
         let (model, logic) = (self.model, &self.model.logic);
         self.place(&self.touched_since(placements::Mark::default()), Lit::TRUE, Lit::TRUE);
-        for &decision in model.plan.decision_order.iter().filter(|&&at| logic.is_primary(at)) {
-            for &option in model.options(decision) {
+        // An option implies its decision's guard, so the decisions under one guard share what
+        // follows from that: a lease may open hundreds of them.
+        let guard = |decision: u32| match logic.dormant[decision as usize] {
+            true => Lit::TRUE,
+            false => logic.parents[decision as usize],
+        };
+        let (mut order, mut ranks) = (model.plan.decision_order.clone(), FxHashMap::default());
+        order.retain(|&at| logic.is_primary(at));
+        order.iter().zip(0u32..).for_each(|(&at, rank)| _ = ranks.entry(guard(at)).or_insert(rank));
+        order.sort_by_key(|&at| ranks[&guard(at)]);
+        for decisions in order.chunk_by(|&a, &b| guard(a) == guard(b)) {
+            let shared = if decisions.len() > 1 { guard(decisions[0]) } else { Lit::TRUE };
+            let open =
+                decisions.iter().flat_map(|&at| model.options(at).iter().map(move |&it| (at, it)));
+            let open =
+                Vec::from_iter(open.filter(|&(_, option)| self.solver.trail().is_open(option)));
+            let is_possible = shared == Lit::TRUE || self.solver.cdcl.probe(shared)?;
+            for (decision, option) in open {
                 let size = self.exclusions.len() + 16 * self.found.placements.len();
                 if self.solver.work() > self.effort || size > self.most_pairs {
-                    return Ok(());
-                } else if self.solver.trail().is_open(option) {
-                    self.probe_option(decision, option)?;
                     self.solver.cdcl.backtrack(0);
+                    return Ok(());
+                } else if !is_possible {
+                    self.found.failed.push(option);
+                } else {
+                    self.probe_option(decision, option)?;
+                    self.exclusions.extend(model.is_vertex(!shared).then_some([option, !shared]));
+                    self.solver.cdcl.backtrack(usize::from(shared != Lit::TRUE));
                 }
             }
+            self.solver.cdcl.backtrack(0);
         }
         Ok(())
     }

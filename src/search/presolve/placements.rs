@@ -80,6 +80,11 @@ impl Prober<'_> {
                 && let Some(Extent { opens, closes, length }) = task.extent(self.solver.graph())
             {
                 *owner = Some(decision);
+                // Its events may be held apart by their own windows, with no bound between them.
+                let (graph, hold) = (self.solver.graph(), task.hold);
+                let apart = graph.window(hold.end)[0].zip(graph.window(hold.start)[1]);
+                let apart = apart.map(|(end, start)| end - start + hold.setup + hold.teardown);
+                let length = length.max(apart.unwrap_or(0));
                 let own =
                     Placement { task, number, capacity, option, context, opens, closes, length };
                 self.found.placements.push(own);

@@ -14,59 +14,84 @@ pub struct Cda<'a> {
     reward_max: RewardMax<'a>,
     /// Tells whether constraints are consistent, and if not, which of them conflict.
     tester: Solver<'a>,
+    /// The one whose risk is being minimised, which may take many turns.
+    candidate: Option<Candidate>,
+}
+
+struct Candidate {
+    options: Vec<Lit>,
+    reward: Score,
+    /// The literals that keep the hazards of its constraints.
+    potentially_active: Vec<Lit>,
+    risk_min: RiskMin,
+    /// The options that rule out less risk.
+    decisive: BTreeSet<Lit>,
 }
 
 impl<'a> Cda<'a> {
     /// Line 2. Line 1 is `Plan::new`.
     pub fn new(context: Context<'a>) -> Result<Self, Halt> {
-        Ok(Self { context, reward_max: RewardMax::new(context)?, tester: context.solver()? })
+        let (reward_max, tester) = (RewardMax::new(context)?, context.solver()?);
+        Ok(Self { context, reward_max, tester, candidate: None })
     }
 
-    /// One round of lines 3 to 13. False at line 14.
-    fn try_next_candidate(&mut self) -> Result<bool, Halt> {
+    /// Lines 3 to 6. False at line 14.
+    fn take_next_candidate(&mut self) -> Result<bool, Halt> {
         let (context, cap) = (self.context, self.context.question.cap);
         let next = self.reward_max.next_best()?; // 3
         let floor = next.as_ref().map_or(NO_FLOOR, |(reward, _)| reward + 1);
         context.knowledge().prove(Region { floor, cap });
-        let Some((reward, candidate)) = next.filter(|_| !context.is_answered()) else {
+        let Some((reward, options)) = next.filter(|_| !context.is_answered()) else {
             return Ok(false);
         };
-        // Past line 10, it goes on to candidates that earn as much, for one with less risk.
-        let cap = context.knowledge().goal(Region { floor: NO_FLOOR, cap }).most_cost(reward);
-        let conflict = match self.test(&candidate)? {
-            Some(conflict) => conflict, // 5
-            None => self.minimize_risk(&candidate, cap)?,
-        };
-        context.knowledge().audit_nogood(&conflict, cap, reward);
-        self.reward_max.learn(conflict); // 13
-        Ok(true)
-    }
-
-    /// Lines 6 to 12: offers the candidate's least risky policy, if that is within the cap. Returns
-    /// the decisions that rule out less risk.
-    fn minimize_risk(&mut self, candidate: &[Lit], cap: f64) -> Result<Vec<Lit>, Halt> {
-        let (model, trail) = (self.context.model, self.tester.trail());
+        if let Some(conflict) = self.test(&options)? {
+            self.learn(conflict, self.cap_for(reward), reward); // 5
+            return Ok(true);
+        }
+        let (model, trail) = (context.model, self.tester.trail());
         let budget = &model.budgets[0];
         let applies = |&edge: &u32| trail.is_true(model.switches[edge as usize].decided);
         let is_active = |&&at: &&u32| budget.edges[at as usize].iter().any(applies);
         let hazards = budget.by_cost.iter().filter(is_active);
         let potentially_active = Vec::from_iter(hazards.map(|&at| budget.kept[at as usize])); // 4
-        let (mut risk_min, mut decisive) = (RiskMin::new(), BTreeSet::new()); // 6
-        let memory_bytes = self.context.memory_bytes;
-        while let Some(dropped) = risk_min.next_best(&mut self.tester, cap, memory_bytes)? {
+        let (risk_min, decisive) = (RiskMin::new(), BTreeSet::new()); // 6
+        self.candidate =
+            Some(Candidate { options, reward, potentially_active, risk_min, decisive });
+        Ok(true)
+    }
+
+    /// Past line 10, it goes on to candidates that earn as much, for one with less risk.
+    fn cap_for(&self, reward: Score) -> f64 {
+        let region = Region { floor: NO_FLOOR, cap: self.context.question.cap };
+        self.context.knowledge().goal(region).most_cost(reward)
+    }
+
+    /// Line 13.
+    fn learn(&mut self, conflict: Vec<Lit>, cap: f64, reward: Score) {
+        self.context.knowledge().audit_nogood(&conflict, cap, reward);
+        self.reward_max.learn(conflict);
+    }
+
+    /// One round of lines 7 to 12. The last offers the candidate's least risky policy, if that is
+    /// within the cap.
+    fn lessen_risk(&mut self, mut own: Candidate) -> Result<(), Halt> {
+        let (cap, memory_bytes) = (self.cap_for(own.reward), self.context.memory_bytes);
+        if let Some(dropped) = own.risk_min.next_best(&mut self.tester, cap, memory_bytes)? {
             // 7 and 8
-            let kept = potentially_active.iter().filter(|kept| !dropped.contains(kept));
-            let assumed: Vec<Lit> = candidate.iter().chain(kept).copied().collect();
-            let Some(conflict) = self.test(&assumed)? else {
-                self.context.offer(self.tester.policy()?); // 9 and 10
-                break;
-            };
-            let (decisions, hazards): (Vec<Lit>, _) =
-                conflict.into_iter().partition(|lit| candidate.contains(lit));
-            decisive.extend(decisions);
-            risk_min.conflicts.push(hazards); // 12
+            let kept = own.potentially_active.iter().filter(|kept| !dropped.contains(kept));
+            let assumed: Vec<Lit> = own.options.iter().chain(kept).copied().collect();
+            if let Some(conflict) = self.test(&assumed)? {
+                let (decisions, hazards): (Vec<Lit>, _) =
+                    conflict.into_iter().partition(|lit| own.options.contains(lit));
+                own.decisive.extend(decisions);
+                own.risk_min.conflicts.push(hazards); // 12
+                self.candidate = Some(own);
+                return Ok(());
+            }
+            self.context.offer(self.tester.policy()?); // 9 and 10
         }
-        Ok(Vec::from_iter(decisive))
+        self.learn(Vec::from_iter(own.decisive), self.cap_for(own.reward), own.reward);
+        Ok(())
     }
 
     /// Some of the literals that no schedule has together. `None` if one has all of them.
@@ -82,7 +107,13 @@ impl<'a> Cda<'a> {
 impl Search for Cda<'_> {
     fn advance(&mut self, effort: usize) -> Result<bool, Halt> {
         let limit = self.work() + effort;
-        while self.work() < limit && self.try_next_candidate()? {}
+        while self.work() < limit {
+            match self.candidate.take() {
+                Some(candidate) => self.lessen_risk(candidate)?,
+                None if self.take_next_candidate()? => {}
+                None => break,
+            }
+        }
         self.context.counts.collect(&mut self.tester);
         self.context.counts.collect(&mut self.reward_max.proposer);
         Ok(true)

@@ -23,6 +23,16 @@ pub trait Search: Send {
 
     fn work(&self) -> usize;
 
+    /// The most that it has itself found a policy to earn, if it seeks nothing but policies.
+    fn found(&self) -> Option<Score> {
+        None
+    }
+
+    /// Whether it is on its way to a first policy of its own.
+    fn is_diving(&self) -> bool {
+        false
+    }
+
     /// The bound of its relaxation, once it has one.
     fn relaxed_bound(&self) -> Option<Score> {
         None

@@ -22,6 +22,8 @@ pub struct Descent<'a> {
     /// hard, lowers the bound when it fails, and skips the mediocre policies.
     aspiration: Score,
     reach: f64,
+    /// The work at which the aspiration was set, and the work that the one before took.
+    aspired: (usize, usize),
     typical_reward: f64,
     always_aspires: bool,
     /// The work that it had done when its goal first included policies that only tie with the best.
@@ -47,6 +49,7 @@ impl<'a> Descent<'a> {
             is_new: true,
             aspiration: Score::MAX,
             reach: context.tuning().first_reach * typical_reward,
+            aspired: (0, 0),
             typical_reward,
             always_aspires: always_aspires || context.question.scope == Scope::Curve,
             among_ties_since: None,
@@ -81,7 +84,10 @@ impl<'a> Descent<'a> {
         if is_worth_it && is_due && bound < Score::MAX {
             if self.aspiration >= bound {
                 self.aspiration = bound - score_of(self.reach.min(1e22)).max(1);
-                self.reach *= tuning.reach_growth;
+                let spent = self.solver.work() - self.aspired.0;
+                let is_cheap = (spent as f64) < tuning.hasty_ratio * self.aspired.1 as f64;
+                self.reach *= if is_cheap { tuning.hasty_growth } else { tuning.reach_growth };
+                self.aspired = (self.solver.work(), spent);
             }
             // On a curve the floor may lie under known policies: one proof then covers several steps.
             if question.scope == Scope::Curve
@@ -206,6 +212,7 @@ impl Drop for Descent<'_> {
     fn drop(&mut self) {
         self.context.counts.collect(&mut self.solver);
         if !std::thread::panicking() {
+            self.relaxation.iter().for_each(Relaxation::leave);
             let (clauses, mut knowledge) =
                 (self.solver.export(self.most_shared_glue()), self.context.knowledge());
             knowledge.remember(clauses);

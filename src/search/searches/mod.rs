@@ -6,8 +6,10 @@ mod descent;
 mod first;
 mod lagrangian;
 mod lns;
+mod local;
 mod portfolio;
 mod relax;
+mod shares;
 mod spawn;
 #[cfg(test)]
 pub mod tests;

@@ -126,6 +126,29 @@ fn lns_climbs_from_a_cautious_policy_to_the_best() {
 }
 
 #[test]
+fn local_search_and_rins_need_no_policy_to_start_from() {
+    for (kind, least) in [(Kind::Local, 40), (Kind::Rins, 100)] {
+        let (mut tried, mut reached) = (0, 0);
+        for plan in plans(8) {
+            let curve = Enumerator::new(&plan).curve();
+            on_context(&plan, 0.1, Scope::Best, |context| {
+                let (mut search, best) = (kind.start(context).unwrap(), within(&curve, 0.1).last());
+                let applies = (0..20).take_while(|_| search.advance(20_000).unwrap()).count() > 0;
+                if let Some(found) = context.richest() {
+                    let (reward, risk) = (reward_of(found.reward), risk_of(found.cost));
+                    let is_possible =
+                        |it: &(f64, f64)| it.0 >= reward - 1e-9 && it.1 <= risk + 1e-9;
+                    assert!(curve.iter().any(is_possible), "{kind:?} on {}", plan.name);
+                    reached += usize::from(best.is_some_and(|best| near(reward, best.0)));
+                }
+                tried += usize::from(applies && best.is_some());
+            });
+        }
+        assert!(tried > least && reached * 10 >= tried * 8, "{kind:?}: {reached} of {tried}");
+    }
+}
+
+#[test]
 fn a_hint_that_is_a_policy_is_taken_as_it_is() {
     for plan in plans(4) {
         on_context(&plan, 0.2, Scope::Best, |context| {

@@ -29,6 +29,11 @@ impl Validity {
         (self.premise, floor, self.premise.has(Premise::CAP).then_some(self.region.cap.to_bits()))
     }
 
+    /// The most that a policy may cost for it to hold.
+    pub fn cap(&self) -> f64 {
+        if self.premise.has(Premise::CAP) { self.region.cap } else { f64::MAX }
+    }
+
     pub fn holds_in(&self, region: &Region, front_is_kept: bool) -> bool {
         (!self.premise.has(Premise::FLOOR) || region.floor >= self.region.floor)
             && (!self.premise.has(Premise::CAP) || region.cap <= self.region.cap)
@@ -144,6 +149,7 @@ impl Solver<'_> {
             for &lit in &presolve.failed {
                 clauses.learn(&[!lit], Learned::new(Premise::NONE, 0, 0).imported());
             }
+            theories.time.presolve = Some(presolve);
             let found = Some(&presolve.resources).filter(|found| !found.tasks.is_empty());
             theories.overloads.extend(found.map(Overload::new));
         });

@@ -69,7 +69,11 @@ fn compare(seed: u64) -> Tally {
 
 /// The shipped tuning, with one search that goes first and for as long as it can.
 fn led_by(kind: Kind) -> Tuning {
-    let effort = if matches!(kind, Kind::Lns(_) | Kind::Lagrangian) { 400_000 } else { usize::MAX };
+    let effort = if matches!(kind, Kind::Lns(_) | Kind::Lagrangian | Kind::Local | Kind::Rins) {
+        400_000
+    } else {
+        usize::MAX
+    };
     Tuning { lead: Some((kind, effort)), ..Tuning::SHIPPED }
 }
 
@@ -90,8 +94,8 @@ fn requiring(term: v1::Term) -> Option<v1::Situation> {
 }
 
 fn each_search_alone(trial: &mut Trial, bound: f64) {
-    let rarer =
-        trial.rng.choice([Kind::Lagrangian, Kind::Lagrangian, Kind::Lns(0), Kind::First]).unwrap();
+    let rarer = [Kind::Lagrangian, Kind::Lns(0), Kind::First, Kind::Local, Kind::Rins];
+    let rarer = trial.rng.choice(rarer).unwrap();
     for tuning in [led_by(Kind::BranchAndCut), PARTS_FIRST, led_by(rarer), led_by(Kind::Cdcl)] {
         let is_sweep = tuning.lead != led_by(rarer).lead && trial.rng.u8(..4) == 0;
         let query = if is_sweep { Query::sweep(bound) } else { Query::strong(bound) };

@@ -7,9 +7,12 @@ mod pricing;
 
 use self::pricing::Pricing;
 use super::context::{Context, Search};
-use crate::search::score::score_of;
+use crate::search::score::{Score, score_of};
 use crate::search::solver::Region;
 use crate::stop::{Halt, Pace};
+
+/// Rounds between two looks at whether it is still of use.
+const REVIEW: u32 = 25;
 
 pub struct Lagrangian<'a> {
     context: Context<'a>,
@@ -20,6 +23,8 @@ pub struct Lagrangian<'a> {
     moments: Vec<(f64, f64)>,
     first_stride: f64,
     rounds: u32,
+    /// Its lowest bound, and what that was at the last review.
+    bounds: [Score; 2],
     pace: Pace<'a>,
 }
 
@@ -31,7 +36,16 @@ impl<'a> Lagrangian<'a> {
             (pricing.excess.len(), context.model.objective.typical_reward());
         let (duals, moments) = (vec![0.0; rows], vec![(0.0, 0.0); rows]);
         let first_stride = context.tuning().first_stride * typical_reward;
-        Ok(Self { context, pricing, duals, moments, first_stride, rounds: 0, pace })
+        Ok(Self {
+            context,
+            pricing,
+            duals,
+            moments,
+            first_stride,
+            rounds: 0,
+            bounds: [Score::MAX / 8; 2],
+            pace,
+        })
     }
 
     /// One step of Adam (Kingma and Ba): rows differ too much in scale for one length of step.
@@ -42,6 +56,7 @@ impl<'a> Lagrangian<'a> {
         self.context.knowledge().audit_bound(region);
         self.context.knowledge().prove(region);
         self.rounds += 1;
+        self.bounds[0] = self.bounds[0].min(floor);
         let done = f64::from(self.rounds) / f64::from(self.context.tuning().lagrangian_rounds);
         let stride = self.first_stride * 0.01f64.powf(done);
         let recency = (1.0 / f64::from(self.rounds)).max(0.02);
@@ -55,6 +70,13 @@ impl<'a> Lagrangian<'a> {
         }
         self.pace.spend(self.duals.len())
     }
+
+    /// Whether another search has a bound that it would not reach at its present rate.
+    fn is_outdone(&mut self) -> bool {
+        let ([now, before], cap) = (self.bounds, self.context.question.cap);
+        self.bounds[1] = now;
+        now - self.context.knowledge().ceiling(cap) > 4 * (before - now)
+    }
 }
 
 impl Search for Lagrangian<'_> {
@@ -65,6 +87,9 @@ impl Search for Lagrangian<'_> {
                 return Ok(true);
             }
             self.step()?;
+            if self.rounds.is_multiple_of(REVIEW) && self.is_outdone() {
+                break;
+            }
         }
         Ok(false)
     }

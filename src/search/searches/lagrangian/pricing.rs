@@ -168,6 +168,10 @@ impl<'b> Builder<'b> {
     fn new(context: Context<'b>, presolve: &'b Presolve) -> Self {
         let mut all: Vec<&Placement> = presolve.placements.iter().collect();
         all.retain(|own| own.length > 0 && own.opens < own.closes);
+        // If no task can move, the rows of the LP say all that periods could.
+        if all.iter().all(|own| own.opens + own.length >= own.closes) {
+            all.clear();
+        }
         let resources = || all.chunk_by(|a, b| a.task.resource == b.task.resource);
         let extent = |own: &[&Placement]| {
             own.iter().fold([Ticks::MAX, Ticks::MIN], |all, one| {

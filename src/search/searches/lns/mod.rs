@@ -4,16 +4,18 @@
 //! steps walk under a price on risk instead, which is steered to keep the walk near the bound.
 
 mod neighbours;
+mod rins;
 
 use std::sync::Arc;
 
 use fastrand::Rng;
 
 use self::neighbours::Neighbours;
+pub use self::rins::Rins;
 use super::context::{Context, Scope, Search};
 use crate::search::literal::Lit;
 use crate::search::policy::Policy;
-use crate::search::score::{reward_of, tie};
+use crate::search::score::{Score, reward_of, tie};
 use crate::search::solver::{Goal, ParetoPoint, Region, Slope, Solver, Verdict};
 use crate::stop::Halt;
 
@@ -37,6 +39,7 @@ pub struct Lns<'a> {
     /// How many decisions a step frees. It grows for as long as steps can be finished.
     size: f64,
     typical_reward: f64,
+    found: Option<Score>,
 }
 
 impl<'a> Lns<'a> {
@@ -54,6 +57,7 @@ impl<'a> Lns<'a> {
             walks: caps.map(|cap| Walk { cap, current: None, price: 0.0, steps: 0 }).collect(),
             size: 6.0,
             typical_reward: model.objective.typical_reward(),
+            found: None,
         })
     }
 
@@ -126,7 +130,9 @@ impl<'a> Lns<'a> {
                         goal.region.floor = tie(policy.reward).max(goal.region.floor);
                         goal.add(ParetoPoint::past(policy.reward, policy.cost, grid));
                     }
-                    self.context.offer_if_useful(&policy);
+                    if self.context.offer_if_useful(&policy) {
+                        self.found = self.found.max(Some(policy.reward));
+                    }
                     best = Some(policy);
                 }
             }
@@ -185,5 +191,9 @@ impl Search for Lns<'_> {
 
     fn work(&self) -> usize {
         self.solver.work()
+    }
+
+    fn found(&self) -> Option<Score> {
+        self.found
     }
 }

@@ -33,6 +33,7 @@ pub struct Neighbours<'a> {
     is_loose: Vec<bool>,
     is_free: Vec<bool>,
     pub free: Vec<u32>,
+    pub work: usize,
 }
 
 impl<'a> Neighbours<'a> {
@@ -81,6 +82,7 @@ impl<'a> Neighbours<'a> {
             edges_at,
             is_free: vec![false; count],
             free: Vec::new(),
+            work: 0,
         })
     }
 
@@ -123,13 +125,17 @@ impl<'a> Neighbours<'a> {
     fn grow(&mut self, seed: u32, size: usize, policy: &Policy, rng: &mut Rng) {
         let (first, current) = (self.free.len(), &policy.decisions[..]);
         self.add(seed);
+        let mut failures = 0;
         for _ in 0..size * 30 {
             let grown = &self.free[first..];
-            if grown.len() >= size {
+            if grown.len() >= size || failures > 100 {
                 break;
             }
+            let count = self.free.len();
             // Early members are picked more often, which keeps the set compact.
             let at = rng.usize(..=grown.len()).min(rng.usize(..=grown.len()));
+            // But in a large set they have long been gone through.
+            let at = if grown.len() > 40 { grown.len() - at } else { at };
             let from = grown.get(at).copied().unwrap_or(seed);
             let next = match rng.u8(..20) {
                 0..2 if let Some(next) = self.through_quota(from, rng) => Some(next),
@@ -143,6 +149,8 @@ impl<'a> Neighbours<'a> {
             if let Some(next) = next.filter(|&next| !self.model.logic.dormant[next as usize]) {
                 self.add(next);
             }
+            failures = if self.free.len() > count { 0 } else { failures + 1 };
+            self.work += 150;
         }
     }
 

@@ -3,6 +3,7 @@
 
 use super::columns::Sum;
 use super::program::Program;
+use crate::search::knowledge::relaxed::Falls;
 use crate::search::literal::Lit;
 use crate::search::solver::Trail;
 
@@ -14,21 +15,16 @@ struct Branch {
     is_measured: bool,
 }
 
-/// The falls of the bound that have been seen, each for one unit that a literal was moved.
-#[derive(Clone, Copy, Default)]
-struct Falls {
-    sum: f64,
-    count: f64,
-}
-
 #[derive(Default)]
 pub struct Branching {
     /// By literal.
-    falls: Vec<Falls>,
+    pub falls: Vec<Falls>,
     overall: Falls,
     path: Vec<Branch>,
     /// The work that looking ahead may still take.
     pub credit: isize,
+    /// The branches so far.
+    pub count: usize,
 }
 
 impl Branching {
@@ -36,8 +32,41 @@ impl Branching {
         Self { falls: vec![Falls::default(); 2 * variables], ..Self::default() }
     }
 
+    pub fn resume(falls: &[Falls]) -> Self {
+        let add = |a: Falls, b: &Falls| Falls { sum: a.sum + b.sum, count: a.count + b.count };
+        Self {
+            falls: falls.to_vec(),
+            overall: falls.iter().fold(Falls::default(), add),
+            ..Self::default()
+        }
+    }
+
+    /// For a dive, best last: some fractional literals that the LP is sure of and that have much at
+    /// stake. It refuses an option only where that decides its choice.
+    pub fn surest(program: &Program<'_>, values: &[f64], trail: &Trail) -> Vec<Lit> {
+        let open = program.columns.sums.iter().filter(|it| it.is_choice && trail.is_open(it.lit));
+        let fractional = open.filter_map(|sum| {
+            let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
+            let (is_up, stake) =
+                (value >= 0.5 || sum.block.is_empty(), program.gains[sum.columns[0] as usize]);
+            let (lit, value) = if is_up { (sum.lit, value) } else { (!sum.lit, 1.0 - value) };
+            (1e-6..1.0 - 1e-6).contains(&value).then_some((
+                value.powi(3) * stake.abs().max(2.0).powi(2),
+                lit,
+                value,
+            ))
+        });
+        let mut all = Vec::from_iter(fractional);
+        all.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let tuning = &program.columns.model.engine.tuning;
+        let most = (tuning.dive_share * all.len() as f64) as usize;
+        let more =
+            all.iter().skip(1).take(most).take_while(|it| it.2 > tuning.dive_certainty).count();
+        all.iter().take(1 + more).rev().map(|it| it.1).collect()
+    }
+
     fn record(&mut self, lit: Lit, moved: f64, fall: f64) {
-        let rate = fall.clamp(0.0, 5.0) / moved.max(0.01);
+        let rate = fall.clamp(0.0, 50.0) / moved.max(0.01);
         for Falls { sum, count } in [&mut self.falls[lit.index()], &mut self.overall] {
             (*sum, *count) = (*sum + rate, *count + 1.0);
         }
@@ -86,11 +115,14 @@ impl Branching {
             falls.map(|fall| if is_own { tuning.own_hazard_weight * fall } else { fall })
         };
         let mut candidates = Vec::new();
+        self.count += 1;
+        let usual = tuning.look_ahead_depth * simplex.pivots as f64 / (self.count + 10) as f64;
+        let pivots = tuning.look_ahead_pivots.max(usual as usize).min(100);
         for sum in columns.sums.iter().filter(|sum| sum.is_choice && trail.is_open(sum.lit)) {
             let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
             if (1e-6..1.0 - 1e-6).contains(&value) {
                 let column = sum.columns[0] as usize;
-                let prior = 0.2 + gains[column].abs().min(3.0) + 4.0 * costs[column].sqrt();
+                let prior = 0.2 + gains[column].abs().min(30.0) + 4.0 * costs[column].sqrt();
                 let up = self.expected(sum.lit, 1.0 - value, prior);
                 let down = self.expected(!sum.lit, value, prior);
                 candidates.push((weighed([up, down], sum), sum, value));
@@ -108,8 +140,12 @@ impl Branching {
                 let siblings = all.iter().filter(|&&other| other != sum.lit);
                 let siblings =
                     siblings.filter_map(|&it| Some(columns.sum(it.var())?.fixed_by(!it)));
-                let up = simplex.look_ahead(sum.fixed_by(sum.lit).chain(siblings.flatten()), slack);
-                let down = simplex.look_ahead(sum.fixed_by(!sum.lit), slack);
+                let up = simplex.look_ahead(
+                    sum.fixed_by(sum.lit).chain(siblings.flatten()),
+                    slack,
+                    pivots,
+                );
+                let down = simplex.look_ahead(sum.fixed_by(!sum.lit), slack, pivots);
                 self.record(sum.lit, 1.0 - value, up);
                 self.record(!sum.lit, value, down);
                 candidates[at].0 = weighed([up, down], sum);

@@ -10,10 +10,13 @@ use crate::search::literal::Lit;
 
 pub struct Cliques {
     vertices: Vec<Lit>,
-    /// The edges that were learned after presolve. They hold under the query's cap.
+    /// The edges that were learned after presolve, and the cap within which all of them hold.
     learned: FxHashMap<Lit, Vec<Lit>>,
+    cap: f64,
     /// By literal: its value in the LP, or -1 if it is no vertex.
     weights: Vec<f64>,
+    /// By literal: the latest member of a clique that it was found to be next to.
+    next_to: Vec<Lit>,
 }
 
 impl Cliques {
@@ -22,14 +25,21 @@ impl Cliques {
         let vertices =
             (0..count as u32).map(Lit).filter(|lit| !presolve.excludes[lit.index()].is_empty());
         let vertices = vertices.filter(|&lit| columns.provide(lit)).collect();
-        Self { vertices, learned: FxHashMap::default(), weights: vec![-1.0; count] }
+        Self {
+            vertices,
+            learned: FxHashMap::default(),
+            cap: f64::MAX,
+            weights: vec![-1.0; count],
+            next_to: vec![Lit::TRUE; count],
+        }
     }
 
     /// Adds an edge between two literals, which must both have a place in the LP.
-    pub fn exclude(&mut self, columns: &Columns<'_>, [a, b]: [Lit; 2]) {
+    pub fn exclude(&mut self, columns: &Columns<'_>, [a, b]: [Lit; 2], cap: f64) {
         if self.are_adjacent(columns, a, b) {
             return;
         }
+        self.cap = self.cap.min(cap);
         for (one, other) in [(a, b), (b, a)] {
             if columns.presolve.excludes[one.index()].is_empty() && !self.learned.contains_key(&one)
             {
@@ -97,40 +107,50 @@ impl Cliques {
             self.weights[lit.index()] = columns.value(lit, values).max(0.0);
         }
         *work += 4 * self.vertices.len();
+        let mut next_to = std::mem::take(&mut self.next_to);
         let weight = |lit: &Lit| self.weights[lit.index()];
         let (mut cuts, mut covered, mut candidates) =
             (Vec::new(), FxHashSet::default(), Vec::new());
         for &seed in self.vertices.iter().filter(|lit| weight(lit) > 1e-6) {
-            candidates.clear();
-            candidates.extend(self.neighbours(columns, seed).filter(|lit| weight(lit) >= 0.0));
-            *work += candidates.len();
-            if covered.contains(&seed)
-                || weight(&seed) + candidates.iter().map(weight).sum::<f64>() < 1.01
-            {
+            if covered.contains(&seed) {
                 continue;
             }
-            candidates.sort_by(|a, b| weight(b).total_cmp(&weight(a)));
+            candidates.clear();
+            candidates.extend(self.neighbours(columns, seed).filter(|lit| weight(lit) > 1e-6));
+            *work += 10 + 2 * columns.presolve.excludes[seed.index()].len();
             let (mut clique, mut total) = (vec![seed], weight(&seed));
-            let mut grow = |clique: &mut Vec<Lit>, lit: Lit| {
-                *work += 4 + clique.len();
-                let fits = clique.iter().all(|&member| self.are_adjacent(columns, member, lit));
-                clique.extend(fits.then_some(lit));
-                fits
+            // Keeps the candidates that exclude the new member.
+            let mut narrow = |candidates: &mut Vec<Lit>, member: Lit| {
+                let logic = &columns.model.logic;
+                let siblings =
+                    logic.choice_of(member).map_or(&[][..], |at| &logic.values[at as usize]);
+                let others = self.neighbours(columns, member).chain(siblings.iter().copied());
+                *work +=
+                    10 + candidates.len() + others.map(|lit| next_to[lit.index()] = member).count();
+                candidates.retain(|&lit| lit != member && next_to[lit.index()] == member);
             };
-            let (heavy, light) =
-                candidates.split_at(candidates.partition_point(|lit| weight(lit) > 1e-6));
-            for lit in heavy {
-                total += if grow(&mut clique, *lit) { weight(lit) } else { 0.0 };
+            while total + candidates.iter().map(weight).sum::<f64>() > 1.01
+                && let Some(&lit) = candidates.iter().max_by(|a, b| weight(a).total_cmp(&weight(b)))
+            {
+                narrow(&mut candidates, lit);
+                clique.push(lit);
+                total += weight(&lit);
             }
-            if total > 1.01 {
+            if total > 1.01 && clique.len() > 1 {
                 covered.extend(clique.iter().copied());
                 // The seed's own siblings are no neighbours of it, but may be of the next member.
-                let siblings: Vec<Lit> =
-                    self.neighbours(columns, clique[1]).filter(|lit| weight(lit) >= 0.0).collect();
-                light.iter().chain(&siblings).for_each(|&lit| _ = grow(&mut clique, lit));
-                cuts.push(row_of(columns, &clique));
+                let near = clique[..2].iter().flat_map(|&lit| self.neighbours(columns, lit));
+                candidates.clear();
+                candidates.extend(near.filter(|lit| weight(lit) >= 0.0));
+                clique.iter().for_each(|&member| narrow(&mut candidates, member));
+                while let Some(&lit) = candidates.first() {
+                    narrow(&mut candidates, lit);
+                    clique.push(lit);
+                }
+                cuts.push(row_of(columns, &clique).within(self.cap));
             }
         }
+        self.next_to = next_to;
         cuts
     }
 }

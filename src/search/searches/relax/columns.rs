@@ -218,6 +218,11 @@ impl<'a> Columns<'a> {
         *self.blocks.get(column as usize)?
     }
 
+    /// Whether it is 0 or 1 in every policy.
+    pub fn is_whole(&self, column: u32) -> bool {
+        self.block_of(column).is_some()
+    }
+
     fn add_sum(&mut self, sum: Sum) {
         self.sum_of[sum.lit.var()] = Some(self.sums.len() as u32);
         self.sums.push(sum);
@@ -411,6 +416,20 @@ impl<'a> Columns<'a> {
         let mut row = vec![(ONE, 1)];
         lits.iter().for_each(|&lit| self.add(&mut row, lit, -1));
         row
+    }
+
+    /// Whether the gates that join `value` to values of another choice leave out only what cannot
+    /// go with it. Then one of them holds wherever it does.
+    pub fn are_exhaustive(&self, gates: &[Lit], value: Lit, choice: u32) -> bool {
+        let (logic, presolve) = (&self.model.logic, self.presolve);
+        let inputs = gates.iter().flat_map(|gate| logic.inputs(gate.var()).unwrap_or(&[]));
+        let mut joined = Vec::from_iter(inputs.copied());
+        joined.sort_unstable();
+        logic.values[choice as usize].iter().all(|&other| {
+            joined.binary_search(&other).is_ok()
+                || presolve.are_exclusive(value, other)
+                || presolve.alias(other) == Lit::FALSE
+        })
     }
 
     /// Whether the literal can be in a row without any new column.

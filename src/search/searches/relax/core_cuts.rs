@@ -13,7 +13,8 @@ use crate::stop::Halt;
 
 pub struct CoreCuts<'a> {
     context: Context<'a>,
-    tester: Solver<'a>,
+    /// Made for the first test.
+    tester: Option<Solver<'a>>,
 }
 
 /// What a test has come to.
@@ -25,12 +26,12 @@ pub struct Tested {
 }
 
 impl<'a> CoreCuts<'a> {
-    pub fn new(context: Context<'a>) -> Result<Self, Halt> {
-        Ok(Self { context, tester: context.solver()? })
+    pub fn new(context: Context<'a>) -> Self {
+        Self { context, tester: None }
     }
 
     pub fn work(&self) -> usize {
-        self.tester.work()
+        self.tester.as_ref().map_or(0, Solver::work)
     }
 
     /// The rounded solution, surest first: each term earns at least its median in the LP, and the
@@ -67,7 +68,8 @@ impl<'a> CoreCuts<'a> {
         effort: usize,
     ) -> Result<Tested, Halt> {
         let mut assumed = Self::assumptions(columns, values);
-        let (tester, mut tested) = (&mut self.tester, Tested::default());
+        let tester = self.tester.take().map_or_else(|| self.context.solver(), Ok)?;
+        let (tester, mut tested) = (self.tester.insert(tester), Tested::default());
         tester.set_goal(&Goal::capped(cap));
         tester.propagate_root()?;
         assumed.retain(|&lit| !tester.trail().is_true(lit));

@@ -35,8 +35,21 @@ impl Energy {
     pub fn new(columns: &mut Columns<'_>) -> Self {
         let mut resources = columns.presolve.by_resource();
         resources.iter_mut().for_each(|own| own.retain(|it| columns.provide(it.option)));
-        resources.retain(|own| own.len() > 2);
+        resources.retain(|own| own.len() > 1);
         Self { resources }
+    }
+
+    pub fn resources(&self) -> &[Vec<Placement>] {
+        &self.resources
+    }
+
+    /// Where no task can move, the rows of the timetable say all that energy can.
+    pub fn forget_rigid(&mut self) {
+        self.resources.retain(|all| all.iter().any(|it| it.opens + it.length < it.closes));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.resources.is_empty()
     }
 
     /// A placement's length on the first step of its stair, and the column and length of each

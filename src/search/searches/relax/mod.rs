@@ -12,6 +12,7 @@ mod columns;
 mod core_cuts;
 mod cycles;
 mod energy;
+mod gomory;
 mod paths;
 mod products;
 mod program;
@@ -20,7 +21,9 @@ mod rows;
 mod stairs;
 #[cfg(test)]
 mod tests;
+mod timetable;
 mod unions;
+mod warm;
 
 use self::audit::Auditor;
 use self::bounds::Bounds;
@@ -44,6 +47,8 @@ struct Node {
     /// The LP's values are optimal, and no cut is left to look for.
     is_solved: bool,
     is_observed: bool,
+    /// Nothing is left to branch on, and the phases are those of the values.
+    is_integral: bool,
     /// Rounds of cuts. At the root, those since the bound last fell.
     rounds: u32,
     unfinished_solves: u32,
@@ -77,6 +82,12 @@ pub struct Relaxation<'a> {
     core_backoff: Backoff,
     /// The bound at the root, once its first rounds of cuts are over.
     pub first_bound: Option<Score>,
+    /// Whether it rounds toward a policy, and does not branch toward a proof.
+    pub is_diving: bool,
+    /// What a dive decides before it solves the LP again, last first.
+    batch: Vec<Lit>,
+    /// The bound at the root before any cut.
+    opening_bound: Option<f64>,
     setup_work: usize,
     auditor: Auditor,
 }
@@ -84,18 +95,25 @@ pub struct Relaxation<'a> {
 impl<'a> Relaxation<'a> {
     pub fn new(context: Context<'a>) -> Result<Self, Halt> {
         let mut pace = Pace::new(context.stop);
-        let program = Program::new(context, &mut pace)?;
+        let earlier = context.knowledge().relaxed.clone();
+        let program = Program::new(context, earlier.as_deref(), &mut pace)?;
         Ok(Self {
             context,
             bounds: Bounds::default(),
-            branching: Branching::new(context.model.variables()),
+            branching: earlier.map_or_else(
+                || Branching::new(context.model.variables()),
+                |it| Branching::resume(&it.falls),
+            ),
+            is_diving: false,
+            batch: Vec::new(),
+            opening_bound: None,
             certificate: Certificate::default(),
             values: vec![0.0; program.gains.len()],
             goal: Goal::capped(-1.0),
             caps: Vec::new(),
             node: Node::default(),
             last_call: (0, 0),
-            core_cuts: CoreCuts::new(context)?,
+            core_cuts: CoreCuts::new(context),
             core_backoff: Backoff::default(),
             first_bound: None,
             setup_work: pace.spent,
@@ -110,6 +128,20 @@ impl<'a> Relaxation<'a> {
         self.first_bound.or(is_known.then(|| self.program.score(self.node.bound)))
     }
 
+    /// Leaves its LP for other searches to start from, unless that no longer maximises reward.
+    pub fn leave(&self) {
+        if !self.program.seeks_safety && self.opening_bound.is_some() {
+            let relaxed = self.program.leave(self.branching.falls.clone());
+            self.context.knowledge().relaxed = Some(std::sync::Arc::new(relaxed));
+        }
+    }
+
+    /// The value of a literal in the latest solution, if it has a place in the LP.
+    pub fn value(&self, lit: Lit) -> Option<f64> {
+        let columns = &self.program.columns;
+        columns.has(lit).then(|| columns.value(lit, &self.values))
+    }
+
     /// Takes in the short clauses that hold under its cap whatever the reward, as lazy rows.
     pub fn learn<'c>(&mut self, clauses: impl Iterator<Item = &'c SharedClause>) {
         let has_goal = self.goal.region.cap >= 0.0;
@@ -119,7 +151,7 @@ impl<'a> Relaxation<'a> {
                 && validity.holds_in(&Region { cap, ..Region::ALL }, false)
                 && lits.iter().all(|&lit| self.program.columns.has(lit))
             {
-                self.program.add_clause(lits);
+                self.program.add_clause(lits, validity.cap());
             }
         }
     }
@@ -129,9 +161,19 @@ impl<'a> Relaxation<'a> {
         if *goal != self.goal {
             self.auditor.follow(&mut self.program, self.context, goal.region.cap, cdcl.work())?;
         }
+        while let Some(lit) = self.batch.pop() {
+            if cdcl.state.trail.is_open(lit) && cdcl.tally.conflicts == self.last_call.1 {
+                return Ok(Advice::Branch(lit));
+            }
+        }
         self.catch_up(cdcl);
+        if self.node.is_solved && self.node.is_integral {
+            return Ok(Advice::Proceed);
+        }
+        self.node.is_integral = false;
         let advice = if self.node.is_solved { None } else { self.solve_node(cdcl)? };
-        let Program { simplex, pool, columns, .. } = &mut self.program;
+        let Program { simplex, pool, columns, solving, .. } = &mut self.program;
+        *solving += simplex.work;
         let share = self.context.tuning().look_ahead_share;
         self.branching.credit += (simplex.work as f64 * share) as isize;
         let work = [&mut simplex.work, &mut pool.work, &mut self.setup_work].map(std::mem::take);
@@ -141,8 +183,15 @@ impl<'a> Relaxation<'a> {
         }
         let (state, Node { bound, slack, unfinished_solves, .. }) = (&mut cdcl.state, self.node);
         if unfinished_solves == 0
-            && let Some(lit) =
-                self.branching.pick(&mut self.program, &self.values, &state.trail, bound, slack)
+            && let Some(lit) = match self.is_diving {
+                true => {
+                    self.batch = Branching::surest(&self.program, &self.values, &state.trail);
+                    self.batch.pop()
+                }
+                false => {
+                    self.branching.pick(&mut self.program, &self.values, &state.trail, bound, slack)
+                }
+            }
         {
             return Ok(Advice::Branch(lit));
         }
@@ -150,17 +199,19 @@ impl<'a> Relaxation<'a> {
             let is_likely = sum.columns.iter().any(|&column| self.values[column as usize] > 0.3);
             state.order.phases[sum.lit.var()] = if is_likely { sum.lit } else { !sum.lit };
         }
+        self.node.is_integral = true;
         Ok(Advice::Proceed)
     }
 
     /// Takes in what has happened to the trail and the goal.
     fn catch_up(&mut self, cdcl: &mut CdclT<'a>) {
         let (trail, goal) = (&mut cdcl.state.trail, cdcl.theory.dominance.goal());
+        let has_backtracked = trail.root > 0 && trail.unchanged < trail.pinned_length();
         while self.caps.pop_if(|cap| cap.since > trail.unchanged).is_some() {}
         let (mut is_stale, work) =
             self.bounds.follow(trail, &self.program.columns, &mut self.program.simplex);
         self.setup_work += work;
-        if trail.depth() == 0 {
+        if trail.depth() == trail.root && is_stale {
             self.program.simplex.shelve_fixed_columns();
         }
         if *goal != self.goal {
@@ -171,9 +222,11 @@ impl<'a> Relaxation<'a> {
                 self.context.richest().is_some_and(|best| goal.region.cap < best.cost);
             let has_no_reward = self.program.gains.iter().all(|&gain| gain == 0.0);
             if !self.program.seeks_safety
+                && trail.root == 0
                 && self.context.question.scope == Scope::Best
                 && (has_its_reward || has_no_reward)
             {
+                self.leave();
                 self.program.seek_safety();
                 self.branching = Branching::new(self.context.model.variables());
             }
@@ -182,7 +235,7 @@ impl<'a> Relaxation<'a> {
             }
         }
         let call = (trail.depth(), cdcl.tally.conflicts);
-        let has_moved = std::mem::replace(&mut self.last_call, call) != call;
+        let has_moved = std::mem::replace(&mut self.last_call, call) != call || has_backtracked;
         if is_stale && has_moved {
             self.node = Node::default();
         }
@@ -225,6 +278,10 @@ impl<'a> Relaxation<'a> {
             }
             return Ok(Some(Advice::Conflict(Premise::GOAL)));
         } else if outcome != Outcome::Optimal {
+            // The dual values give a bound long before they are optimal.
+            if trail.depth() == 0 && outcome == Outcome::Unfinished && !program.seeks_safety {
+                self.context.prove_from(&self.goal, program.score(bound) + 1);
+            }
             self.node.unfinished_solves += 1;
             let is_hopeless = outcome == Outcome::Infeasible
                 || self.node.unfinished_solves as usize > 10 + program.simplex.row_count() / 20;
@@ -232,7 +289,12 @@ impl<'a> Relaxation<'a> {
             return Ok((!is_hopeless).then_some(Advice::Again));
         }
         let is_root = trail.depth() == 0;
-        let has_fallen = bound < self.node.bound - 1e-3 - 1e-4 * bound.abs();
+        let fallen = *self.opening_bound.get_or_insert(bound) - bound;
+        let best =
+            is_root.then(|| self.context.richest()).flatten().filter(|_| !program.seeks_safety);
+        let gap = best.map_or(f64::MAX, |best| bound - program.gain(best.reward));
+        let least_fall = 1e-3 + self.context.tuning().least_fall * fallen.min(gap);
+        let has_fallen = bound < self.node.bound - least_fall;
         let rounds = if is_root && has_fallen { 0 } else { self.node.rounds + 1 };
         self.node = Node { bound, slack, unfinished_solves: 0, rounds, ..self.node };
         for (value, column) in self.values.iter_mut().zip(0..) {
@@ -292,18 +354,33 @@ impl<'a> Relaxation<'a> {
     /// Looks for rows that the values break: first in the families of cuts, then in unsatisfiable
     /// cores.
     fn cut(&mut self, cdcl: &mut CdclT<'a>) -> Result<Option<Advice>, Halt> {
+        let is_pinned = cdcl.state.trail.root > 0;
         let (is_root, pace) = (cdcl.state.trail.depth() == 0, &mut cdcl.state.pace);
         let choices = self.program.columns.sums.iter().filter(|sum| sum.is_choice);
         let is_fractional = |&at: &u32| (1e-6..1.0 - 1e-6).contains(&self.values[at as usize]);
-        let thorough = is_root || !choices.flat_map(|sum| &sum.columns).any(is_fractional);
+        let thorough = !(is_pinned || self.is_diving)
+            && (is_root || !choices.flat_map(|sum| &sum.columns).any(is_fractional));
         let tuning = self.context.tuning();
         let most_rounds = if thorough { tuning.thorough_cut_rounds } else { tuning.cut_rounds };
         let has_rounds = self.node.rounds <= most_rounds;
-        if has_rounds && self.program.separate(&self.values, self.goal.region.cap, is_root, pace)? {
+        if has_rounds
+            && self.program.separate(
+                &self.values,
+                self.goal.region.cap,
+                is_root && thorough,
+                pace,
+            )?
+        {
             return Ok(Some(Advice::Again));
         }
-        let is_affordable = 4 * self.core_cuts.work() < pace.spent;
-        if has_rounds && is_affordable && thorough && self.core_backoff.is_due() {
+        let is_affordable = (self.core_cuts.work() as f64)
+            < tuning.core_share * tuning.relaxation_pace * pace.spent as f64;
+        if has_rounds
+            && is_affordable
+            && thorough
+            && !self.program.is_selection
+            && self.core_backoff.is_due()
+        {
             let (program, before) = (&mut self.program, self.core_cuts.work());
             let effort = 30_000 + 100 * self.context.model.edges.len();
             let tested = self.core_cuts.test(
@@ -312,14 +389,17 @@ impl<'a> Relaxation<'a> {
                 self.goal.region.cap,
                 effort,
             )?;
-            pace.spend(self.core_cuts.work() - before)?;
+            pace.spend(
+                ((self.core_cuts.work() - before) as f64 / tuning.relaxation_pace) as usize,
+            )?;
             for clause in &tested.clauses {
                 if let [one, other] = clause[..] {
-                    program.cliques.exclude(&program.columns, [!one, !other]);
+                    program.cliques.exclude(&program.columns, [!one, !other], self.goal.region.cap);
                 }
             }
-            let cuts =
-                tested.clauses.iter().map(|clause| Cut::exact(program.columns.clause(clause)));
+            let cuts = tested.clauses.iter().map(|clause| {
+                Cut::exact(program.columns.clause(clause)).within(self.goal.region.cap)
+            });
             let has_cut = program.pool.add(cuts.collect(), &self.values, &mut program.simplex);
             for _ in 0..if has_cut { 1 } else { 8 } {
                 self.core_backoff.note(has_cut || tested.has_new_policy);
@@ -332,6 +412,9 @@ impl<'a> Relaxation<'a> {
         if is_root && self.first_bound.is_none() {
             let (floor, most) = (self.goal.region.floor, self.program.score(self.node.bound));
             self.first_bound = Some(if self.program.seeks_safety { floor } else { most });
+            if !self.is_diving {
+                self.leave();
+            }
             return Ok(Some(Advice::Pause));
         }
         Ok(None)

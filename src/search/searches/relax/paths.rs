@@ -269,7 +269,7 @@ impl Reducer<'_, '_> {
                     .is_some_and(|[a, b]| a == first && b.choice == second.choice)
             };
             let gates: SmallVec<[Lit; 4]> = others.filter(is_sibling).collect();
-            if gates.len() == model.logic.values[second.choice as usize].len() {
+            if self.columns.are_exhaustive(&gates, first.value, second.choice) {
                 return (gates, parent);
             }
         }

@@ -15,11 +15,14 @@ pub fn add_rows(columns: &mut Columns<'_>) {
             groups.entry((own.value, other.choice)).or_default().push(gate);
         }
     }
-    for ((value, choice), gates) in groups.into_iter().filter(|(_, gates)| gates.len() > 1) {
+    for ((value, choice), gates) in groups {
+        let is_whole = columns.are_exhaustive(&gates, value, choice);
+        if gates.len() == 1 && !is_whole {
+            continue;
+        }
         let mut row = Row::new();
         gates.iter().for_each(|&gate| columns.add(&mut row, gate, 1));
         columns.add(&mut row, value, -1);
-        let is_whole = gates.len() == logic.values[choice as usize].len();
         if is_whole { &mut columns.equations } else { &mut columns.lazy }.push(row);
     }
 }

@@ -1,20 +1,25 @@
 //! The LP of a query: its columns, its rows, what it maximises, and the families of its cuts.
 
+use rustc_hash::FxHashSet;
+
 use super::cliques::Cliques;
 use super::columns::Columns;
 use super::cycles::Cycles;
 use super::energy::Energy;
-use super::products;
 use super::rounding::round;
-use super::rows::{Cut, ONE, Pool, merge};
+use super::rows::{Cut, ONE, Pool, Tenure, merge};
 use super::unions::Union;
+use super::{gomory, products, timetable};
+use crate::plan::ORIGIN;
 use crate::risk::Odds;
+use crate::search::knowledge::relaxed::Relaxed;
 use crate::search::literal::Lit;
 use crate::search::lp::Simplex;
 use crate::search::score::{Score, reward_of, score_of};
 use crate::search::searches::context::Context;
 use crate::search::solver::Backoff;
 use crate::stop::{Halt, Pace};
+use crate::temporal::Edge;
 
 /// The row of the query's own budget.
 const RISK_ROW: usize = 0;
@@ -27,11 +32,12 @@ enum Family {
     Energy,
     Unions,
     Rounding,
+    Gomory,
 }
 
 impl Family {
-    const ALL: [Self; 5] =
-        [Self::Cycles, Self::Cliques, Self::Energy, Self::Unions, Self::Rounding];
+    const ALL: [Self; 6] =
+        [Self::Cycles, Self::Cliques, Self::Energy, Self::Unions, Self::Gomory, Self::Rounding];
 }
 
 pub struct Program<'a> {
@@ -46,25 +52,41 @@ pub struct Program<'a> {
     cost_unit: f64,
     /// Whether it maximises safety under a floor on reward, and not reward under a cap on cost.
     pub seeks_safety: bool,
+    /// Whether no task can move or wait for another, so that the rows say about all there is.
+    pub is_selection: bool,
     cycles: Cycles,
     pub cliques: Cliques,
     energy: Energy,
     pub unions: Vec<Union<'a>>,
     pool_backoff: Backoff,
-    backoffs: [(Family, Backoff); 5],
+    /// Each with the work that it has taken.
+    families: [(Family, Backoff, usize); 6],
+    /// The work of the simplex so far.
+    pub solving: usize,
     pub odds: Odds<'a>,
     most_entries: usize,
 }
 
 impl<'a> Program<'a> {
-    pub fn new(context: Context<'a>, pace: &mut Pace<'_>) -> Result<Self, Halt> {
+    pub fn new(
+        context: Context<'a>,
+        earlier: Option<&Relaxed>,
+        pace: &mut Pace<'_>,
+    ) -> Result<Self, Halt> {
         let Context { model, stop, memory_bytes, .. } = context;
         let presolve = context.presolved()?;
         let mut odds = Odds::new(&model.plan, stop, memory_bytes);
         let mut columns = Columns::new(model, presolve, &mut odds, pace)?;
-        let (cycles, energy) = (Cycles::new(&mut columns, pace)?, Energy::new(&mut columns));
+        let (cycles, mut energy) = (Cycles::new(&mut columns, pace)?, Energy::new(&mut columns));
         let (cliques, unions) = (Cliques::new(&mut columns), Union::all(&mut columns, &mut odds)?);
-        let mut losses = Vec::new();
+        let timetable = timetable::rows(
+            &mut columns,
+            energy.resources(),
+            memory_bytes / 256 + 16 * presolve.placements.len(),
+            pace,
+        )?;
+        energy.forget_rigid();
+        let (mut losses, mut quotas) = (Vec::new(), Vec::new());
         for payoffs in model.objective.terms.iter() {
             pace.spend(10 * payoffs.len())?;
             // The literals of a term are values of primary choices, or gates over those.
@@ -87,7 +109,7 @@ impl<'a> Program<'a> {
                     columns.add(&mut row, lit, weight);
                 }
             }
-            columns.lazy.push(row);
+            quotas.push(Cut::exact(row));
         }
         merge(&mut losses);
         let (count, reward_unit) = (columns.meanings.len(), model.objective.typical_reward());
@@ -107,7 +129,7 @@ impl<'a> Program<'a> {
         let mut simplex = Simplex::new(count, context.tuning());
         let mut pool = Pool::new(&model.engine.audit);
         simplex.set_gains(&gains);
-        pool.fix(sparse_row(costs.iter().copied(), f64::MAX), false, &mut simplex);
+        pool.fix(sparse_row(costs.iter().copied(), f64::MAX), Tenure::Cap, &mut simplex);
         for (budget, costs) in model.budgets.iter().zip(&columns.costs).skip(1) {
             let entries = costs.iter().filter(|(_, cost)| *cost > 0.0);
             let entries = entries.map(|&(column, cost)| (column, cost.min(most(budget.cap))));
@@ -115,13 +137,32 @@ impl<'a> Program<'a> {
         }
         products::add_rows(&mut columns);
         for row in std::mem::take(&mut columns.equations) {
-            pool.fix(Cut::exact(row), true, &mut simplex);
+            pool.fix(Cut::exact(row), Tenure::Equation, &mut simplex);
         }
         std::mem::take(&mut columns.lazy).into_iter().for_each(|row| pool.keep(Cut::exact(row)));
-        let cover = cliques.cover(&columns, &mut pool.work);
-        cover.into_iter().flatten().for_each(|cut| pool.seed(cut, &mut simplex));
-        pace.spend(10 * (pool.entries + count))?;
-        Ok(Self {
+        let mut first = Vec::from_iter(timetable.into_iter().map(Cut::exact));
+        if first.is_empty() && earlier.is_none() {
+            first = cliques.cover(&columns, &mut pool.work).unwrap_or_default();
+        }
+        // Quotas bound the reward from the first pivot on, but many that overlap would slow it.
+        let mut room = context.tuning().seeded_quotas * count;
+        for cut in quotas {
+            match room.checked_sub(cut.entries.len()) {
+                Some(left) => (room, ()) = (left, first.push(cut)),
+                None => pool.keep(cut),
+            }
+        }
+        for cut in first {
+            if earlier.is_some() { pool.keep(cut) } else { pool.seed(cut, &mut simplex) }
+        }
+        let first_entries = pool.entries;
+        pace.spend(10 * (first_entries + count))?;
+        let holds = model.resources.tasks.iter().map(|task| [task.hold.start, task.hold.end]);
+        let own: FxHashSet<[u32; 2]> = holds.flat_map(|[a, b]| [[a, b], [b, a]]).collect();
+        let is_local =
+            |it: &Edge| it.from == ORIGIN || it.to == ORIGIN || own.contains(&[it.from, it.to]);
+        let is_selection = energy.is_empty() && model.edges.iter().all(is_local);
+        let mut program = Self {
             columns,
             simplex,
             pool,
@@ -135,10 +176,14 @@ impl<'a> Program<'a> {
             energy,
             unions,
             pool_backoff: Backoff::default(),
-            backoffs: Family::ALL.map(|family| (family, Backoff::default())),
+            families: Family::ALL.map(|family| (family, Backoff::default(), 0)),
+            solving: 0,
             odds,
-            most_entries: memory_bytes / 64,
-        })
+            most_entries: memory_bytes / 64 + first_entries,
+            is_selection,
+        };
+        earlier.inspect(|earlier| program.resume(earlier, cap));
+        Ok(program)
     }
 
     /// The reward that a bound on the gains stands for, rounded up.
@@ -167,23 +212,23 @@ impl<'a> Program<'a> {
         self.seeks_safety = true;
         self.simplex.set_gains(&Vec::from_iter(self.costs.iter().map(|cost| -cost)));
         let losses = self.gains.iter().map(|gain| -gain.max(-1e4));
-        self.pool.fix(sparse_row(losses, f64::MAX), false, &mut self.simplex);
+        self.pool.fix(sparse_row(losses, f64::MAX), Tenure::Floor, &mut self.simplex);
     }
 
     /// Must be called only after `seek_safety`.
     pub fn set_floor(&mut self, floor: Score) {
-        if let Some(row) = self.pool.last_fixed() {
+        if let Some(row) = self.pool.floor_row() {
             self.simplex.set_limit(row, -self.gain(floor));
         }
     }
 
     /// Adds a clause as a lazy row, and if it has two literals, as an edge of the conflict graph.
-    pub fn add_clause(&mut self, lits: &[Lit]) {
+    pub fn add_clause(&mut self, lits: &[Lit], cap: f64) {
         if let [one, other] = *lits {
-            self.cliques.exclude(&self.columns, [!one, !other]);
+            self.cliques.exclude(&self.columns, [!one, !other], cap);
         }
         if self.pool.entries < self.most_entries.min(30 * self.gains.len() + 5000) {
-            self.pool.keep(Cut::exact(self.columns.clause(lits)));
+            self.pool.keep(Cut::exact(self.columns.clause(lits)).within(cap));
         }
     }
 
@@ -196,7 +241,7 @@ impl<'a> Program<'a> {
         thorough: bool,
         pace: &mut Pace<'_>,
     ) -> Result<bool, Halt> {
-        let allowance = self.allowance(cap);
+        self.pool.set_cap(RISK_ROW, cap, self.allowance(cap));
         let (columns, pool, simplex) = (&self.columns, &mut self.pool, &mut self.simplex);
         let recall = &mut self.pool_backoff;
         let mut found =
@@ -204,11 +249,15 @@ impl<'a> Program<'a> {
         if found && !thorough || pool.entries > self.most_entries {
             return Ok(found);
         }
-        for (family, backoff) in &mut self.backoffs {
-            if !(thorough || backoff.is_due()) {
+        let mut has_sparse = found;
+        let allowed = (columns.model.engine.tuning.cutting_share * self.solving as f64) as usize;
+        for (family, backoff, spent) in &mut self.families {
+            let is_affordable =
+                *spent <= allowed || matches!(family, Family::Cycles | Family::Unions);
+            if !(thorough || is_affordable && backoff.is_due()) {
                 continue;
             }
-            let (mut cuts, before) = (Vec::new(), self.odds.work());
+            let (mut cuts, before, start) = (Vec::new(), self.odds.work(), pace.spent);
             match family {
                 Family::Cycles => cuts = self.cycles.separate(columns, values, pace)?,
                 Family::Cliques => cuts = self.cliques.separate(columns, values, &mut pool.work),
@@ -219,11 +268,14 @@ impl<'a> Program<'a> {
                     }
                 }
                 // Rounded rows are dense, so they wait until the root has no others.
-                Family::Rounding if found || !thorough => continue,
+                Family::Rounding | Family::Gomory if has_sparse || !thorough => continue,
+                Family::Gomory => {
+                    let mut work = 0;
+                    cuts = gomory::separate(columns, pool, simplex, values, &mut work);
+                    pool.work += work;
+                }
                 Family::Rounding => {
-                    let risk = sparse_row(self.costs.iter().copied(), allowance);
-                    let risk = Some(&risk).filter(|_| simplex.is_tight(RISK_ROW));
-                    let (rows, mut work) = (risk.into_iter().chain(pool.tight(simplex)), 0);
+                    let (rows, mut work) = (pool.tight(simplex), 0);
                     cuts.extend(rows.filter_map(|row| round(row, columns, values, &mut work)));
                     cuts.sort_by(|a, b| b.depth(values).total_cmp(&a.depth(values)));
                     cuts.truncate(columns.model.engine.tuning.most_rounded);
@@ -231,7 +283,9 @@ impl<'a> Program<'a> {
                 }
             }
             found |= backoff.note(pool.add(cuts, values, simplex));
+            has_sparse |= found && !matches!(family, Family::Gomory);
             pace.spend(std::mem::take(&mut pool.work) + 10 * (self.odds.work() - before))?;
+            *spent += pace.spent - start;
         }
         Ok(found)
     }
@@ -239,5 +293,10 @@ impl<'a> Program<'a> {
 
 /// The row with these coefficients by column, unscaled.
 fn sparse_row(coefficients: impl Iterator<Item = f64>, limit: f64) -> Cut {
-    Cut { entries: (0..).zip(coefficients).filter(|&(_, a)| a != 0.0).collect(), limit }
+    Cut {
+        entries: (0..).zip(coefficients).filter(|&(_, a)| a != 0.0).collect(),
+        limit,
+        step: 0.0,
+        cap: f64::MAX,
+    }
 }

@@ -75,7 +75,7 @@ pub fn round(row: &Cut, columns: &Columns<'_>, values: &[f64], work: &mut usize)
             let entries = terms.iter().map(|term| (term.column, factor(term)));
             let entries = entries.filter(|entry| entry.1.abs() > 1e-12).collect();
             depth = excess / norm.sqrt();
-            best = Some(Cut::scaled(entries, limit + margin / divisor));
+            best = Some(Cut::scaled(entries, limit + margin / divisor).within(row.cap));
         }
     }
     best

@@ -1,7 +1,9 @@
 //! The pool of rows. Only those that have been broken lately are in the LP.
 
 use crate::search::audit::Audit;
+pub use crate::search::knowledge::relaxed::Cut;
 use crate::search::lp::{Entries, Simplex};
+use crate::search::score::gcd;
 
 /// The column that is always 1.
 pub const ONE: u32 = 0;
@@ -13,13 +15,6 @@ pub type Row = Vec<(u32, i128)>;
 const LEAST_VIOLATION: f64 = 1e-5;
 /// A larger violation by a known policy is no rounding error.
 const AUDIT_TOLERANCE: f64 = 1e-7;
-
-/// A row whose entries sum to at most the limit. It is scaled so that the largest entry is ±1.
-#[derive(Clone, Debug)]
-pub struct Cut {
-    pub entries: Entries,
-    pub limit: f64,
-}
 
 /// Adds up the repeats of each column.
 pub fn merge(row: &mut Row) {
@@ -35,7 +30,12 @@ impl Cut {
     /// For a row that sums to at most 0.
     pub fn exact(mut row: Row) -> Self {
         merge(&mut row);
-        Self::scaled(row.into_iter().map(|(column, a)| (column, a as f64)).collect(), 0.0)
+        let divisor = row.iter().fold(0, |all, term| gcd(term.1.unsigned_abs(), all));
+        let sizes = row.iter().filter(|term| term.0 != ONE).map(|term| term.1.unsigned_abs());
+        let step = divisor as f64 / sizes.max().unwrap_or(divisor).max(1) as f64;
+        let cut =
+            Self::scaled(row.into_iter().map(|(column, a)| (column, a as f64)).collect(), 0.0);
+        Self { step: if step > 1e-4 { step } else { 0.0 }, ..cut }
     }
 
     /// No column may be repeated, but for `ONE`.
@@ -44,7 +44,12 @@ impl Cut {
         let largest =
             entries.iter().map(|term| term.1.abs()).reduce(f64::max).unwrap_or(1.0).max(1e-300);
         entries.iter_mut().for_each(|term| term.1 /= largest);
-        Self { entries, limit: (limit - constant) / largest }
+        Self { entries, limit: (limit - constant) / largest, step: 0.0, cap: f64::MAX }
+    }
+
+    /// For one that holds only for the policies within a cap.
+    pub fn within(self, cap: f64) -> Self {
+        Self { cap, ..self }
     }
 
     pub fn violation(&self, values: &[f64]) -> f64 {
@@ -54,22 +59,36 @@ impl Cut {
 
     /// How far outside the row the values lie.
     pub fn depth(&self, values: &[f64]) -> f64 {
-        self.violation(values) / self.entries.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt()
+        self.violation(values) / self.norm()
     }
+
+    pub fn norm(&self) -> f64 {
+        self.entries.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt()
+    }
+}
+
+/// Why a row is in the LP.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tenure {
+    /// It has not been tight for so many solves in a row, and leaves if that goes on.
+    Idle(u32),
+    Equation,
+    /// Its limit follows the goal.
+    Cap,
+    Floor,
 }
 
 struct Active {
     cut: Cut,
-    /// For how many solves in a row it has not been tight.
-    idle: u32,
+    tenure: Tenure,
 }
 
 #[derive(Default)]
 pub struct Pool {
     /// The cuts that are not in the LP.
     waiting: Vec<Cut>,
-    /// By row of the LP. `None` for a row that stays there for good.
-    active: Vec<Option<Active>>,
+    /// By row of the LP.
+    active: Vec<Active>,
     pub entries: usize,
     pub work: usize,
     audit: Audit,
@@ -106,14 +125,38 @@ impl Pool {
     }
 
     /// Puts it in the LP for good.
-    pub fn fix(&mut self, cut: Cut, is_equation: bool, simplex: &mut Simplex) {
-        self.active.push(None);
-        simplex.add_row(cut.entries, cut.limit, is_equation);
+    pub fn fix(&mut self, cut: Cut, tenure: Tenure, simplex: &mut Simplex) {
+        simplex.add_row(cut.entries.clone(), cut.limit, tenure == Tenure::Equation);
+        self.active.push(Active { cut, tenure });
     }
 
-    /// The present number of the row that `fix` added last.
-    pub fn last_fixed(&self) -> Option<usize> {
-        self.active.iter().rposition(Option::is_none)
+    /// The present number of the row that holds the reward to its floor.
+    pub fn floor_row(&self) -> Option<usize> {
+        self.active.iter().rposition(|own| own.tenure == Tenure::Floor)
+    }
+
+    /// Sets the cap that cuts may rest on, and the limit that it puts on its row.
+    pub fn set_cap(&mut self, row: usize, cap: f64, allowance: f64) {
+        (self.active[row].cut.cap, self.active[row].cut.limit) = (cap, allowance);
+    }
+
+    /// The rows of the LP with whether they are tight, and that alone for those that never leave.
+    pub fn with_tightness(&self, simplex: &Simplex) -> (Vec<(Cut, bool)>, Vec<bool>) {
+        let (mut cuts, mut fixed) = (Vec::new(), Vec::new());
+        for (row, own) in self.active.iter().enumerate() {
+            match own.tenure {
+                Tenure::Idle(_) => cuts.push((own.cut.clone(), simplex.is_tight(row))),
+                Tenure::Equation | Tenure::Cap => fixed.push(simplex.is_tight(row)),
+                Tenure::Floor => {}
+            }
+        }
+        (cuts, fixed)
+    }
+
+    /// A row of the LP that holds whatever the floor, and whether it is an equation.
+    pub fn row(&self, row: u32) -> Option<(&Cut, bool)> {
+        let Active { cut, tenure } = &self.active[row as usize];
+        (*tenure != Tenure::Floor).then_some((cut, *tenure == Tenure::Equation))
     }
 
     /// Puts it in the LP at once, until it proves to be of no use.
@@ -125,7 +168,7 @@ impl Pool {
 
     fn activate(&mut self, cut: Cut, simplex: &mut Simplex) {
         simplex.add_row(cut.entries.clone(), cut.limit, false);
-        self.active.push(Some(Active { cut, idle: 0 }));
+        self.active.push(Active { cut, tenure: Tenure::Idle(0) });
     }
 
     /// Puts those of the cuts that the values break in the LP. True if there are any.
@@ -165,27 +208,26 @@ impl Pool {
         !broken.is_empty()
     }
 
-    /// The cuts that are tight. Rows that are in the LP for good do not count.
+    /// The inequalities that are tight, and that hold whatever the floor.
     pub fn tight<'p>(&'p self, simplex: &'p Simplex) -> impl Iterator<Item = &'p Cut> {
-        let rows = self.active.iter().enumerate().filter(|(row, _)| simplex.is_tight(*row));
-        rows.filter_map(|(_, own)| Some(&own.as_ref()?.cut))
+        let rows = (0..self.active.len()).filter(|&row| simplex.is_tight(row));
+        rows.filter_map(|row| self.row(row as u32)).filter(|row| !row.1).map(|row| row.0)
     }
 
     /// After each optimal solve. Takes the rows out of the LP that have long been of no use.
     pub fn age(&mut self, simplex: &mut Simplex, most_idle: u32) {
         let mut stale = 0;
         for (row, active) in self.active.iter_mut().enumerate() {
-            let Some(Active { idle, .. }) = active else { continue };
+            let Tenure::Idle(idle) = &mut active.tenure else { continue };
             *idle = if simplex.is_tight(row) { 0 } else { *idle + 1 };
             stale += usize::from(*idle > most_idle);
         }
-        self.work += self.active.len() / 2;
+        self.work += self.active.len();
         if 4 * stale > simplex.row_count() {
-            let stays =
-                |own: &Option<Active>| own.as_ref().is_none_or(|own| own.idle <= most_idle / 2);
-            simplex.retain_rows(&Vec::from_iter(self.active.iter().map(stays)));
-            let leaving = self.active.extract_if(.., |own| !stays(own));
-            self.waiting.extend(leaving.flatten().map(|own| own.cut));
+            let leaves =
+                |own: &Active| matches!(own.tenure, Tenure::Idle(it) if it > most_idle / 2);
+            simplex.retain_rows(&Vec::from_iter(self.active.iter().map(|own| !leaves(own))));
+            self.waiting.extend(self.active.extract_if(.., |own| leaves(own)).map(|own| own.cut));
         }
     }
 
@@ -195,6 +237,7 @@ impl Pool {
     }
 
     pub fn cuts(&self) -> impl Iterator<Item = &Cut> {
-        self.waiting.iter().chain(self.active.iter().flatten().map(|own| &own.cut))
+        let active = self.active.iter().filter(|own| matches!(own.tenure, Tenure::Idle(_)));
+        self.waiting.iter().chain(active.map(|own| &own.cut))
     }
 }

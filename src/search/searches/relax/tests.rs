@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::*;
+use crate::search::Kind;
 use crate::search::searches::tests::{assume, on_context};
 use crate::testing::{Enumerator, Point, plans};
 
@@ -25,7 +26,7 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
         let truth = Enumerator::new(&plan);
         on_context(&plan, 0.2, Scope::Best, |context| {
             let (pace, rng) = (&mut Pace::new(context.stop), &mut fastrand::Rng::with_seed(1));
-            let mut program = Program::new(context, pace).unwrap();
+            let mut program = Program::new(context, None, pace).unwrap();
             let (count, before) = (program.gains.len() as u32, program.pool.cuts().count());
             program.set_cap(context.question.cap);
             program.simplex.set_bounds(rows::ONE, [1.0; 2]);
@@ -67,6 +68,7 @@ fn no_row_cuts_off_a_policy_or_understates_its_reward() {
         "Storms",
         "Waypoints",
         "Loads",
+        "Leases",
     ] {
         assert!(rows[shape] >= 5, "{rows:?}");
     }
@@ -109,4 +111,39 @@ fn no_node_on_any_way_to_a_policy_is_cut_off_or_fixed_against_it() {
         }
     }
     assert!(nodes > 10_000, "{nodes}");
+}
+
+/// The rows of a tight bound may be false under a looser one, which must then leave them behind.
+#[test]
+fn rows_that_are_carried_to_another_bound_cut_off_none_of_its_policies() {
+    let mut carried = [0, 0];
+    for plan in plans(12) {
+        let (truth, mut earlier) = (Enumerator::new(&plan), None);
+        on_context(&plan, 0.03, Scope::Best, |context| {
+            Kind::BranchAndCut.start(context).unwrap().advance(300_000).unwrap();
+            earlier = context.knowledge().relaxed.clone();
+        });
+        let Some(earlier) = earlier else { continue };
+        on_context(&plan, 0.2, Scope::Best, |context| {
+            let (pace, mut certificate) = (&mut Pace::new(context.stop), Certificate::default());
+            let mut program = Program::new(context, Some(&earlier), pace).unwrap();
+            program.set_cap(context.question.cap);
+            for (cut, _) in &earlier.cuts {
+                carried[usize::from(cut.cap >= context.question.cap)] += 1;
+            }
+            let (mut solver, mut bounds) = (context.solver().unwrap(), Bounds::default());
+            for point in &admissible(&truth) {
+                let policy = assume(&mut solver, point);
+                bounds.follow(&mut solver.cdcl.state.trail, &program.columns, &mut program.simplex);
+                assert_eq!(
+                    solve(&mut program, &mut certificate),
+                    Outcome::Optimal,
+                    "{}",
+                    plan.name
+                );
+                assert!(program.score(certificate.bound) >= policy.reward, "{}", plan.name);
+            }
+        });
+    }
+    assert!(carried[0] > 10 && carried[1] > 100, "{carried:?}");
 }

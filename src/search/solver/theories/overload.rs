@@ -14,23 +14,28 @@ use crate::temporal::{Graph, Side, negative_cycle_or_schedule, windows};
 /// The present tasks of each resource.
 pub struct Presence {
     pub tasks: Vec<Vec<u32>>,
+    /// By task.
+    pub has: Vec<bool>,
     /// The resource of each, with the place on the trail of its literal.
     log: Vec<(u32, usize)>,
 }
 
 impl Presence {
     pub fn new(resources: &Resources) -> Self {
-        Self { tasks: vec![Vec::new(); resources.resources.len()], log: Vec::new() }
+        let (tasks, has) =
+            (vec![Vec::new(); resources.resources.len()], vec![false; resources.tasks.len()]);
+        Self { tasks, has, log: Vec::new() }
     }
 
     pub fn add(&mut self, at: u32, task: &Task, trail: &Trail) {
         self.tasks[task.resource as usize].push(at);
+        self.has[at as usize] = true;
         self.log.push((task.resource, trail.position(task.present)));
     }
 
     pub fn undo(&mut self, length: usize) {
         while let Some((resource, _)) = self.log.pop_if(|(_, position)| *position >= length) {
-            self.tasks[resource as usize].pop();
+            self.tasks[resource as usize].pop().inspect(|&at| self.has[at as usize] = false);
         }
     }
 }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::{Facts, Inference, State, Trail};
 use crate::plan::{ORIGIN, Ticks};
 use crate::search::literal::Lit;
-use crate::search::model::Model;
+use crate::search::model::{Model, Presolve};
 use crate::search::solver::cdcl::{Premise, Propagation, Reason};
 use crate::stop::{Halt, Pace, Stop};
 use crate::temporal::{self, Edge, Graph, Side, bound, negative_cycle_or_schedule};
@@ -29,6 +29,7 @@ pub struct Mark {
 pub struct Time<'a> {
     model: &'a Model,
     pub graph: Graph<'a>,
+    pub presolve: Option<&'a Presolve>,
     /// The switches of the edges that were added to the model's.
     added: Vec<[Lit; 2]>,
     /// By added literal.
@@ -59,6 +60,7 @@ impl<'a> Time<'a> {
         Self {
             model,
             graph: Graph::new(&model.layout),
+            presolve: None,
             added: Vec::new(),
             added_edges_of: Vec::new(),
             pools: Default::default(),
@@ -145,6 +147,10 @@ impl<'a> Time<'a> {
         while let Some(&lit) = state.trail.lits.get(self.activated) {
             if state.trail.has_news() {
                 return Ok(None);
+            } else if lit == Lit::TRUE && !self.activate_implied(state)? {
+                state.conflict.clear();
+                self.switch_off_blamed(&mut state.conflict);
+                return Ok(Some(Premise::NONE));
             } else if self.edges_of(lit).is_empty() {
                 self.activated += 1;
             } else if state.trail.is_pinning() && !self.hurry_pins(state)? {
@@ -176,6 +182,15 @@ impl<'a> Time<'a> {
             (self.changes_before_pins, self.hurried) = (self.changes_seen, 0);
         }
         state.pace.spend(work).map(|()| None)
+    }
+
+    /// False if they are inconsistent.
+    fn activate_implied(&mut self, state: &mut State<'_>) -> Result<bool, Halt> {
+        let implied = self.presolve.map_or(&[][..], |presolve| &presolve.implied);
+        if implied.len() > self.model.engine.tuning.hurry_after {
+            return self.graph.activate_all(implied, &mut state.pace);
+        }
+        Ok(implied.iter().all(|&edge| self.graph.activate(edge, &mut self.blamed)))
     }
 
     fn activate_edges(&mut self, lit: Lit, state: &mut State<'_>) -> Propagation {
@@ -260,6 +275,10 @@ impl<'a> Time<'a> {
     /// Empties `blamed` into the negations of what switched those edges on.
     pub fn switch_off_blamed(&mut self, lits: &mut Vec<Lit>) {
         for &edge in &self.blamed {
+            if let Some(looser) = self.presolve.and_then(|presolve| presolve.looser_than(edge)) {
+                lits.extend_from_slice(looser);
+                continue;
+            }
             let [decided, kept] = self.switch(edge);
             lits.extend([!decided, !kept].into_iter().filter(|&lit| lit != Lit::FALSE));
         }
@@ -288,9 +307,11 @@ impl<'a> Time<'a> {
         let all = 0..(self.model.edges.len() + self.added.len()) as u32;
         let is_on = |&edge: &u32| {
             let switch = self.switch(edge);
-            switch.into_iter().all(holds)
-                && (edge < self.model.edges.len() as u32
-                    || self.edges_of(switch[0]).contains(&edge))
+            let looser = self.presolve.and_then(|presolve| presolve.looser_than(edge));
+            looser.is_some_and(|all| all.iter().all(|&lit| holds(!lit)))
+                || switch.into_iter().all(holds)
+                    && (edge < self.model.edges.len() as u32
+                        || self.edges_of(switch[0]).contains(&edge))
         };
         all.filter(is_on).map(|edge| *self.graph.edge(edge)).collect()
     }

@@ -12,7 +12,7 @@ use super::overload::Presence;
 use super::{Facts, State, Time, Trail};
 use crate::plan::Ticks;
 use crate::search::literal::Lit;
-use crate::search::model::{Model, Resources, Task, Valuation};
+use crate::search::model::{Model, Presolve, Resources, Task, Valuation};
 use crate::search::solver::cdcl::{Premise, Propagation};
 use crate::stop::{Halt, Pace};
 use crate::temporal::{Edge, Graph, Side, precedences};
@@ -89,10 +89,33 @@ impl<'a> Collisions<'a> {
     /// Refusing an ordering moves no task, so its tasks are still over capacity and need another
     /// look.
     pub fn notice_ordering(&mut self, lit: Lit) {
-        if let Some(ordering) = self.pairs.ordering(lit).filter(|own| !own.is_exclusive)
+        if let Some(ordering) = self.pairs.ordering(lit).filter(|own| own.both.is_none())
             && !lit.is_positive()
         {
-            self.enqueue(ordering.tasks[0]);
+            let [first, second] = ordering.tasks;
+            for task in self.ending_with(first).chain([second]) {
+                if self.presence.has[task as usize] {
+                    self.enqueue(task);
+                }
+            }
+        }
+    }
+
+    /// The task, and the others at the event that ends it.
+    fn ending_with(&self, task: u32) -> impl Iterator<Item = u32> + use<'a> {
+        let others = self.resources.of_event.get(self.task(task).hold.end as usize);
+        [task].into_iter().chain(others.iter().copied())
+    }
+
+    fn is_cumulative(&self, task: u32) -> bool {
+        self.resources.capacity(self.task(task)) > 1
+    }
+
+    /// The literal that puts one task before the other, if it has been made.
+    fn find(&self, pair: [u32; 2]) -> Option<Lit> {
+        match self.is_cumulative(pair[0]) {
+            true => self.pairs.find_edge(&self.precedence(pair)),
+            false => self.pairs.find(pair[0], pair[1]),
         }
     }
 
@@ -136,10 +159,24 @@ impl<'a> Collisions<'a> {
                 continue;
             }
             state.pace.spend(4 + self.presence.tasks[task.resource as usize].len())?;
-            if !self.separate_exclusive(at, time, state) {
+            if self.is_cumulative(at) {
+                let rivals = self.rivals(at, &time.graph).into_iter().map(|other| vec![other, at]);
+                let mut sets = Vec::from_iter(rivals);
+                sets.extend(
+                    sets.is_empty().then(|| self.overfull_during(at, &time.graph)).flatten(),
+                );
+                for overfull in sets {
+                    if let Some(premise) = self.relieve(at, overfull, time, state)? {
+                        return Ok(Some(premise));
+                    } else if state.trail.has_news()
+                        || self.urgent.is_some_and(|it| state.trail.is_open(it))
+                    {
+                        self.enqueue(at);
+                        break;
+                    }
+                }
+            } else if !self.separate_exclusive(at, time, state) {
                 self.enqueue(at);
-            } else if let Some(premise) = self.relieve(at, time, state)? {
-                return Ok(Some(premise));
             }
         }
         Ok(None)
@@ -166,56 +203,78 @@ impl<'a> Collisions<'a> {
     /// met.
     fn join_queue(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> bool {
         let last = self.hint.is_empty().then(|| self.end_of_queue(at, &time.graph)).flatten();
-        let Some(last) = last.filter(|&last| self.pairs.find(last, at).is_none()) else {
+        let Some(last) = last.filter(|&last| self.find([last, at]).is_none()) else {
             return false;
         };
         self.urgent = Some(self.add_pair([last, at], time, state));
         true
     }
 
-    /// If the resource is over its capacity during a task, puts up for decision an order that would
-    /// relieve it. A conflict if none is left.
-    fn relieve(&mut self, at: u32, time: &mut Time<'_>, state: &mut State<'_>) -> Propagation {
-        let Some(overfull) = self.overfull_during(at, &time.graph) else { return Ok(None) };
+    /// Puts up for decision an order that would relieve a cumulative resource of tasks that are too
+    /// much for it. The last such order is implied, and if none is left, that is a conflict.
+    fn relieve(
+        &mut self,
+        at: u32,
+        overfull: Vec<u32>,
+        time: &mut Time<'_>,
+        state: &mut State<'_>,
+    ) -> Propagation {
         // Weighing every pair of a very large set would be quadratic each time.
         let is_large = overfull.len() > self.model.engine.tuning.most_compared_tasks;
         if is_large && self.join_queue(at, time, state) {
             return Ok(None);
         }
-        state.pace.spend(overfull.len() * overfull.len())?;
-        let is_refused = |pair: &[u32; 2]| {
-            self.pairs.find(pair[0], pair[1]).is_some_and(|order| state.trail.is_false(order))
-        };
-        let slack = |pair: &[u32; 2]| time.graph.slack(&self.precedence(*pair));
-        let open = orders(&overfull).filter(|pair| slack(pair) >= 0 && !is_refused(pair));
-        let merit = |pair: &[u32; 2]| {
-            let edge = self.precedence(*pair);
-            let delay = time.graph.earliest(edge.to) - edge.limit - time.graph.earliest(edge.from);
-            (self.is_hinted(&edge), slack(pair), -delay)
-        };
-        let Some(best) = open.max_by_key(merit) else {
-            self.explain(&overfull, time, state);
+        state.pace.spend(4 * overfull.len() * overfull.len())?;
+        let (mut best, mut count) = (None, 0);
+        for pair in orders(&overfull) {
+            let edge = self.precedence(pair);
+            let slack = time.graph.slack(&edge);
+            if slack >= 0 && !self.pairs.find_edge(&edge).is_some_and(|it| state.trail.is_false(it))
+            {
+                let delay =
+                    time.graph.earliest(edge.to) - edge.limit - time.graph.earliest(edge.from);
+                best = best.max(Some(((self.is_hinted(&edge), slack, -delay), pair)));
+                count += 1;
+            }
+        }
+        let Some((_, best)) = best else {
+            self.explain(&overfull, None, time, state);
             self.overfull = overfull;
             return Ok(Some(Premise::NONE));
         };
-        match self.pairs.find(best[0], best[1]) {
-            Some(order) => self.pairs.require(order, self.resources, state),
-            None if self.join_queue(at, time, state) => {}
-            None => self.urgent = Some(self.add_pair(best, time, state)),
+        let known = self.find(best);
+        if count == 1 {
+            let order = self.add_pair(best, time, state);
+            if state.trail.is_open(order) {
+                self.explain(&overfull, Some(best), time, state);
+                let reason = state.trail.state(&state.conflict, Premise::NONE);
+                state.trail.assign(order, reason);
+            }
+        } else if let Some(order) = known {
+            self.pairs.renew(order, best, state);
+        } else if !self.join_queue(at, time, state) {
+            self.urgent = Some(self.add_pair(best, time, state));
         }
         Ok(None)
     }
 
-    /// Why no two of these tasks can be ordered.
-    fn explain(&self, overfull: &[u32], time: &mut Time<'_>, state: &mut State<'_>) {
+    /// Puts in `State::conflict` why no two of these tasks can be ordered, but for one pair.
+    fn explain(
+        &self,
+        overfull: &[u32],
+        but: Option<[u32; 2]>,
+        time: &mut Time<'_>,
+        state: &mut State<'_>,
+    ) {
         let (lits, graph, blamed) = (&mut state.conflict, &time.graph, &mut time.blamed);
         let holds = || overfull.iter().map(|&at| &self.task(at).hold);
         lits.clear();
-        lits.extend(overfull.iter().map(|&at| !self.task(at).present));
+        self.blame_presence(overfull, time.presolve, lits);
         let first_end = holds().map(|hold| graph.earliest(hold.end) + hold.teardown).min();
         let last_begin = holds().map(|hold| graph.latest(hold.start) - hold.setup).max();
         if let Some((begun, ending)) = last_begin.zip(first_end)
             && begun < ending
+            && but.is_none()
         {
             // Time-tabling: all of them must be running at one instant.
             let instant = begun + (ending - begun) / 2;
@@ -224,15 +283,36 @@ impl<'a> Collisions<'a> {
                 graph.blame_bound(hold.end, Side::Earliest, instant + 1 - hold.teardown, blamed);
             }
         } else {
-            for [a, b] in orders(overfull) {
-                let edge = self.precedence([a, b]);
-                match self.pairs.find(a, b).filter(|&order| state.trail.is_false(order)) {
+            for pair in orders(overfull).filter(|&pair| Some(pair) != but) {
+                match self.find(pair).filter(|&order| state.trail.is_false(order)) {
                     Some(order) => lits.push(order),
-                    None => graph.blame(graph.witness(&edge), blamed),
+                    None => graph.blame(graph.witness(&self.precedence(pair)), blamed),
                 }
             }
         }
         time.switch_off_blamed(lits);
+    }
+
+    /// Appends false literals under whose negations the tasks take more than their resource has.
+    /// Where other options would take enough too, it names only those that would not.
+    fn blame_presence(&self, overfull: &[u32], presolve: Option<&Presolve>, lits: &mut Vec<Lit>) {
+        let load: u64 = overfull.iter().map(|&at| u64::from(self.task(at).hold.amount)).sum();
+        let mut spare = load.checked_sub(self.resources.capacity(self.task(overfull[0])) + 1);
+        for &at in overfull {
+            let (task, options) =
+                (self.task(at), presolve.map_or(&[][..], |it| it.amounts.get(at as usize)));
+            let least = u64::from(task.hold.amount).saturating_sub(spare.unwrap_or(0)).max(1);
+            let enough = options.iter().map(|it| u64::from(it.1)).filter(|&amount| amount >= least);
+            match (&mut spare, enough.clone().min()) {
+                (Some(spare), Some(amount)) if enough.count() > 1 => {
+                    *spare -= u64::from(task.hold.amount) - amount;
+                    lits.extend(
+                        options.iter().filter(|it| u64::from(it.1) < amount).map(|it| it.0),
+                    );
+                }
+                _ => lits.push(!task.present),
+            }
+        }
     }
 
     /// The first of two tasks ends before the second begins, with any changeover between.
@@ -245,6 +325,10 @@ impl<'a> Collisions<'a> {
 
     fn add_pair(&mut self, [a, b]: [u32; 2], time: &mut Time<'_>, state: &mut State<'_>) -> Lit {
         let edges = [self.precedence([a, b]), self.precedence([b, a])];
+        if self.is_cumulative(a) {
+            self.pairs.add_edge([b, a], edges[1], time, state);
+            return self.pairs.add_edge([a, b], edges[0], time, state);
+        }
         self.pairs.add([a, b], edges, self.resources, time, state)
     }
 
@@ -260,16 +344,19 @@ impl<'a> Collisions<'a> {
         let edges = [self.precedence([a, b]), self.precedence([b, a])];
         let is_met =
             |edge: &Edge| graph.earliest(edge.to) - graph.earliest(edge.from) <= edge.limit;
-        if is_hot && ordering.is_exclusive {
+        let is_present =
+            |task: u32| self.ending_with(task).any(|it| self.presence.has[it as usize]);
+        if is_hot && ordering.both.is_some() {
             Some(saved)
         } else if edges.iter().any(is_met) {
             None
-        } else if ordering.is_exclusive {
+        } else if ordering.both.is_some() {
             let merit =
                 |edge: &Edge| (self.is_hinted(edge), graph.slack(edge), graph.earliest(edge.from));
             Some(if merit(&edges[0]) >= merit(&edges[1]) { ahead } else { !ahead })
         } else {
-            Some(if is_hot { saved } else { ahead })
+            let is_wanted = is_present(a) && is_present(b);
+            is_wanted.then_some(if is_hot { saved } else { ahead })
         }
     }
 
@@ -314,13 +401,22 @@ impl<'a> Collisions<'a> {
 
     /// Whether the tasks of the latest conflict are present, too much, and cannot be ordered.
     pub fn refutes(&self, time: &Time<'_>, holds: Facts<'_>) -> bool {
-        let tasks = || self.overfull.iter().map(|&at| self.task(at));
-        let load: u64 = tasks().map(|task| u64::from(task.hold.amount)).sum();
+        let least = |&at: &u32| {
+            let options = time.presolve.map_or(&[][..], |it| it.amounts.get(at as usize));
+            let open = options.iter().filter(|it| !holds(!it.0)).map(|it| it.1).min();
+            if holds(self.task(at).present) { self.task(at).hold.amount } else { open.unwrap_or(0) }
+        };
+        let amounts = || self.overfull.iter().map(least).map(u64::from);
         let is_refused = |[a, b]: [u32; 2]| {
-            self.pairs.find(a, b).is_some_and(|order| holds(!order))
+            self.find([a, b]).is_some_and(|order| holds(!order))
                 || time.refutes(holds, Some(self.precedence([a, b])))
         };
-        tasks().all(|task| holds(task.present) && load > self.resources.capacity(task))
+        let are_rivals = matches!(self.overfull[..], [a, b] if self.resources.are_exclusive(self.task(a), self.task(b)));
+        let capacity = self.resources.capacity(self.task(self.overfull[0]));
+        let is_present = |&at: &u32| holds(self.task(at).present);
+        amounts().all(|amount| amount > 0)
+            && (amounts().sum::<u64>() > capacity
+                || are_rivals && self.overfull.iter().all(is_present))
             && orders(&self.overfull).all(is_refused)
     }
 }
