@@ -16,7 +16,7 @@ struct Entry {
 }
 
 impl Explained {
-    const MOST: usize = 32;
+    pub const MOST: usize = 32;
 
     /// What rules something out under one cap does so under any lower one, and up to its own risk.
     pub fn find(&self, best: Option<&Arc<Policy>>, cap: f64) -> Option<Explanation> {

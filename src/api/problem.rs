@@ -109,7 +109,7 @@ impl Problem {
         contradiction.map_or(Ok(()), |it| Err(Failure::Internal(it.into())))
     }
 
-    /// Proves the answers at the bounds from half to twice `risk_bound`, nearest first, on this thread.
+    /// Proves and explains the answers from half to twice `risk_bound`, nearest first, on this thread.
     pub fn look_around(
         &self,
         risk_bound: f64,
@@ -117,7 +117,8 @@ impl Problem {
         memory_bytes: usize,
     ) -> Result<(), Failure> {
         let before = self.learning();
-        self.instance.look_around(risk_bound, Allowance::alone(stop, memory_bytes));
+        let may = Allowance::alone(stop, memory_bytes);
+        self.instance.look_around(risk_bound, may, |caps| self.explain_ahead(caps, may));
         self.note_learning(before);
         self.check_trust()
     }

@@ -40,9 +40,14 @@ impl Instance {
         })
     }
 
-    /// Proves the steps of the risk curve from half to twice a bound, nearest first. Ends early on
-    /// a halt.
-    pub fn look_around(&self, risk_bound: f64, allowance: Allowance<'_>) {
+    /// Proves the steps of the risk curve from half to twice a bound, nearest first, and calls
+    /// `settled` with the caps between which it has done so. Ends early on a halt.
+    pub fn look_around(
+        &self,
+        risk_bound: f64,
+        allowance: Allowance<'_>,
+        mut settled: impl FnMut([f64; 2]),
+    ) {
         for factor in [1.125, 1.25, 2.0] {
             let [low, high] = [risk_bound / factor, (risk_bound * factor).min(1.0)].map(cap_of);
             let is_covered = || {
@@ -52,6 +57,7 @@ impl Instance {
             if allowance.stop.check().is_err() {
                 return;
             } else if is_covered() {
+                settled([low, high]);
                 continue;
             }
             // A sweep would go on down to no risk at all.
@@ -66,6 +72,7 @@ impl Instance {
             if outcome.is_err() && !is_covered() {
                 return;
             }
+            settled([low, high]);
         }
     }
 }

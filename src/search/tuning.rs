@@ -60,6 +60,8 @@ tuning! {
     idle_share: f64 = 0.15,
     /// Work after which searches that can only bound the reward get turns.
     bound_after: usize = 40_000_000,
+    /// With this many edges and tasks, one turn is too long for a helper thread to wait for.
+    recruit_at_once: usize = 2000,
     /// Work after which a curve gets its first helper thread, and any other query its second.
     recruit_after: usize = 1_000_000,
     /// A relaxation is weak if its bound closes less of the gap than this, and strong over the other.
@@ -71,8 +73,9 @@ tuning! {
     relaxation_pace: f64 = 0.3,
     /// The same for local search and the Lagrangian, and for LNS.
     local_pace: f64 = 0.45,
-    lns_pace: f64 = 1.7,
+    lns_pace: f64 = 1.15,
     /// The share of clause learning on a large plan, and of LNS, where local search has a policy.
+    /// RINS has it where local search has none, as the LP then says less.
     beside_local: f64 = 0.2,
     /// The share of CDA* where nothing is left to decide but which hazards to drop.
     cda_share: f64 = 4.0,

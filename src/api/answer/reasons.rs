@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Answer;
+use crate::api::explained::Explained;
 use crate::api::names::quoted;
 use crate::api::{Problem, Resources, conflicts, v1};
 use crate::risk::{cap_of, risk_of};
@@ -20,6 +21,26 @@ impl Problem {
     ) -> Result<Explanation, Halt> {
         let inquiry = Inquiry { cap: cap_of(risk_bound), subject, search_work, relax: None };
         self.instance.explain(inquiry, resources.allowance())
+    }
+
+    /// Explains some of the proven answers between two caps, since that is most of the time that a
+    /// settled query takes.
+    pub(in crate::api) fn explain_ahead(&self, [low, mut cap]: [f64; 2], may: Allowance<'_>) {
+        let mut left = Explained::MOST / 4;
+        while cap >= low && left > 0 {
+            let standing = self.instance.knowledge().standing(cap);
+            let Some(best) = standing.best.filter(|_| standing.is_proven) else { return };
+            let known = self.explained.lock().find(Some(&best), cap);
+            if known.is_none() {
+                let subject = Subject::Best(&best);
+                let inquiry = Inquiry { cap, subject, search_work: Some(0), relax: None };
+                let found = self.instance.explain(inquiry, may);
+                let Ok(explanation) = may.stop.check().and(found) else { return };
+                self.explained.lock().keep(Some(Arc::clone(&best)), cap, &explanation);
+                left -= 1;
+            }
+            cap = (best.cost * (1.0 - 1e-6)).next_down();
+        }
     }
 }
 

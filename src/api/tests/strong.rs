@@ -186,6 +186,23 @@ fn looking_around_settles_nearby_bounds_and_changes_no_answer_wherever_it_is_cut
 }
 
 #[test]
+fn looking_around_also_explains_the_answers_that_it_settles() {
+    let mut explained = 0;
+    for plan in plans(6) {
+        let problem = problem(&plan);
+        strong(&problem, 0.1);
+        problem.look_around(0.1, &Stop::default(), 1 << 28).unwrap();
+        let [near, far] = [0.1, 0.17].map(|bound| problem.standing(bound).best);
+        if far.is_some() && far != near {
+            let cap = crate::risk::cap_of(0.17);
+            assert!(problem.explained.lock().find(far.as_ref(), cap).is_some(), "{}", plan.name);
+            explained += 1;
+        }
+    }
+    assert!(explained > 3, "{explained}");
+}
+
+#[test]
 fn a_settled_answer_counts_the_conflicts_that_hold_under_its_bound() {
     let mut counted = 0;
     for plan in plans(4) {

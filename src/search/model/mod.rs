@@ -139,6 +139,11 @@ impl Model {
         self.logic.roles.len()
     }
 
+    /// What the work of a pass over it is in proportion to.
+    pub fn size(&self) -> usize {
+        self.edges.len() + self.resources.tasks.len()
+    }
+
     /// The atoms of an edge's label.
     pub fn label(&self, edge: u32) -> &[Atom] {
         match self.switches[edge as usize].source {

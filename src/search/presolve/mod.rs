@@ -28,7 +28,7 @@ impl Model {
         if let Some(presolve) = self.presolve.get() {
             return Ok(presolve);
         }
-        let (tuning, size) = (&self.engine.tuning, self.edges.len() + self.resources.tasks.len());
+        let (tuning, size) = (&self.engine.tuning, self.size());
         let prober = Prober {
             model: self,
             solver: Solver::new(self, stop, memory_bytes)?,

@@ -56,7 +56,7 @@ impl<'a> Board<'a> {
     }
 
     fn size(&self) -> usize {
-        self.context.model.edges.len() + self.context.model.resources.tasks.len()
+        self.context.model.size()
     }
 
     /// How much of the gap between the best policy and the sum of the best options a bound rules out.
@@ -84,7 +84,13 @@ impl<'a> Board<'a> {
     /// The search that a proof hangs on. No other thread can hasten it, so it never waits for a helper.
     pub fn prover(&self) -> Option<Kind> {
         let is_near = self.gap_closed(self.bound) > Some(self.context.tuning().near_proof);
+        // While LNS still gains on a plan of some size, a proof is far off.
+        let is_far = !self.has_local()
+            && self.work >= self.context.tuning().bound_after
+            && self.work < 2 * self.improved_at
+            && self.gap_closed(self.bound) < Some(self.context.tuning().strong_relaxation);
         match self.relaxation_share() {
+            share if is_far && share >= 1.0 => None,
             _ if self.relaxed_bound.is_none() => Some(Kind::BranchAndCut),
             share if share > 1.0 && self.work < 2 * self.bounded_at => Some(Kind::BranchAndCut),
             share if share < 1.0 && (is_near || self.work > 2 * self.record.1) => Some(Kind::Cdcl),
@@ -172,11 +178,15 @@ impl<'a> Board<'a> {
             Kind::Local if improves => self.earned(member),
             Kind::Local if is_shared => tuning.idle_share,
             Kind::Rins if work < tuning.improve_after || proving < 1.0 => 0.0,
-            // Its first dive often beats all else, and takes longer than any trial.
-            Kind::Rins if member.search.as_ref().is_some_and(|it| it.is_diving()) => {
+            // On such a plan, its first dive often beats all else, and takes longer than any trial.
+            Kind::Rins
+                if self.has_local() && member.search.as_ref().is_some_and(|it| it.is_diving()) =>
+            {
                 3.0 * self.improving().max(1.0)
             }
-            Kind::Rins if self.context.knowledge().relaxed.is_some() => self.earned(member),
+            Kind::Rins if self.context.knowledge().relaxed.is_some() => {
+                self.earned(member) * if self.has_local() { 1.0 } else { tuning.beside_local }
+            }
             Kind::Lns(1..) if work < tuning.bound_after || self.has_local() => 0.0,
             Kind::Lns(1..) if work >= 2 * self.record.1 && self.urge() < 5.0 => 0.0,
             Kind::Lns(_) if has_policy && wants_candidates => 2.0 * proving.max(1.0),

@@ -39,6 +39,9 @@ pub fn search(
         let mut crew =
             Crew { context, threads, cores: allowance.cores, busy: &busy, handed_out: 0.0 };
         progress();
+        if model.size() >= context.tuning().recruit_at_once {
+            crew.recruit(portfolio);
+        }
         while !context.is_answered() && counts.work() <= limit {
             stop.check()?;
             if !portfolio.take_turn(false)? {
