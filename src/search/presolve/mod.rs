@@ -147,7 +147,7 @@ impl Prober<'_> {
                     self.found.failed.push(option);
                 } else {
                     self.probe_option(decision, option)?;
-                    self.exclusions.extend(model.is_vertex(!shared).then_some([option, !shared]));
+                    self.exclusions.extend((shared != Lit::TRUE).then_some([option, !shared]));
                     self.solver.cdcl.backtrack(usize::from(shared != Lit::TRUE));
                 }
             }

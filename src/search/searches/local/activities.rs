@@ -4,7 +4,7 @@
 use disjoint::DisjointSet;
 
 use crate::lists::Lists;
-use crate::plan::ORIGIN;
+use crate::plan::{Constraint, ORIGIN};
 use crate::search::literal::Lit;
 use crate::search::model::{Mode, Model, Role};
 use crate::search::score::gcd;
@@ -109,7 +109,14 @@ impl Activities {
     pub fn new(model: &Model, cap: f64, pace: &mut Pace<'_>) -> Result<Option<Self>, Halt> {
         let (plan, logic) = (&*model.plan, &model.logic);
         let (count, events) = (plan.network.decision_count, plan.network.events.len());
-        if model.mode == Mode::Weak || plan.left_to_chance[..count].contains(&true) {
+        let is_understood = |constraint| match constraint {
+            // As edges, tasks and pseudo-Boolean constraints.
+            Constraint::Item(_) | Constraint::Booking(_) | Constraint::Quota(_) => true,
+        };
+        if model.mode == Mode::Weak
+            || plan.left_to_chance[..count].contains(&true)
+            || !plan.network.constraints().all(is_understood)
+        {
             return Ok(None);
         }
         let [first_task, first_decision] =
