@@ -53,8 +53,9 @@ tuning! {
     patience: usize = 30_000_000,
     /// The same for a query that starts from a hint.
     hinted_patience: usize = 4_000_000,
-    /// Work for each edge and task that local search has to itself, on a plan of at least this size.
+    /// Work for each edge and task that local search has to itself, on a large plan.
     head_start: usize = 100,
+    /// The edges and tasks from which a plan counts as large for that.
     large_model: usize = 10_000,
     /// The share of a search for policies that has long found no better one, beside one that has.
     idle_share: f64 = 0.15,
@@ -64,15 +65,17 @@ tuning! {
     recruit_at_once: usize = 2000,
     /// Work after which a curve gets its first helper thread, and any other query its second.
     recruit_after: usize = 1_000_000,
-    /// A relaxation is weak if its bound closes less of the gap than this, and strong over the other.
+    /// A relaxation is weak if its bound closes less of the gap than this.
     weak_relaxation: f64 = 0.5,
+    /// It is strong if it closes more than this.
     strong_relaxation: f64 = 0.93,
     /// Clause learning keeps a thread once the bound has closed this share of the gap.
     near_proof: f64 = 0.7,
     /// How long a step of branch and cut takes, relative to one of clause learning.
     relaxation_pace: f64 = 0.3,
-    /// The same for local search and the Lagrangian, and for LNS.
+    /// The same for local search and the Lagrangian.
     local_pace: f64 = 0.45,
+    /// The same for LNS.
     lns_pace: f64 = 1.15,
     /// The share of clause learning on a large plan, and of LNS, where local search has a policy.
     /// RINS has it where local search has none, as the LP then says less.
@@ -143,8 +146,9 @@ tuning! {
     curve_reach: f64 = 0.4,
     /// The factor by which that distance grows with each aspiration that is refuted.
     reach_growth: f64 = 1.3,
-    /// The factor where the refutation took less than this much more work than the one before.
+    /// The factor after a refutation that was cheap.
     hasty_growth: f64 = 1.8,
+    /// One counts as cheap if it took less than this many times the work of the one before.
     hasty_ratio: f64 = 1.7,
 
     // Branch and cut.
@@ -193,8 +197,9 @@ tuning! {
     least_rounded_depth: f64 = 0.05,
     /// The most Gomory cuts in one round.
     most_gomory: usize = 50,
-    /// The most entries in one, and how many more for each column.
+    /// The most entries in one.
     longest_gomory: usize = 40,
+    /// What that grows by for each column.
     gomory_density: f64 = 0.01,
     /// The least distance between the LP's solution and one that is kept.
     least_gomory_depth: f64 = 0.02,
@@ -227,13 +232,13 @@ tuning! {
     neighbourhood_effort_per_pin: usize = 8,
     /// On a curve, the number of risk bounds under the query's own at which policies are improved.
     curve_walks: u32 = 8,
-    /// The least work on a neighbourhood that branch and cut solves.
+    /// The least work on a neighbourhood of RINS, which branch and cut solves.
     relaxed_effort: usize = 4_000_000,
     /// How much one of its steps may lose on average, in typical rewards.
     relaxed_temperature: f64 = 0.05,
-    /// Beside the best literal, a dive takes at once up to this share of the fractional ones, if
-    /// they are at least this near to 1.
+    /// Beside the best literal, a dive takes at once up to this share of the fractional ones.
     dive_share: f64 = 0.08,
+    /// The least value in the LP that those must have.
     dive_certainty: f64 = 0.7,
     /// Work for each variable on its first dive, which has the whole plan to itself.
     dive_effort: usize = 30_000,
@@ -261,7 +266,7 @@ tuning! {
     relief_sample: usize = 16,
     /// A row with more activities than this has a price.
     wide_row: usize = 150,
-    /// How fast prices move: about the percentage in three moves for each activity.
+    /// Every 32 moves, a price changes by this share divided by the number of activities.
     price_rate: f64 = 30.0,
     /// The weight from which a row may be mended by turning a gate.
     stubborn_weight: f64 = 4.0,
