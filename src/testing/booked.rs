@@ -231,7 +231,7 @@ fn leases(b: &mut Builder, rng: &mut Rng) {
         }
         shares.push((guard, whole(rng, 1..4)));
     }
-    b.quota("quota", &shares, [whole(rng, -3..3), whole(rng, 4..10)]);
+    b.quota("q0", &shares, [whole(rng, -3..3), whole(rng, 4..10)]);
 }
 
 /// Jobs that are quick or sparing, on two cumulative resources and under one deadline.
