@@ -132,10 +132,11 @@ impl<'a> Portfolio<'a> {
         board.members.retain(|member| member.kind != kind || goes_on == Ok(true));
         match board.members.iter_mut().find(|member| member.kind == kind) {
             Some(member) => {
-                let (clock, gained_at) =
-                    (now + done as f64 / share, if has_gained { work } else { member.gained_at });
-                let work = member.work + done;
-                *member = Member { kind, search, is_busy: false, clock, work, gained_at }
+                (member.search, member.is_busy) = (search, false);
+                (member.clock, member.work) = (now + done as f64 / share, member.work + done);
+                if has_gained {
+                    (member.gained_at, member.work_at_gain) = (work, member.work);
+                }
             }
             // A search that outgrows its memory frees it, and leaves the query to the others.
             None if matches!(goes_on, Ok(_) | Err(Halt::MemoryLimit)) => {}

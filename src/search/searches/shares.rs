@@ -17,6 +17,8 @@ pub struct Member<'a> {
     /// Its own work, and the work of all by which it last found the best policy so far.
     pub work: usize,
     pub gained_at: usize,
+    /// Its own work at that time.
+    pub work_at_gain: usize,
 }
 
 /// Work is in steps of clause learning.
@@ -37,8 +39,15 @@ pub struct Board<'a> {
 
 impl<'a> Board<'a> {
     pub fn new(context: Context<'a>, kinds: Vec<Kind>) -> Self {
-        let member =
-            |kind| Member { kind, search: None, is_busy: false, clock: 0.0, work: 0, gained_at: 0 };
+        let member = |kind| Member {
+            kind,
+            search: None,
+            is_busy: false,
+            clock: 0.0,
+            work: 0,
+            gained_at: 0,
+            work_at_gain: 0,
+        };
         Self {
             context,
             members: kinds.into_iter().map(member).collect(),
@@ -143,7 +152,11 @@ impl<'a> Board<'a> {
         let (tuning, kind) = (self.context.tuning(), std::mem::discriminant(&member.kind));
         let alike = self.members.iter().filter(|it| std::mem::discriminant(&it.kind) == kind);
         let gained_at = alike.map(|it| it.gained_at).max().unwrap_or(0);
-        let keeps_up = member.work < tuning.patience + tuning.head_start * self.size()
+        // Annealing gains only near the end of a cooling, and each is longer than the last.
+        let is_cooling = member.kind == Kind::Local
+            && member.work < (tuning.cooling_growth + 2) * member.work_at_gain;
+        let keeps_up = is_cooling
+            || member.work < tuning.patience + tuning.head_start * self.size()
             || self.improved_at <= gained_at + gained_at / 4;
         self.improving() * if keeps_up { 1.0 } else { tuning.idle_share }
     }
@@ -182,7 +195,7 @@ impl<'a> Board<'a> {
             Kind::Rins
                 if self.has_local() && member.search.as_ref().is_some_and(|it| it.is_diving()) =>
             {
-                3.0 * self.improving().max(1.0)
+                2.0 * self.improving().max(1.0)
             }
             Kind::Rins if self.context.knowledge().relaxed.is_some() => {
                 self.earned(member) * if self.has_local() { 1.0 } else { tuning.beside_local }
