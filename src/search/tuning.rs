@@ -268,13 +268,13 @@ tuning! {
     wide_row: usize = 150,
     /// Every 32 moves, a price changes by this share divided by the number of activities.
     price_rate: f64 = 30.0,
-    /// The weight from which a row may be mended by turning a gate.
+    /// The weight from which a row may be mended by turning an enabler.
     stubborn_weight: f64 = 4.0,
     /// How far into a cooling it takes up a better policy that another search has found.
     adopted_at: f64 = 0.4,
-    /// The share of the work that goes to moves of gates.
-    gate_share: f64 = 0.4,
-    /// The moves that follow one of those, for each activity that depends on the gate.
+    /// The share of the work that goes to moves of enablers.
+    enabler_share: f64 = 0.4,
+    /// The moves that follow one of those, for each activity that depends on the enabler.
     shakes_per_dependant: usize = 4,
 
     // The Lagrangian bound.

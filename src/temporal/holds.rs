@@ -1,7 +1,7 @@
 //! The order of the holds on a resource, as edges.
 
 use super::Edge;
-use crate::plan::{Hold, Resource, Ticks};
+use crate::plan::{Booking, Hold, Network, Resource, Ticks};
 use crate::stop::{Halt, Pace};
 
 /// A hold follows as many others as can overlap, so a vast capacity could take any memory.
@@ -41,6 +41,24 @@ pub fn precedences(
         if resource.changeovers.binary_search_by_key(&[to, from], |listed| listed.0).is_err() {
             link(in_state(to), Some(in_state(from)), 0, times, edges, pace)?;
         }
+    }
+    Ok(())
+}
+
+/// The same for every resource of a network, with its outages and the bookings that count.
+pub fn booking_precedences(
+    network: &Network,
+    counts: impl Fn(&Booking) -> bool,
+    times: &[Ticks],
+    edges: &mut Vec<Edge>,
+    pace: &mut Pace<'_>,
+) -> Result<(), Halt> {
+    let mut holds: Vec<Vec<Hold>> = network.resources.iter().map(Resource::closures).collect();
+    for booking in network.bookings.iter().filter(|booking| counts(booking)) {
+        booking.resources.iter().for_each(|&at| holds[at as usize].push(booking.hold));
+    }
+    for (resource, holds) in network.resources.iter().zip(&holds) {
+        precedences(resource, holds, times, edges, pace)?;
     }
     Ok(())
 }

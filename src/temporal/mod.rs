@@ -8,7 +8,7 @@ mod nearest;
 
 pub use batch::{Window, earliest_schedule, negative_cycle_or_schedule, windows};
 pub use collisions::{Span, Timetable};
-pub use holds::precedences;
+pub use holds::{booking_precedences, precedences};
 pub use incremental::{Graph, Layout, Mark, Side, bound};
 pub use nearest::nearest_schedule;
 

@@ -45,6 +45,13 @@ pub struct Placement {
     pub length: Ticks,
 }
 
+impl Placement {
+    /// Whether it fills its window, and so cannot move.
+    pub fn is_rigid(&self) -> bool {
+        self.opens + self.length >= self.closes
+    }
+}
+
 impl Presolve {
     pub fn alias(&self, lit: Lit) -> Lit {
         let alias = self.aliases[lit.var()];

@@ -94,7 +94,8 @@ fn requiring(term: v1::Term) -> Option<v1::Situation> {
 }
 
 fn each_search_alone(trial: &mut Trial, bound: f64) {
-    let rarer = [Kind::Lagrangian, Kind::Lns(0), Kind::First, Kind::Local, Kind::Rins];
+    let rarer =
+        [Kind::Lagrangian, Kind::Lagrangian, Kind::Lns(0), Kind::First, Kind::Local, Kind::Rins];
     let rarer = trial.rng.choice(rarer).unwrap();
     for tuning in [led_by(Kind::BranchAndCut), PARTS_FIRST, led_by(rarer), led_by(Kind::Cdcl)] {
         let is_sweep = tuning.lead != led_by(rarer).lead && trial.rng.u8(..4) == 0;

@@ -169,7 +169,7 @@ impl<'b> Builder<'b> {
         let mut all: Vec<&Placement> = presolve.placements.iter().collect();
         all.retain(|own| own.length > 0 && own.opens < own.closes);
         // If no task can move, the rows of the LP say all that periods could.
-        if all.iter().all(|own| own.opens + own.length >= own.closes) {
+        if all.iter().all(|own| own.is_rigid()) {
             all.clear();
         }
         let resources = || all.chunk_by(|a, b| a.task.resource == b.task.resource);

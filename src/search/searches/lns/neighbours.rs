@@ -3,12 +3,12 @@
 use fastrand::Rng;
 
 use crate::lists::Lists;
-use crate::plan::{Atom, Hold, IDLE, ORIGIN, Ticks, guard_holds, satisfied};
+use crate::plan::{Atom, Booking, IDLE, ORIGIN, Ticks, guard_holds, satisfied};
 use crate::search::literal::Lit;
 use crate::search::model::{Model, Placement, Presolve, PseudoBooleans};
 use crate::search::policy::Policy;
 use crate::stop::{Halt, Pace, Stop};
-use crate::temporal::{Edge, precedences};
+use crate::temporal::{Edge, booking_precedences};
 
 /// What ties decisions together: a guard that reads them, an event, a hazard, a resource at about
 /// the same time, a quota, or options that exclude each other.
@@ -278,21 +278,14 @@ impl<'a> Neighbours<'a> {
     /// Edges that keep the bookings which are not free in their order.
     pub fn held_order(&self, current: &Policy, pace: &mut Pace<'_>) -> Result<Vec<Edge>, Halt> {
         let (network, mut edges) = (&self.model.plan.network, Vec::new());
-        let mut holds: Vec<Vec<Hold>> =
-            network.resources.iter().map(|own| own.closures()).collect();
-        for booking in &network.bookings {
-            let is_free = |atom: &Atom| self.is_free[atom.choice as usize];
-            if guard_holds(&booking.guard, &current.decisions)
+        let is_free = |atom: &Atom| self.is_free[atom.choice as usize];
+        let is_held = |booking: &Booking| {
+            guard_holds(&booking.guard, &current.decisions)
                 && !booking.guard.iter().flatten().any(is_free)
                 && !self.is_loose[booking.hold.start as usize]
-            {
-                booking.resources.iter().for_each(|&at| holds[at as usize].push(booking.hold));
-            }
-        }
+        };
         pace.spend(network.bookings.len())?;
-        for (resource, holds) in network.resources.iter().zip(&holds) {
-            precedences(resource, holds, &current.times, &mut edges, pace)?;
-        }
+        booking_precedences(network, is_held, &current.times, &mut edges, pace)?;
         Ok(edges)
     }
 }

@@ -3,13 +3,13 @@
 use super::activities::Activities;
 use super::alternatives::Alternatives;
 use super::state::Position;
-use crate::plan::{Hold, IDLE, Ticks, guard_holds};
+use crate::plan::{IDLE, Ticks, guard_holds, satisfied};
 use crate::risk::{Ledger, Odds};
 use crate::search::model::{Model, Valuation};
 use crate::search::policy::Policy;
 use crate::search::searches::context::Context;
 use crate::stop::{Halt, Pace};
-use crate::temporal::{Edge, earliest_schedule, precedences};
+use crate::temporal::{Edge, booking_precedences, earliest_schedule};
 
 /// Also returns, for each budget, its exact cost as a multiple of its cap.
 pub fn policy(
@@ -106,16 +106,10 @@ fn as_early_as_possible(
     pace: &mut Pace<'_>,
 ) -> Result<Vec<Ticks>, Halt> {
     let (model, network) = (context.model, &context.model.plan.network);
-    let applies = |at: u32| crate::plan::satisfied(model.decided(at), decisions);
+    let applies = |at: u32| satisfied(model.decided(at), decisions);
     let met = model.edges.iter().zip(0..).filter(|(edge, at)| edge.is_met(times) && applies(*at));
     let mut edges: Vec<Edge> = met.map(|(edge, _)| *edge).collect();
-    let mut holds: Vec<Vec<Hold>> = network.resources.iter().map(|own| own.closures()).collect();
-    for booking in network.bookings.iter().filter(|it| guard_holds(&it.guard, decisions)) {
-        booking.resources.iter().for_each(|&at| holds[at as usize].push(booking.hold));
-    }
-    for (resource, holds) in network.resources.iter().zip(&holds) {
-        precedences(resource, holds, times, &mut edges, pace)?;
-    }
+    booking_precedences(network, |it| guard_holds(&it.guard, decisions), times, &mut edges, pace)?;
     pace.spend(10 * times.len())?;
     earliest_schedule(&edges, times, pace)
 }

@@ -27,7 +27,7 @@ struct Annealing<'a> {
     activities: Activities,
     mover: Mover<'a>,
     /// The activities that have a choice: those that others depend on, and the rest.
-    gates: Vec<u32>,
+    enablers: Vec<u32>,
     plain: Vec<u32>,
     /// The rows that have a price.
     wide: Vec<u32>,
@@ -36,8 +36,8 @@ struct Annealing<'a> {
     /// The moves of this cooling so far, and in all. Each cooling is longer than the last.
     moves: usize,
     length: usize,
-    /// The work on moves of gates, less their share of all work.
-    gate_work: f64,
+    /// The work on moves of enablers, less their share of all work.
+    enabler_work: f64,
     best: Best,
     coolings: u32,
     /// The rewards of the last policies that it has offered, and that it has taken up.
@@ -84,7 +84,7 @@ impl Search for Local<'_> {
             own.offer(&mut self.pace)?;
             own.best.due = self.pace.spent + 8 * (self.pace.spent - before);
         }
-        Ok(!(own.gates.is_empty() && own.plain.is_empty() && own.best.is_offered))
+        Ok(!(own.enablers.is_empty() && own.plain.is_empty() && own.best.is_offered))
     }
 
     fn work(&self) -> usize {
@@ -100,11 +100,11 @@ impl<'a> Annealing<'a> {
     fn new(context: Context<'a>, activities: Activities, all: Alternatives) -> Self {
         let (tuning, count) = (context.tuning(), all.activities() as u32);
         let enables = |at: u32| all.of(at).any(|it| all.enables[it as usize]);
-        let is_gate = |at: u32| activities.shared[at as usize].is_some() || enables(at);
-        let is_gate = Vec::from_iter((0..count).map(is_gate));
+        let is_enabler = |at: u32| activities.shared[at as usize].is_some() || enables(at);
+        let is_enabler = Vec::from_iter((0..count).map(is_enabler));
         let can_move = |&at: &u32| all.of(at).len() > 1;
-        let (gates, plain): (Vec<u32>, Vec<u32>) =
-            (0..count).filter(can_move).partition(|&at| is_gate[at as usize]);
+        let (enablers, plain): (Vec<u32>, Vec<u32>) =
+            (0..count).filter(can_move).partition(|&at| is_enabler[at as usize]);
         let stake = |&at: &u32| {
             let rewards = all.of(at).map(|it| all.rewards[it as usize]);
             rewards.clone().fold(f64::MIN, f64::max) - rewards.fold(f64::MAX, f64::min)
@@ -114,7 +114,7 @@ impl<'a> Annealing<'a> {
         let typical = context.model.objective.typical_reward();
         let [low, high] =
             [1, 8].map(|tenths| *stakes.get(stakes.len() * tenths / 10).unwrap_or(&typical));
-        let state = State::new(context.model, all, is_gate);
+        let state = State::new(context.model, all, is_enabler);
         let is_wide = |&row: &u32| state.members[row as usize].len() > tuning.wide_row;
         let best = Best {
             reward: f64::NEG_INFINITY,
@@ -131,24 +131,24 @@ impl<'a> Annealing<'a> {
             temperatures: [tuning.first_heat * high, tuning.last_heat * low],
             moves: 0,
             length: tuning.first_cooling * plain.len().max(1),
-            gate_work: 0.0,
-            gates,
+            enabler_work: 0.0,
+            enablers,
             plain,
             best,
             coolings: 0,
             found: None,
             adopted: None,
         };
-        own.open_gates();
+        own.open_enablers();
         own
     }
 
-    /// Closing a gate that does not pay is one move. Opening one may pay only along with others.
-    fn open_gates(&mut self) {
-        for at in 0..self.gates.len() {
-            let (gate, all) = (self.gates[at], &self.mover.state.alternatives);
-            if let Some(open) = all.of(gate).find(|&it| all.enables[it as usize]) {
-                self.mover.turn_gates(&[(gate, open)], true);
+    /// Closing an enabler that does not pay is one move. Opening one may pay only along with others.
+    fn open_enablers(&mut self) {
+        for at in 0..self.enablers.len() {
+            let (enabler, all) = (self.enablers[at], &self.mover.state.alternatives);
+            if let Some(open) = all.of(enabler).find(|&it| all.enables[it as usize]) {
+                self.mover.turn_enablers(&[(enabler, open)], true);
                 self.note_best();
             }
         }
@@ -184,18 +184,18 @@ impl<'a> Annealing<'a> {
         if self.moves.is_multiple_of(32) {
             self.cool();
         }
-        let (mover, share) = (&mut self.mover, self.context.tuning().gate_share);
+        let (mover, share) = (&mut self.mover, self.context.tuning().enabler_share);
         let before = mover.state.work;
         if let Some(&row) = mover.rng.choice(&mover.state.broken) {
             mover.mend(row);
-        } else if !self.gates.is_empty() && self.gate_work <= 0.0 {
-            let turns = draw_turns(mover, &self.gates);
-            mover.turn_gates(&turns, false);
-            self.gate_work += (1.0 - share) * (mover.state.work - before) as f64;
+        } else if !self.enablers.is_empty() && self.enabler_work <= 0.0 {
+            let turns = draw_turns(mover, &self.enablers);
+            mover.turn_enablers(&turns, false);
+            self.enabler_work += (1.0 - share) * (mover.state.work - before) as f64;
         } else {
             mover.rng.choice(&self.plain).map(|&activity| mover.shake(activity));
-            self.gate_work =
-                (self.gate_work - share * (mover.state.work - before + 1) as f64).max(0.0);
+            self.enabler_work =
+                (self.enabler_work - share * (mover.state.work - before + 1) as f64).max(0.0);
         }
         mover.state.work += 1;
         self.moves += 1;
@@ -281,19 +281,20 @@ impl<'a> Annealing<'a> {
     }
 }
 
-/// A gate with another alternative. Half the time a second gate goes the other way, as when one
+/// An enabler with another alternative. Half the time a second enabler goes the other way, as when one
 /// lease is given up for another.
-fn draw_turns(mover: &mut Mover<'_>, gates: &[u32]) -> Vec<(u32, u32)> {
+fn draw_turns(mover: &mut Mover<'_>, enablers: &[u32]) -> Vec<(u32, u32)> {
     let (state, rng) = (&mover.state, &mut mover.rng);
-    let place =
-        |gate: u32| state.positions[gate as usize].alternative - state.alternatives.of(gate).start;
-    let first = gates[rng.usize(..gates.len())];
-    let others = (0..if rng.bool() { 8 } else { 0 }).filter_map(|_| rng.choice(gates).copied());
+    let place = |enabler: u32| {
+        state.positions[enabler as usize].alternative - state.alternatives.of(enabler).start
+    };
+    let first = enablers[rng.usize(..enablers.len())];
+    let others = (0..if rng.bool() { 8 } else { 0 }).filter_map(|_| rng.choice(enablers).copied());
     let second = Vec::from_iter(others).into_iter().find(|&other| place(other) != place(first));
-    let turn = |gate: u32| {
-        let (all, now) = (state.alternatives.of(gate), place(gate));
+    let turn = |enabler: u32| {
+        let (all, now) = (state.alternatives.of(enabler), place(enabler));
         let count = all.len() as u32;
-        (gate, all.start + (now + rng.u32(1..count)) % count)
+        (enabler, all.start + (now + rng.u32(1..count)) % count)
     };
     [first].into_iter().chain(second).map(turn).collect()
 }

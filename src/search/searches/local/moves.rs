@@ -122,19 +122,19 @@ impl<'a> Mover<'a> {
         }
     }
 
-    /// Gives gates other alternatives, which pays only once those that depend on them have adapted.
+    /// Gives enablers other alternatives, which pays only once those that depend on them have adapted.
     /// So those are shaken before the move is judged, unless it `is_forced`.
-    pub fn turn_gates(&mut self, turns: &[(u32, u32)], is_forced: bool) {
+    pub fn turn_enablers(&mut self, turns: &[(u32, u32)], is_forced: bool) {
         let (before, threshold, mut degree) = (self.begin(), self.threshold(), 0);
-        for &(gate, alternative) in turns {
-            let now = self.state.positions[gate as usize].alternative;
-            let fitted = self.fit(gate, alternative, true).filter(|_| alternative != now);
+        for &(enabler, alternative) in turns {
+            let now = self.state.positions[enabler as usize].alternative;
+            let fitted = self.fit(enabler, alternative, true).filter(|_| alternative != now);
             let Some((position, victims, _)) = fitted else { continue };
-            self.apply(Change { activity: gate, position, victims, gain: 0.0 });
+            self.apply(Change { activity: enabler, position, victims, gain: 0.0 });
             let entries = &self.state.alternatives.entries;
             degree += entries[now as usize].len().max(entries[alternative as usize].len());
         }
-        // What the gates imply comes first, and then what that breaks.
+        // What the enablers imply comes first, and then what that breaks.
         let State { worsened, alternatives, .. } = &mut self.state;
         let implied = Vec::from_iter(
             worsened
@@ -149,17 +149,18 @@ impl<'a> Mover<'a> {
         }
         self.follow(self.tuning.longest_chain * (2 + degree), f64::NEG_INFINITY);
         let changed = Vec::from_iter(self.state.log[before.changes..].iter().map(|it| it.0));
-        let gates =
-            Vec::from_iter(changed.iter().copied().filter(|&it| self.state.is_gate[it as usize]));
+        let enablers = Vec::from_iter(
+            changed.iter().copied().filter(|&it| self.state.is_enabler[it as usize]),
+        );
         let is_whole = self.state.totals.violation <= before.violation + 1e-9;
         let shakes = (self.tuning.shakes_per_dependant * degree).min(MOST_SHAKES);
         for _ in 0..shakes * usize::from(is_whole && !is_forced) {
-            let from = if self.rng.bool() { &gates } else { &changed };
+            let from = if self.rng.bool() { &enablers } else { &changed };
             let mut next = self.rng.choice(from).copied().and_then(|it| self.neighbour(it));
             if self.rng.bool() {
                 next = next.and_then(|it| self.neighbour(it));
             }
-            next.filter(|&it| !self.state.is_gate[it as usize]).map(|it| self.shake(it));
+            next.filter(|&it| !self.state.is_enabler[it as usize]).map(|it| self.shake(it));
         }
         self.judge(before, if is_forced { f64::NEG_INFINITY } else { threshold });
     }
@@ -226,12 +227,12 @@ impl<'a> Mover<'a> {
     /// The best change among a sample of the activities that can lessen a row's load.
     fn best_relief(&mut self, row: u32, may_eject: bool) -> Option<Change> {
         let (count, own) = (self.state.members[row as usize].len(), self.state.rows[row as usize]);
-        // A row that has long resisted, and so gained weight, may need a gate to be turned.
+        // A row that has long resisted, and so gained weight, may need an enabler to be turned.
         let weight = own.weight * self.state.scales[row as usize];
         let is_stubborn = weight % HARD > self.tuning.stubborn_weight;
         let (first, mut best, mut tried) = (self.rng.choice(0..count)?, None::<Change>, 0);
         let is_wide = count > self.tuning.wide_row;
-        let mut gates = smallvec::SmallVec::<[u32; 4]>::new();
+        let mut enablers = smallvec::SmallVec::<[u32; 4]>::new();
         for step in 0..count {
             let at =
                 if is_wide && step < 64 { self.rng.usize(..count) } else { (first + step) % count };
@@ -242,8 +243,8 @@ impl<'a> Mover<'a> {
                 || self.state.alternatives.weight(now, row) == least
             {
                 continue;
-            } else if self.state.is_gate[activity as usize] && !is_stubborn {
-                gates.push(activity);
+            } else if self.state.is_enabler[activity as usize] && !is_stubborn {
+                enablers.push(activity);
                 continue;
             }
             let least_gain = best.as_ref().map_or(-HARD / 2.0 * self.penalty, |best| best.gain);
@@ -255,11 +256,13 @@ impl<'a> Mover<'a> {
                 break;
             }
         }
-        // Only a gate can make room for a gate, as one hazard does for another.
-        let is_turning = self.state.log.first().is_some_and(|it| self.state.is_gate[it.0 as usize]);
-        let gate = self.rng.choice(gates).filter(|_| best.is_none() && is_turning && weight < HARD);
+        // Only an enabler can make room for an enabler, as one hazard does for another.
+        let is_turning =
+            self.state.log.first().is_some_and(|it| self.state.is_enabler[it.0 as usize]);
+        let enabler =
+            self.rng.choice(enablers).filter(|_| best.is_none() && is_turning && weight < HARD);
         let wish = Wish { may_eject, relieves: Some(row), least_gain: f64::NEG_INFINITY };
-        best.or_else(|| self.best_change(gate?, wish))
+        best.or_else(|| self.best_change(enabler?, wish))
     }
 
     fn best_change(&mut self, activity: u32, wish: Wish) -> Option<Change> {

@@ -8,7 +8,7 @@ use crate::lists::Lists;
 use crate::search::model::Model;
 
 const ABSENT: u32 = u32::MAX;
-/// The first weight of a row that only a gate can mend, so that other moves leave it whole.
+/// The first weight of a row that only an enabler can mend, so that other moves leave it whole.
 pub const HARD: f64 = 1e3;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -55,7 +55,7 @@ pub struct State<'a> {
     /// By row: the mean size of its entries.
     pub scales: Vec<f64>,
     /// By activity: whether others depend on it, as passes do on a lease or on a dropped hazard.
-    pub is_gate: Vec<bool>,
+    pub is_enabler: Vec<bool>,
     pub broken: Vec<u32>,
     /// By row: its place in `broken`.
     places: Vec<u32>,
@@ -68,7 +68,7 @@ pub struct State<'a> {
 
 impl<'a> State<'a> {
     /// Each activity is at its first alternative.
-    pub fn new(model: &'a Model, alternatives: Alternatives, is_gate: Vec<bool>) -> Self {
+    pub fn new(model: &'a Model, alternatives: Alternatives, is_enabler: Vec<bool>) -> Self {
         let (count, rows) = (alternatives.activities() as u32, alternatives.rows.len());
         let (mut members, mut own) = (Vec::new(), Vec::new());
         let mut sizes = vec![(0.0, 0.0); rows];
@@ -99,7 +99,7 @@ impl<'a> State<'a> {
             work: 20 * members.len(),
             members: Lists::grouped(rows, members.into_iter()),
             scales,
-            is_gate,
+            is_enabler,
             broken: Vec::new(),
             places: vec![ABSENT; rows],
             worsened: Vec::new(),

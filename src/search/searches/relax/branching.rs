@@ -1,7 +1,7 @@
 //! Picks the fractional literal to branch on, by pseudo-costs: how far the bound has fallen for
 //! each side of it before. Where there is too little history, it looks ahead (reliability branching).
 
-use super::columns::Sum;
+use super::columns::{Columns, Sum};
 use super::program::Program;
 use crate::search::knowledge::relaxed::Falls;
 use crate::search::literal::Lit;
@@ -24,7 +24,7 @@ pub struct Branching {
     /// The work that looking ahead may still take.
     pub credit: isize,
     /// The branches so far.
-    pub count: usize,
+    count: usize,
 }
 
 impl Branching {
@@ -44,19 +44,13 @@ impl Branching {
     /// For a dive, best last: some fractional literals that the LP is sure of and that have much at
     /// stake. It refuses an option only where that decides its choice.
     pub fn surest(program: &Program<'_>, values: &[f64], trail: &Trail) -> Vec<Lit> {
-        let open = program.columns.sums.iter().filter(|it| it.is_choice && trail.is_open(it.lit));
-        let fractional = open.filter_map(|sum| {
-            let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
+        let rounded = fractional(&program.columns, values, trail).map(|(sum, value)| {
             let (is_up, stake) =
                 (value >= 0.5 || sum.block.is_empty(), program.gains[sum.columns[0] as usize]);
             let (lit, value) = if is_up { (sum.lit, value) } else { (!sum.lit, 1.0 - value) };
-            (1e-6..1.0 - 1e-6).contains(&value).then_some((
-                value.powi(3) * stake.abs().max(2.0).powi(2),
-                lit,
-                value,
-            ))
+            (value.powi(3) * stake.abs().max(2.0).powi(2), lit, value)
         });
-        let mut all = Vec::from_iter(fractional);
+        let mut all = Vec::from_iter(rounded);
         all.sort_by(|a, b| b.0.total_cmp(&a.0));
         let tuning = &program.columns.model.engine.tuning;
         let most = (tuning.dive_share * all.len() as f64) as usize;
@@ -118,15 +112,12 @@ impl Branching {
         self.count += 1;
         let usual = tuning.look_ahead_depth * simplex.pivots as f64 / (self.count + 10) as f64;
         let pivots = tuning.look_ahead_pivots.max(usual as usize).min(100);
-        for sum in columns.sums.iter().filter(|sum| sum.is_choice && trail.is_open(sum.lit)) {
-            let value: f64 = sum.columns.iter().map(|&column| values[column as usize]).sum();
-            if (1e-6..1.0 - 1e-6).contains(&value) {
-                let column = sum.columns[0] as usize;
-                let prior = 0.2 + gains[column].abs().min(30.0) + 4.0 * costs[column].sqrt();
-                let up = self.expected(sum.lit, 1.0 - value, prior);
-                let down = self.expected(!sum.lit, value, prior);
-                candidates.push((weighed([up, down], sum), sum, value));
-            }
+        for (sum, value) in fractional(columns, values, trail) {
+            let column = sum.columns[0] as usize;
+            let prior = 0.2 + gains[column].abs().min(30.0) + 4.0 * costs[column].sqrt();
+            let up = self.expected(sum.lit, 1.0 - value, prior);
+            let down = self.expected(!sum.lit, value, prior);
+            candidates.push((weighed([up, down], sum), sum, value));
         }
         candidates.sort_by(|a, b| score(b.0).total_cmp(&score(a.0)));
         let (mut best, mut fruitless, before) = (0, 0, simplex.work);
@@ -167,4 +158,15 @@ impl Branching {
         self.path.push(Branch { lit, value, bound, depth: trail.depth(), is_measured: false });
         Some(lit)
     }
+}
+
+/// The open literals that the search may branch on and whose values are fractional, with those.
+fn fractional<'c>(
+    columns: &'c Columns<'_>,
+    values: &'c [f64],
+    trail: &'c Trail,
+) -> impl Iterator<Item = (&'c Sum, f64)> {
+    let open = columns.sums.iter().filter(|sum| sum.is_choice && trail.is_open(sum.lit));
+    let valued = open.map(|sum| (sum, sum.columns.iter().map(|&at| values[at as usize]).sum()));
+    valued.filter(|(_, value)| (1e-6..1.0 - 1e-6).contains(value))
 }

@@ -45,7 +45,7 @@ impl Energy {
 
     /// Where no task can move, the rows of the timetable say all that energy can.
     pub fn forget_rigid(&mut self) {
-        self.resources.retain(|all| all.iter().any(|it| it.opens + it.length < it.closes));
+        self.resources.retain(|all| !all.iter().all(Placement::is_rigid));
     }
 
     pub fn is_empty(&self) -> bool {

@@ -147,9 +147,11 @@ impl<'a> Program<'a> {
         // Quotas bound the reward from the first pivot on, but many that overlap would slow it.
         let mut room = context.tuning().seeded_quotas * count;
         for cut in quotas {
-            match room.checked_sub(cut.entries.len()) {
-                Some(left) => (room, ()) = (left, first.push(cut)),
-                None => pool.keep(cut),
+            if cut.entries.len() <= room {
+                room -= cut.entries.len();
+                first.push(cut);
+            } else {
+                pool.keep(cut);
             }
         }
         for cut in first {

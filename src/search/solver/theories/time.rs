@@ -187,6 +187,7 @@ impl<'a> Time<'a> {
     /// False if they are inconsistent.
     fn activate_implied(&mut self, state: &mut State<'_>) -> Result<bool, Halt> {
         let implied = self.presolve.map_or(&[][..], |presolve| &presolve.implied);
+        // As with pins, many edges on one chain would each move every later event.
         if implied.len() > self.model.engine.tuning.hurry_after {
             return self.graph.activate_all(implied, &mut state.pace);
         }
